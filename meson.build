@@ -1,0 +1,49 @@
+project(
+  'mbgate',
+  'c',
+  version: '1.0.0',
+  license: 'MIT',
+  meson_version: '>=1.0',
+  default_options: [
+    'c_std=gnu11',
+    'warning_level=2',
+    'werror=true',
+    'buildtype=debugoptimized',
+    'sysconfdir=/etc',
+  ],
+)
+
+cc = meson.get_compiler('c')
+config_dir = get_option('prefix') / get_option('sysconfdir') / 'mbgate'
+
+add_project_arguments(
+  '-D_GNU_SOURCE',
+  '-DMBGATE_VERSION="@0@"'.format(meson.project_version()),
+  '-DMBGATE_CONFIG_FILE="@0@"'.format(config_dir / 'mbgate.conf'),
+  cc.get_supported_arguments(
+    '-Wconversion',
+    '-Wno-sign-conversion',
+    '-Wformat=2',
+    '-Wno-format-truncation', # messages are cut to their buffers on purpose
+    '-Wmissing-prototypes',
+    '-Wshadow',
+    '-Wstrict-prototypes',
+    '-Wundef',
+    '-Wvla',
+    '-Wwrite-strings',
+  ),
+  language: 'c',
+)
+
+headers = include_directories('include')
+libconfig = dependency('libconfig')
+libevent = [dependency('libevent_core'), dependency('libevent_extra')]
+libjansson = dependency('jansson')
+libm = cc.find_library('m')
+libmodbus = dependency('libmodbus')
+libsystemd = dependency('libsystemd')
+
+subdir('src')
+if get_option('tests')
+  subdir('tests')
+endif

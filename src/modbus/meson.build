@@ -1,0 +1,10 @@
+modbus = declare_dependency(
+  dependencies: [base, libmodbus],
+  link_with: static_library(
+    'protocol',
+    'framing.c',
+    'pdu.c',
+    'reply_search.c',
+    dependencies: [base, libmodbus],
+  ),
+)
