@@ -1,0 +1,238 @@
+/* mbgate-sim: options, the working folder, and the event loop. */
+#include "control.h"
+
+#include <mbgate/memory.h>
+
+#include <errno.h>
+#include <getopt.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <sysexits.h>
+#include <unistd.h>
+
+#define KEEP_GOING (-1)
+
+static const char usage[] =
+    "Usage: mbgate-sim [--dir DIR] [--line SPEC]... [--listen HOST:PORT] [--frozen]\n"
+    "Simulates mbgate's devices on pseudo-terminals and loopback ports.\n"
+    "\n"
+    "  --dir DIR           for the ports, mbgate.conf and sim.sock (default: a temporary folder)\n"
+    "  --line SPEC         a line and its devices (default: one device of each kind)\n"
+    "  --listen HOST:PORT  the gateway's address in mbgate.conf (default: 127.0.0.1:1502)\n"
+    "  --frozen            measurements do not drift\n"
+    "  --help, --version\n"
+    "\n"
+    "SPEC is NAME,TRANSPORT,FRAMING,BAUD,FORMAT,DEVICE...\n"
+    "  TRANSPORT  pty, tcp or tcp:PORT\n"
+    "  FRAMING    rtu, ascii or mbap\n"
+    "  BAUD       0 for no wire time\n"
+    "  DEVICE     NAME=KIND@ADDRESS\n"
+    "  KIND       smc-hrl, shimaden-pac46, sinclair, yamato-type-v or rk-ssa\n"
+    "For example: bus1,pty,rtu,19200,8N1,h1=shimaden-pac46@1,h2=shimaden-pac46@2\n";
+
+static const char *const default_lines[] = {
+    "heater,pty,rtu,19200,8N1,heater=shimaden-pac46@1",
+    "chiller,pty,ascii,19200,7E1,chiller=smc-hrl@1",
+    "ssa,tcp,mbap,230400,8N1,ssa=rk-ssa@0",
+    "heatpump,pty,rtu,9600,8N1,heatpump=sinclair@1",
+    "oven,pty,ascii,9600,7E1,oven=yamato-type-v@1",
+};
+
+struct options {
+    const char *directory, *listen;
+    bool frozen;
+};
+
+static int failure(const char *action, const char *subject)
+{
+    fprintf(stderr, "mbgate-sim: cannot %s %s: %s\n", action, subject, strerror(errno));
+    return EXIT_FAILURE;
+}
+
+static int add_line(struct plant *plant, const char *spec)
+{
+    const char *error = plant_add_line(plant, spec);
+    if (error)
+        fprintf(stderr, "mbgate-sim: --line %s: %s\n", spec, error);
+    return error ? EX_USAGE : KEEP_GOING;
+}
+
+static int take_option(int letter, struct options *options, struct plant *plant)
+{
+    switch (letter) {
+    case 'd':
+        options->directory = optarg;
+        return KEEP_GOING;
+    case 'l':
+        return add_line(plant, optarg);
+    case 's':
+        options->listen = optarg;
+        return KEEP_GOING;
+    case 'f':
+        options->frozen = true;
+        return KEEP_GOING;
+    case 'h':
+        fputs(usage, stdout);
+        return EXIT_SUCCESS;
+    case 'V':
+        puts("mbgate-sim " MBGATE_VERSION);
+        return EXIT_SUCCESS;
+    default:
+        fputs(usage, stderr);
+        return EX_USAGE;
+    }
+}
+
+static int parse_arguments(int argc, char **argv, struct options *options, struct plant *plant)
+{
+    static const struct option known[] = {
+        {"dir", required_argument, NULL, 'd'},
+        {"line", required_argument, NULL, 'l'},
+        {"listen", required_argument, NULL, 's'},
+        {"frozen", no_argument, NULL, 'f'},
+        {"help", no_argument, NULL, 'h'},
+        {"version", no_argument, NULL, 'V'},
+        {0},
+    };
+    int status = KEEP_GOING;
+    int letter;
+    while (status == KEEP_GOING && (letter = getopt_long(argc, argv, "h", known, NULL)) != -1)
+        status = take_option(letter, options, plant);
+    if (status != KEEP_GOING)
+        return status;
+    if (optind < argc)
+        return take_option('?', options, plant);
+    if (!plant->lines) {
+        for (size_t i = 0; i < COUNT_OF(default_lines); i++)
+            add_line(plant, default_lines[i]);
+    }
+    return KEEP_GOING;
+}
+
+static const char *path_in(const struct plant *plant, const char *name, char *path)
+{
+    snprintf(path, PATH_MAX, "%s/%s", plant->directory, name);
+    return path;
+}
+
+static bool write_config(const struct plant *plant, const char *listen, const char *path)
+{
+    FILE *out = fopen(path, "we");
+    if (!out)
+        return false;
+    gateway_config_print(plant, listen, out);
+    return fclose(out) == 0;
+}
+
+static void announce(const struct plant *plant)
+{
+    for (const struct line *line = plant->lines; line; line = line->next) {
+        printf("line %s: %s, %s %u %s\n", line->name, line->endpoint, framing_name(line->framing),
+               line->baud, line->format);
+        for (const struct device *device = line->devices; device; device = device->next)
+            printf("  %s: %s at address %u\n", device->name, model_traits(device->model)->name,
+                   device->address);
+    }
+    printf("control socket: %s/sim.sock\n", plant->directory);
+    printf("gateway: mbgated -c %s/mbgate.conf\n", plant->directory);
+    puts("ready");
+    fflush(stdout);
+}
+
+static int serve(struct plant *plant, const struct options *options)
+{
+    for (struct line *line = plant->lines; line; line = line->next) {
+        if (!line_set_plugged(line, true))
+            return failure("open the line", line->name);
+        for (struct device *device = line->devices; device; device = device->next) {
+            model_freeze(device->model, options->frozen);
+            model_advance(device->model, line_now(line));
+        }
+    }
+    char path[PATH_MAX];
+    if (!write_config(plant, options->listen, path_in(plant, "mbgate.conf", path)))
+        return failure("write", path);
+    announce(plant);
+    return event_base_dispatch(plant->base) < 0 ? EXIT_FAILURE : EXIT_SUCCESS;
+}
+
+/* The socket comes first: it is what keeps a second simulator out of the same folder. */
+static int serve_with_control(struct plant *plant, const struct options *options)
+{
+    char path[PATH_MAX];
+    struct control *control = control_create(plant, path_in(plant, "sim.sock", path));
+    if (!control)
+        return failure("listen on", path);
+    int status = serve(plant, options);
+    plant_destroy_lines(plant);
+    control_destroy(control);
+    return status;
+}
+
+static void remove_directory(const struct plant *plant)
+{
+    char path[PATH_MAX];
+    unlink(path_in(plant, "mbgate.conf", path));
+    unlink(path_in(plant, "control", path));
+    rmdir(plant->directory);
+}
+
+static int serve_in_directory(struct plant *plant, const struct options *options)
+{
+    const char *parent = getenv("TMPDIR");
+    char temporary[PATH_MAX];
+    snprintf(temporary, sizeof temporary, "%s/mbgate-sim.XXXXXX",
+             parent && *parent ? parent : "/tmp");
+    const char *name = options->directory ? options->directory : temporary;
+    bool made =
+        options->directory ? mkdir(name, 0777) == 0 || errno == EEXIST : !!mkdtemp(temporary);
+    char *directory = made ? realpath(name, NULL) : NULL;
+    if (!directory)
+        return failure("create", name);
+    plant->directory = directory;
+    int status = serve_with_control(plant, options);
+    if (!options->directory)
+        remove_directory(plant);
+    free(directory);
+    return status;
+}
+
+static void on_signal(evutil_socket_t number, short what, void *base)
+{
+    (void)number;
+    (void)what;
+    event_base_loopbreak(base);
+}
+
+static int serve_until_signal(struct plant *plant, const struct options *options)
+{
+    static const int numbers[] = {SIGINT, SIGTERM, SIGHUP};
+    struct event *signals[COUNT_OF(numbers)];
+    signal(SIGPIPE, SIG_IGN);
+    for (size_t i = 0; i < COUNT_OF(numbers); i++) {
+        signals[i] = required(evsignal_new(plant->base, numbers[i], on_signal, plant->base));
+        event_add(signals[i], NULL);
+    }
+    int status = serve_in_directory(plant, options);
+    for (size_t i = 0; i < COUNT_OF(numbers); i++)
+        event_free(signals[i]);
+    return status;
+}
+
+int main(int argc, char **argv)
+{
+    struct options options = {.listen = "127.0.0.1:1502"};
+    struct plant plant = {.base = required(event_base_new())};
+    plant.clock = required(system_clock_create(plant.base));
+    plant.journal = journal_create();
+    int status = parse_arguments(argc, argv, &options, &plant);
+    if (status == KEEP_GOING)
+        status = serve_until_signal(&plant, &options);
+    plant_destroy_lines(&plant);
+    journal_destroy(plant.journal);
+    system_clock_destroy(plant.clock);
+    event_base_free(plant.base);
+    return status;
+}
