@@ -16,6 +16,7 @@ sim_models = declare_dependency(
 
 mbgate_sim = executable(
   'mbgate-sim',
+  'program/call.c',
   'program/commands.c',
   'program/connection.c',
   'program/control.c',

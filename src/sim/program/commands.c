@@ -1,4 +1,5 @@
 /* The commands of the control socket, as listed in docs/simulator.md. */
+#include "call.h"
 #include "control.h"
 #include "reply.h"
 
@@ -9,129 +10,71 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* Each member of the command is removed as it is used, so that a misspelt one is noticed. */
-struct call {
-    struct plant *plant;
-    json_t *command, *unused, *result;
-    struct device *device;
-    struct line *line;
-    char error[128];
-};
-
-static void fail(struct call *call, const char *problem, const char *subject)
-{
-    if (!call->error[0])
-        snprintf(call->error, sizeof call->error, "%s: %.64s", problem, subject);
-}
-
-static json_t *take(struct call *call, const char *key)
-{
-    json_t *value = json_object_get(call->command, key);
-    json_object_del(call->unused, key);
-    return json_is_null(value) ? NULL : value;
-}
-
-static const char *take_text(struct call *call, const char *key)
-{
-    const char *text = json_string_value(take(call, key));
-    if (!text)
-        fail(call, "a string is needed", key);
-    return text ? text : "";
-}
-
-static long as_number(struct call *call, json_t *value, const char *key, long least, long most)
-{
-    json_int_t number = json_is_boolean(value) ? json_is_true(value) : json_integer_value(value);
-    if ((json_is_boolean(value) || json_is_integer(value)) && number >= least && number <= most)
-        return (long)number;
-    fail(call, "missing, not a whole number, or out of range", key);
-    return least;
-}
-
-static long take_number(struct call *call, const char *key, long least, long most)
-{
-    return as_number(call, take(call, key), key, least, most);
-}
-
-static long take_optional(struct call *call, const char *key, long least, long most, long absent)
-{
-    json_t *value = take(call, key);
-    return value ? as_number(call, value, key, least, most) : absent;
-}
-
-/* Whether all arguments were good and used, so that the command may take effect. */
-static bool accepted(struct call *call)
-{
-    void *first = json_object_iter(call->unused);
-    if (first)
-        fail(call, "unknown member", json_object_iter_key(first));
-    return !call->error[0];
-}
-
 static enum space take_space(struct call *call)
 {
-    const char *name = take_text(call, "space");
+    const char *name = call_text(call, "space");
     for (enum space space = SPACE_COIL; space <= SPACE_INPUT; space++) {
         if (strcmp(name, space_name(space)) == 0)
             return space;
     }
-    fail(call, "unknown space", name);
+    call_fail(call, "unknown space", name);
     return SPACE_NONE;
 }
 
 static void run_get(struct call *call)
 {
     enum space space = take_space(call);
-    long address = take_number(call, "address", 0, UINT16_MAX);
-    long count = take_optional(call, "count", 1, UINT16_MAX, 1);
+    long address = call_number(call, "address", 0, UINT16_MAX);
+    long count = call_optional(call, "count", 1, UINT16_MAX, 1);
     json_t *values = json_array();
     json_object_set_new(call->result, "values", values);
-    for (long i = 0; i < count && accepted(call); i++) {
+    for (long i = 0; i < count && call_accepted(call); i++) {
         uint16_t value;
         if (model_peek(call->device->model, space, (unsigned)(address + i), &value))
             json_array_append_new(values, json_integer(value));
         else
-            fail(call, "no such register", call->device->name);
+            call_fail(call, "no such register", call->device->name);
     }
 }
 
 static void run_set(struct call *call)
 {
     enum space space = take_space(call);
-    unsigned address = (unsigned)take_number(call, "address", 0, UINT16_MAX);
-    json_t *values = take(call, "values");
+    unsigned address = (unsigned)call_number(call, "address", 0, UINT16_MAX);
+    json_t *values = call_take(call, "values");
     if (json_array_size(values) == 0)
-        fail(call, "a list of numbers is needed", "values");
+        call_fail(call, "a list of numbers is needed", "values");
     for (unsigned i = 0; i < json_array_size(values); i++) {
         uint16_t old;
-        as_number(call, json_array_get(values, i), "values", INT16_MIN, UINT16_MAX);
+        call_as_number(call, json_array_get(values, i), "values", INT16_MIN, UINT16_MAX);
         if (!model_peek(call->device->model, space, address + i, &old))
-            fail(call, "no such register", call->device->name);
+            call_fail(call, "no such register", call->device->name);
     }
-    for (unsigned i = 0; i < json_array_size(values) && accepted(call); i++) {
-        long value = as_number(call, json_array_get(values, i), "values", INT16_MIN, UINT16_MAX);
+    for (unsigned i = 0; i < json_array_size(values) && call_accepted(call); i++) {
+        long value =
+            call_as_number(call, json_array_get(values, i), "values", INT16_MIN, UINT16_MAX);
         model_poke(call->device->model, space, address + i, (uint16_t)value);
     }
 }
 
 static void run_control(struct call *call)
 {
-    const char *name = take_text(call, "name");
-    long value = take_number(call, "value", 0, INT32_MAX);
-    if (!accepted(call))
+    const char *name = call_text(call, "name");
+    long value = call_number(call, "value", 0, INT32_MAX);
+    if (!call_accepted(call))
         return;
     if (strcmp(name, "reply_delay_ms") == 0)
         call->device->reply_delay = value * MILLISECOND;
     else if (strcmp(name, "frozen") == 0)
         model_freeze(call->device->model, value);
     else if (!model_control(call->device->model, name, value))
-        fail(call, "unknown control, or a value out of range", name);
+        call_fail(call, "unknown control, or a value out of range", name);
 }
 
 static void run_requests(struct call *call)
 {
-    long since = take_optional(call, "since", 0, LONG_MAX, 0);
-    bool writes_only = take_optional(call, "writes_only", 0, 1, false);
+    long since = call_optional(call, "since", 0, LONG_MAX, 0);
+    bool writes_only = call_optional(call, "writes_only", 0, 1, false);
     json_object_set_new(call->result, "requests",
                         journal_requests(call->plant->journal, call->device, since, writes_only));
 }
@@ -178,102 +121,103 @@ static void run_violations(struct call *call)
 
 static void take_noise(struct call *call, const char *key, struct noise *noise)
 {
-    json_t *bytes = take(call, key);
+    json_t *bytes = call_take(call, key);
     if (bytes && (!json_is_array(bytes) || json_array_size(bytes) > NOISE_MAX)) {
-        fail(call, "a list of up to 256 bytes is needed", key);
+        call_fail(call, "a list of up to 256 bytes is needed", key);
         return;
     }
     noise->length = json_array_size(bytes);
     for (size_t i = 0; i < noise->length; i++)
-        noise->bytes[i] = (uint8_t)as_number(call, json_array_get(bytes, i), key, 0, UINT8_MAX);
+        noise->bytes[i] =
+            (uint8_t)call_as_number(call, json_array_get(bytes, i), key, 0, UINT8_MAX);
 }
 
 static void need_tcp(struct call *call, const char *what)
 {
     if (call->line->transport != &tcp_transport)
-        fail(call, "only for a TCP line", what);
+        call_fail(call, "only for a TCP line", what);
 }
 
 static void take_fault_parameters(struct call *call, struct fault *fault)
 {
     if (fault->kind == FAULT_LATE) {
-        fault->ms = take_number(call, "ms", 0, INT32_MAX);
+        fault->ms = call_number(call, "ms", 0, INT32_MAX);
     } else if (fault->kind == FAULT_NOISE) {
         take_noise(call, "before", &fault->before);
         take_noise(call, "after", &fault->after);
     } else if (fault->kind == FAULT_PIECES) {
-        fault->size = take_optional(call, "size", 1, UINT16_MAX, 4);
-        fault->ms = take_optional(call, "ms", 0, INT32_MAX, 16);
+        fault->size = call_optional(call, "size", 1, UINT16_MAX, 4);
+        fault->ms = call_optional(call, "ms", 0, INT32_MAX, 16);
     } else if (fault->kind == FAULT_EXCEPTION) {
-        fault->code = take_number(call, "code", 0, UINT8_MAX);
+        fault->code = call_number(call, "code", 0, UINT8_MAX);
     } else if (fault->kind == FAULT_LIMIT) {
-        fault->registers = take_number(call, "registers", 0, UINT16_MAX);
-        fault->code = take_optional(call, "code", 0, UINT8_MAX, EXCEPTION_VALUE);
+        fault->registers = call_number(call, "registers", 0, UINT16_MAX);
+        fault->code = call_optional(call, "code", 0, UINT8_MAX, EXCEPTION_VALUE);
     } else if (fault->kind == FAULT_RESET) {
-        fault->executed = take_optional(call, "executed", 0, 1, false);
+        fault->executed = call_optional(call, "executed", 0, 1, false);
         need_tcp(call, "reset");
     }
 }
 
 static void run_fault(struct call *call)
 {
-    const char *kind = take_text(call, "kind");
+    const char *kind = call_text(call, "kind");
     struct fault fault = {.kind = fault_kind_named(kind)};
     if (fault.kind == FAULT_KINDS)
-        fail(call, "unknown kind of fault", kind);
-    fault.count = take_optional(call, "count", 0, INT32_MAX, FAULT_ANY);
-    fault.function = take_optional(call, "function", 0, UINT8_MAX, FAULT_ANY);
-    fault.address = take_optional(call, "address", 0, UINT16_MAX, FAULT_ANY);
-    fault.skip = take_optional(call, "skip", 0, INT32_MAX, 0);
+        call_fail(call, "unknown kind of fault", kind);
+    fault.count = call_optional(call, "count", 0, INT32_MAX, FAULT_ANY);
+    fault.function = call_optional(call, "function", 0, UINT8_MAX, FAULT_ANY);
+    fault.address = call_optional(call, "address", 0, UINT16_MAX, FAULT_ANY);
+    fault.skip = call_optional(call, "skip", 0, INT32_MAX, 0);
     take_fault_parameters(call, &fault);
-    if (accepted(call))
+    if (call_accepted(call))
         faults_add(&call->device->faults, &fault);
 }
 
 static void run_clear_faults(struct call *call)
 {
-    if (accepted(call))
+    if (call_accepted(call))
         faults_clear(&call->device->faults);
 }
 
 static void run_plug(struct call *call)
 {
-    if (accepted(call) && !line_set_plugged(call->line, true))
-        fail(call, "cannot plug the line", strerror(errno));
+    if (call_accepted(call) && !line_set_plugged(call->line, true))
+        call_fail(call, "cannot plug the line", strerror(errno));
 }
 
 static void run_unplug(struct call *call)
 {
-    if (accepted(call))
+    if (call_accepted(call))
         line_set_plugged(call->line, false);
 }
 
 static void run_echo(struct call *call)
 {
-    bool on = take_optional(call, "on", 0, 1, true);
-    if (accepted(call))
+    bool on = call_optional(call, "on", 0, 1, true);
+    if (call_accepted(call))
         call->line->echoes = on;
 }
 
 static void run_babble(struct call *call)
 {
-    bool on = take_optional(call, "on", 0, 1, true);
-    if (accepted(call))
+    bool on = call_optional(call, "on", 0, 1, true);
+    if (call_accepted(call))
         line_set_babble(call->line, on);
 }
 
 static void run_close(struct call *call)
 {
     need_tcp(call, "close");
-    while (accepted(call) && call->line->connections)
+    while (call_accepted(call) && call->line->connections)
         connection_close(call->line->connections, false);
 }
 
 static void run_idle_close(struct call *call)
 {
-    long ms = take_number(call, "ms", 0, INT32_MAX);
+    long ms = call_number(call, "ms", 0, INT32_MAX);
     need_tcp(call, "idle_close");
-    if (!accepted(call))
+    if (!call_accepted(call))
         return;
     call->line->tcp.idle_limit = ms * MILLISECOND;
     for (struct connection *each = call->line->connections; each; each = each->next)
@@ -282,7 +226,7 @@ static void run_idle_close(struct call *call)
 
 static void run_vanish(struct call *call)
 {
-    if (!accepted(call))
+    if (!call_accepted(call))
         return;
     for (struct connection *each = call->line->connections; each; each = each->next) {
         /* A pseudo-terminal that nobody has open has no opening to silence. */
@@ -323,10 +267,10 @@ static const struct command {
 
 static bool find_device(struct call *call)
 {
-    const char *name = take_text(call, "device");
+    const char *name = call_text(call, "device");
     call->device = plant_find_device(call->plant, name);
     if (!call->device) {
-        fail(call, "unknown device", name);
+        call_fail(call, "unknown device", name);
         return false;
     }
     call->line = call->device->line;
@@ -336,17 +280,17 @@ static bool find_device(struct call *call)
 
 static bool find_line(struct call *call)
 {
-    const char *name = take_text(call, "line");
+    const char *name = call_text(call, "line");
     call->line = plant_find_line(call->plant, name);
     if (!call->line)
-        fail(call, "unknown line", name);
+        call_fail(call, "unknown line", name);
     pty_catch_up(call->plant);
     return call->line != NULL;
 }
 
 static void dispatch(struct call *call)
 {
-    const char *name = take_text(call, "command");
+    const char *name = call_text(call, "command");
     for (const struct command *each = commands; each < commands + COUNT_OF(commands); each++) {
         if (strcmp(each->name, name) != 0)
             continue;
@@ -355,7 +299,7 @@ static void dispatch(struct call *call)
             each->run(call);
         return;
     }
-    fail(call, "unknown command", name);
+    call_fail(call, "unknown command", name);
 }
 
 json_t *command_run(struct plant *plant, json_t *command)
@@ -367,8 +311,8 @@ json_t *command_run(struct plant *plant, json_t *command)
     if (json_is_object(command))
         dispatch(&call);
     else
-        fail(&call, "not understood", "send one JSON object a line");
-    if (!accepted(&call)) {
+        call_fail(&call, "not understood", "send one JSON object a line");
+    if (!call_accepted(&call)) {
         text_make_printable(call.error);
         json_decref(call.result);
         call.result = required(json_pack("{sbss}", "ok", false, "error", call.error));
