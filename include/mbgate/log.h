@@ -11,6 +11,9 @@ struct log_subject {
 };
 #define NO_SUBJECT ((struct log_subject){0})
 
+/* Added to a priority: the message has a fixed form, which no "error:" may go before. */
+#define LOG_UNLABELLED 0x100
+
 typedef void log_sink_fn(int priority, const struct log_subject *subject, const char *message);
 
 /* The default sink. It drops and counts lines rather than wait for a full pipe. */
@@ -31,6 +34,8 @@ struct log_limit {
 #define LOG_LIMIT(messages, then_every) \
     ((struct log_limit){.burst = (messages), .period = (then_every)})
 
+/* For a caller that would rather report a lasting state later than lose the message. */
+bool log_limit_open(const struct log_limit *limit, usec_t now);
 /* The first message after a suppression says how many were left out. False if this one was. */
 bool log_limited(struct log_limit *limit, usec_t now, int priority, struct log_subject subject,
                  const char *format, ...) __attribute__((format(printf, 5, 6)));

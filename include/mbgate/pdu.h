@@ -65,6 +65,18 @@ static inline bool function_reads(unsigned function)
     return function >= SPACE_COIL && function <= SPACE_INPUT;
 }
 
+static inline bool result_is_reply(enum result result)
+{
+    return result == RESULT_OK || result == RESULT_EXCEPTION;
+}
+
+/* FC5 and FC6, whose normal reply is a copy of the request. */
+static inline bool pdu_confirms_by_echo(const struct pdu *request)
+{
+    return request->bytes[0] == MODBUS_FC_WRITE_SINGLE_COIL ||
+           request->bytes[0] == MODBUS_FC_WRITE_SINGLE_REGISTER;
+}
+
 /* The bytes that the values of `span` take in a PDU. */
 static inline size_t pdu_data_size(struct span span)
 {

@@ -6,7 +6,7 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#define MESSAGE_MAX 768
+#define MESSAGE_MAX 1000
 
 static log_sink_fn *current_sink = log_to_stderr;
 static int lowest_priority = LOG_INFO;
@@ -33,7 +33,8 @@ void log_to_stderr(int priority, const struct log_subject *subject, const char *
     if (dropped)
         fprintf(stderr, "warning: %lu lines were dropped while nobody read the log\n", dropped);
     dropped = 0;
-    const char *label = priority <= LOG_ERR       ? "error: "
+    const char *label = priority & LOG_UNLABELLED ? ""
+                        : priority <= LOG_ERR     ? "error: "
                         : priority == LOG_WARNING ? "warning: "
                                                   : "";
     fprintf(stderr, "%s%s\n", label, message);
@@ -43,7 +44,7 @@ __attribute__((format(printf, 4, 0))) static void emit(int priority, struct log_
                                                        unsigned long suppressed, const char *format,
                                                        va_list arguments)
 {
-    if (priority > lowest_priority)
+    if (LOG_PRI(priority) > lowest_priority)
         return;
     char message[MESSAGE_MAX];
     vsnprintf(message, sizeof message, format, arguments);
@@ -61,15 +62,19 @@ void log_message(int priority, struct log_subject subject, const char *format, .
     va_end(arguments);
 }
 
+bool log_limit_open(const struct log_limit *limit, usec_t now)
+{
+    return limit->full_at - now <= (limit->burst - 1) * limit->period;
+}
+
 bool log_limited(struct log_limit *limit, usec_t now, int priority, struct log_subject subject,
                  const char *format, ...)
 {
-    usec_t full_at = usec_max(limit->full_at, now) + limit->period;
-    if (full_at - now > limit->burst * limit->period) {
+    if (!log_limit_open(limit, now)) {
         limit->suppressed++;
         return false;
     }
-    limit->full_at = full_at;
+    limit->full_at = usec_max(limit->full_at, now) + limit->period;
     va_list arguments;
     va_start(arguments, format);
     emit(priority, subject, limit->suppressed, format, arguments);

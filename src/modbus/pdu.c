@@ -44,7 +44,8 @@ static size_t pack(uint8_t *out, struct span span, const uint16_t *values)
 static void unpack(const uint8_t *data, struct span span, uint16_t *values)
 {
     for (size_t i = 0; i < span.count; i++)
-        values[i] = space_has_bits(span.space) ? data[i / 8] >> i % 8 & 1 : get_be16(data + 2 * i);
+        values[i] = (uint16_t)(space_has_bits(span.space) ? data[i / 8] >> i % 8 & 1
+                                                          : get_be16(data + 2 * i));
 }
 
 static void build(struct pdu *pdu, unsigned function, unsigned address, unsigned count_or_value)

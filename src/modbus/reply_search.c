@@ -117,7 +117,7 @@ struct reply_search frame_find_reply(enum framing framing, const struct frame *r
         }
         if (candidate.kind == WHOLE) {
             search.result = judge(request, &found);
-            if (search.result == RESULT_OK || search.result == RESULT_EXCEPTION) {
+            if (result_is_reply(search.result)) {
                 *reply = found.pdu;
                 return (struct reply_search){search.result, false, at, at + candidate.size};
             }

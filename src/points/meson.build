@@ -1,0 +1,13 @@
+points = declare_dependency(
+  dependencies: [modbus],
+  link_with: static_library(
+    'mbgate-points',
+    'cache.c',
+    'convert.c',
+    'driver.c',
+    'format.c',
+    'image.c',
+    'value.c',
+    dependencies: [modbus],
+  ),
+)

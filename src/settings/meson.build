@@ -1,0 +1,9 @@
+settings = declare_dependency(
+  dependencies: [points],
+  link_with: static_library(
+    'mbgate-settings',
+    'compare.c',
+    'network.c',
+    dependencies: [points],
+  ),
+)
