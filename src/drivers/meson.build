@@ -1,0 +1,14 @@
+drivers = declare_dependency(
+  dependencies: [points],
+  link_with: static_library(
+    'mbgate-drivers',
+    'list.c',
+    'rk_ssa.c',
+    'rk_ssa_tables.c',
+    'shimaden_pac46.c',
+    'sinclair.c',
+    'smc_hrl.c',
+    'yamato_type_v.c',
+    dependencies: [points],
+  ),
+)
