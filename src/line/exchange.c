@@ -1,0 +1,169 @@
+/* A request, its reply, and the silence around them. */
+#include "internal.h"
+
+/* USB adapters deliver in pieces up to 20 ms apart, so shorter silence proves nothing. */
+#define PIECE_INTERVAL (25 * MILLISECOND)
+#define SPOILED_WAIT (50 * MILLISECOND)
+#define DRAIN_TIME (50 * MILLISECOND)
+/* A line that never falls silent still gets its requests, and their failures are reported. */
+#define LONGEST_NOISE_WAIT (500 * MILLISECOND)
+/* 3.5 characters at 9600 baud, since the speed behind a serial device server is unknown. */
+#define TUNNEL_GAP 4100
+
+usec_t line_character_time(const struct line_settings *settings)
+{
+    if (!line_is_serial(settings))
+        return 0;
+    const char *format = settings->format;
+    unsigned bits = 1U + (format[0] - '0') + (format[1] != 'N') + (format[2] - '0');
+    return (bits * SECOND + settings->baud - 1) / settings->baud;
+}
+
+static usec_t least_gap(const struct line_settings *settings)
+{
+    usec_t gap = 0;
+    if (line_is_serial(settings))
+        gap = usec_max((7 * line_character_time(settings) + 1) / 2, 1750);
+    else if (settings->framing == FRAMING_RTU)
+        gap = TUNNEL_GAP;
+    return usec_max(gap, settings->gap_ms * MILLISECOND);
+}
+
+static void show(const struct line *line, enum traffic_kind kind, const uint8_t *bytes,
+                 size_t length, const struct exchange_result *result)
+{
+    if (!line->tap->observe)
+        return;
+    const struct exchange *exchange = kind == TRAFFIC_STRAY ? NULL : &line->exchange;
+    line->tap->observe(line->tap->owner,
+                       &(struct traffic){&line->settings, kind, bytes, length, exchange, result});
+}
+
+void exchange_keep_quiet(struct line *line, usec_t until)
+{
+    line->state = LINE_QUIET;
+    line->quiet_until = usec_max(line->quiet_until, until);
+    timer_arm(&line->timer, line->quiet_until);
+}
+
+void line_send(struct line *line, const struct exchange *exchange)
+{
+    struct receiver *receiver = &line->receiver;
+    enum framing framing = line->settings.framing;
+    struct frame frame = {(uint16_t)++line->status.requests, exchange->unit, exchange->request};
+    receiver_begin(receiver, framing, &frame, line->settings.echo || line->status.echoes);
+    line->exchange = *exchange;
+    line->noisy_since = NEVER;
+    line->sent_at = clock_now(line->clock);
+    show(line, TRAFFIC_REQUEST, receiver->sent, receiver->sent_length, NULL);
+
+    if (!line->transport->write(line->transport, receiver->sent, receiver->sent_length)) {
+        line->state = LINE_BROKEN;
+        timer_arm(&line->timer, line->sent_at);
+        return;
+    }
+    size_t characters = receiver->sent_length + frame_size(framing, pdu_reply_length(&frame.pdu));
+    line->deadline = clock_now(line->clock) + exchange->timeout +
+                     (usec_t)characters * line_character_time(&line->settings);
+    line->state = LINE_WAITING;
+    timer_arm(&line->timer, line->deadline);
+}
+
+static void learn_echo(struct line *line, enum result result)
+{
+    bool heard = line->receiver.heard_echo;
+    /* Garbage may be a damaged echo: only a reply or utter silence shows that there is none. */
+    if (pdu_confirms_by_echo(&line->exchange.request) ||
+        !(heard || result_is_reply(result) || result == RESULT_TIMEOUT))
+        return;
+    line->echo_tested = true;
+    if (heard || result_is_reply(result))
+        line->status.echoes = heard;
+    if (line->echo_logged || heard == line->settings.echo || !(heard || result_is_reply(result)))
+        return;
+    line->echo_logged = true;
+    log_message(LOG_WARNING, (struct log_subject){.line = line->settings.name}, "line %s: %s",
+                line->settings.name,
+                heard ? "the adapter hears its own requests; set echo = true for this line"
+                      : "the adapter does not echo, so writes will fail; remove echo = true");
+}
+
+static void account(struct line *line, const struct exchange_result *result)
+{
+    const struct receiver *receiver = &line->receiver;
+    bool replied = result_is_reply(result->result);
+    size_t start = replied ? receiver->search.start : 0;
+    size_t length = replied ? receiver->search.end - start : receiver->length;
+    show(line, replied ? TRAFFIC_REPLY : TRAFFIC_FAILURE, receiver->bytes + start, length, result);
+
+    line->status.results[result->result]++;
+    line->status.noise_bytes += receiver->discarded;
+    if (replied || result->result == RESULT_NOISE)
+        line->status.noise_bytes += receiver->length - (replied ? length : 0);
+    if (replied)
+        line->silent_requests = 0;
+    else if (line->silent_requests++ == 0)
+        line->silent_since = result->sent_at;
+}
+
+void exchange_finish(struct line *line, struct exchange_result *result)
+{
+    const struct exchange *exchange = &line->exchange;
+    usec_t now = clock_now(line->clock);
+    bool replied = result_is_reply(result->result);
+    result->sent_at = line->sent_at;
+    result->duration = now - line->sent_at;
+    account(line, result);
+
+    usec_t gap = usec_max(least_gap(&line->settings), exchange->gap);
+    if (line->settings.framing != FRAMING_MBAP) {
+        learn_echo(line, result->result);
+        if (replied) {
+            unanswered_settle(&line->unanswered, exchange->unit, &exchange->request,
+                              result->result);
+        } else {
+            unanswered_add(&line->unanswered, exchange->unit, &exchange->request, now);
+            gap = usec_max(gap, DRAIN_TIME);
+        }
+    }
+    line->status.busy_time += result->duration + gap;
+    line->quiet_until = now + gap;
+    if (replied)
+        link_note_reply(line);
+    bool reopening = line->status.open && link_reopen_if_mute(line);
+    if (line->status.open)
+        exchange_keep_quiet(line, line->quiet_until);
+    line->events->finished(line->owner, result);
+    if (reopening)
+        line->events->interrupted(line->owner);
+}
+
+static void receive_stray(struct line *line, const uint8_t *bytes, size_t length, usec_t now)
+{
+    line->status.noise_bytes += length;
+    show(line, TRAFFIC_STRAY, bytes, length, NULL);
+    if (line->settings.framing == FRAMING_MBAP)
+        return;
+    /* It may be a late reply, after which its device needs the same pause as after any other. */
+    usec_t gap = usec_max(usec_max(least_gap(&line->settings), line->exchange.gap), PIECE_INTERVAL);
+    line->noisy_since = usec_min(line->noisy_since, now);
+    exchange_keep_quiet(line, usec_min(now, line->noisy_since + LONGEST_NOISE_WAIT) + gap);
+}
+
+void exchange_received(void *owner, const uint8_t *bytes, size_t length)
+{
+    struct line *line = owner;
+    usec_t now = clock_now(line->clock);
+    struct exchange_result result;
+    if (line->state == LINE_QUIET || line->state == LINE_READY) {
+        receive_stray(line, bytes, length, now);
+    } else if (line->state != LINE_WAITING) {
+        return;
+    } else if (receiver_add(&line->receiver, bytes, length, &result.reply)) {
+        result.result = line->receiver.search.result;
+        exchange_finish(line, &result);
+    } else {
+        bool spoiled = line->receiver.search.spoiled;
+        timer_arm(&line->timer, usec_min(line->deadline, spoiled ? now + SPOILED_WAIT : NEVER));
+    }
+}
