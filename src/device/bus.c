@@ -1,0 +1,298 @@
+/* The scheduler of one line: whose request goes next, and who hears of its result. */
+#include "internal.h"
+
+#include <mbgate/memory.h>
+
+#include <stdlib.h>
+
+/* Polls this late get as much of the line as writes have had. */
+#define STARVING (2 * SECOND)
+#define LONGEST_DEBT (2 * SECOND)
+#define RESTART_RETRY (250 * MILLISECOND)
+#define PATIENCE_TIMEOUTS 3
+#define IDLE_HEARTBEAT (10 * SECOND)
+/* Longer than any one exchange or attempt to open. */
+#define STALL_LIMIT (2 * MINUTE)
+
+/* Who wants the line. */
+struct wishes {
+    struct run *run;
+    struct device *fetcher, *poller;
+    usec_t poll_due;
+    usec_t wake_at;
+    bool living; /* a device that answers is on the line */
+};
+
+static usec_t bus_now(const struct bus *bus)
+{
+    return clock_now(bus->site->clock);
+}
+
+void bus_wake(struct bus *bus)
+{
+    timer_arm(&bus->timer, usec_min(bus->timer.at, bus_now(bus)));
+}
+
+void bus_forget_run(struct bus *bus, const struct run *run)
+{
+    if (bus->turn.run == run)
+        bus->turn.run = NULL;
+    if (bus->last_run == run)
+        bus->last_run = NULL;
+}
+
+/* A run keeps the line from step to step, so that what it has just read is still true. */
+static usec_t urgency(const struct bus *bus, const struct run *run)
+{
+    if (run == bus->last_run)
+        return 0;
+    return run == run->device->background ? 1 : TAILQ_FIRST(&run->device->jobs)->deadline;
+}
+
+static void hear_device(struct bus *bus, struct device *device, usec_t now, struct wishes *wishes)
+{
+    if (device->waiting)
+        return;
+    if (now < device->hold_until) {
+        wishes->wake_at = usec_min(wishes->wake_at, device->hold_until);
+        return;
+    }
+    struct run *run = jobs_ready_run(device, now);
+    if (run && (!wishes->run || urgency(bus, run) < urgency(bus, wishes->run)))
+        wishes->run = run;
+    if (fetches_waiting_since(device) <
+        (wishes->fetcher ? fetches_waiting_since(wishes->fetcher) : NEVER))
+        wishes->fetcher = device;
+    usec_t due = device->retired ? NEVER : device->poll_due;
+    if (device->offline && wishes->living)
+        due = usec_max(due, bus->no_probe_before);
+    if (due < wishes->poll_due) {
+        wishes->poll_due = due;
+        wishes->poller = device;
+    }
+}
+
+static struct wishes collect_wishes(struct bus *bus, usec_t now)
+{
+    struct wishes wishes = {.poll_due = NEVER, .wake_at = now + IDLE_HEARTBEAT};
+    struct device *device;
+    TAILQ_FOREACH (device, &bus->devices, on_bus) {
+        if (device_is_writing(device))
+            wishes.wake_at = usec_min(wishes.wake_at, jobs_advance(device, now));
+        wishes.wake_at = usec_min(wishes.wake_at, fetches_expire(device, now));
+        wishes.living |= !device->offline && device->settings->enabled;
+        if (device->retired && !device_is_writing(device) && bus->turn.device != device)
+            timer_arm(&bus->site->reaper, now);
+    }
+    TAILQ_FOREACH (device, &bus->devices, on_bus)
+        hear_device(bus, device, now, &wishes);
+    if (wishes.poll_due > now) {
+        wishes.wake_at = usec_min(wishes.wake_at, wishes.poll_due);
+        wishes.poller = NULL;
+    }
+    return wishes;
+}
+
+/* A write goes next, except that reads get a turn after each write, and more when they starve. */
+static bool reads_go_first(const struct bus *bus, const struct wishes *wishes, usec_t now)
+{
+    if (!wishes->run)
+        return true;
+    bool living_poll = wishes->poller && !wishes->poller->offline;
+    if (wishes->run->exchanged || !(living_poll || wishes->fetcher))
+        return false;
+    bool starving = living_poll && now - wishes->poll_due > STARVING;
+    return bus->read_owed || (starving && bus->write_debt > 0);
+}
+
+static struct turn choose_turn(struct bus *bus, const struct wishes *wishes, usec_t now)
+{
+    struct turn turn = {0};
+    if (!reads_go_first(bus, wishes, now)) {
+        turn.device = wishes->run->device;
+        run_take_turn(wishes->run, &turn);
+    } else if (wishes->fetcher && !(wishes->poller && bus->fetch_had_turn)) {
+        turn.device = wishes->fetcher;
+        fetch_take_turn(turn.device, &turn);
+    } else {
+        turn.device = wishes->poller;
+        poll_take_turn(turn.device, &turn);
+    }
+    return turn;
+}
+
+static void wait_out_late_replies(struct device *device)
+{
+    device->hold_until =
+        line_wait_out(device->bus->line, (uint8_t)device->settings->address,
+                      PATIENCE_TIMEOUTS * device->settings->timeout_ms * MILLISECOND);
+}
+
+static void send_turn(struct bus *bus, struct turn turn)
+{
+    struct device *device = turn.device;
+    uint8_t unit = (uint8_t)device->settings->address;
+    turn.is_probe |= line_needs_probe(bus->line, unit, &turn.request);
+    if (turn.is_probe && !poll_find_probe(device, &turn.span)) {
+        wait_out_late_replies(device);
+        bus_wake(bus);
+        return;
+    }
+    if (turn.is_probe)
+        pdu_build_read(&turn.request, turn.span);
+
+    bus->turn = turn;
+    bus->last_run = turn.run;
+    if (turn.run) {
+        turn.run->exchanged = true;
+        turn.run->wrote |= !function_reads(turn.request.bytes[0]);
+    } else {
+        bus->read_owed = false;
+        bus->fetch_had_turn = turn.kind == TURN_FETCH;
+    }
+    line_send(bus->line, &(struct exchange){
+                             .unit = unit,
+                             .request = turn.request,
+                             .timeout = device->settings->timeout_ms * MILLISECOND,
+                             .gap = device->driver->gap_ms * MILLISECOND,
+                         });
+}
+
+static void schedule(void *owner)
+{
+    struct bus *bus = owner;
+    usec_t now = bus_now(bus);
+    struct wishes wishes = collect_wishes(bus, now);
+    timer_arm(&bus->timer, wishes.wake_at);
+
+    if (!wishes.run && !wishes.fetcher && !wishes.poller) {
+        bus->read_owed = false;
+        bus->write_debt = 0;
+        if (!bus->turn.device)
+            bus->progress_at = now;
+    } else if (line_is_ready(bus->line)) {
+        send_turn(bus, choose_turn(bus, &wishes, now));
+    } else {
+        line_request(bus->line, wishes.run != NULL);
+    }
+}
+
+static void store_reply(struct device *device, struct span span,
+                        const struct exchange_result *result)
+{
+    uint16_t values[MODBUS_MAX_READ_BITS];
+    pdu_reply_values(&result->reply, span, values);
+    if (image_store(&device->image, span, values, result->sent_at))
+        poll_hurry(device, (struct span){0});
+    poll_readmit(device, span);
+    jobs_check_sequence(device);
+}
+
+/* Each call here may abort the turn's run or fetch, so the turn is read from the bus each time. */
+static void deliver(struct bus *bus, const struct exchange_result *result)
+{
+    const struct turn *turn = &bus->turn;
+    struct device *device = turn->device;
+    bool answered = device_answered(result);
+    health_count(device, result);
+    if (!answered)
+        jobs_interrupt(device, "the device did not answer a request");
+    if (!answered && bus_now(bus) < device->away_until)
+        device->hold_until = bus_now(bus) + RESTART_RETRY;
+
+    if (turn->is_probe && answered) {
+        /* An exception might be the late reply itself. */
+        if (result->result == RESULT_EXCEPTION)
+            wait_out_late_replies(device);
+        return;
+    }
+    if (result->result == RESULT_OK && turn->kind != TURN_FETCH &&
+        function_reads(turn->request.bytes[0]))
+        store_reply(device, turn->span, result);
+    if (turn->kind == TURN_POLL)
+        poll_finished(device, turn, result);
+    else if (turn->fetch)
+        fetch_finished(device, turn->fetch, result);
+    else if (turn->run)
+        run_finished(turn->run, turn, result);
+}
+
+static void on_finished(void *owner, const struct exchange_result *result)
+{
+    struct bus *bus = owner;
+    struct device *device = bus->turn.device;
+    usec_t cost = result->duration + device->driver->gap_ms * MILLISECOND;
+    bus->write_debt += bus->turn.kind == TURN_RUN ? cost : -cost;
+    bus->write_debt = usec_min(usec_max(bus->write_debt, 0), LONGEST_DEBT);
+    bus->progress_at = bus_now(bus);
+    deliver(bus, result);
+    bus->turn = (struct turn){0};
+    /* If the line is down as well, that is the better account, and it comes next. */
+    if (!line_status(bus->line)->down)
+        health_refresh(device);
+    schedule(bus);
+}
+
+static void on_connected(void *owner)
+{
+    struct bus *bus = owner;
+    struct device *device;
+    TAILQ_FOREACH (device, &bus->devices, on_bus)
+        poll_connected(device);
+}
+
+static void on_interrupted(void *owner)
+{
+    struct bus *bus = owner;
+    struct device *device;
+    TAILQ_FOREACH (device, &bus->devices, on_bus)
+        jobs_interrupt(device, "the link to the device was lost");
+    bus_wake(bus);
+}
+
+static void on_down(void *owner)
+{
+    struct bus *bus = owner;
+    struct device *device;
+    bus->progress_at = bus_now(bus);
+    TAILQ_FOREACH (device, &bus->devices, on_bus) {
+        if (!device->settings->enabled)
+            continue;
+        health_line_down(device);
+        health_refresh(device);
+        jobs_fail(device, true, EXCEPTION_NO_PATH, line_status(bus->line)->reason);
+    }
+    bus_wake(bus);
+}
+
+struct bus *bus_create(struct site *site, const struct line_settings *settings,
+                       struct transport *transport)
+{
+    static const struct line_events events = {
+        .connected = on_connected,
+        .ready = schedule,
+        .finished = on_finished,
+        .interrupted = on_interrupted,
+        .down = on_down,
+    };
+    struct bus *bus = allocate(1, sizeof *bus);
+    bus->site = site;
+    bus->line = line_create(site->clock, settings, transport, &site->tap, &events, bus);
+    bus->progress_at = bus_now(bus);
+    TAILQ_INIT(&bus->devices);
+    timer_init(&bus->timer, site->clock, schedule, bus);
+    bus_wake(bus);
+    return bus;
+}
+
+void bus_destroy(struct bus *bus)
+{
+    timer_cancel(&bus->timer);
+    line_destroy(bus->line);
+    free(bus);
+}
+
+bool bus_is_stalled(const struct bus *bus)
+{
+    return bus_now(bus) - bus->progress_at > STALL_LIMIT;
+}

@@ -1,0 +1,21 @@
+device = declare_dependency(
+  dependencies: [line],
+  link_with: static_library(
+    'mbgate-device',
+    'alarms.c',
+    'bus.c',
+    'device.c',
+    'health.c',
+    'jobs.c',
+    'outcome.c',
+    'plan.c',
+    'plant.c',
+    'poll.c',
+    'run.c',
+    'view.c',
+    'write_check.c',
+    'write_log.c',
+    'write_record.c',
+    dependencies: [line],
+  ),
+)
