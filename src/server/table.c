@@ -1,0 +1,58 @@
+/* Reads of the unified table. */
+#include "internal.h"
+
+struct device *table_device(const struct table *table, unsigned address)
+{
+    unsigned block = address / BLOCK_WORDS;
+    return block <= BLOCK_LAST ? table->blocks[block] : NULL;
+}
+
+static bool is_configured(const struct table *table, struct span span)
+{
+    for (unsigned block = span.address / BLOCK_WORDS; block * BLOCK_WORDS < span_end(span); block++)
+        if (block != 0 && !table_device(table, block * BLOCK_WORDS))
+            return false;
+    return true;
+}
+
+/* `part` lies within one block. Words go to `bytes`, bits to `values`. */
+static bool read_part(const struct service *service, const struct table *table, struct span part,
+                      uint8_t *bytes, uint16_t *values)
+{
+    bool bits = space_has_bits(part.space);
+    if (part.address < BLOCK_WORDS) {
+        status_block_read(service, table, part, values);
+        for (unsigned i = 0; !bits && i < part.count; i++)
+            put_be16(bytes + 2 * i, values[i]);
+        return true;
+    }
+    const struct image *image = device_image(table_device(table, part.address));
+    unsigned offset = part.address % BLOCK_WORDS;
+    return bits ? image_read_bits(image, offset, part.count, service->tolerated, values)
+                : image_read_words(image, offset, part.count, service->tolerated, bytes);
+}
+
+size_t table_read(const struct service *service, const struct table *table,
+                  const struct request *request, uint8_t *out)
+{
+    struct span span = request->span;
+    if (!is_configured(table, span))
+        return pdu_put_exception(out, request->function, EXCEPTION_ADDRESS);
+
+    uint16_t values[MODBUS_MAX_READ_BITS];
+    bool bits = space_has_bits(span.space);
+    for (unsigned done = 0; done < span.count;) {
+        unsigned address = span.address + done;
+        unsigned in_block = BLOCK_WORDS - address % BLOCK_WORDS;
+        unsigned count = span.count - done < in_block ? span.count - done : in_block;
+        if (!read_part(service, table, span_of(span.space, address, count),
+                       bits ? out : out + 2 + 2 * done, values + done))
+            return pdu_put_exception(out, request->function, EXCEPTION_NO_ANSWER);
+        done += count;
+    }
+    if (bits)
+        return pdu_put_values(out, request->function, span, values);
+    out[0] = request->function;
+    out[1] = (uint8_t)pdu_data_size(span);
+    return 2U + out[1];
+}
