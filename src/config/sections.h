@@ -1,0 +1,16 @@
+/* The parts of a configuration, in the order in which they are read. */
+#pragma once
+
+#include "reader.h"
+
+void read_server(struct reader *root, struct settings *settings);
+void read_lines(struct reader *root, struct settings *settings);
+void read_devices(struct reader *root, struct settings *settings);
+
+/* Parts of read_devices(). */
+void read_permissions(struct reader *reader, struct device_settings *device);
+/* Whether the device can work on its line, with its address and interval. */
+void check_link(const struct reader *reader, const struct device_settings *device);
+/* Against the devices before it. `entries` is the list that they came from. */
+void check_clashes(const struct reader *reader, const config_setting_t *entries,
+                   const struct device_settings *device);
