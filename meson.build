@@ -22,6 +22,7 @@ add_project_arguments(
   '-DMBGATE_CONFIG_FILE="@0@"'.format(config_dir / 'mbgate.conf'),
   cc.get_supported_arguments(
     '-Wconversion',
+    '-Wno-missing-field-initializers', # rows of tables name only what they need
     '-Wno-sign-conversion',
     '-Wformat=2',
     '-Wno-format-truncation', # messages are cut to their buffers on purpose
@@ -37,6 +38,7 @@ add_project_arguments(
 
 headers = include_directories('include')
 libconfig = dependency('libconfig')
+libcsv = cc.find_library('csv', has_headers: 'csv.h')
 libevent = [dependency('libevent_core'), dependency('libevent_extra')]
 libjansson = dependency('jansson')
 libm = cc.find_library('m')
@@ -44,6 +46,9 @@ libmodbus = dependency('libmodbus')
 libsystemd = dependency('libsystemd')
 
 subdir('src')
+subdir('conf')
+subdir('docs/man')
+subdir('systemd')
 if get_option('tests')
   subdir('tests')
 endif

@@ -1,0 +1,8 @@
+#pragma once
+
+#include <mbgate/report.h>
+#include <mbgate/settings.h>
+
+/* Adds a note for each difference, and a warning where a SCADA's tags would read something else. */
+void describe_changes(const struct settings *old, const struct settings *next,
+                      struct report *report);

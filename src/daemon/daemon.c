@@ -1,0 +1,240 @@
+/* Puts the parts together, and starts, reloads and stops them. */
+#include "daemon.h"
+#include "changes.h"
+#include "systemd.h"
+
+#include <mbgate/config.h>
+#include <mbgate/log.h>
+#include <mbgate/memory.h>
+#include <mbgate/server.h>
+
+#include <errno.h>
+#include <event2/event.h>
+#include <signal.h>
+#include <string.h>
+#include <sys/resource.h>
+#include <sysexits.h>
+
+/* Time for a write under way to end, within the two seconds that a stop may take. */
+#define STOP_GRACE (1500 * MILLISECOND)
+#define STOP_CHECK_INTERVAL (10 * MILLISECOND)
+
+static const int handled_signals[] = {SIGHUP, SIGTERM, SIGINT};
+
+enum {
+    MODBUS_DOOR,
+    DOOR_COUNT,
+};
+
+struct daemon {
+    const char *path;
+    struct event_base *base;
+    struct clock *clock;
+    struct plant *plant;
+    struct server *server;
+    struct listeners *doors[DOOR_COUNT];
+    struct supervision *supervision;
+    struct event *signals[COUNT_OF(handled_signals)];
+    struct timer stop_timer;
+    usec_t stop_by; /* 0 until asked to stop */
+};
+
+static void log_report(const struct report *report)
+{
+    static const int priorities[] = {
+        [SEVERITY_NOTE] = LOG_NOTICE, [SEVERITY_WARNING] = LOG_WARNING, [SEVERITY_ERROR] = LOG_ERR};
+    for (size_t i = 0; i < report->count; i++)
+        log_message(priorities[report->lines[i].severity] | LOG_UNLABELLED, NO_SUBJECT, "%s",
+                    report->lines[i].text);
+}
+
+static bool open_door(struct daemon *daemon, size_t door, const struct settings *settings,
+                      struct report *report)
+{
+    const struct endpoint_list *wanted[DOOR_COUNT] = {&settings->listen};
+    char problem[REASON_SIZE];
+    bool opened = listeners_prepare(daemon->doors[door], wanted[door], problem, sizeof problem);
+    if (!opened)
+        report_add(report, SEVERITY_ERROR, daemon->path, 0, "%s", problem);
+    return opened;
+}
+
+static void settle_door(struct daemon *daemon, size_t door, bool keep)
+{
+    if (keep)
+        listeners_commit(daemon->doors[door]);
+    else
+        listeners_roll_back(daemon->doors[door]);
+}
+
+static void apply(struct daemon *daemon, struct settings *settings)
+{
+    plant_apply(daemon->plant, settings);
+    server_refresh(daemon->server);
+}
+
+/* All or nothing: what can fail is tried before anything changes. */
+static bool reload(void *context, struct report *report)
+{
+    struct daemon *daemon = context;
+    if (daemon->stop_by) {
+        report_add(report, SEVERITY_ERROR, NULL, 0, "the gateway is stopping");
+        return false;
+    }
+    supervision_reloading();
+    struct settings *settings = config_load(daemon->path, report);
+    bool good = settings != NULL;
+    size_t opened = 0;
+    while (good && opened < DOOR_COUNT)
+        good = open_door(daemon, opened++, settings, report);
+    while (opened > 0)
+        settle_door(daemon, --opened, good);
+    if (good) {
+        describe_changes(plant_settings(daemon->plant), settings, report);
+        apply(daemon, settings);
+    }
+    settings_release(settings);
+    log_report(report);
+    log_message(good ? LOG_NOTICE : LOG_ERR, NO_SUBJECT,
+                good ? "reloaded %s" : "reload failed; nothing has changed, and %s is not in force",
+                daemon->path);
+    supervision_ready(daemon->supervision, !good);
+    return good;
+}
+
+static void check_stop(void *owner)
+{
+    struct daemon *daemon = owner;
+    usec_t now = clock_now(daemon->clock);
+    if (plant_is_writing(daemon->plant) && now < daemon->stop_by)
+        timer_arm(&daemon->stop_timer, now + STOP_CHECK_INTERVAL);
+    else
+        event_base_loopexit(daemon->base, NULL);
+}
+
+static void on_signal(evutil_socket_t number, short what, void *argument)
+{
+    (void)what;
+    struct daemon *daemon = argument;
+    if (number == SIGHUP) {
+        struct report report = {0};
+        reload(daemon, &report);
+        report_release(&report);
+    } else if (!daemon->stop_by) {
+        log_message(LOG_NOTICE, NO_SUBJECT, "stopping");
+        supervision_stopping(daemon->supervision);
+        daemon->stop_by = clock_now(daemon->clock) + STOP_GRACE;
+        plant_wind_down(daemon->plant);
+        check_stop(daemon);
+    }
+}
+
+static void mask_signals(int how)
+{
+    sigset_t set;
+    sigemptyset(&set);
+    for (size_t i = 0; i < COUNT_OF(handled_signals); i++)
+        sigaddset(&set, handled_signals[i]);
+    sigprocmask(how, &set, NULL);
+}
+
+/* The usual soft limit of 1024 is there for select(), which is not used. */
+static void raise_descriptor_limit(void)
+{
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_NOFILE, &limit) == 0) {
+        limit.rlim_cur = limit.rlim_max;
+        setrlimit(RLIMIT_NOFILE, &limit);
+    }
+}
+
+static void log_libevent(int severity, const char *message)
+{
+    log_message(severity == EVENT_LOG_ERR ? LOG_ERR : LOG_DEBUG, NO_SUBJECT, "libevent: %s",
+                message);
+}
+
+static void create_parts(struct daemon *daemon)
+{
+    daemon->plant = plant_create(daemon->clock, system_transport_create, daemon->base);
+    daemon->server = server_create(daemon->base, daemon->plant);
+    daemon->doors[MODBUS_DOOR] = server_listeners(daemon->server);
+    daemon->supervision = supervision_create(daemon->plant);
+    inherit_sockets(daemon->doors[MODBUS_DOOR]);
+    timer_init(&daemon->stop_timer, daemon->clock, check_stop, daemon);
+    for (size_t i = 0; i < COUNT_OF(handled_signals); i++) {
+        daemon->signals[i] =
+            required(evsignal_new(daemon->base, handled_signals[i], on_signal, daemon));
+        evsignal_add(daemon->signals[i], NULL);
+    }
+}
+
+static void destroy_parts(struct daemon *daemon)
+{
+    for (size_t i = 0; i < COUNT_OF(handled_signals); i++)
+        event_free(daemon->signals[i]);
+    timer_cancel(&daemon->stop_timer);
+    supervision_destroy(daemon->supervision);
+    plant_destroy(daemon->plant); /* first, so that its last answers can still be sent */
+    server_destroy(daemon->server);
+    /* Abandoned name look-ups free themselves from the loop. */
+    event_base_loopexit(daemon->base, &(struct timeval){0, 20000});
+    event_base_dispatch(daemon->base);
+}
+
+/* Only the Modbus port is vital: a taken web port must not keep the plant from its SCADA. */
+static bool start(struct daemon *daemon, struct settings *settings)
+{
+    struct report report = {0};
+    bool serving = true;
+    for (size_t door = 0; serving && door < DOOR_COUNT; door++) {
+        bool opened = open_door(daemon, door, settings, &report);
+        settle_door(daemon, door, opened);
+        serving = opened || door != MODBUS_DOOR;
+    }
+    log_report(&report);
+    report_release(&report);
+    if (!serving)
+        return false;
+    apply(daemon, settings);
+    log_message(LOG_NOTICE, NO_SUBJECT,
+                "mbgated " MBGATE_VERSION " is listening. Lines: %zu. Devices: %zu.",
+                settings->line_count, settings->device_count);
+    supervision_ready(daemon->supervision, false);
+    return true;
+}
+
+int daemon_run(const char *path)
+{
+    mask_signals(SIG_BLOCK); /* until there are handlers */
+    raise_descriptor_limit();
+    event_set_log_callback(log_libevent);
+    struct report report = {0};
+    struct settings *settings = config_load(path, &report);
+    log_report(&report);
+    report_release(&report);
+    if (!settings)
+        return EX_CONFIG;
+
+    struct daemon daemon = {.path = path, .base = required(event_base_new())};
+    daemon.clock = system_clock_create(daemon.base);
+    int status = EX_OSERR;
+    if (daemon.clock) {
+        create_parts(&daemon);
+        status = start(&daemon, settings) ? EX_OK : EX_UNAVAILABLE;
+    } else {
+        log_message(LOG_ERR, NO_SUBJECT, "cannot create a timer: %s", strerror(errno));
+    }
+    settings_release(settings);
+    if (status == EX_OK) {
+        mask_signals(SIG_UNBLOCK);
+        status = event_base_dispatch(daemon.base) < 0 ? EX_OSERR : EX_OK;
+        mask_signals(SIG_BLOCK);
+    }
+    if (daemon.clock) {
+        destroy_parts(&daemon);
+        system_clock_destroy(daemon.clock);
+    }
+    event_base_free(daemon.base);
+    return status;
+}

@@ -1,0 +1,116 @@
+#include "systemd.h"
+
+#include <mbgate/log.h>
+#include <mbgate/memory.h>
+#include <mbgate/text.h>
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <systemd/sd-daemon.h>
+#include <time.h>
+
+#define STATUS_SIZE 512
+#define NAMES_SHOWN 8
+
+struct supervision {
+    struct plant *plant;
+    struct timer timer;
+    usec_t tick;
+    bool has_watchdog, reload_failed, stall_logged;
+    char status[STATUS_SIZE];
+};
+
+void inherit_sockets(struct listeners *listeners)
+{
+    int count = sd_listen_fds(true);
+    for (int fd = SD_LISTEN_FDS_START; fd < SD_LISTEN_FDS_START + count; fd++) {
+        if (sd_is_socket_inet(fd, AF_UNSPEC, SOCK_STREAM, 1, 0) > 0)
+            listeners_inherit(listeners, fd);
+        else
+            log_message(LOG_WARNING, NO_SUBJECT,
+                        "ignoring a socket from systemd that is not a TCP listener");
+    }
+}
+
+static void append_names(const struct plant *plant, enum device_state state, char *status)
+{
+    const struct settings *settings = plant_settings(plant);
+    size_t count = 0;
+    for (size_t i = 0; i < settings->device_count; i++) {
+        if (device_status(plant_device(plant, i))->state != state || count++ >= NAMES_SHOWN)
+            continue;
+        if (count == 1)
+            text_append(status, STATUS_SIZE, "; %s:", device_state_name(state));
+        text_append(status, STATUS_SIZE, "%s %s", count > 1 ? "," : "", settings->devices[i].name);
+    }
+    if (count > NAMES_SHOWN)
+        text_append(status, STATUS_SIZE, " and %zu more", count - NAMES_SHOWN);
+}
+
+static void update_status(struct supervision *supervision)
+{
+    const struct plant *plant = supervision->plant;
+    char status[STATUS_SIZE];
+    snprintf(status, sizeof status, "%s%zu of %zu devices answering",
+             supervision->reload_failed ? "The last reload failed; " : "",
+             plant_answering_count(plant), plant_settings(plant)->device_count);
+    append_names(plant, DEVICE_OFFLINE, status);
+    append_names(plant, DEVICE_DEGRADED, status);
+    if (strcmp(status, supervision->status) != 0)
+        sd_notifyf(false, "STATUS=%s", status);
+    text_copy(supervision->status, sizeof supervision->status, status);
+}
+
+/* That this timer fires at all shows that the loop turns. */
+static void on_tick(void *owner)
+{
+    struct supervision *supervision = owner;
+    update_status(supervision);
+    const char *stalled = plant_stalled_line(supervision->plant);
+    if (stalled && !supervision->stall_logged)
+        log_message(LOG_CRIT, (struct log_subject){.line = stalled},
+                    "the scheduler of line %s has stalled; leaving it to the watchdog", stalled);
+    supervision->stall_logged = stalled != NULL;
+    if (!stalled && supervision->has_watchdog)
+        sd_notify(false, "WATCHDOG=1");
+    timer_arm(&supervision->timer, clock_now(plant_clock(supervision->plant)) + supervision->tick);
+}
+
+struct supervision *supervision_create(struct plant *plant)
+{
+    struct supervision *supervision = allocate(1, sizeof *supervision);
+    uint64_t watchdog = 0;
+    supervision->plant = plant;
+    supervision->has_watchdog = sd_watchdog_enabled(false, &watchdog) > 0;
+    supervision->tick = supervision->has_watchdog ? usec_min(SECOND, (usec_t)watchdog / 3) : SECOND;
+    timer_init(&supervision->timer, plant_clock(plant), on_tick, supervision);
+    return supervision;
+}
+
+void supervision_destroy(struct supervision *supervision)
+{
+    timer_cancel(&supervision->timer);
+    free(supervision);
+}
+
+void supervision_ready(struct supervision *supervision, bool reload_failed)
+{
+    supervision->reload_failed = reload_failed;
+    if (sd_notify(false, "READY=1") != 0)
+        on_tick(supervision);
+}
+
+void supervision_reloading(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    sd_notifyf(false, "RELOADING=1\nMONOTONIC_USEC=%lld",
+               (long long)now.tv_sec * SECOND + now.tv_nsec / 1000);
+}
+
+void supervision_stopping(struct supervision *supervision)
+{
+    timer_cancel(&supervision->timer);
+    sd_notify(false, "STOPPING=1");
+}
