@@ -1,1 +1,5 @@
+cmocka = dependency('cmocka')
+# With TAP, meson counts each case.
+unit_test_options = {'protocol': 'tap', 'env': ['CMOCKA_MESSAGE_OUTPUT=TAP'], 'timeout': 300}
 
+subdir('point_list')

@@ -1,0 +1,63 @@
+# shellcheck shell=bash
+# Sourced by the other scripts. Moves to the top of the project.
+
+cd "$(dirname "${BASH_SOURCE[0]}")/.." || exit
+
+# Debian's Python packages belong to Debian's interpreter, which may not be first on PATH.
+export PYTHON=/usr/bin/python3
+export PYTHONDONTWRITEBYTECODE=1
+
+build_packages=(gcc libc6-dev meson ninja-build pkg-config libconfig-dev libcsv-dev libevent-dev
+    libjansson-dev libmodbus-dev libsystemd-dev)
+
+as_root() {
+    if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi
+}
+
+# Installs what the build needs, and the given packages, as far as they are missing.
+need_packages() {
+    local package missing=()
+    if ! command -v dpkg-query >/dev/null; then
+        echo "Not Debian: assuming the equivalents of ${build_packages[*]} $*" >&2
+        return
+    fi
+    for package in "${build_packages[@]}" "$@"; do
+        [ "$(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null)" = installed ] ||
+            missing+=("$package")
+    done
+    [ ${#missing[@]} = 0 ] && return
+    echo "Installing ${missing[*]}" >&2
+    as_root apt-get update -qq
+    as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends \
+        "${missing[@]}" >/dev/null
+}
+
+# Runs a command, and shows its output only if it fails.
+quietly() {
+    local output
+    output=$("$@" 2>&1) || {
+        echo "$output" >&2
+        return 1
+    }
+}
+
+# configure FOLDER [MESON OPTION...]
+configure() {
+    if [ -f "$1/build.ninja" ]; then
+        quietly meson configure "$@"
+    else
+        quietly meson setup "$@"
+    fi
+}
+
+# build FOLDER [MESON OPTION...]
+build() {
+    echo "Building in $1" >&2
+    configure "$@"
+    quietly ninja -C "$1"
+}
+
+build_with_sanitizers() {
+    export UBSAN_OPTIONS=halt_on_error=1:print_stacktrace=1
+    build "$1" -Db_sanitize=address,undefined -Doptimization=1 -Dtests=true
+}
