@@ -212,7 +212,7 @@ static const struct choice sequence_states[] = {
 #define CURRENT 0.1, "A",     0, 20
 #define SUPPLY  0.1, "V",     0, 100
 #define MODULE  1,   "W",     0, 900
-#define OUTPUT  1,   "W",     0, 4500
+#define OUTPUT  1,   "W",     0, 5100 /* where it trips; the display range of 4500 is less than its rating */
 #define DRIVE   1,   "mV",    0, 3300
 #define MEASURED(at, label, address, ...) REAL(at, label, HOLDING(address), __VA_ARGS__)
 
@@ -222,29 +222,29 @@ static const struct choice sequence_states[] = {
     MEASURED(246 + 2 * (address), label "_lower_limit", (address) + 1, kind, "Lower limit for " what, SLOW)
 
 #define FINAL_AMPLIFIER(at, n, address) \
-    MEASURED((at) + 0,  "fa" #n "_current_1",             (address) + 0,  CURRENT, "Final amplifier " #n ", current 1"), \
-    MEASURED((at) + 2,  "fa" #n "_current_2",             (address) + 1,  CURRENT, "Final amplifier " #n ", current 2"), \
-    MEASURED((at) + 4,  "fa" #n "_current_3",             (address) + 2,  CURRENT, "Final amplifier " #n ", current 3"), \
-    MEASURED((at) + 6,  "fa" #n "_current_4",             (address) + 3,  CURRENT, "Final amplifier " #n ", current 4"), \
-    MEASURED((at) + 8,  "fa" #n "_current_5",             (address) + 4,  CURRENT, "Final amplifier " #n ", current 5"), \
-    MEASURED((at) + 10, "fa" #n "_current_6",             (address) + 5,  CURRENT, "Final amplifier " #n ", current 6"), \
-    MEASURED((at) + 12, "fa" #n "_current_7",             (address) + 6,  CURRENT, "Final amplifier " #n ", current 7"), \
-    MEASURED((at) + 14, "fa" #n "_current_8",             (address) + 7,  CURRENT, "Final amplifier " #n ", current 8"), \
-    MEASURED((at) + 16, "fa" #n "_module_power_1",        (address) + 8,  MODULE,  "Final amplifier " #n ", power of module 1"), \
-    MEASURED((at) + 18, "fa" #n "_module_power_2",        (address) + 9,  MODULE,  "Final amplifier " #n ", power of module 2"), \
-    MEASURED((at) + 20, "fa" #n "_module_power_3",        (address) + 10, MODULE,  "Final amplifier " #n ", power of module 3"), \
-    MEASURED((at) + 22, "fa" #n "_module_power_4",        (address) + 11, MODULE,  "Final amplifier " #n ", power of module 4"), \
-    MEASURED((at) + 24, "fa" #n "_supply_voltage_1",      (address) + 12, SUPPLY,  "Final amplifier " #n ", supply voltage 1"), \
-    MEASURED((at) + 26, "fa" #n "_supply_voltage_2",      (address) + 13, SUPPLY,  "Final amplifier " #n ", supply voltage 2"), \
-    MEASURED((at) + 28, "fa" #n "_heat_sink_temperature", (address) + 14, AIR,     "Final amplifier " #n ", heat sink"), \
-    MEASURED((at) + 30, "fa" #n "_fan_speed",             (address) + 15, FAN,     "Final amplifier " #n ", fan")
+    MEASURED((at) + 0,  "final_amplifier_" #n "_current_1",             (address) + 0,  CURRENT, "Final amplifier " #n ", current 1"), \
+    MEASURED((at) + 2,  "final_amplifier_" #n "_current_2",             (address) + 1,  CURRENT, "Final amplifier " #n ", current 2"), \
+    MEASURED((at) + 4,  "final_amplifier_" #n "_current_3",             (address) + 2,  CURRENT, "Final amplifier " #n ", current 3"), \
+    MEASURED((at) + 6,  "final_amplifier_" #n "_current_4",             (address) + 3,  CURRENT, "Final amplifier " #n ", current 4"), \
+    MEASURED((at) + 8,  "final_amplifier_" #n "_current_5",             (address) + 4,  CURRENT, "Final amplifier " #n ", current 5"), \
+    MEASURED((at) + 10, "final_amplifier_" #n "_current_6",             (address) + 5,  CURRENT, "Final amplifier " #n ", current 6"), \
+    MEASURED((at) + 12, "final_amplifier_" #n "_current_7",             (address) + 6,  CURRENT, "Final amplifier " #n ", current 7"), \
+    MEASURED((at) + 14, "final_amplifier_" #n "_current_8",             (address) + 7,  CURRENT, "Final amplifier " #n ", current 8"), \
+    MEASURED((at) + 16, "final_amplifier_" #n "_module_power_1",        (address) + 8,  MODULE,  "Final amplifier " #n ", power of module 1"), \
+    MEASURED((at) + 18, "final_amplifier_" #n "_module_power_2",        (address) + 9,  MODULE,  "Final amplifier " #n ", power of module 2"), \
+    MEASURED((at) + 20, "final_amplifier_" #n "_module_power_3",        (address) + 10, MODULE,  "Final amplifier " #n ", power of module 3"), \
+    MEASURED((at) + 22, "final_amplifier_" #n "_module_power_4",        (address) + 11, MODULE,  "Final amplifier " #n ", power of module 4"), \
+    MEASURED((at) + 24, "final_amplifier_" #n "_supply_voltage_1",      (address) + 12, SUPPLY,  "Final amplifier " #n ", supply voltage 1"), \
+    MEASURED((at) + 26, "final_amplifier_" #n "_supply_voltage_2",      (address) + 13, SUPPLY,  "Final amplifier " #n ", supply voltage 2"), \
+    MEASURED((at) + 28, "final_amplifier_" #n "_heat_sink_temperature", (address) + 14, AIR,     "Final amplifier " #n ", heat sink"), \
+    MEASURED((at) + 30, "final_amplifier_" #n "_fan_speed",             (address) + 15, FAN,     "Final amplifier " #n ", fan")
 
 #define FINAL_AMPLIFIER_LIMITS(n, address) \
-    LIMITS((address) + 0, "fa" #n "_current",               CURRENT, "the currents of final amplifier " #n), \
-    LIMITS((address) + 2, "fa" #n "_module_power",          MODULE,  "the module powers of final amplifier " #n), \
-    LIMITS((address) + 4, "fa" #n "_supply_voltage",        SUPPLY,  "the supply voltages of final amplifier " #n), \
-    LIMITS((address) + 6, "fa" #n "_heat_sink_temperature", AIR,     "the heat sink of final amplifier " #n), \
-    LIMITS((address) + 8, "fa" #n "_fan_speed",             FAN,     "the fan of final amplifier " #n)
+    LIMITS((address) + 0, "final_amplifier_" #n "_current",               CURRENT, "the currents of final amplifier " #n), \
+    LIMITS((address) + 2, "final_amplifier_" #n "_module_power",          MODULE,  "the module powers of final amplifier " #n), \
+    LIMITS((address) + 4, "final_amplifier_" #n "_supply_voltage",        SUPPLY,  "the supply voltages of final amplifier " #n), \
+    LIMITS((address) + 6, "final_amplifier_" #n "_heat_sink_temperature", AIR,     "the heat sink of final amplifier " #n), \
+    LIMITS((address) + 8, "final_amplifier_" #n "_fan_speed",             FAN,     "the fan of final amplifier " #n)
 
 #define SWITCH WRITABLE, .once = true, .interrupts = true, .read_back = STATUS
 #define PERMIT(at, line) FLAG(at, "permit_" #line "_open", HOLDING(EXTERNAL_FAULT), "Permit line " #line " has opened, by the external fault code", .decode = permit_##line, .derived = true)
@@ -285,7 +285,7 @@ static const struct point points[] = {
     MEASURED(50, "water_in_temperature",            100, WATER, "Cooling water at the inlet"),
     MEASURED(52, "water_out_temperature",           101, WATER, "Cooling water at the outlet"),
     MEASURED(54, "water_flow",                      103, FLOW,  "Cooling water flow at the outlet"),
-    MEASURED(56, "moisture",                        102, 0.1, "%", 0, 99, "Moisture in the cabinet"),
+    MEASURED(56, "moisture",                        102, 0.1, "%", 0, 99, "Moisture in the power supply unit"),
     MEASURED(58, "control_unit_air_temperature",    22,  AIR,   "Air in the control unit"),
     MEASURED(60, "power_supply_air_temperature",    98,  AIR,   "Air in the power supply unit"),
     MEASURED(62, "exchanger_inlet_air_temperature", 99,  AIR,   "Air entering the heat exchanger"),
@@ -300,10 +300,10 @@ static const struct point points[] = {
     MEASURED(80, "power_supply_fan_4_speed",        112, FAN,   "Power supply fan 4"),
 
     WORD(100, "ac_status_word",        HOLDING(96),     "480 V phases L1 to L3, from bit 0", RANGE(0, 7)),
-    BIT(101,  "ac_l1_lost",            HOLDING(96), 0,  "Flag of 480 V phase L1; taken to mean lost, which the manual leaves open"),
-    BIT(102,  "ac_l2_lost",            HOLDING(96), 1,  "Flag of 480 V phase L2; taken to mean lost, which the manual leaves open"),
-    BIT(103,  "ac_l3_lost",            HOLDING(96), 2,  "Flag of 480 V phase L3; taken to mean lost, which the manual leaves open"),
-    WORD(110, "failed_power_supplies", HOLDING(97),     "Number of failed power supplies; four trip the amplifier"),
+    BIT(101,  "phase_l1_fault",        HOLDING(96), 0,  "480 V phase L1 lost", FAULT),
+    BIT(102,  "phase_l2_fault",        HOLDING(96), 1,  "480 V phase L2 lost", FAULT),
+    BIT(103,  "phase_l3_fault",        HOLDING(96), 2,  "480 V phase L3 lost", FAULT),
+    WORD(110, "failed_power_supplies", HOLDING(97),     "Number of failed power supplies"),
     WORD(111, "power_supply_word",     HOLDING(104),    "Failed power supplies: 1 to 6 from bit 0, 7 to 9 from bit 8"),
     BIT(112, "power_supply_1_warning", HOLDING(104), 0,  "Power supply 1 failed", WARNING),
     BIT(113, "power_supply_2_warning", HOLDING(104), 1,  "Power supply 2 failed", WARNING),
@@ -315,12 +315,12 @@ static const struct point points[] = {
     BIT(119, "power_supply_8_warning", HOLDING(104), 9,  "Power supply 8 failed", WARNING),
     BIT(120, "power_supply_9_warning", HOLDING(104), 10, "Power supply 9 failed", WARNING),
 
-    MEASURED(150, "da_current_1",             32, CURRENT, "Driver amplifier, current 1"),
-    MEASURED(152, "da_current_2",             34, CURRENT, "Driver amplifier, current 2"),
-    MEASURED(154, "da_supply_voltage_1",      44, SUPPLY,  "Driver amplifier, supply voltage 1"),
-    MEASURED(156, "da_supply_voltage_2",      45, SUPPLY,  "Driver amplifier, supply voltage 2"),
-    MEASURED(158, "da_heat_sink_temperature", 46, AIR,     "Driver amplifier, heat sink"),
-    MEASURED(160, "da_fan_speed",             47, FAN,     "Driver amplifier, fan"),
+    MEASURED(150, "driver_amplifier_current_1",             32, CURRENT, "Driver amplifier, current 1"),
+    MEASURED(152, "driver_amplifier_current_2",             34, CURRENT, "Driver amplifier, current 2"),
+    MEASURED(154, "driver_amplifier_supply_voltage_1",      44, SUPPLY,  "Driver amplifier, supply voltage 1"),
+    MEASURED(156, "driver_amplifier_supply_voltage_2",      45, SUPPLY,  "Driver amplifier, supply voltage 2"),
+    MEASURED(158, "driver_amplifier_heat_sink_temperature", 46, AIR,     "Driver amplifier, heat sink"),
+    MEASURED(160, "driver_amplifier_fan_speed",             47, FAN,     "Driver amplifier, fan"),
     FINAL_AMPLIFIER(170, 1, 48),
     FINAL_AMPLIFIER(210, 2, 64),
     FINAL_AMPLIFIER(250, 3, 80),
@@ -344,17 +344,17 @@ static const struct point points[] = {
     COMMAND(450, "reboot_xport",  HOLDING(5), "Restart the network module (address 5); the reply may never come", .hazardous = true, .interrupts = true),
     COMMAND(451, "reboot_system", HOLDING(6), "Restart the amplifier (address 6); the reply may never come",      .hazardous = true, .interrupts = true),
 
-    LIMITS(128, "drive_detector_voltage",       DRIVE,   "the drive detector"),
-    LIMITS(130, "forward_power",                OUTPUT,  "the forward power"),
-    LIMITS(132, "reflected_power",              OUTPUT,  "the reflected power"),
-    LIMITS(134, "control_unit_air_temperature", AIR,     "the air in the control unit"),
-    LIMITS(136, "control_unit_fan_speed",       FAN,     "the control unit fan"),
-    LIMITS(138, "da_current_1",                 CURRENT, "current 1 of the driver amplifier"),
-    LIMITS(140, "da_current_2",                 CURRENT, "current 2 of the driver amplifier"),
-    LIMITS(142, "da_supply_voltage_1",          SUPPLY,  "supply voltage 1 of the driver amplifier"),
-    LIMITS(144, "da_supply_voltage_2",          SUPPLY,  "supply voltage 2 of the driver amplifier"),
-    LIMITS(146, "da_heat_sink_temperature",     AIR,     "the heat sink of the driver amplifier"),
-    LIMITS(148, "da_fan_speed",                 FAN,     "the fan of the driver amplifier"),
+    LIMITS(128, "drive_detector_voltage",                 DRIVE,   "the drive detector"),
+    LIMITS(130, "forward_power",                          OUTPUT,  "the forward power"),
+    LIMITS(132, "reflected_power",                        OUTPUT,  "the reflected power"),
+    LIMITS(134, "control_unit_air_temperature",           AIR,     "the air in the control unit"),
+    LIMITS(136, "control_unit_fan_speed",                 FAN,     "the control unit fan"),
+    LIMITS(138, "driver_amplifier_current_1",             CURRENT, "current 1 of the driver amplifier"),
+    LIMITS(140, "driver_amplifier_current_2",             CURRENT, "current 2 of the driver amplifier"),
+    LIMITS(142, "driver_amplifier_supply_voltage_1",      SUPPLY,  "supply voltage 1 of the driver amplifier"),
+    LIMITS(144, "driver_amplifier_supply_voltage_2",      SUPPLY,  "supply voltage 2 of the driver amplifier"),
+    LIMITS(146, "driver_amplifier_heat_sink_temperature", AIR,     "the heat sink of the driver amplifier"),
+    LIMITS(148, "driver_amplifier_fan_speed",             FAN,     "the fan of the driver amplifier"),
     FINAL_AMPLIFIER_LIMITS(1, 150),
     FINAL_AMPLIFIER_LIMITS(2, 160),
     FINAL_AMPLIFIER_LIMITS(3, 170),

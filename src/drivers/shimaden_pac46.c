@@ -76,7 +76,7 @@ static const struct point points[] = {
     BIT(22,  "frequency_fault",       HOLDING(0x104), 1, "Supply frequency outside 45 to 65 Hz", FAULT),
     FLAG(23, "overcurrent_fault",     HOLDING(0x105),    "Overcurrent", FAULT),
     FLAG(24, "fuse_fault",            HOLDING(0x106),    "A fuse has blown", FAULT),
-    FLAG(25, "heater_break_alarm",    HOLDING(0x107),    "Heater break", WARNING),
+    FLAG(25, "heater_break_warning",  HOLDING(0x107),    "Heater break", WARNING),
     FLAG(26, "overtemperature_fault", HOLDING(0x108),    "The regulator is too hot", FAULT),
     FLAG(27, "digital_input_1",       HOLDING(0x109),    "Terminal DI1 is closed"),
     FLAG(28, "digital_input_2",       HOLDING(0x10A),    "Terminal DI2 is closed"),

@@ -119,7 +119,7 @@ static void present_run_and_alarm_reset(const struct readings *readings, uint16_
 static const struct sequence run = {.steps = (const struct step[]){
     {STEP_WRITE,  INPUT(OPERATION), .compute = requested_run},
     {STEP_EXPECT, INPUT(STATUS), .mask = RUN,
-     .hint = "the chiller obeys only in remote mode (request_remote) and without a stop alarm"},
+     .hint = "the chiller obeys only in remote mode (request_remote), without a stop alarm, and with DIO Run/Stop off"},
     {STEP_END},
 }};
 
@@ -146,7 +146,7 @@ static const struct sequence reset_alarm = {.steps = (const struct step[]){
 
 #define SETPOINT WRITABLE, .stored = always, .hint = "the chiller clamps setpoints, and takes them only in remote mode (request_remote)"
 #define SHOWN(hook) .depends = INPUT(SELECTION), .decode = (hook), .derived = true
-#define SELECTS WRITABLE, .read_back = INPUTS(DISPLAYS, SELECTION)
+#define SELECTS WRITABLE, .read_back = INPUTS(DISPLAYS, SELECTION), .hint = "the chiller may need remote mode (request_remote)"
 #define ETHERNET IDENTITY, .network_only = true
 /* Alarm ALn is bit n - 1 of the three alarm words. */
 #define ALARM(n, label, ...) BIT(99 + (n), label, INPUT(0x3D + ((n) - 1) / 16), ((n) - 1) % 16, __VA_ARGS__)
@@ -173,16 +173,16 @@ static const struct point points[] = {
     COMMAND(41, "request_remote", NO_SOURCE,        "Take remote control; the chiller neither starts nor stops", .sequence = &request_remote),
     COMMAND(42, "reset_alarm",    NO_SOURCE,        "Reset alarms, in remote mode; the chiller neither starts nor stops", .sequence = &reset_alarm),
 
-    BIT(50, "stop_alarm",        INPUT(STATUS), 1,  "An alarm has stopped the chiller", FAULT),
-    BIT(51, "continue_alarm",    INPUT(STATUS), 2,  "An alarm is active that lets the chiller run", WARNING),
-    BIT(52, "maintenance_due",   INPUT(STATUS), 3,  "A maintenance notice is active"),
-    BIT(53, "ch1_ready",         INPUT(STATUS), 4,  "CH1 has settled at its setpoint (TEMP READY)"),
-    BIT(54, "ch2_ready",         INPUT(STATUS), 5,  "CH2 has settled at its setpoint (TEMP READY)"),
-    BIT(55, "temperature_out",   INPUT(STATUS), 6,  "The TEMP OUT condition is met"),
-    BIT(56, "external_tuning",   INPUT(STATUS), 12, "External tuning is switched on"),
-    BIT(57, "warm_up",           INPUT(STATUS), 13, "The warm-up function is switched on"),
-    BIT(58, "startup_operation", INPUT(STATUS), 14, "Startup operation is switched on"),
-    BIT(59, "antifreeze",        INPUT(STATUS), 15, "Freeze protection is switched on"),
+    BIT(50, "stop_alarm",           INPUT(STATUS), 1,  "An alarm has stopped the chiller", FAULT),
+    BIT(51, "continue_alarm",       INPUT(STATUS), 2,  "An alarm is active that lets the chiller run", WARNING),
+    BIT(52, "maintenance_due",      INPUT(STATUS), 3,  "A maintenance notice is active"),
+    BIT(53, "ch1_ready",            INPUT(STATUS), 4,  "CH1 has settled at its setpoint (TEMP READY)"),
+    BIT(54, "ch2_ready",            INPUT(STATUS), 5,  "CH2 has settled at its setpoint (TEMP READY)"),
+    BIT(55, "temperature_out",      INPUT(STATUS), 6,  "The TEMP OUT condition is met"),
+    BIT(56, "external_tuning_on",   INPUT(STATUS), 12, "External tuning is switched on"),
+    BIT(57, "warm_up_on",           INPUT(STATUS), 13, "The warm-up function is switched on"),
+    BIT(58, "startup_operation_on", INPUT(STATUS), 14, "Startup operation is switched on"),
+    BIT(59, "antifreeze_on",        INPUT(STATUS), 15, "Freeze protection is switched on"),
 
     WORD(70, "status_word",    INPUT(STATUS),    "All status bits"),
     WORD(71, "alarm_word_1",   INPUT(0x3D),      "Alarms AL01 to AL16, from bit 0"),

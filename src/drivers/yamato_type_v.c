@@ -95,7 +95,7 @@ static const struct point points[] = {
     BIT(61, "auto_tune_fault",          IN(30108), 11, "Auto-tuning failed", FAULT),
     BIT(62, "external_fault",           IN(30108), 12, "External error input", FAULT),
     BIT(63, "inverter_fault",           IN(30108), 13, "Inverter error", FAULT),
-    BIT(64, "high_pressure_fault",      IN(30108), 14, "Refrigerant pressure too high", FAULT),
+    BIT(64, "high_pressure_fault",      IN(30108), 14, "Pressure too high", FAULT),
     BIT(65, "overload_fault",           IN(30108), 15, "Overload", FAULT),
     BIT(66, "water_level_warning",      IN(30109), 0,  "Water level alert", WARNING),
     BIT(67, "door_open_warning",        IN(30109), 1,  "The door is open", WARNING),
@@ -124,7 +124,7 @@ static const struct point points[] = {
     REAL(124, "holding_co2_tonne_part",  HOLD(40030), 1, "t",   0, 0,   "Tonne part of the CO2 total among the settings (inferred)", SLOW),
 
     REAL(200, "auto_start_setpoint",           HOLD(40002), 0, CELSIUS, -1999, 9999, "Setpoint for auto start operation; at most 999.9 with one decimal", SETPOINT),
-    REAL(202, "quick_auto_stop_timer_minutes", HOLD(40016), 1, "min",   0,     59,   "Minutes of the quick auto stop timer", SETTING),
+    REAL(202, "quick_auto_stop_timer_minutes", HOLD(40016), 1, "min",   0,     59,   "Minutes of the quick auto stop timer (inferred)", SLOW),
     WORD(204, "quick_auto_stop_hour",          HOLD(40017), "Hour of the quick auto stop's time of day", SETTING, RANGE(0, 23)),
     WORD(205, "quick_auto_stop_minute",        HOLD(40018), "Minute of the quick auto stop's time of day (inferred)", SLOW, RANGE(0, 59)),
 

@@ -22,7 +22,7 @@ READINGS = [
     ("ssa", "holding", 17, [4100], "forward_power", 4100),
     ("ssa", "holding", 16, [471], "drive_power", -5.5 + 0.5 * 16 / 33),
     ("ssa", "holding", 3, [2125], "drain_voltage", 40.5),
-    ("ssa", "holding", 81, [73], "fa3_current_2", 7.3),
+    ("ssa", "holding", 81, [73], "final_amplifier_3_current_2", 7.3),
     ("ssa", "holding", 185, [130], "water_flow_lower_limit", 13),
     ("heatpump", "holding", 118, [-20], "outdoor_temperature", -20),
     ("heatpump", "holding", 14, [-15], "electric_heater_on_temperature", -15),
