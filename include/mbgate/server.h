@@ -25,6 +25,9 @@ struct listeners *server_listeners(struct server *server);
 void server_refresh(struct server *server);
 
 struct server_status server_status(const struct server *server);
+/* A point of block 0, as a client of the table with this unit id would read it. 0 if none would. */
+value_t server_status_value(const struct server *server, unsigned unit, unsigned address,
+                            enum type type);
 void server_each_client(const struct server *server,
                         void (*visit)(void *context, const struct client_status *client),
                         void *context);

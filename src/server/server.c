@@ -271,6 +271,17 @@ struct server_status server_status(const struct server *server)
     };
 }
 
+value_t server_status_value(const struct server *server, unsigned unit, unsigned address,
+                            enum type type)
+{
+    const struct service *service = server->service;
+    const struct table *table = service->routes[unit].table;
+    uint16_t words[4] = {0};
+    if (table)
+        status_block_read(service, table, span_of(SPACE_HOLDING, address, type_words(type)), words);
+    return value_from_words(words, type_words(type), service->low_word_first, false);
+}
+
 void server_each_client(const struct server *server,
                         void (*visit)(void *context, const struct client_status *client),
                         void *context)
