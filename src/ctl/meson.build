@@ -1,0 +1,15 @@
+mbgatectl = executable(
+  'mbgatectl',
+  'call.c',
+  'change.c',
+  'main.c',
+  'output.c',
+  'pcap.c',
+  'status.c',
+  'table.c',
+  'trace.c',
+  'values.c',
+  'wait.c',
+  dependencies: [drivers, line, libjansson],
+  install: true,
+)

@@ -3,6 +3,7 @@
 #include "changes.h"
 #include "systemd.h"
 
+#include <mbgate/admin.h>
 #include <mbgate/config.h>
 #include <mbgate/log.h>
 #include <mbgate/memory.h>
@@ -23,6 +24,7 @@ static const int handled_signals[] = {SIGHUP, SIGTERM, SIGINT};
 
 enum {
     MODBUS_DOOR,
+    CONTROL_DOOR,
     DOOR_COUNT,
 };
 
@@ -32,6 +34,7 @@ struct daemon {
     struct clock *clock;
     struct plant *plant;
     struct server *server;
+    struct admin *admin;
     struct listeners *doors[DOOR_COUNT];
     struct supervision *supervision;
     struct event *signals[COUNT_OF(handled_signals)];
@@ -51,7 +54,7 @@ static void log_report(const struct report *report)
 static bool open_door(struct daemon *daemon, size_t door, const struct settings *settings,
                       struct report *report)
 {
-    const struct endpoint_list *wanted[DOOR_COUNT] = {&settings->listen};
+    const struct endpoint_list *wanted[DOOR_COUNT] = {&settings->listen, &settings->control_socket};
     char problem[REASON_SIZE];
     bool opened = listeners_prepare(daemon->doors[door], wanted[door], problem, sizeof problem);
     if (!opened)
@@ -71,6 +74,7 @@ static void apply(struct daemon *daemon, struct settings *settings)
 {
     plant_apply(daemon->plant, settings);
     server_refresh(daemon->server);
+    admin_refresh(daemon->admin);
 }
 
 /* All or nothing: what can fail is tried before anything changes. */
@@ -159,6 +163,8 @@ static void create_parts(struct daemon *daemon)
     daemon->plant = plant_create(daemon->clock, system_transport_create, daemon->base);
     daemon->server = server_create(daemon->base, daemon->plant);
     daemon->doors[MODBUS_DOOR] = server_listeners(daemon->server);
+    daemon->admin = admin_create(daemon->base, daemon->plant, daemon->server, reload, daemon);
+    daemon->doors[CONTROL_DOOR] = admin_control_listeners(daemon->admin);
     daemon->supervision = supervision_create(daemon->plant);
     inherit_sockets(daemon->doors[MODBUS_DOOR]);
     timer_init(&daemon->stop_timer, daemon->clock, check_stop, daemon);
@@ -175,7 +181,9 @@ static void destroy_parts(struct daemon *daemon)
         event_free(daemon->signals[i]);
     timer_cancel(&daemon->stop_timer);
     supervision_destroy(daemon->supervision);
-    plant_destroy(daemon->plant); /* first, so that its last answers can still be sent */
+    admin_destroy(daemon->admin);
+    plant_destroy(
+        daemon->plant); /* before the server, so that its last answers can still be sent */
     server_destroy(daemon->server);
     /* Abandoned name look-ups free themselves from the loop. */
     event_base_loopexit(daemon->base, &(struct timeval){0, 20000});

@@ -1,0 +1,84 @@
+/* The answer to `get`: a line for each tag that matches, then one that marks the end. */
+#include "document.h"
+#include "sample.h"
+
+#include <mbgate/status_block.h>
+
+#include <fnmatch.h>
+#include <string.h>
+
+/* A device's name alone stands for all of its tags. */
+static bool is_wanted(const struct document *document, const char *tag)
+{
+    size_t index;
+    json_t *entry;
+    json_array_foreach (document->patterns, index, entry) {
+        const char *pattern = json_string_value(entry);
+        size_t length = json_string_length(entry);
+        bool leads = strncmp(pattern, tag, length) == 0 &&
+                     (tag[length] == '\0' || length == strcspn(tag, "."));
+        if (leads || fnmatch(pattern, tag, 0) == 0)
+            return true;
+    }
+    return false;
+}
+
+static void write_status_points(struct document *document, const struct point *points,
+                                const char *prefix, unsigned unit, unsigned base)
+{
+    struct emitter *json = &document->json;
+    for (const struct point *point = points; point->name; point++) {
+        char tag[TAG_SIZE];
+        snprintf(tag, sizeof tag, "gateway.%s%s%s", prefix, prefix[0] ? "_" : "", point->name);
+        if (!is_wanted(document, tag))
+            continue;
+        struct sample sample =
+            sample_of_value(point, server_status_value(document->admin->server, unit,
+                                                       base + point->offset, point->type));
+        emit_open(json, NULL, '{');
+        emit_text(json, "tag", tag);
+        emit_sample(json, &sample);
+        emit_literal(json, "raw", "[]");
+        emit_point(json, point, unit, base);
+        emit_text(json, "access", "r");
+        emit_end_line(json);
+    }
+}
+
+static void write_gateway(struct document *document)
+{
+    write_status_points(document, gateway_points, "", plant_settings(document->admin->plant)->unit,
+                        0);
+}
+
+static void write_block_status(struct document *document)
+{
+    const struct device_settings *device = device_settings(document->device);
+    write_status_points(document, block_status_points, device->name, device->table,
+                        device->block * STATUS_WORDS_PER_BLOCK);
+}
+
+static void write_value(struct document *document)
+{
+    char tag[TAG_SIZE];
+    snprintf(tag, sizeof tag, "%s.%s", device_settings(document->device)->name,
+             document->point->name);
+    if (!is_wanted(document, tag))
+        return;
+    emit_open(&document->json, NULL, '{');
+    emit_device_point(&document->json, document->admin, document->device, document->point);
+    emit_end_line(&document->json);
+}
+
+static void write_end(struct document *document)
+{
+    fputs("{\"end\":true}\n", document->json.out);
+}
+
+const struct section value_sections[] = {
+    {ONCE, write_gateway},
+    {EACH_DEVICE, write_block_status},
+    {EACH_POINT, write_value},
+    {ONCE, write_end},
+    {0},
+};

@@ -1,0 +1,118 @@
+#include "call.h"
+#include "table.h"
+
+#include <mbgate/text.h>
+
+static struct phrase count_at(const json_t *object, const char *key)
+{
+    return phrase_of("%.0f", number_at(object, key));
+}
+
+static struct phrase describe_errors(const json_t *object)
+{
+    struct phrase phrase = {""};
+    const char *kind;
+    json_t *count;
+    json_object_foreach (json_object_get(object, "errors"), kind, count)
+        if (json_number_value(count) > 0)
+            text_append(phrase.text, sizeof phrase.text, "%s%.0f %s", phrase.text[0] ? ", " : "",
+                        json_number_value(count), kind);
+    return phrase.text[0] ? phrase : phrase_of("none");
+}
+
+static void add_cause(json_t *table, const json_t *object)
+{
+    if (text_at(object, "cause")[0])
+        table_add(table, text_at(object, "cause"));
+}
+
+static void add_line(json_t *table, const json_t *line)
+{
+    struct phrase setup = phrase_of("%s", text_at(line, "framing"));
+    if (json_object_get(line, "baud"))
+        text_append(setup.text, sizeof setup.text, " %.0f %s", number_at(line, "baud"),
+                    text_at(line, "format"));
+    table_add(table, text_at(line, "name"), text_at(line, "state"), text_at(line, "port"),
+              setup.text, phrase_of("%.0f %%", 100 * number_at(line, "load")).text,
+              count_at(line, "requests").text, describe_errors(line).text);
+    add_cause(table, line);
+}
+
+static void add_device(json_t *table, const json_t *device)
+{
+    table_add(table, text_at(device, "name"), text_at(device, "state"), text_at(device, "alarm"),
+              text_at(device, "driver"),
+              phrase_of("%s@%.0f", text_at(device, "line"), number_at(device, "address")).text,
+              count_at(device, "block").text, duration_at(device, "reply_time").text,
+              count_at(device, "requests").text, describe_errors(device).text);
+    add_cause(table, device);
+    size_t index;
+    json_t *alarm;
+    json_array_foreach (json_object_get(device, "alarms"), index, alarm)
+        table_add(table, phrase_of("%s: %s (%s)", text_at(alarm, "level"), text_at(alarm, "text"),
+                                   text_at(alarm, "point"))
+                             .text);
+}
+
+static void add_client(json_t *table, const json_t *client)
+{
+    table_add(table, text_at(client, "address"), count_at(client, "port").text,
+              json_is_true(json_object_get(client, "may_write")) ? "read, write" : "read",
+              duration_at(client, "connected_for").text, duration_at(client, "idle_for").text,
+              count_at(client, "requests").text);
+}
+
+static void print_list(const json_t *status, const char *key, const char *const *headings,
+                       void (*add)(json_t *table, const json_t *entry))
+{
+    const json_t *list = json_object_get(status, key);
+    putchar('\n');
+    if (json_array_size(list) == 0) {
+        printf("No %s.\n", key);
+        return;
+    }
+    json_t *table = json_array();
+    table_add_cells(table, headings);
+    for (size_t i = 0; i < json_array_size(list); i++)
+        add(table, json_array_get(list, i));
+    table_print(table);
+}
+
+static size_t count_troubled(const json_t *status)
+{
+    size_t index, count = 0;
+    json_t *device;
+    json_array_foreach (json_object_get(status, "devices"), index, device)
+        count += !text_is(device, "state", "disabled") &&
+                 !(text_is(device, "state", "online") && text_is(device, "alarm", "none"));
+    return count;
+}
+
+static void print_status(const json_t *status)
+{
+    static const char *const lines[] = {"LINE", "STATE",    "PORT",   "SETTINGS",
+                                        "LOAD", "REQUESTS", "ERRORS", NULL};
+    static const char *const devices[] = {"DEVICE", "STATE", "ALARM",    "DRIVER", "LINE@ADDRESS",
+                                          "BLOCK",  "REPLY", "REQUESTS", "ERRORS", NULL};
+    static const char *const clients[] = {"CLIENT", "PORT",     "MAY", "CONNECTED",
+                                          "IDLE",   "REQUESTS", NULL};
+    print_line(stdout, "mbgated %s, up %s. Devices: %zu. In need of attention: %zu.",
+               text_at(status, "version"), duration_at(status, "uptime").text,
+               json_array_size(json_object_get(status, "devices")), count_troubled(status));
+    print_list(status, "lines", lines, add_line);
+    print_list(status, "devices", devices, add_device);
+    print_list(status, "clients", clients, add_client);
+}
+
+int run_status(const struct options *options)
+{
+    struct call call = call_open(options, json_pack("{s:s}", "command", "status"), CALL_PATIENCE);
+    if (call_next(&call)) {
+        if (options->json)
+            puts(call.line);
+        else
+            print_status(call.answer);
+        call.status = count_troubled(call.answer) ? EXIT_TROUBLE : EX_OK;
+    }
+    return call_close(&call);
+}

@@ -1,0 +1,55 @@
+/* Waiting that a signal can end. */
+#include "ctl.h"
+
+#include <mbgate/memory.h>
+
+#include <poll.h>
+#include <signal.h>
+#include <unistd.h>
+
+static const int stop_signals[] = {SIGINT, SIGTERM, SIGALRM};
+static volatile sig_atomic_t stopping;
+
+usec_t monotonic_time(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return now.tv_sec * SECOND + now.tv_nsec / 1000;
+}
+
+static void on_signal(int number)
+{
+    (void)number;
+    stopping = 1;
+}
+
+void stop_gently(unsigned seconds)
+{
+    /* Without SA_RESTART, so that a write to a stuck pipe ends too. */
+    for (size_t i = 0; i < COUNT_OF(stop_signals); i++)
+        sigaction(stop_signals[i], &(struct sigaction){.sa_handler = on_signal}, NULL);
+    alarm(seconds);
+}
+
+bool stop_requested(void)
+{
+    return stopping;
+}
+
+bool wait_for(int fd, short events, usec_t deadline)
+{
+    /* Blocked outside ppoll(), no signal can slip in between the check and the wait. */
+    sigset_t blocked, usual;
+    sigemptyset(&blocked);
+    for (size_t i = 0; i < COUNT_OF(stop_signals); i++)
+        sigaddset(&blocked, stop_signals[i]);
+    sigprocmask(SIG_BLOCK, &blocked, &usual);
+    int ready = -1;
+    while (ready < 0 && !stopping) {
+        usec_t left = usec_max(deadline - monotonic_time(), 0);
+        struct timespec timeout = {left / SECOND, left % SECOND * 1000};
+        ready = ppoll(&(struct pollfd){fd, events}, 1, deadline == NEVER ? NULL : &timeout, &usual);
+    }
+    sigprocmask(SIG_SETMASK, &usual, NULL);
+    return ready > 0;
+}
