@@ -3,6 +3,7 @@
 
 #include <mbgate/config.h>
 #include <mbgate/memory.h>
+#include <mbgate/point_list.h>
 #include <mbgate/text.h>
 
 #include <string.h>
@@ -30,8 +31,10 @@ static void report_unknown_driver(const struct reader *reader, const char *name)
     char known[256] = "";
     for (const struct driver *const *driver = drivers; *driver; driver++) {
         nearest_offer(&nearest, (*driver)->name);
-        text_append(known, sizeof known, "%s%s", known[0] ? ", " : "", (*driver)->name);
+        text_append(known, sizeof known, "%s, ", (*driver)->name);
     }
+    nearest_offer(&nearest, GENERIC_DRIVER_NAME);
+    text_append(known, sizeof known, "%s", GENERIC_DRIVER_NAME);
     if (nearest_is_close(&nearest))
         reader_error(reader, "driver", "unknown driver \"%.60s\"; did you mean \"%s\"?", name,
                      nearest.best);
@@ -39,13 +42,18 @@ static void report_unknown_driver(const struct reader *reader, const char *name)
         reader_error(reader, "driver", "unknown driver \"%.60s\"; the drivers are %s", name, known);
 }
 
-static void read_driver(struct reader *reader, struct device_settings *device)
+static void read_driver(struct reader *reader, struct device_settings *device,
+                        struct loaded_list **lists)
 {
     const char *name =
         read_required(reader, "driver", "\"smc-hrl\"") ? read_text(reader, "driver") : NULL;
     struct reader options = reader_enter(reader, "options");
     if (!name)
         return;
+    if (strcasecmp(name, GENERIC_DRIVER_NAME) == 0) {
+        device->driver = read_generic_driver(&options, lists);
+        return;
+    }
     device->driver = driver_find(name);
     if (!device->driver) {
         report_unknown_driver(reader, name);
@@ -75,14 +83,15 @@ static struct line_settings *read_line_name(struct reader *reader, struct settin
     return NULL;
 }
 
-static void read_device(struct reader *reader, struct device_settings *device)
+static void read_device(struct reader *reader, struct device_settings *device,
+                        struct loaded_list **lists)
 {
     static const struct driver unknown = {.link.default_address = 1};
     struct settings *settings = device->owner;
     read_name(reader, device->name);
     if (strcmp(device->name, "gateway") == 0)
         reader_error(reader, "name", "\"gateway\" names the tags of block 0; choose another name");
-    read_driver(reader, device);
+    read_driver(reader, device, lists);
     const struct driver *driver = device->driver ? device->driver : &unknown;
     struct line_settings *line = read_line_name(reader, settings);
     device->line = line;
@@ -114,6 +123,7 @@ void read_devices(struct reader *root, struct settings *settings)
         reader_error(root, "devices", "there are %u devices; the limit is %d", count, DEVICES_MAX);
         return;
     }
+    struct loaded_list *lists = NULL;
     settings->devices = allocate(count, sizeof *settings->devices);
     for (unsigned i = 0; i < count; i++) {
         struct reader reader = reader_open(root->document, list_element(entries, i), "a device");
@@ -121,8 +131,9 @@ void read_devices(struct reader *root, struct settings *settings)
         *device =
             (struct device_settings){.owner = settings, .table = settings->unit, .unit = NO_UNIT};
         if (reader.group) {
-            read_device(&reader, device);
+            read_device(&reader, device, &lists);
             check_clashes(&reader, entries, device);
         }
     }
+    forget_lists(lists);
 }

@@ -8,6 +8,10 @@ void read_lines(struct reader *root, struct settings *settings);
 void read_devices(struct reader *root, struct settings *settings);
 
 /* Parts of read_devices(). */
+struct loaded_list;
+/* NULL after an error. Devices with the same list and options share a driver through `lists`. */
+const struct driver *read_generic_driver(struct reader *reader, struct loaded_list **lists);
+void forget_lists(struct loaded_list *lists);
 void read_permissions(struct reader *reader, struct device_settings *device);
 /* Whether the device can work on its line, with its address and interval. */
 void check_link(const struct reader *reader, const struct device_settings *device);

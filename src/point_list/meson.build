@@ -1,0 +1,21 @@
+point_list = declare_dependency(
+  dependencies: [points, libcsv],
+  link_with: static_library(
+    'mbgate-point-list',
+    'address.c',
+    'address_text.c',
+    'cells.c',
+    'conversion.c',
+    'generic_driver.c',
+    'header.c',
+    'labels.c',
+    'layout.c',
+    'number.c',
+    'row.c',
+    'rows.c',
+    'sheet.c',
+    'type.c',
+    'words.c',
+    dependencies: [points, libcsv],
+  ),
+)

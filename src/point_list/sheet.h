@@ -1,0 +1,26 @@
+/* Separated text as rows of cells. */
+#pragma once
+
+#include <stddef.h>
+
+struct row {
+    unsigned number; /* as a spreadsheet shows it */
+    char **cells;    /* printable, on one line and trimmed; the last is not empty */
+    size_t count;
+};
+
+struct sheet {
+    char separator;
+    struct row *rows; /* without the empty ones */
+    size_t count;
+    unsigned open_quote_row; /* where a quote swallows the rows after it; 0 if none does */
+    size_t open_quote_cell;
+};
+
+void sheet_read(struct sheet *sheet, const char *text, char separator);
+void sheet_release(struct sheet *sheet);
+
+static inline const char *row_cell(const struct row *row, size_t index)
+{
+    return index < row->count ? row->cells[index] : "";
+}
