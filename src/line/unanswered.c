@@ -75,13 +75,10 @@ void unanswered_settle(struct unanswered *list, uint8_t unit, const struct pdu *
 
 bool unanswered_conflicts(const struct unanswered *list, uint8_t unit, const struct pdu *request)
 {
-    /* A late reply to the very same read at least belongs to the same addresses. */
-    bool reads = function_reads(request->bytes[0]);
-    for (size_t i = 0; i < list->count; i++) {
-        const struct open_request *open = &list->requests[i];
-        if (same_function(open, unit, request) && !(reads && same_request(open, unit, request)))
+    /* Even a late reply to the very same read would pass for fresher than it is. */
+    for (size_t i = 0; i < list->count; i++)
+        if (same_function(&list->requests[i], unit, request))
             return true;
-    }
     return false;
 }
 

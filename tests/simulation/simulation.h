@@ -1,0 +1,53 @@
+/* A day of faults, reloads and client traffic in virtual time, checked throughout. */
+#pragma once
+
+#include "client.h"
+#include "random.h"
+
+#define CELL_TRACES 4096
+
+struct simulation {
+    struct world *world;
+    uint64_t random;
+    bool calm;           /* no more faults, reloads or writes */
+    char violation[512]; /* the first; empty while all is well */
+
+    struct trace *traces[WIRES_MAX * SLAVES_MAX][CELL_TRACES];
+    struct trouble *troubles;
+    struct writer *writers;
+    struct client *reader;
+    struct timer read_timer, fault_timer, reload_timer;
+
+    unsigned long good_values, stale_reads, good_writes, failed_writes, mishaps, reloads;
+};
+
+/* Runs one seed. The caller frees the result. */
+struct simulation *simulate(uint64_t seed, usec_t duration);
+
+void violated(struct simulation *simulation, const char *format, ...)
+    __attribute__((format(printf, 2, 3)));
+size_t slave_index(const struct simulation *simulation, const struct slave *slave);
+void arm_within(struct simulation *simulation, struct timer *timer, int low_ms, int high_ms);
+
+/* readers.c: a value served as good was held by that device, at that address, recently. */
+void readers_start(struct simulation *simulation);
+void readers_stop(struct simulation *simulation);
+void readers_note_reply(struct simulation *simulation, struct slave *slave,
+                        const struct request *request, const struct pdu *reply);
+/* Reads a device's whole block. False if any of it is stale. */
+bool readers_check_block(struct simulation *simulation, const struct device_settings *device);
+bool was_held_since(const struct simulation *simulation, const struct slave *slave, struct span at,
+                    uint16_t value, usec_t since);
+
+/* writers.c: each write was asked for, no command is repeated, and each answer is true. */
+void writers_start(struct simulation *simulation);
+void writers_stop(struct simulation *simulation);
+void writers_note_write(struct simulation *simulation, struct slave *slave,
+                        const struct request *request);
+
+/* troubles.c: faults and reloads. */
+void troubles_start(struct simulation *simulation);
+/* Ends every fault. */
+void troubles_calm(struct simulation *simulation);
+void troubles_stop(struct simulation *simulation);
+const char *varied_config(uint64_t *random);

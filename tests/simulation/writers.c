@@ -1,0 +1,156 @@
+#include "simulation.h"
+
+#include <mbgate/memory.h>
+
+#include <string.h>
+
+#define FRAMES_MAX 3
+#define ASKED (-1) /* a frame's value: the one that the client chose */
+
+/* What one client keeps asking for, and the only writes that this may cause. */
+static const struct habit {
+    const char *device;
+    const char *tag; /* NULL: through the view */
+    enum {
+        SETTING,
+        COMMAND,
+        SEQUENCE,
+        FORBIDDEN,
+    } kind;
+    int low, high; /* raw */
+    double scale;
+    struct {
+        unsigned address;
+        int value;
+    } frames[FRAMES_MAX];
+    size_t frame_count;
+} habits[] = {
+    {"heater", "heater.control_input_override", SETTING, 100, 900, 0.1, {{0x306, ASKED}}, 1},
+    {"heater", "heater.reset_parameters", FORBIDDEN, 1, 1, 1},
+    {"heater2", NULL, SETTING, 500, 1000, 1, {{0x300, ASKED}}, 1},
+    {"chiller", "chiller.ch1_setpoint", SETTING, 100, 400, 0.1, {{0x40, ASKED}}, 1},
+    {"heatpump", "heatpump.tank_setpoint", SETTING, 40, 80, 1, {{13, ASKED}}, 1},
+    {"heatpump", "heatpump.reset_faults", COMMAND, 1, 1, 1, {{44, 1}}, 1},
+    {"oven", "oven.setpoint", SETTING, 200, 2000, 0.1, {{0, ASKED}}, 1},
+    {"oven", "oven.defrost_cycle", FORBIDDEN, 97, 200, 1},
+    {"ssa", NULL, SETTING, 15, 99, 1, {{113, ASKED}}, 1},
+    {"ssa", "ssa.reset_warning", COMMAND, 1, 1, 1, {{4, 4}}, 1},
+    {"ssa", "ssa.power_on", SEQUENCE, 1, 1, 1, {{1, 1}, {3, 2100}, {2, 1}}, 3},
+    {"ssa", "ssa.power_off", SEQUENCE, 1, 1, 1, {{2, 0}, {1, 0}}, 2},
+};
+
+struct writer {
+    struct simulation *simulation;
+    const struct habit *habit;
+    struct client *client;
+    struct timer timer;
+    int value;
+    usec_t asked_at;
+    bool open; /* its frames may still come */
+    unsigned received[FRAMES_MAX];
+};
+
+void writers_note_write(struct simulation *simulation, struct slave *slave,
+                        const struct request *request)
+{
+    uint16_t values[MODBUS_MAX_WRITE_BITS];
+    pdu_request_values(request, values);
+    for (struct writer *writer = simulation->writers;
+         writer < simulation->writers + COUNT_OF(habits); writer++) {
+        const struct habit *habit = writer->habit;
+        bool open = writer->open && simulation->world->now - writer->asked_at < 4 * MINUTE;
+        for (size_t i = 0;
+             open && strcmp(habit->device, slave->name) == 0 && i < habit->frame_count; i++) {
+            int value = habit->frames[i].value == ASKED ? writer->value : habit->frames[i].value;
+            if (request->span.count != 1 || request->span.address != habit->frames[i].address ||
+                values[0] != value)
+                continue;
+            if (writer->received[i]++ && habit->kind != SETTING)
+                violated(simulation, "%s was sent twice", habit->tag);
+            return;
+        }
+    }
+    violated(simulation, "nobody asked for %u at address %u of %s", values[0],
+             request->span.address, slave->name);
+}
+
+static void judge_success(struct writer *writer)
+{
+    struct simulation *simulation = writer->simulation;
+    const struct habit *habit = writer->habit;
+    const struct slave *slave = world_slave(simulation->world, habit->device);
+    enum space space = strcmp(habit->device, "chiller") == 0 ? SPACE_INPUT : SPACE_HOLDING;
+    struct span at = span_of(space, habit->frames[0].address, 1);
+    if (habit->kind == FORBIDDEN || (habit->kind == COMMAND && !writer->received[0]) ||
+        (habit->kind == SETTING &&
+         !was_held_since(simulation, slave, at, (uint16_t)writer->value, writer->asked_at)))
+        violated(simulation, "the success of a write to address %u of %s was not true", at.address,
+                 habit->device);
+}
+
+static void on_answered(struct client *client)
+{
+    struct writer *writer = client->context;
+    struct simulation *simulation = writer->simulation;
+    const struct habit *habit = writer->habit;
+    bool never_sent = client->outcome == EXCEPTION_BUSY || client->outcome == EXCEPTION_NO_PATH;
+    writer->open = habit->kind == SEQUENCE && !never_sent;
+    if (never_sent && writer->received[0])
+        violated(simulation, "a write to %s got %02X, yet was sent", habit->device,
+                 client->outcome);
+    if (client->outcome == 0)
+        judge_success(writer);
+    *(client->outcome ? &simulation->failed_writes : &simulation->good_writes) += 1;
+    if (habit->kind == SEQUENCE)
+        arm_within(simulation, &writer->timer, 4 * 60000, 6 * 60000);
+    else
+        arm_within(simulation, &writer->timer, 0, 90000);
+}
+
+static void on_timer(void *owner)
+{
+    struct writer *writer = owner;
+    struct simulation *simulation = writer->simulation;
+    const struct habit *habit = writer->habit;
+    if (simulation->calm)
+        return;
+    writer->value = random_between(&simulation->random, habit->low, habit->high);
+    writer->asked_at = simulation->world->now;
+    writer->open = true;
+    memset(writer->received, 0, sizeof writer->received);
+    if (habit->tag) {
+        client_start_set(writer->client, habit->tag, writer->value * habit->scale);
+        return;
+    }
+    const struct device_settings *device =
+        settings_find_device(plant_settings(simulation->world->plant), habit->device);
+    client_start_write(writer->client, (unsigned)device->unit, MODBUS_FC_WRITE_MULTIPLE_REGISTERS,
+                       span_of(SPACE_HOLDING, habit->frames[0].address, 1),
+                       &(uint16_t){(uint16_t)writer->value});
+}
+
+void writers_start(struct simulation *simulation)
+{
+    model_control(world_slave(simulation->world, "chiller")->model, "remote", 1);
+    simulation->writers = allocate(COUNT_OF(habits), sizeof *simulation->writers);
+    for (size_t i = 0; i < COUNT_OF(habits); i++) {
+        struct writer *writer = &simulation->writers[i];
+        *writer = (struct writer){simulation, &habits[i], client_create(simulation->world)};
+        writer->client->answered = on_answered;
+        writer->client->context = writer;
+        timer_init(&writer->timer, &simulation->world->clock, on_timer, writer);
+        arm_within(simulation, &writer->timer, 0, 60000);
+    }
+}
+
+void writers_stop(struct simulation *simulation)
+{
+    for (size_t i = 0; i < COUNT_OF(habits); i++) {
+        struct writer *writer = &simulation->writers[i];
+        if (writer->client->outcome == UNANSWERED)
+            violated(simulation, "a write to %s was never answered", habits[i].device);
+        timer_cancel(&writer->timer);
+        client_destroy(writer->client);
+    }
+    free(simulation->writers);
+}

@@ -1,0 +1,25 @@
+/* A cmocka fixture: the standard plant, online, with one client. */
+#pragma once
+
+#include "client.h"
+#include "cmocka_all.h"
+
+extern struct world *world;
+extern struct client *client;
+
+int fixture_set_up(void **state);
+int fixture_tear_down(void **state);
+/* Starts over with these keys on every device. */
+void fixture_restart(const char *server_keys, const char *device_keys);
+
+#define WORLD_TEST(name) cmocka_unit_test_setup_teardown(name, fixture_set_up, fixture_tear_down)
+#define assert_writes(device, expected) \
+    assert_string_equal(world_take_writes(world, device), expected)
+#define assert_state(device, expected) \
+    assert_int_equal(world_status(world, device)->state, expected)
+
+void poke(const char *device, enum space space, unsigned address, int value);
+uint16_t peek(const char *device, enum space space, unsigned address);
+void control(const char *device, const char *name, long value);
+void stage(const char *device, enum mishap_kind kind, int amount, int count,
+           bool (*strikes)(const struct request *));

@@ -1,0 +1,13 @@
+foreach name : [
+  'amplifier',
+  'base',
+  'commands',
+  'drivers',
+  'framing',
+  'line_faults',
+  'write_properties',
+  'writes',
+]
+  program = executable('test_' + name, 'test_@0@.c'.format(name), dependencies: [support, cmocka])
+  test(name, program, kwargs: unit_test_options)
+endforeach
