@@ -267,6 +267,9 @@ bool read_location(struct loader *loader, const struct type_form *form, enum acc
 {
     struct clues clues = {.text = cell(loader, COLUMN_ADDRESS), .access = access};
     bool table_read = read_table(loader, form, &clues.table);
+    if (!clues.text[0])
+        return refuse(loader, COLUMN_ADDRESS,
+                      "it is empty; give the point an address, or remove the row");
     if (!parse_address(loader, &clues.written))
         return refuse(loader, COLUMN_ADDRESS,
                       "\"%.60s\" is not an address; write one like 256, 0x0100, 0100h, 40001, "

@@ -30,6 +30,11 @@ static size_t find_look_alike(const char *text, char *plain)
         {"\u3000", ' '}, {"\u200B", 0},   {"\u200E", 0},   {"\u200F", 0},   {"\uFEFF", 0},
         {"\u00AD", 0},   {"\u2212", '-'}, {"\u2013", '-'}, {"\u2014", '-'},
     };
+    /* The full-width forms of East Asian keyboards. */
+    if (strncmp(text, "\uFF01", 3) >= 0 && strncmp(text, "\uFF5E", 3) <= 0) {
+        *plain = (char)(' ' + ((text[1] & 1) << 6 | (text[2] & 0x3F)));
+        return 3;
+    }
     *plain = *text;
     for (size_t i = 0; (*text < ' ' || *text > '~') && i < COUNT_OF(forms); i++) {
         size_t length = strlen(forms[i].fancy);

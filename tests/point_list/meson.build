@@ -1,0 +1,18 @@
+point_list_checks = static_library(
+  'point-list-checks',
+  'checks.c',
+  dependencies: [point_list, cmocka],
+)
+
+foreach name : ['addresses', 'files', 'layout', 'values']
+  test(
+    'point_list_' + name,
+    executable(
+      'test_' + name,
+      'test_' + name + '.c',
+      dependencies: [point_list, cmocka],
+      link_with: point_list_checks,
+    ),
+    kwargs: unit_test_options,
+  )
+endforeach

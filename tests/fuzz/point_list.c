@@ -1,0 +1,112 @@
+/* Any bytes give an error, or a driver that keeps the rules on which the core relies. */
+#include <mbgate/point_list.h>
+#include <mbgate/text.h>
+#include <mbgate/text_file.h>
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
+
+static void require(bool condition)
+{
+    if (!condition)
+        abort();
+}
+
+static void check_text(const char *text)
+{
+    require(text_is_utf8(text, strlen(text)));
+    for (; *text; text++)
+        require((unsigned char)*text >= ' ');
+}
+
+static void check_labels(const struct driver *driver, const struct point *point)
+{
+    require(point->name[0] && strlen(point->name) <= POINT_NAME_MAX);
+    require(!strpbrk(point->name, " .,;\"\\/*?[]"));
+    require(driver_find_point(driver, point->name) == point);
+    check_text(point->name);
+    check_text(point->description);
+    check_text(point->units ? point->units : "");
+}
+
+static void check_source(const struct driver *driver, const struct point *point)
+{
+    struct span source = point->source;
+    require(source.space != SPACE_NONE && source.count > 0 && span_end(source) <= 0x10000);
+    require(point->type == TYPE_TEXT ? source.count <= TEXT_WORDS_MAX
+                                     : source.count == type_words(point->raw));
+    require(!point_is_polled(point) || source.count <= driver_read_limit(driver, source.space));
+    require(!space_has_bits(source.space) || (point->type == TYPE_BOOL && !point->mask));
+    require(point->access == ACCESS_READ || source.space == SPACE_HOLDING ||
+            source.space == SPACE_COIL);
+    require(point->access == ACCESS_READ || source.count == 1 || driver->functions & FUNCTION(16));
+    require(!point->mask || point_is_polled(point));
+}
+
+static void check_conversion(const struct point *point)
+{
+    require(isfinite(point->min) && isfinite(point->max) && point->min <= point->max);
+    require(isfinite(point->scale) && point->scale != 0 && isfinite(point->bias));
+    require(point->no_value_count == 0 || type_is_float(point->type));
+    uint16_t raw[4] = {0x8001, 0x7FFF, 0xFFFF, 0x0102};
+    value_t value;
+    if (point->type != TYPE_TEXT && point_decode(point, NULL, raw, &value) &&
+        point_accepts(point, value))
+        point_encode(point, NULL, value, raw);
+}
+
+static void check_driver(const struct driver *driver)
+{
+    unsigned next = 0;
+    bool polled = false;
+    for (size_t i = 0; i < driver->point_count; i++) {
+        const struct point *point = &driver->points[i];
+        require(point->offset >= next && (type_words(point->type) < 2 || point->offset % 2 == 0));
+        next = point->offset + point_words(point);
+        polled |= point_is_polled(point);
+        check_labels(driver, point);
+        check_source(driver, point);
+        check_conversion(point);
+    }
+    require(polled && next <= BLOCK_WORDS && driver->fingerprint != 0);
+}
+
+static void try_options(const char *text, const struct point_list_options *options)
+{
+    struct report report = {0};
+    const struct driver *driver = point_list_parse("list.csv", text, options, &report);
+    require(!driver == (report.errors > 0));
+    if (driver) {
+        check_driver(driver);
+        driver->destroy(driver);
+    }
+    report_release(&report);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    struct text_file file;
+    if (text_file_decode((const char *)data, size, &file))
+        return 0;
+    struct point_list_options options = point_list_defaults;
+    try_options(file.text, &options);
+
+    options.addressing = ADDRESSING_WIRE;
+    options.table_by_access = true;
+    options.decimal_mark = ',';
+    try_options(file.text, &options);
+
+    options = point_list_defaults;
+    options.addressing = ADDRESSING_REFERENCE;
+    options.table = SPACE_HOLDING;
+    options.headers[COLUMN_DIVISOR] = "gain";
+    options.ignored[0] = "formula";
+    options.max_read = 4;
+    options.write_functions = FUNCTION(6);
+    try_options(file.text, &options);
+    free(file.text);
+    return 0;
+}

@@ -1,0 +1,77 @@
+#include "checks.h"
+
+#include <mbgate/text.h>
+
+#include <string.h>
+
+struct point_list_options options;
+
+static const struct driver *driver;
+static struct report report;
+
+static void forget_list(void)
+{
+    if (driver)
+        driver->destroy(driver);
+    driver = NULL;
+    report_release(&report);
+}
+
+int reset_list(void **state)
+{
+    (void)state;
+    forget_list();
+    options = point_list_defaults;
+    return 0;
+}
+
+const char *messages(void)
+{
+    static char all[8192];
+    all[0] = '\0';
+    for (size_t i = 0; i < report.count; i++)
+        text_append(all, sizeof all, "%s\n", report.lines[i].text);
+    return all;
+}
+
+void expect_message(const char *fragment)
+{
+    if (!strstr(messages(), fragment))
+        assert_string_equal(messages(), fragment);
+}
+
+static void parse(const char *text, size_t errors)
+{
+    forget_list();
+    driver = point_list_parse("list.csv", text, &options, &report);
+    if (report.errors != errors)
+        print_error("%.300s\ngave:\n%s", text, messages());
+    assert_int_equal(report.errors, errors);
+    assert_int_equal(driver != NULL, errors == 0);
+}
+
+const struct driver *load(const char *text)
+{
+    parse(text, 0);
+    return driver;
+}
+
+void expect_points(const char *text, const char *expected)
+{
+    char found[2048] = "";
+    parse(text, 0);
+    for (size_t i = 0; i < driver->point_count; i++) {
+        const struct point *point = &driver->points[i];
+        char source[32];
+        point_describe_source(point, source, sizeof source);
+        text_append(found, sizeof found, "%s%s@%u %s %s", i ? ", " : "", point->name, point->offset,
+                    type_name(point->type), source);
+    }
+    assert_string_equal(found, expected);
+}
+
+void expect_errors(const char *text, size_t count, const char *fragment)
+{
+    parse(text, count);
+    expect_message(fragment);
+}

@@ -1,0 +1,22 @@
+/* Loads lists from text, and compares the outcome with a line of text. */
+#pragma once
+
+#include "../support/cmocka_all.h"
+
+#include <mbgate/memory.h>
+#include <mbgate/point_list.h>
+
+/* For the lists that follow. Each LIST_TEST begins with the defaults. */
+extern struct point_list_options options;
+int reset_list(void **state);
+#define LIST_TEST(test) cmocka_unit_test_setup_teardown(test, reset_list, reset_list)
+
+/* Fails the test unless the list loads. The result lasts until the next list. */
+const struct driver *load(const char *text);
+/* `expected` is like "a@0 f32 holding:3, b@2 bool input:4.1". */
+void expect_points(const char *text, const char *expected);
+/* The list must give this many errors, and its messages must contain `fragment`. */
+void expect_errors(const char *text, size_t count, const char *fragment);
+/* The last list's messages, a line each. */
+const char *messages(void);
+void expect_message(const char *fragment);
