@@ -50,13 +50,20 @@ static value_t raw_value(const struct point *point, const uint16_t *raw)
     return point->mask ? (value & point->mask) >> __builtin_ctz(point->mask) : value;
 }
 
+static bool means_no_value(const struct point *point, value_t pattern)
+{
+    for (size_t i = 0; i < point->no_value_count; i++)
+        if (pattern == point->no_values[i])
+            return true;
+    return false;
+}
+
 bool point_decode(const struct point *point, const struct readings *readings, const uint16_t *raw,
                   value_t *value)
 {
     value_t pattern = raw_value(point, raw);
-    for (size_t i = 0; i < point->no_value_count; i++)
-        if (pattern == point->no_values[i])
-            return false;
+    if (means_no_value(point, pattern))
+        return false;
     if (passes_unchanged(point)) {
         *value = pattern;
         return true;
@@ -143,7 +150,7 @@ bool point_encode(const struct point *point, const struct readings *readings, va
                   uint16_t *raw)
 {
     value_t pattern;
-    if (!raw_pattern(point, readings, value, &pattern))
+    if (!raw_pattern(point, readings, value, &pattern) || means_no_value(point, pattern))
         return false;
     if (point->mask) {
         pattern <<= __builtin_ctz(point->mask);

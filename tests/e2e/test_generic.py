@@ -156,6 +156,14 @@ def test_writes_are_checked_scaled_and_rounded(meter, serve):
     assert meter.getValues(HOLDING, 0, 4) == words("h", -53) + [0] + words("I", 2**32 - 2)
 
 
+def test_a_no_value_code_is_never_written(meter, serve):
+    gateway = serve("name,address,scale,no value,access\nlimit,0,0.1,65535,rw\n")
+    assert gateway.write("m.limit", 6553.5) == ILLEGAL_VALUE
+    assert gateway.write_words(0, [65535], VIEW) == ILLEGAL_VALUE
+    assert meter.writes() == []
+    assert gateway.write("m.limit", 6553.4) == 0
+
+
 def test_the_word_order_option_is_the_default(meter, serve):
     meter.setValues(HOLDING, 0, [1, 2])
     gateway = serve("name,address,type,word order\na,0,u32\nb,0,u32,ABCD\n", word_order="low-first")
