@@ -34,6 +34,12 @@ static double scale_of(const struct point *point)
     return point->scale != 0 ? point->scale : 1;
 }
 
+/* Far less than a step, and more than the error of scaling. */
+static double slack_of(const struct point *point)
+{
+    return fabs(scale_of(point)) * 1e-6;
+}
+
 /* Such a value keeps its bits; a double would round a 64-bit counter. */
 static bool passes_unchanged(const struct point *point)
 {
@@ -108,7 +114,9 @@ bool point_accepts(const struct point *point, value_t value)
     /* The f32 nearest to a limit of 99.9 lies above it, and must still pass. */
     if (point->type == TYPE_F32)
         return number >= (float)point->min && number <= (float)point->max;
-    return number >= point->min && number <= point->max;
+    /* Three steps of 0.1 come to a hair more than a limit of 0.3. */
+    double slack = point->type == TYPE_F64 && !type_is_float(point->raw) ? slack_of(point) : 0;
+    return number >= point->min - slack && number <= point->max + slack;
 }
 
 /* Rounding must not carry a value past a limit that lies between two of the device's steps. */
@@ -119,7 +127,7 @@ static double round_within_range(const struct point *point, double raw)
     if (point->encode || !point_has_range(point))
         return rounded;
     double result = rounded * scale_of(point) + point->bias;
-    double slack = fabs(scale_of(point)) * 1e-6;
+    double slack = slack_of(point);
     if (result < point->min - slack || result > point->max + slack)
         rounded += rounded > raw ? -step : step;
     result = rounded * scale_of(point) + point->bias;

@@ -164,6 +164,15 @@ def test_a_no_value_code_is_never_written(meter, serve):
     assert gateway.write("m.limit", 6553.4) == 0
 
 
+def test_a_scaled_counter_takes_its_own_limit(meter, serve):
+    gateway = serve("name,address,type,scale,max,access\nrate,0,u32,0.1,0.3,rw\n")
+    assert gateway.write_words(0, [0, 3], VIEW) == 0
+    assert gateway.write("m.rate", gateway.read("m.rate")) == 0
+    assert gateway.write("m.rate", 0.301) == ILLEGAL_VALUE
+    assert gateway.write_words(0, [0, 4], VIEW) == ILLEGAL_VALUE
+    assert meter.getValues(HOLDING, 0, 2) == [0, 3]
+
+
 def test_the_word_order_option_is_the_default(meter, serve):
     meter.setValues(HOLDING, 0, [1, 2])
     gateway = serve("name,address,type,word order\na,0,u32\nb,0,u32,ABCD\n", word_order="low-first")
