@@ -5,7 +5,6 @@
 #include <mbgate/pdu.h>
 
 #include <stdlib.h>
-#include <string.h>
 
 #define FNV_START 0xCBF29CE484222325U
 #define FNV_PRIME 0x100000001B3U
@@ -23,10 +22,26 @@ struct generic_driver {
     struct point points[];
 };
 
-static void mix(uint64_t *hash, const void *bytes, size_t size)
+static void mix(uint64_t *hash, uint64_t bits)
 {
-    for (size_t i = 0; i < size; i++)
-        *hash = (*hash ^ ((const uint8_t *)bytes)[i]) * FNV_PRIME;
+    for (unsigned shift = 0; shift < 64; shift += 8)
+        *hash = (*hash ^ (uint8_t)(bits >> shift)) * FNV_PRIME;
+}
+
+static void mix_numbers(uint64_t *hash, const double *numbers, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        value_t bits;
+        value_from_number(TYPE_F64, numbers[i], &bits);
+        mix(hash, bits);
+    }
+}
+
+static void mix_text(uint64_t *hash, const char *text)
+{
+    for (; text && *text; text++)
+        mix(hash, (uint8_t)*text);
+    mix(hash, 0);
 }
 
 static void mix_point(uint64_t *hash, const struct point *point)
@@ -38,20 +53,21 @@ static void mix_point(uint64_t *hash, const struct point *point)
         point->swap_bytes,   point->scale,        point->bias,
         point->min,          point->max,          (double)point->no_value_count,
     };
-    const char *const texts[] = {point->name, point->description, point->units ? point->units : ""};
-    mix(hash, numbers, sizeof numbers);
-    mix(hash, point->no_values, point->no_value_count * sizeof *point->no_values);
-    for (size_t i = 0; i < COUNT_OF(texts); i++)
-        mix(hash, texts[i], strlen(texts[i]) + 1);
+    mix_numbers(hash, numbers, COUNT_OF(numbers));
+    for (size_t i = 0; i < point->no_value_count; i++)
+        mix(hash, point->no_values[i]);
+    mix_text(hash, point->name);
+    mix_text(hash, point->units);
+    mix_text(hash, point->description);
 }
 
 /* Over the result, not the file: saving the same list in another form disturbs no device. */
 static uint64_t fingerprint_of(const struct driver *driver)
 {
-    const unsigned limits[] = {driver->functions, driver->max_registers, driver->max_bits,
-                               driver->max_gap, driver->connect_pause_ms};
+    const double limits[] = {driver->functions, driver->max_registers, driver->max_bits,
+                             driver->max_gap, driver->connect_pause_ms};
     uint64_t hash = FNV_START;
-    mix(&hash, limits, sizeof limits);
+    mix_numbers(&hash, limits, COUNT_OF(limits));
     for (size_t i = 0; i < driver->point_count; i++)
         mix_point(&hash, &driver->points[i]);
     return hash ? hash : 1;

@@ -2,6 +2,7 @@
 #include "loader.h"
 
 #include <mbgate/memory.h>
+#include <mbgate/text.h>
 
 #include <errno.h>
 #include <math.h>
@@ -43,7 +44,7 @@ static bool make_plain(const char *text, char mark, struct plain *plain)
     if (strlen(text) >= PLAIN_SIZE)
         return false;
     if (is_hex(text)) {
-        memcpy(out, text, strlen(text));
+        text_copy(out, PLAIN_SIZE, text);
         return true;
     }
     if (*text == '-' || *text == '+')
