@@ -10,8 +10,9 @@
 #include <systemd/sd-daemon.h>
 #include <time.h>
 
-#define STATUS_SIZE 512
 #define NAMES_SHOWN 8
+/* Three lists of names, and the words around them. */
+#define STATUS_SIZE (3 * NAMES_SHOWN * (NAME_SIZE + 2) + 256)
 
 struct supervision {
     struct plant *plant;
@@ -51,12 +52,18 @@ static void append_names(const struct plant *plant, enum device_state state, cha
 static void update_status(struct supervision *supervision)
 {
     const struct plant *plant = supervision->plant;
-    char status[STATUS_SIZE];
-    snprintf(status, sizeof status, "%s%zu of %zu devices answering",
-             supervision->reload_failed ? "The last reload failed; " : "",
-             plant_answering_count(plant), plant_settings(plant)->device_count);
+    size_t configured = plant_settings(plant)->device_count;
+    char status[STATUS_SIZE] = "";
+    if (configured)
+        text_append(status, sizeof status, "%zu of %zu devices answering",
+                    plant_answering_count(plant), configured);
+    else
+        text_append(status, sizeof status, "No device is configured");
     append_names(plant, DEVICE_OFFLINE, status);
     append_names(plant, DEVICE_DEGRADED, status);
+    append_names(plant, DEVICE_DISABLED, status);
+    if (supervision->reload_failed)
+        text_append(status, sizeof status, "; the last reload failed");
     if (strcmp(status, supervision->status) != 0)
         sd_notifyf(false, "STATUS=%s", status);
     text_copy(supervision->status, sizeof supervision->status, status);
@@ -97,6 +104,7 @@ void supervision_destroy(struct supervision *supervision)
 void supervision_ready(struct supervision *supervision, bool reload_failed)
 {
     supervision->reload_failed = reload_failed;
+    update_status(supervision); /* first, so that it is there when systemctl returns */
     if (sd_notify(false, "READY=1") != 0)
         on_tick(supervision);
 }
@@ -112,5 +120,6 @@ void supervision_reloading(void)
 void supervision_stopping(struct supervision *supervision)
 {
     timer_cancel(&supervision->timer);
-    sd_notify(false, "STOPPING=1");
+    /* systemctl would go on showing the last status of a service that has stopped. */
+    sd_notify(false, "STOPPING=1\nSTATUS=");
 }
