@@ -9,12 +9,18 @@ project(
     'warning_level=2',
     'werror=true',
     'buildtype=debugoptimized',
-    'sysconfdir=/etc',
   ],
 )
 
 cc = meson.get_compiler('c')
-config_dir = get_option('prefix') / get_option('sysconfdir') / 'mbgate'
+
+# The two system prefixes share /etc. Any other prefix keeps its configuration to itself.
+prefix = get_option('prefix')
+sysconfdir = get_option('sysconfdir')
+if prefix in ['/usr', '/usr/local'] and sysconfdir == 'etc'
+  sysconfdir = '/etc'
+endif
+config_dir = prefix / sysconfdir / 'mbgate'
 
 add_project_arguments(
   '-D_GNU_SOURCE',
@@ -51,4 +57,5 @@ subdir('docs/man')
 subdir('systemd')
 if get_option('tests')
   subdir('tests')
+  subdir('tests/supervision')
 endif
