@@ -92,7 +92,7 @@ enum probe_fit {
 /* Whether the answer to `request` could not be trusted before a probe has been answered. */
 bool line_needs_probe(struct line *line, uint8_t unit, const struct pdu *request);
 enum probe_fit line_probe_fit(struct line *line, uint8_t unit, struct span probe);
-/* Where no probe helps: gives late replies `patience` to come. Returns when that is over. */
+/* Where no probe helps: gives each late reply `patience` to come. Returns when that is over. */
 usec_t line_wait_out(struct line *line, uint8_t unit, usec_t patience);
 /* For a line that replaces another on the same port: late replies are still on their way. */
 void line_inherit(struct line *line, struct line *predecessor);

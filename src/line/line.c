@@ -104,7 +104,7 @@ enum probe_fit line_probe_fit(struct line *line, uint8_t unit, struct span probe
 
 usec_t line_wait_out(struct line *line, uint8_t unit, usec_t patience)
 {
-    return unanswered_shorten(&line->unanswered, unit, patience, clock_now(line->clock));
+    return unanswered_give_up(&line->unanswered, unit, patience, clock_now(line->clock));
 }
 
 void line_inherit(struct line *line, struct line *predecessor)

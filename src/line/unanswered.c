@@ -5,7 +5,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define LONGEST_DELAY MINUTE
 #define HEAD_SIZE 5 /* function, address, and count or value */
 
 struct open_request {
@@ -46,7 +45,7 @@ void unanswered_add(struct unanswered *list, uint8_t unit, const struct pdu *req
         .unit = unit,
         .reply_length = pdu_reply_length(request),
         .failed_at = now,
-        .expires_at = now + LONGEST_DELAY,
+        .expires_at = NEVER,
     };
     memcpy(open->head, request->bytes, HEAD_SIZE);
 }
@@ -95,15 +94,19 @@ enum probe_fit unanswered_fit(const struct unanswered *list, uint8_t unit, const
     return fit;
 }
 
-usec_t unanswered_shorten(struct unanswered *list, uint8_t unit, usec_t patience, usec_t now)
+usec_t unanswered_give_up(struct unanswered *list, uint8_t unit, usec_t patience, usec_t now)
 {
-    usec_t over_at = now;
+    /* A device that is working through a backlog needs its time for each request in turn. */
+    usec_t last_failure = 0;
+    usec_t wait = 0;
     for (size_t i = 0; i < list->count; i++) {
-        struct open_request *open = &list->requests[i];
-        if (open->unit == unit) {
-            open->expires_at = usec_min(open->expires_at, open->failed_at + patience);
-            over_at = usec_max(over_at, open->expires_at);
+        if (list->requests[i].unit == unit) {
+            last_failure = usec_max(last_failure, list->requests[i].failed_at);
+            wait += patience;
         }
     }
-    return over_at;
+    for (size_t i = 0; i < list->count; i++)
+        if (list->requests[i].unit == unit)
+            list->requests[i].expires_at = last_failure + wait;
+    return usec_max(now, last_failure + wait);
 }

@@ -17,4 +17,4 @@ void unanswered_expire(struct unanswered *list, usec_t now);
 
 bool unanswered_conflicts(const struct unanswered *list, uint8_t unit, const struct pdu *request);
 enum probe_fit unanswered_fit(const struct unanswered *list, uint8_t unit, const struct pdu *probe);
-usec_t unanswered_shorten(struct unanswered *list, uint8_t unit, usec_t patience, usec_t now);
+usec_t unanswered_give_up(struct unanswered *list, uint8_t unit, usec_t patience, usec_t now);

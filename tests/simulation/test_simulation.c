@@ -43,7 +43,7 @@ static void a_day_of_faults_breaks_no_promise(void **state)
     (void)state;
     struct simulation *result = simulate(seed, DAY);
     print_message("# seed %" PRIu64 ": %lu mishaps, %lu reloads, %lu good values, %lu stale reads, "
-                                    "%lu good and %lu failed writes\n",
+                  "%lu good and %lu failed writes\n",
                   seed, result->mishaps, result->reloads, result->good_values, result->stale_reads,
                   result->good_writes, result->failed_writes);
     if (result->violation[0])

@@ -6,6 +6,9 @@
 #include <stdlib.h>
 #include <string.h>
 
+/* A slave that is this far behind hears no further request. */
+#define LONGEST_BACKLOG (5 * SECOND)
+
 struct delivery {
     LIST_ENTRY(delivery) link;
     struct wire *wire;
@@ -144,7 +147,8 @@ static bool end_write(struct transport *transport, const uint8_t *bytes, size_t 
     if (wire->echoes)
         deliver(wire, arrival, bytes, length);
     for (struct slave *slave = wire->slaves; slave < wire->slaves + wire->slave_count; slave++) {
-        if (slave->unit != frame.unit || wire->deaf)
+        if (slave->unit != frame.unit || wire->deaf ||
+            slave->busy_until > arrival + LONGEST_BACKLOG)
             continue;
         slave->requests++;
         if (request.writes)

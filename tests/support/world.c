@@ -21,8 +21,8 @@ const char *standard_config(const char *server_keys, const char *keys_of_every_d
         "name=\"ssa\"; driver=\"rk-ssa\"; line=\"ssa\"; options={drain_voltage=40;};",
         "name=\"heatpump\"; driver=\"sinclair\"; line=\"heatpump\";",
         "name=\"oven\"; driver=\"yamato-type-v\"; line=\"oven\";",
-        "name=\"heater2\"; driver=\"shimaden-pac46\"; line=\"bus\"; address=2; "
-        "options={rated_current=100;};",
+        ("name=\"heater2\"; driver=\"shimaden-pac46\"; line=\"bus\"; address=2; "
+         "options={rated_current=100;};"),
     };
     static char text[4096];
     snprintf(text, sizeof text,
@@ -62,6 +62,18 @@ static void keep_log(int priority, const struct log_subject *subject, const char
         world->log_length = 0;
     world->log_length += (size_t)sprintf(world->log + world->log_length, "%s\n", message);
     world->log_lines++;
+}
+
+static void show_traffic(void *owner, const struct traffic *traffic)
+{
+    const struct world *world = owner;
+    fprintf(stderr, "%.3f %s %s", (double)world->now / SECOND, traffic->line->name,
+            traffic->result     ? result_name(traffic->result->result)
+            : traffic->exchange ? "request"
+                                : "stray");
+    for (size_t i = 0; i < traffic->length; i++)
+        fprintf(stderr, " %02X", traffic->bytes[i]);
+    fputc('\n', stderr);
 }
 
 static struct wire *find_wire(struct world *world, const char *name)
@@ -110,6 +122,8 @@ struct world *world_create(const char *config)
     for (size_t i = 0; i < settings->device_count; i++)
         wire_add_slave(find_wire(world, settings->devices[i].line->name), &settings->devices[i]);
     world->plant = plant_create(&world->clock, create_transport, world);
+    if (getenv("MBGATE_TRACE"))
+        plant_set_tap(world->plant, (struct line_tap){show_traffic, world});
     world->service = service_create(world->plant);
     apply(world, settings);
     return world;

@@ -81,9 +81,10 @@ static void text_cannot_act_on_a_terminal_or_forge_a_line(void **state)
 {
     (void)state;
     log_set_sink(keep_message);
-    log_message(LOG_ERR, NO_SUBJECT, "%s",
-                "a\033[2J\r\nb \xC2\x9B \xFF \xE2\x80\xAE Str\xC3\xB6me\xC3"); /* NOLINT(misc-misleading-bidirectional)
-                                                                                */
+    log_message(
+        LOG_ERR, NO_SUBJECT, "%s",
+        "a\033[2J\r\nb \xC2\x9B \xFF \xE2\x80\xAE Str\xC3\xB6me\xC3"); /* NOLINT(misc-misleading-bidirectional)
+                                                                        */
     assert_string_equal(last_message, "a?[2J??b ? ? ? Str\xC3\xB6me?");
 }
 

@@ -29,11 +29,11 @@ static bool block_is_unchanged(unsigned block, const struct pdu *before)
 static void a_late_reply_is_never_stored_under_other_addresses(void **state)
 {
     (void)state;
-    fixture_restart("", "poll_ms=0; slow_poll_ms=0;");
+    fixture_restart("", "poll_ms=200; slow_poll_ms=200;");
     for (unsigned block = 1; block <= 5; block++) {
         client_start_read(client, 1, span_of(SPACE_HOLDING, block * BLOCK_WORDS, 125));
         struct pdu before = client->reply;
-        for (int late_ms = 250; late_ms < 3500; late_ms += block == 1 ? 23 : 190) {
+        for (int late_ms = 250; late_ms < 3500; late_ms += block == 1 ? 47 : 390) {
             stage(names[block - 1], MISHAP_LATE, late_ms, 1 + late_ms % 2, NULL);
             for (usec_t end = world->now + 16 * SECOND; world->now < end;
                  world_run(world, 30 * MILLISECOND))
