@@ -100,14 +100,8 @@ const char *text_file_decode(const char *bytes, size_t length, struct text_file 
     return NULL;
 }
 
-static const char *read_open_file(int fd, struct text_file *file)
+static const char *read_open_file(int fd, size_t size, struct text_file *file)
 {
-    struct stat status = {0};
-    if (fstat(fd, &status) != 0 || !S_ISREG(status.st_mode))
-        return S_ISDIR(status.st_mode) ? "is a directory, not a file" : "is not a regular file";
-    if ((size_t)status.st_size > TEXT_FILE_LIMIT)
-        return too_large;
-    size_t size = (size_t)status.st_size;
     char *bytes = allocate(size + 1, 1);
     ssize_t length = read(fd, bytes, size + 1);
     const char *problem = length == (ssize_t)size ? text_file_decode(bytes, size, file)
@@ -119,13 +113,18 @@ static const char *read_open_file(int fd, struct text_file *file)
 const char *text_file_read(const char *path, struct text_file *file)
 {
     *file = (struct text_file){0};
-    /* Non-blocking, so that a FIFO or a serial port named by mistake cannot hang the daemon. */
+    /* Before opening: a FIFO named by mistake would hang, and a serial port would raise DTR. */
+    struct stat status = {0};
+    if (stat(path, &status) == 0 && !S_ISREG(status.st_mode))
+        return S_ISDIR(status.st_mode) ? "is a directory, not a file" : "is not a regular file";
+    if (status.st_size > (off_t)TEXT_FILE_LIMIT)
+        return too_large;
     int fd = open(path, O_RDONLY | O_NONBLOCK | O_NOCTTY | O_CLOEXEC);
     if (fd < 0)
         return errno == ENOENT   ? "does not exist"
                : errno == EACCES ? "cannot be read: no permission"
                                  : "cannot be opened";
-    const char *problem = read_open_file(fd, file);
+    const char *problem = read_open_file(fd, (size_t)status.st_size, file);
     close(fd);
     return problem;
 }

@@ -12,6 +12,7 @@
 #define INCLUDE_DEPTH_MAX 8
 #define INCLUDES_MAX 1024
 #define NESTING_MAX 8
+#define WORD_MAX 100
 /* libconfig takes quadratic time over the keys of one group. */
 #define GROUP_KEYS_MAX 100
 
@@ -70,6 +71,13 @@ static void put_token(struct scanner *scanner, const char *bytes, size_t length)
 static char last_character(const struct scanner *scanner)
 {
     return scanner->last_token ? scanner->source->text[scanner->last_token - 1] : (char)'\0';
+}
+
+static bool expects_value(const struct scanner *scanner)
+{
+    char last = last_character(scanner);
+    char closer = scanner->brackets[scanner->depth].closer;
+    return last == '=' || last == ':' || last == '(' || (last == ',' && closer && closer != '}');
 }
 
 static void begin_line(struct scanner *scanner)
@@ -145,9 +153,12 @@ static void scan_string(struct scanner *scanner)
 {
     const char *text;
     size_t length;
-    /* libconfig would silently join the two, as C does. */
+    /* libconfig would silently join the two, as C does, and leaks a string that it rejects. */
     if (last_character(scanner) == '"')
         complain(scanner, "two strings follow each other: a comma or a quote is missing");
+    else if (!expects_value(scanner))
+        complain(scanner, "a string stands where none can: write key = \"text\"; with no quotes "
+                          "around the key, and commas in lists");
     if (take_string(scanner, &text, &length)) {
         put(scanner->source, "\"", 1);
         put(scanner->source, text, length);
@@ -198,24 +209,45 @@ static void scan_include(struct scanner *scanner)
     begin_line(scanner);
 }
 
+static void check_value(struct scanner *scanner, const char *word)
+{
+    const char *digits = word + (*word == '-' || *word == '+');
+    char *end;
+    errno = 0;
+    long long number = strtoll(word, &end, *digits && tolower(digits[1]) == 'x' ? 16 : 10);
+    if (end != word && end[strspn(end, "L")] == '\0') {
+        if (errno || number < INT32_MIN || number > INT32_MAX)
+            complain(scanner, "the number %s is too large: nothing here needs more than 32 bits",
+                     word);
+        return;
+    }
+    (void)strtod(word, &end);
+    if (*end == '\0' || strcasecmp(word, "true") == 0 || strcasecmp(word, "false") == 0)
+        return;
+    const char *rest = scanner->cursor->at;
+    if (rest[strspn(rest, " \t")] == '=')
+        complain(scanner, "the setting before %s has no value after its =", word);
+    else
+        complain(
+            scanner,
+            "%s is not a number, true or false; text needs \"quotes\", and numbers take no unit",
+            word);
+}
+
 static void scan_word(struct scanner *scanner)
 {
     struct cursor *cursor = scanner->cursor;
-    const char *word = cursor->at;
+    const char *start = cursor->at;
     while (isalnum((unsigned char)*cursor->at) || (*cursor->at && strchr("_*.+-", *cursor->at)))
         cursor->at++;
-    int length = (int)(cursor->at - word);
-    const char *digits = word + (*word == '-' || *word == '+');
-    char *end = NULL;
-    errno = 0;
-    long long number = isdigit((unsigned char)*digits)
-                           ? strtoll(word, &end, tolower(digits[1]) == 'x' ? 16 : 10)
-                           : 0;
-    bool integer = end && end + strspn(end, "L") == cursor->at;
-    if (integer && (errno || number < INT32_MIN || number > INT32_MAX))
-        complain(scanner, "the number %.*s is too large: nothing here needs more than 32 bits",
-                 length < 40 ? length : 40, word);
-    put_token(scanner, word, (size_t)length);
+    size_t length = (size_t)(cursor->at - start);
+    char word[WORD_MAX + 1];
+    text_copy(word, length < WORD_MAX ? length + 1 : sizeof word, start);
+    if (length > WORD_MAX)
+        complain(scanner, "%s... is too long for a key or a number", word);
+    else if (expects_value(scanner))
+        check_value(scanner, word);
+    put_token(scanner, start, length);
 }
 
 /* Arrays become lists, which may mix types, and commas that libconfig rejects are dropped. */
