@@ -85,7 +85,7 @@ class Gateway:
         self.port = free_port()
         self.config = config
         config.setdefault("server", {}).setdefault("listen", f"127.0.0.1:{self.port}")
-        if match := re.fullmatch(r".*:(\d+)", str(config["server"]["listen"])):
+        if match := re.search(r":(\d+)\W*$", str(config["server"]["listen"])):
             self.port = int(match[1])
         self.path.write_text(config_text(config))
         self._tags = None

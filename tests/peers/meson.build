@@ -1,0 +1,1 @@
+libmodbus_server = executable('libmodbus-server', 'libmodbus_server.c', dependencies: libmodbus)
