@@ -54,7 +54,7 @@ configure() {
 build() {
     echo "Building in $1" >&2
     configure "$@"
-    quietly ninja -C "$1"
+    quietly ninja --quiet -C "$1"
 }
 
 build_with_sanitizers() {

@@ -5,4 +5,7 @@ unit_test_options = {'protocol': 'tap', 'env': ['CMOCKA_MESSAGE_OUTPUT=TAP'], 't
 subdir('support')
 subdir('unit')
 subdir('simulation')
+subdir('peers')
+subdir('fuzz')
+subdir('bench')
 subdir('point_list')

@@ -1,0 +1,17 @@
+"""Runs the named benchmarks, or all, and prints their figures as Markdown."""
+
+import os
+import sys
+
+from footprint import footprint
+from measure import CLIENT_CORE
+from polling import lines
+from serving import reads, stalls
+
+BENCHMARKS = {benchmark.__name__: benchmark for benchmark in (reads, stalls, lines, footprint)}
+
+if not set(sys.argv[1:]) <= set(BENCHMARKS):
+    sys.exit(f"Usage: scripts/bench [{'|'.join(BENCHMARKS)}]...")
+os.sched_setaffinity(0, CLIENT_CORE)
+for name in sys.argv[1:] or BENCHMARKS:
+    BENCHMARKS[name]()

@@ -1,0 +1,129 @@
+/*
+ * load PORT CLIENTS DEPTH MILLISECONDS PAUSE_US: each client on loopback sends DEPTH reads of 100
+ * registers at once, waits for the replies, and repeats. Any reply but a good one ends the run.
+ */
+#include <arpa/inet.h>
+#include <netinet/tcp.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/epoll.h>
+#include <time.h>
+#include <unistd.h>
+
+#define REQUEST_SIZE 12
+#define REPLY_SIZE 209
+#define DEPTH_MAX 64
+#define CLIENTS_MAX 1024
+#define SAMPLES_MAX 4000000
+
+struct client {
+    int fd;
+    size_t received;
+    double sent_at;
+};
+
+static unsigned char requests[DEPTH_MAX][REQUEST_SIZE];
+static struct client clients[CLIENTS_MAX];
+static float latencies[SAMPLES_MAX];
+static size_t depth;
+
+static double now_us(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (double)now.tv_sec * 1e6 + (double)now.tv_nsec / 1e3;
+}
+
+static void require(int condition, const char *what)
+{
+    if (!condition) {
+        fprintf(stderr, "load: %s failed\n", what);
+        exit(1);
+    }
+}
+
+static void ask(struct client *client)
+{
+    client->received = 0;
+    client->sent_at = now_us();
+    require(send(client->fd, requests, depth * REQUEST_SIZE, MSG_NOSIGNAL) > 0, "sending");
+}
+
+/* Whether the batch is complete. */
+static int receive(struct client *client)
+{
+    static unsigned char bytes[DEPTH_MAX * REPLY_SIZE];
+    ssize_t length = recv(client->fd, bytes, sizeof bytes, 0);
+    require(length > 0, "receiving");
+    size_t function_at = (REPLY_SIZE + 7 - client->received % REPLY_SIZE) % REPLY_SIZE;
+    for (; function_at < (size_t)length; function_at += REPLY_SIZE)
+        require(bytes[function_at] == 3, "a read");
+    client->received += (size_t)length;
+    return client->received == depth * REPLY_SIZE;
+}
+
+static void connect_client(struct client *client, long port, int epoll)
+{
+    struct sockaddr_in address = {AF_INET, htons((uint16_t)port), {htonl(INADDR_LOOPBACK)}};
+    client->fd = socket(AF_INET, SOCK_STREAM, 0);
+    setsockopt(client->fd, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int));
+    require(connect(client->fd, (struct sockaddr *)&address, sizeof address) == 0, "connecting");
+    epoll_ctl(epoll, EPOLL_CTL_ADD, client->fd,
+              &(struct epoll_event){.events = EPOLLIN, .data.ptr = client});
+    /* So that the time of accepting stays out of the measurement. */
+    ask(client);
+    while (!receive(client))
+        continue;
+}
+
+static int compare(const void *a, const void *b)
+{
+    return (*(const float *)a > *(const float *)b) - (*(const float *)a < *(const float *)b);
+}
+
+int main(int argc, char **argv)
+{
+    require(argc == 6, "reading the arguments");
+    long count = strtol(argv[2], NULL, 10);
+    useconds_t pause = (useconds_t)strtoul(argv[5], NULL, 10);
+    depth = strtoul(argv[3], NULL, 10);
+    require(count > 0 && count <= CLIENTS_MAX && depth > 0 && depth <= DEPTH_MAX, "a limit");
+    for (size_t i = 0; i < depth; i++) /* address 1000 of unit 1 */
+        memcpy(requests[i],
+               (unsigned char[]){0, (unsigned char)i, 0, 0, 0, 6, 1, 3, 0x03, 0xE8, 0, 100},
+               REQUEST_SIZE);
+    int epoll = epoll_create1(0);
+    for (long i = 0; i < count; i++)
+        connect_client(&clients[i], strtol(argv[1], NULL, 10), epoll);
+
+    double start = now_us();
+    double end = start + 1000 * strtod(argv[4], NULL);
+    size_t batches = 0;
+    for (long i = 0; i < count; i++)
+        ask(&clients[i]);
+    for (long busy = count; busy > 0;) {
+        struct epoll_event events[CLIENTS_MAX];
+        int ready = epoll_wait(epoll, events, CLIENTS_MAX, 10000);
+        require(ready > 0, "waiting for a reply");
+        for (int i = 0; i < ready; i++) {
+            struct client *client = events[i].data.ptr;
+            if (!receive(client))
+                continue;
+            double now = now_us();
+            latencies[batches++] = (float)(now - client->sent_at);
+            if (pause)
+                usleep(pause);
+            if (now < end && batches + CLIENTS_MAX < SAMPLES_MAX)
+                ask(client);
+            else
+                busy--;
+        }
+    }
+    double seconds = (now_us() - start) / 1e6;
+    qsort(latencies, batches, sizeof *latencies, compare);
+    printf("{\"requests\": %zu, \"rate\": %.1f, \"p99_us\": %.1f, \"max_us\": %.1f}\n",
+           batches * depth, (double)(batches * depth) / seconds, latencies[batches * 99 / 100],
+           latencies[batches - 1]);
+    return 0;
+}

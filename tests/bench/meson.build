@@ -1,0 +1,2 @@
+executable('load', 'load.c')
+executable('floor', 'floor.c')

@@ -1,0 +1,112 @@
+"""How fast cached reads are served, alone and while other things happen."""
+
+import os
+import signal
+import subprocess
+import time
+from contextlib import ExitStack
+from statistics import median
+from urllib.request import urlopen
+
+from conftest import LINES
+from gateway import free_port
+from measure import SERVER_CORE, finish_load, load, plant, print_table, start_load, verdict
+from peers import LIBMODBUS, PYMODBUS, peer
+from simulator import BUILD
+
+ROUNDS = 9
+STALL_LIMIT_US = 5000
+
+
+def start_rivals(stack):
+    rivals = {}
+    for name, command in [("libmodbus", [*LIBMODBUS, "tcp"]), ("pymodbus", [*PYMODBUS, "tcp"]),
+                          ("floor", [BUILD / "tests/bench/floor"])]:
+        port = free_port()
+        process = stack.enter_context(peer(command, port, stderr=subprocess.DEVNULL))
+        os.sched_setaffinity(process.pid, SERVER_CORE)
+        rivals[name] = port, process.pid
+    return rivals
+
+
+def race(servers, **shape):
+    """Each round runs every server once, starting with another each time."""
+    results = {name: [] for name in servers}
+    names = list(servers)
+    for turn in range(ROUNDS):
+        for name in names[turn % len(names):] + names[:turn % len(names)]:
+            results[name].append(load(*servers[name], seconds=0.5, **shape))
+    return results
+
+
+def rows_of(results, shape, targets):
+    for name, runs in results.items():
+        ratio = median(ours["rate"] / run["rate"] for ours, run in zip(results["mbgate"], runs))
+        target = f"{targets[name]}: {verdict(ratio >= targets[name])}" if name in targets else ""
+        yield [shape, name, f"{median(run['rate'] for run in runs):,.0f}",
+               f"{median(run['p99_us'] for run in runs):,.0f}",
+               f"{median(run['cpu_us'] for run in runs):.2f}",
+               "" if name == "mbgate" else f"{ratio:.2f}", target]
+
+
+def reads():
+    with plant(LINES.values()) as rig, ExitStack() as stack:
+        rig.config["server"]["max_clients"] = 300
+        gateway = rig.start()
+        servers = {"mbgate": (gateway.port, gateway.process.pid)} | start_rivals(stack)
+        rows = []
+        for clients in 1, 16, 256:
+            rows += rows_of(race(servers, clients=clients), clients, {"libmodbus": 1, "floor": 0.9})
+        del servers["pymodbus"]
+        for clients in 1, 16, 256:
+            rows += rows_of(race(servers, clients=clients, depth=16), f"{clients}, 16 deep",
+                            {"libmodbus": 5})
+    print_table("Reads of 100 registers", ["Clients", "Server", "Reads/s", "p99 µs", "CPU µs/read",
+                                           "mbgate's ratio", "Target"], rows)
+
+
+def disturbances(rig, gateway):
+    control = [BUILD / "src/ctl/mbgatectl", "-s", rig.config["control"]["socket"]]
+
+    def unplug():
+        rig.sim.line("oven", "unplug")
+        gateway.wait_for_state("oven", "offline")
+        rig.sim.line("oven", "plug")
+        gateway.wait_for_state("oven", "online")
+
+    return {
+        "Nothing": lambda: None,
+        "Reload": lambda: gateway.process.send_signal(signal.SIGHUP),
+        "Metrics scrape": lambda: urlopen(f"http://{rig.config['http']['listen']}/metrics").read(),
+        "Trace": lambda: subprocess.run([*control, "trace", "heater", "--seconds", "1"],
+                                        stdout=subprocess.DEVNULL, check=True),
+        "Unplug and replug": unplug,
+    }
+
+
+def stalls():
+    with plant(LINES.values()) as rig:
+        rig.rules_may_break = True  # a replugged pseudo-terminal starts its count afresh
+        rig.config["http"] = {"listen": f"127.0.0.1:{free_port()}"}
+        rig.config["control"] = {"socket": str(rig.sim.directory / "control")}
+        gateway = rig.start()
+        kinds = disturbances(rig, gateway)
+        results = {name: [] for name in kinds}
+        for _ in range(5):
+            for name, disturb in kinds.items():
+                reader = start_load(gateway.port, seconds=2, pause_us=100)
+                # The disturber shares the reader's core, and must not be what stalls it.
+                os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
+                while reader.poll() is None:
+                    disturb()
+                    time.sleep(0.1)
+                os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
+                results[name].append(finish_load(reader))
+    rows = []
+    for name, runs in results.items():
+        longest = [run["max_us"] for run in runs]
+        rows.append([name, f"{median(run['p99_us'] for run in runs):,.0f}",
+                     f"{median(longest):,.0f}", f"{max(longest):,.0f}",
+                     verdict(max(longest) <= STALL_LIMIT_US)])
+    print_table("Reads while something else happens",
+                ["Meanwhile", "p99 µs", "Longest µs, median run", "Longest of all", "5 ms"], rows)

@@ -1,0 +1,24 @@
+/* A configuration is either refused with a reason, or fit to be mapped. */
+#include "fuzz.h"
+
+#include <mbgate/config.h>
+#include <mbgate/map.h>
+
+#include <stdlib.h>
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    static FILE *nowhere;
+    if (!nowhere)
+        nowhere = fopen("/dev/null", "w");
+    struct report report = {0};
+    struct settings *settings =
+        config_parse("/nonexistent/fuzz.conf", (const char *)data, size, &report);
+    if (!settings == !report.errors)
+        abort();
+    if (settings && map_write_part(nowhere, settings, MAP_JSON, 0))
+        map_write_part(nowhere, settings, MAP_CSV, 1);
+    settings_release(settings);
+    report_release(&report);
+    return 0;
+}

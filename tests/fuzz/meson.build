@@ -1,0 +1,22 @@
+fuzz_targets = {
+  'client_requests': ['client_requests.c', [], support],
+  'rtu_replies': ['replies.c', '-DFUZZ_FRAMING=FRAMING_RTU', line],
+  'ascii_replies': ['replies.c', '-DFUZZ_FRAMING=FRAMING_ASCII', line],
+  'mbap_replies': ['replies.c', '-DFUZZ_FRAMING=FRAMING_MBAP', line],
+  'config': ['config.c', [], [config, admin]],
+}
+
+# scripts/fuzz sets up a build for libFuzzer. Any other build compiles the targets without linking.
+with_fuzzer = get_option('c_args').contains('-fsanitize=fuzzer-no-link')
+fuzzers = []
+foreach name, parts : fuzz_targets
+  fuzzers += build_target(
+    name,
+    parts[0],
+    target_type: with_fuzzer ? 'executable' : 'static_library',
+    c_args: parts[1],
+    dependencies: parts[2],
+    link_args: with_fuzzer ? '-fsanitize=fuzzer' : [],
+  )
+endforeach
+alias_target('fuzzers', fuzzers)
