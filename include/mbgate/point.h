@@ -102,6 +102,7 @@ struct point {
 
     bool derived;        /* more than a scaled register */
     bool network_only;   /* exists only on the device's Ethernet port */
+    bool optional;       /* a device that refuses it is not degraded */
     bool command;        /* acts on 1, ignores 0, reads 0 */
     bool held;           /* kept by the gateway; a write sends nothing */
     bool hazardous;      /* needs `unlock` */

@@ -120,7 +120,7 @@ static void explain_degraded(const struct device *device, char *out, size_t size
     size_t refused = 0;
     for (size_t i = 0; i < image->point_count; i++) {
         const struct point *point = &image->points[i];
-        if (image->values[i].refused && !point->network_only && refused++ == 0)
+        if (image->values[i].refused && !point->optional && refused++ == 0)
             snprintf(out, size, "it refuses to read %s (%s:%u)", point->name,
                      space_name(point->source.space), point->source.address);
     }

@@ -147,7 +147,7 @@ static const struct sequence reset_alarm = {.steps = (const struct step[]){
 #define SETPOINT WRITABLE, .stored = always, .hint = "the chiller clamps setpoints, and takes them only in remote mode (request_remote)"
 #define SHOWN(hook) .depends = INPUT(SELECTION), .decode = (hook), .derived = true
 #define SELECTS WRITABLE, .read_back = INPUTS(DISPLAYS, SELECTION), .hint = "the chiller may need remote mode (request_remote)"
-#define ETHERNET IDENTITY, .network_only = true
+#define ETHERNET IDENTITY, .network_only = true, .optional = true
 /* Alarm ALn is bit n - 1 of the three alarm words. */
 #define ALARM(n, label, ...) BIT(99 + (n), label, INPUT(0x3D + ((n) - 1) / 16), ((n) - 1) % 16, __VA_ARGS__)
 

@@ -54,6 +54,7 @@ static const struct choice data_lengths[] = {{0, "seven_bits"}, {1, "eight_bits"
 #define HOLDS(first, last) HOLDINGS(ADDRESS(first), ADDRESS(last))
 #define BY_DECIMALS .depends = IN(DECIMALS), .decode = degrees
 #define SETPOINT SETTING, BY_DECIMALS, .encode = digits, .hint = "the controller clamps setpoints to its own limits"
+#define INFERRED .optional = true
 #define PACKED_TIME .decode = packed_minutes, .derived = true
 #define SUM .raw = TYPE_U32, .decode = units_and_thousands, .derived = true, RANGE(0, 999999), SLOW
 
@@ -62,7 +63,7 @@ static const struct point points[] = {
     REAL(2, "setpoint",           HOLD(40001), 0, CELSIUS, -1999, 9999, "Setpoint for fixed temperature operation; at most 999.9 with one decimal", SETPOINT),
     REAL(4, "target_temperature", IN(30103),   0, CELSIUS, -1999, 9999, "Temperature that the running operation aims at; 0 in standby", BY_DECIMALS),
     REAL(6, "working_setpoint",   IN(30104),   0, CELSIUS, -1999, 9999, "Setpoint in force at this moment", BY_DECIMALS),
-    REAL(8,  "auto_start_remaining", IN(30112), 0, "min", 0, 5999, "Time until the automatic start (inferred)", PACKED_TIME),
+    REAL(8,  "auto_start_remaining", IN(30112), 0, "min", 0, 5999, "Time until the automatic start (inferred)", PACKED_TIME, INFERRED),
     REAL(10, "auto_stop_remaining",  IN(30113), 0, "min", 0, 5999, "Time until the automatic stop", PACKED_TIME),
     WORD(12, "program_pattern", IN(30110), "Running program; 0 in standby", .mask = 0xFF00),
     WORD(13, "program_step",    IN(30110), "Running step of the program; 0 in standby", .mask = 0x00FF),
@@ -107,7 +108,7 @@ static const struct point points[] = {
     WORD(83, "program_word", IN(30110), "Program in the high byte, step in the low"),
     WORD(84, "decimals",     IN(30102), "Decimals of the temperatures on the controller", RANGE(0, 1)),
     WORD(85, "power_level",  IN(30137), "Present power consumption; its scale is unknown", RANGE(0, 999)),
-    WORD(86, "auto_start_remaining_word", IN(30112), "Hours in the high byte, minutes in the low (inferred)"),
+    WORD(86, "auto_start_remaining_word", IN(30112), "Hours in the high byte, minutes in the low (inferred)", INFERRED),
     WORD(87, "auto_stop_remaining_word",  IN(30113), "Hours in the high byte, minutes in the low"),
 
     POINT(100, "powered_hours", TYPE_U32, IN(30131),         "Time with power on", .units = "h", RANGE(0, 65535), SLOW),
@@ -118,17 +119,17 @@ static const struct point points[] = {
     REAL(112, "energy_mwh_part", IN(30134), 1, "MWh", 0, 999, "The whole MWh of energy", SLOW),
     REAL(114, "co2_kg_part",     IN(30135), 1, "kg",  0, 999, "The part of co2_emission below a tonne", SLOW),
     REAL(116, "co2_tonne_part",  IN(30136), 1, "t",   0, 999, "The whole tonnes of co2_emission", SLOW),
-    REAL(118, "holding_energy_kwh_part", HOLD(40027), 1, "kWh", 0, 999, "kWh part of the energy total among the settings (inferred)", SLOW),
+    REAL(118, "holding_energy_kwh_part", HOLD(40027), 1, "kWh", 0, 999, "kWh part of the energy total among the settings (inferred)", SLOW, INFERRED),
     REAL(120, "holding_energy_mwh_part", HOLD(40028), 1, "MWh", 0, 999, "MWh part of the energy total among the settings", SLOW),
     REAL(122, "holding_co2_kg_part",     HOLD(40029), 1, "kg",  0, 999, "kg part of the CO2 total among the settings", SLOW),
-    REAL(124, "holding_co2_tonne_part",  HOLD(40030), 1, "t",   0, 0,   "Tonne part of the CO2 total among the settings (inferred)", SLOW),
+    REAL(124, "holding_co2_tonne_part",  HOLD(40030), 1, "t",   0, 0,   "Tonne part of the CO2 total among the settings (inferred)", SLOW, INFERRED),
 
     REAL(200, "auto_start_setpoint",           HOLD(40002), 0, CELSIUS, -1999, 9999, "Setpoint for auto start operation; at most 999.9 with one decimal", SETPOINT),
-    REAL(202, "quick_auto_stop_timer_minutes", HOLD(40016), 1, "min",   0,     59,   "Minutes of the quick auto stop timer (inferred)", SLOW),
+    REAL(202, "quick_auto_stop_timer_minutes", HOLD(40016), 1, "min",   0,     59,   "Minutes of the quick auto stop timer (inferred)", SLOW, INFERRED),
     WORD(204, "quick_auto_stop_hour",          HOLD(40017), "Hour of the quick auto stop's time of day", SETTING, RANGE(0, 23)),
-    WORD(205, "quick_auto_stop_minute",        HOLD(40018), "Minute of the quick auto stop's time of day (inferred)", SLOW, RANGE(0, 59)),
+    WORD(205, "quick_auto_stop_minute",        HOLD(40018), "Minute of the quick auto stop's time of day (inferred)", SLOW, RANGE(0, 59), INFERRED),
 
-    WORD(300, "clock_hour",           HOLD(41006), "Hour on the controller's clock (inferred)", SLOW, RANGE(0, 23)),
+    WORD(300, "clock_hour",           HOLD(41006), "Hour on the controller's clock (inferred)", SLOW, RANGE(0, 23), INFERRED),
     WORD(301, "clock_minute",         HOLD(41007), "Minute on the controller's clock; a write zeroes the seconds", SETTING, RANGE(0, 59)),
     MODE(302, "refrigerator_mode",    HOLD(41008), refrigerator_modes, "How the refrigerator is controlled", SETTING),
     REAL(310, "defrost_cycle",        HOLD(41014), 1, "h",   1, 96, "Time between defrosts", SETTING),
@@ -144,14 +145,14 @@ static const struct point points[] = {
     FLAG(328, "event_1_end",          HOLD(41024), "Event output 1 after the operation", SETTING),
     FLAG(329, "event_2_standby",      HOLD(41025), "Event output 2 in standby", SETTING),
     FLAG(330, "event_2_running",      HOLD(41026), "Event output 2 in operation", SETTING),
-    FLAG(331, "event_2_end",          HOLD(41027), "Event output 2 after the operation (inferred)", SLOW),
+    FLAG(331, "event_2_end",          HOLD(41027), "Event output 2 after the operation (inferred)", SLOW, INFERRED),
     FLAG(332, "event_3_standby",      HOLD(41028), "Event output 3 in standby", SETTING),
     FLAG(333, "event_3_running",      HOLD(41029), "Event output 3 in operation", SETTING),
     FLAG(334, "event_3_end",          HOLD(41030), "Event output 3 after the operation", SETTING),
 
-    WORD(400, "link_protocol",    HOLD(46003),               "Code for ASCII or RTU (inferred)", SLOW),
+    WORD(400, "link_protocol",    HOLD(46003),               "Code for ASCII or RTU (inferred)", SLOW, INFERRED),
     MODE(401, "link_data_length", HOLD(46004), data_lengths, "Data bits of the serial link; a change can cut the gateway off", SETTING, .hazardous = true, .once = true),
-    WORD(402, "link_parity",      HOLD(46005),               "Code for the parity (inferred)", SLOW),
+    WORD(402, "link_parity",      HOLD(46005),               "Code for the parity (inferred)", SLOW, INFERRED),
 };
 
 static const struct region regions[] = {

@@ -254,6 +254,20 @@ static void yamato_runs_in_a_remote_mode_and_shows_its_program(void **state)
     assert_true(client_get(client, "oven.powered_hours") == 50000);
 }
 
+static bool covers_inferred_event(const struct request *request)
+{
+    return span_overlaps(request->span, span_of(SPACE_HOLDING, 1026, 1));
+}
+
+static void yamato_is_not_degraded_for_lacking_a_register_that_was_only_inferred(void **state)
+{
+    (void)state;
+    stage("oven", MISHAP_EXCEPTION, 2, -1, covers_inferred_event);
+    world_run(world, MINUTE);
+    assert_true(world_status(world, "oven")->failures > 0);
+    assert_state("oven", DEVICE_ONLINE);
+}
+
 static void an_alarm_shows_in_the_summary_and_gets_one_line_coming_and_going(void **state)
 {
     (void)state;
@@ -309,6 +323,7 @@ int main(void)
         WORLD_TEST(sinclair_mode_changes_while_off_and_cooling_needs_a_unit_that_cools),
         WORLD_TEST(yamato_exceptions_pass_the_view_unchanged_and_become_standard_in_the_table),
         WORLD_TEST(yamato_runs_in_a_remote_mode_and_shows_its_program),
+        WORLD_TEST(yamato_is_not_degraded_for_lacking_a_register_that_was_only_inferred),
         WORLD_TEST(an_alarm_shows_in_the_summary_and_gets_one_line_coming_and_going),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
