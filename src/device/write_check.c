@@ -126,12 +126,17 @@ static void read_unknown_address(struct reader *reader, struct span at, uint16_t
 {
     const struct device *device = reader->device;
     struct job *job = reader->job;
-    struct item *item = job->item_count ? &job->items[job->item_count - 1] : NULL;
-    if (!item || item->point)
-        item = add_item(reader, NULL, span_of(at.space, at.address, 0));
+    if (job->item_count == 0 || job->items[job->item_count - 1].point)
+        add_item(reader, NULL, span_of(at.space, at.address, 0));
+    struct item *item = &job->items[job->item_count - 1];
     item->raw_given = true;
     item->raw[item->span.count++] = word;
     reader->free_words++;
+    uint32_t writers =
+        space_has_bits(at.space) ? FUNCTION(5) | FUNCTION(15) : FUNCTION(6) | FUNCTION(16);
+    if (!(device->driver->functions & writers))
+        outcome_fail(reader->outcome, EXCEPTION_FUNCTION,
+                     "the device has no function that writes it");
     if (driver_has_region(device->driver, REGION_LOCKED, at))
         outcome_fail(reader->outcome, EXCEPTION_ADDRESS,
                      "address %u is hazardous, and stays locked", at.address);

@@ -215,6 +215,14 @@ def test_only_the_listed_write_functions_are_used(meter, serve):
     assert meter.writes() == [(16, 0, 1), (15, 0, 1)]
 
 
+def test_a_raw_write_needs_a_listed_function_too(meter, serve):
+    gateway = serve("name,address,table\nlevel,0,holding\n", write_functions=[5])
+    gateway.device("m")["raw_writes"] = True
+    assert gateway.reload()
+    assert gateway.write_words(7, [1], VIEW) == 1
+    assert meter.writes() == []
+
+
 @pytest.mark.parametrize("options, reads", [
     ({}, {(0, 3), (5, 1), (20, 1)}),
     ({"max_gap": 2}, {(0, 6), (20, 1)}),
