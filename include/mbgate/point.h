@@ -66,6 +66,7 @@ struct readings {
 /* The last value read from an address that the driver polls. */
 uint16_t reading(const struct readings *readings, enum space space, unsigned address);
 
+/* NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): grouped by meaning */
 struct point {
     const char *name;
     const char *description;

@@ -70,7 +70,9 @@ static void put_token(struct scanner *scanner, const char *bytes, size_t length)
 
 static char last_character(const struct scanner *scanner)
 {
-    return scanner->last_token ? scanner->source->text[scanner->last_token - 1] : (char)'\0';
+    if (scanner->last_token == 0)
+        return '\0';
+    return scanner->source->text[scanner->last_token - 1];
 }
 
 static bool expects_value(const struct scanner *scanner)
@@ -255,15 +257,15 @@ static void scan_punctuation(struct scanner *scanner)
 {
     char character = *scanner->cursor->at++;
     struct bracket *open = &scanner->brackets[scanner->depth];
-    const char *opener = strchr("{([", character);
+    const char *opener = strchr("{([", character) ? strchr("{}()[]", character) : NULL;
     if (opener && scanner->depth == NESTING_MAX) {
         complain(scanner, "brackets are nested more than %d deep", NESTING_MAX);
         scanner->hopeless = true;
     } else if (opener) {
         if (character == '{' && last_character(scanner) == '}')
             complain(scanner, "a comma is missing before this entry");
-        scanner->brackets[++scanner->depth] = (struct bracket){
-            character == '(' ? ')' : (char)(character + 2), 0, scanner->cursor->origin};
+        scanner->brackets[++scanner->depth] =
+            (struct bracket){opener[1], 0, scanner->cursor->origin};
     } else if (strchr("})]", character) && character != open->closer) {
         if (scanner->depth)
             complain(scanner, "found %c, but the bracket from line %u needs its %c first",

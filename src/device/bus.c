@@ -96,8 +96,6 @@ static struct wishes collect_wishes(struct bus *bus, usec_t now)
 /* A write goes next, except that reads get a turn after each write, and more when they starve. */
 static bool reads_go_first(const struct bus *bus, const struct wishes *wishes, usec_t now)
 {
-    if (!wishes->run)
-        return true;
     bool living_poll = wishes->poller && !wishes->poller->offline;
     if (wishes->run->exchanged || !(living_poll || wishes->fetcher))
         return false;
@@ -108,7 +106,7 @@ static bool reads_go_first(const struct bus *bus, const struct wishes *wishes, u
 static struct turn choose_turn(struct bus *bus, const struct wishes *wishes, usec_t now)
 {
     struct turn turn = {0};
-    if (!reads_go_first(bus, wishes, now)) {
+    if (wishes->run && !reads_go_first(bus, wishes, now)) {
         turn.device = wishes->run->device;
         run_take_turn(wishes->run, &turn);
     } else if (wishes->fetcher && !(wishes->poller && bus->fetch_had_turn)) {

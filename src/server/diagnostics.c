@@ -44,9 +44,9 @@ size_t answer_identification(const struct route *route, const uint8_t *request, 
     memcpy(out, head, used);
     for (size_t id = first; id < first + count; id++) {
         out[used++] = (uint8_t)id;
-        uint8_t size = out[used++] = (uint8_t)strlen(objects[id]);
-        memcpy(out + used, objects[id], size);
-        used += size;
+        out[used++] = (uint8_t)strlen(objects[id]);
+        for (const char *letter = objects[id]; *letter; letter++)
+            out[used++] = (uint8_t)*letter;
     }
     return used;
 }

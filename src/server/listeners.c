@@ -38,9 +38,11 @@ struct listeners {
 /* Of all sets. An adopter replaces the argument of the error callback, which must search. */
 static LIST_HEAD(, listener) all;
 
+/* NOLINTBEGIN(bugprone-macro-parentheses): `each` is declared */
 #define EACH_LISTENER(each, of_set) \
     for (struct listener *each = LIST_FIRST(&all), *next; each; each = next) \
         if (next = LIST_NEXT(each, link), (each)->set == (of_set))
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 static void on_pause_over(evutil_socket_t fd, short what, void *argument)
 {

@@ -19,7 +19,7 @@
 #define SEND_BUFFER 65536
 
 struct client {
-    LIST_ENTRY(client) link;
+    TAILQ_ENTRY(client) link;
     struct server *server;
     int fd;
     struct in6_addr address;
@@ -35,14 +35,14 @@ struct server {
     struct plant *plant;
     struct service *service;
     struct listeners *listeners;
-    LIST_HEAD(, client) clients;
+    TAILQ_HEAD(, client) clients;
     uint64_t accepted, refused, evicted;
     struct log_limit refusal_limit, closure_limit;
 };
 
 static void close_client(struct client *client)
 {
-    LIST_REMOVE(client, link);
+    TAILQ_REMOVE(&client->server->clients, client, link);
     session_close(&client->session);
     event_free(client->readable);
     event_free(client->writable);
@@ -127,10 +127,11 @@ static struct client *choose_victim(const struct server *server)
 {
     struct client *victim = NULL;
     struct client *client;
-    LIST_FOREACH (client, &server->clients, link) {
+    TAILQ_FOREACH (client, &server->clients, link) {
+        /* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): it cannot see TAILQ_REMOVE change the head */
         const struct session *a = &client->session;
         const struct session *b = victim ? &victim->session : NULL;
-        if (!b || (a->may_write != b->may_write ? b->may_write : a->received_at <= b->received_at))
+        if (!b || (a->may_write != b->may_write ? b->may_write : a->received_at < b->received_at))
             victim = client;
     }
     return victim;
@@ -211,7 +212,7 @@ static void on_accepted(struct evconnlistener *listener, evutil_socket_t fd, str
     session_open(&client->session, server->service, name, on_resumed);
     client->session.may_write =
         network_list_contains(&plant_settings(server->plant)->allow_write, &address);
-    LIST_INSERT_HEAD(&server->clients, client, link);
+    TAILQ_INSERT_TAIL(&server->clients, client, link);
     await(client, client->readable);
     log_message(LOG_DEBUG, (struct log_subject){.client = name}, "%s has connected", name);
 }
@@ -222,6 +223,7 @@ struct server *server_create(struct event_base *base, struct plant *plant)
     struct server *server = allocate(1, sizeof *server);
     server->base = base;
     server->plant = plant;
+    TAILQ_INIT(&server->clients);
     server->service = service_create(plant);
     server->listeners = listeners_create(base, &hooks, server);
     server->refusal_limit = server->closure_limit = LOG_LIMIT(5, MINUTE);
@@ -230,8 +232,8 @@ struct server *server_create(struct event_base *base, struct plant *plant)
 
 void server_destroy(struct server *server)
 {
-    for (struct client *client = LIST_FIRST(&server->clients), *next; client; client = next) {
-        next = LIST_NEXT(client, link);
+    for (struct client *client = TAILQ_FIRST(&server->clients), *next; client; client = next) {
+        next = TAILQ_NEXT(client, link);
         /* The answers to writes that the stop cut short. */
         send(client->fd, client->session.output, client->session.output_length, MSG_NOSIGNAL);
         close_client(client);
@@ -250,8 +252,8 @@ void server_refresh(struct server *server)
 {
     const struct settings *settings = plant_settings(server->plant);
     service_refresh(server->service);
-    for (struct client *client = LIST_FIRST(&server->clients), *next; client; client = next) {
-        next = LIST_NEXT(client, link);
+    for (struct client *client = TAILQ_FIRST(&server->clients), *next; client; client = next) {
+        next = TAILQ_NEXT(client, link);
         client->session.may_write = network_list_contains(&settings->allow_write, &client->address);
         if (!network_list_contains(&settings->allow_read, &client->address))
             expel(client, "it is no longer in allow_read");
@@ -288,7 +290,7 @@ void server_each_client(const struct server *server,
 {
     usec_t now = clock_now(server->service->clock);
     const struct client *client;
-    LIST_FOREACH (client, &server->clients, link) {
+    TAILQ_FOREACH (client, &server->clients, link) {
         visit(context, &(struct client_status){
                            .address = client->session.client,
                            .port = client->port,

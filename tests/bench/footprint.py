@@ -49,6 +49,7 @@ def footprint():
                 ["Devices", "Peak resident MB", "% of a core", "CPU ms to start", "CPU µs/read"],
                 [[devices, f"{site['mb']:.1f}", f"{site['cpu']:.2f}", f"{site['start_ms']:.0f}",
                   f"{median(site['reads']):.2f}"] for devices, site in sites.items()])
-    print(f"\nFive devices within 8 MB and 0.5 %: {verdict(five['mb'] <= 8 and five['cpu'] <= 0.5)}."
+    light = five["mb"] <= 8 and five["cpu"] <= 0.5
+    print(f"\nFive devices within 8 MB and 0.5 %: {verdict(light)}."
           f"\n250 devices within 32 MB and ten times 25: {verdict(large['mb'] <= 32 and linear)}."
           f"\nA read at 250 devices costs {read_cost:.2f} times one at 25.")

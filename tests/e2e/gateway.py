@@ -150,7 +150,8 @@ class Gateway:
 
     def read(self, tag):
         row = self.tags[tag]
-        data = struct.pack(f">{row['words']}H", *self.words(row["address"], row["words"], row["unit"]))
+        words = self.words(row["address"], row["words"], row["unit"])
+        data = struct.pack(f">{len(words)}H", *words)
         if row["type"] == "text":
             return data.rstrip(b"\0").decode()
         return struct.unpack(">" + FORMATS[row["type"]], data)[0]

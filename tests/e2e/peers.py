@@ -13,7 +13,8 @@ PYMODBUS = [sys.executable, ROOT / "tests/peers/pymodbus_server.py"]
 
 @contextmanager
 def peer(command, *arguments, **popen):
-    with subprocess.Popen([*command, *map(str, arguments)], stdout=subprocess.PIPE, **popen) as slave:
+    command = [*command, *map(str, arguments)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, **popen) as slave:
         try:
             assert slave.stdout.readline() == b"ready\n"
             yield slave

@@ -28,7 +28,8 @@ class NameServer:
             self.queries += 1
             if self.address:
                 wants_a = query[-4:-2] == b"\0\1"
-                record = struct.pack(">HHHIH", 0xC00C, 1, 1, 3600, 4) + socket.inet_aton(self.address)
+                record = struct.pack(">HHHIH", 0xC00C, 1, 1, 3600, 4)
+                record += socket.inet_aton(self.address)
                 head = query[:2] + struct.pack(">5H", 0x8180, 1, wants_a, 0, 0)
                 self.socket.sendto(head + query[12:] + record * wants_a, client)
 

@@ -84,7 +84,7 @@ def test_an_adapter_unplugged_in_mid_reply_is_closed_at_once_and_reopened(runnin
 
 def test_a_port_that_another_program_holds_is_left_alone_and_ours_is_locked(make_rig):
     rig = make_rig("heater")
-    with open(rig.sim.endpoint("heater"), "rb", opener=lambda p, f: os.open(p, f | os.O_NOCTTY)) as port:
+    with open(os.open(rig.sim.endpoint("heater"), os.O_RDONLY | os.O_NOCTTY), "rb") as port:
         fcntl.flock(port, fcntl.LOCK_EX)
         settings = termios.tcgetattr(port)
         gateway = rig.start(wait=False)

@@ -4,6 +4,7 @@ fuzz_targets = {
   'ascii_replies': ['replies.c', '-DFUZZ_FRAMING=FRAMING_ASCII', line],
   'mbap_replies': ['replies.c', '-DFUZZ_FRAMING=FRAMING_MBAP', line],
   'config': ['config.c', [], [config, admin]],
+  'point_list': ['point_list.c', [], point_list],
 }
 
 # scripts/fuzz sets up a build for libFuzzer. Any other build compiles the targets without linking.

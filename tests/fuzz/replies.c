@@ -32,7 +32,7 @@ static void check(const struct receiver *receiver, const struct pdu *reply)
         search->end > receiver->length ||
         search->end - search->start != frame_size(FUZZ_FRAMING, reply->length))
         abort();
-    if (FUZZ_FRAMING != FRAMING_MBAP &&
+    if (receiver->framing != FRAMING_MBAP &&
         (!frame_decode(FUZZ_FRAMING, receiver->bytes + search->start, search->end - search->start,
                        &frame) ||
          frame.unit != 1 || memcmp(frame.pdu.bytes, reply->bytes, reply->length) != 0))

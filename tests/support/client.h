@@ -32,11 +32,11 @@ void client_send(struct client *client, unsigned unit, const struct pdu *request
 void client_start_read(struct client *client, unsigned unit, struct span span);
 void client_start_write(struct client *client, unsigned unit, unsigned function, struct span span,
                         const uint16_t *values);
-void client_start_set(struct client *client, const char *tag, double value);
+void client_start_set(struct client *client, const char *name, double number);
 /* Runs the world until the answer is there, and returns `outcome`. */
 int client_finish(struct client *client);
 
 int client_set(struct client *client, const char *tag, double value);
 int client_write_word(struct client *client, unsigned unit, unsigned address, unsigned word);
 /* NaN if the read fails; `outcome` then says how. */
-double client_get(struct client *client, const char *tag);
+double client_get(struct client *client, const char *name);

@@ -16,6 +16,8 @@ static inline uint64_t random_next(uint64_t *state)
 /* Both ends included. */
 static inline int random_between(uint64_t *state, int low, int high)
 {
+    if (high <= low)
+        return low;
     return low + (int)(random_next(state) % (uint64_t)(high - low + 1));
 }
 
