@@ -7,6 +7,8 @@
 void text_copy(char *out, size_t size, const char *text);
 void text_append(char *out, size_t size, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
+/* Whether a list of words between spaces has the word, in any case. NULL has every word. */
+bool word_listed(const char *list, const char *word);
 
 /* Replaces control characters and broken UTF-8 with '?', so that text cannot act on a terminal. */
 void text_make_printable(char *text);

@@ -22,6 +22,19 @@ void text_append(char *out, size_t size, const char *format, ...)
     va_end(arguments);
 }
 
+bool word_listed(const char *list, const char *word)
+{
+    if (!list)
+        return true;
+    while (*list) {
+        size_t length = strcspn(list, " ");
+        if (length == strlen(word) && strncasecmp(list, word, length) == 0)
+            return true;
+        list += length + strspn(list + length, " ");
+    }
+    return false;
+}
+
 /* The length of the UTF-8 character at `bytes`, or 0 if there is none. */
 static size_t decode_character(const unsigned char *bytes, size_t available, uint32_t *code)
 {

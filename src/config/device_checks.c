@@ -1,6 +1,8 @@
 /* What can be wrong with a device although each of its keys is right. */
 #include "sections.h"
 
+#include <mbgate/text.h>
+
 #include <stdio.h>
 #include <string.h>
 

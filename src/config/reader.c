@@ -155,19 +155,6 @@ unsigned read_whole(struct reader *reader, const char *key, unsigned fallback, u
     return fallback;
 }
 
-bool word_listed(const char *list, const char *word)
-{
-    if (!list)
-        return true;
-    while (*list) {
-        size_t length = strcspn(list, " ");
-        if (length == strlen(word) && strncasecmp(list, word, length) == 0)
-            return true;
-        list += length + strspn(list + length, " ");
-    }
-    return false;
-}
-
 bool setting_as_switch(const config_setting_t *setting, bool *value)
 {
     const char *text = config_setting_get_string(setting);

@@ -65,6 +65,3 @@ const config_setting_t *list_element(const config_setting_t *setting, unsigned i
 /* NULL, and reported, unless the element is a string. */
 const char *list_text(const struct document *document, const config_setting_t *setting,
                       unsigned index);
-
-/* Whether `word` is among the words of `list`, which spaces separate. NULL holds every word. */
-bool word_listed(const char *list, const char *word);
