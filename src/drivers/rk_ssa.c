@@ -374,6 +374,16 @@ static const struct region regions[] = {{REGION_READABLE, HOLDINGS(1, 125)}};
 static const struct device_exception exceptions[] = {{0x05, 0x04, "the amplifier did nothing"}};
 // clang-format on
 
+static bool looks_like_one(const uint16_t *values)
+{
+    static const unsigned switches[] = {DC_ENABLE, RF_ENABLE, AC_ON, DC_ON, RF_ON};
+    for (size_t i = 0; i < COUNT_OF(switches); i++)
+        if (values[switches[i] - DC_ENABLE] > 1)
+            return false;
+    uint16_t millivolts = values[CONTROL_VOLTAGE - DC_ENABLE];
+    return millivolts >= 700 && millivolts <= 2520;
+}
+
 const struct driver rk_ssa = {
     .name = "rk-ssa",
     .title = "R&K solid-state amplifier",
@@ -391,4 +401,5 @@ const struct driver rk_ssa = {
     .max_registers = 125,
     .timeout_ms = 1500,
     .retries = 1,
+    .signature = {HOLDINGS(DC_ENABLE, WARNING_CODE), looks_like_one},
 };
