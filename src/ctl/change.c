@@ -30,8 +30,7 @@ static void print_refusal(const struct options *options, const json_t *answer)
     const char *reason = text_at(answer, "reason");
     const char *range = text_at(json_object_get(answer, "point"), "range");
     unsigned code = (unsigned)number_at(answer, "exception");
-    bool about_value = code == EXCEPTION_VALUE || code == EXCEPTION_FAILURE;
-    bool add_range = about_value && range[0] && !strstr(reason, range);
+    bool add_range = code == EXCEPTION_VALUE && range[0] && !strstr(reason, range);
     fail(options, EXIT_NOT_WRITTEN, "%s = %s failed: %s%s%s (exception %02X)",
          text_at(answer, "tag"), options->arguments[1], reason, add_range ? "; it takes " : "",
          add_range ? range : "", code);
