@@ -11,5 +11,6 @@ struct admin *admin_create(struct event_base *base, struct plant *plant, struct 
 /* Before the plant and the server go. */
 void admin_destroy(struct admin *admin);
 struct listeners *admin_control_listeners(struct admin *admin);
+struct listeners *admin_web_listeners(struct admin *admin);
 /* Must follow each plant_apply(). */
 void admin_refresh(struct admin *admin);

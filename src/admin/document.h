@@ -68,3 +68,4 @@ void document_continue(struct document *document);
 void documents_take_turn(evutil_socket_t unused, short what, void *argument);
 
 extern const struct section status_sections[], device_sections[], value_sections[];
+extern const struct section metric_sections[];

@@ -12,6 +12,7 @@ struct admin {
     void *reload_context;
 
     struct control *control;
+    struct web *web;
     TAILQ_HEAD(, document) waiting_documents;
     struct event *next_part;
     LIST_HEAD(, trace) traces;

@@ -106,14 +106,22 @@ static void emit_device(struct emitter *json, struct device *device)
     emit_errors(json, status->results);
 }
 
-/* A block starts with what an operator watches. */
+static bool has_units(const struct point *point)
+{
+    return point->units && point->units[0];
+}
+
+/* A block starts with what an operator watches. Quantities say more than modes and bits. */
 static void emit_highlights(struct document *document)
 {
     const struct driver *driver = device_settings(document->device)->driver;
+    size_t quantities = 0;
+    for (size_t i = 0; i < driver->point_count && quantities < HIGHLIGHTS; i++)
+        quantities += has_units(&driver->points[i]);
     emit_open(&document->json, "highlights", '[');
     for (size_t i = 0, shown = 0; i < driver->point_count && shown < HIGHLIGHTS; i++) {
         const struct point *point = &driver->points[i];
-        if (point->command || point->alarm)
+        if (point->command || point->alarm || (quantities == HIGHLIGHTS && !has_units(point)))
             continue;
         struct sample sample = sample_of_device(document->admin, document->device, point);
         emit_open(&document->json, NULL, '{');

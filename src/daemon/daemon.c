@@ -25,6 +25,7 @@ static const int handled_signals[] = {SIGHUP, SIGTERM, SIGINT};
 enum {
     MODBUS_DOOR,
     CONTROL_DOOR,
+    WEB_DOOR,
     DOOR_COUNT,
 };
 
@@ -54,7 +55,8 @@ static void log_report(const struct report *report)
 static bool open_door(struct daemon *daemon, size_t door, const struct settings *settings,
                       struct report *report)
 {
-    const struct endpoint_list *wanted[DOOR_COUNT] = {&settings->listen, &settings->control_socket};
+    const struct endpoint_list *wanted[DOOR_COUNT] = {&settings->listen, &settings->control_socket,
+                                                      &settings->http_listen};
     char problem[REASON_SIZE];
     bool opened = listeners_prepare(daemon->doors[door], wanted[door], problem, sizeof problem);
     if (!opened)
@@ -165,6 +167,7 @@ static void create_parts(struct daemon *daemon)
     daemon->doors[MODBUS_DOOR] = server_listeners(daemon->server);
     daemon->admin = admin_create(daemon->base, daemon->plant, daemon->server, reload, daemon);
     daemon->doors[CONTROL_DOOR] = admin_control_listeners(daemon->admin);
+    daemon->doors[WEB_DOOR] = admin_web_listeners(daemon->admin);
     daemon->supervision = supervision_create(daemon->plant);
     inherit_sockets(daemon->doors[MODBUS_DOOR]);
     timer_init(&daemon->stop_timer, daemon->clock, check_stop, daemon);

@@ -1,0 +1,72 @@
+// One device and all of its points.
+
+import { h } from "./dom.js";
+import {
+  count, duration, errors, isStale, matches, plural, reading, remember, stateBadge, table, trend,
+  troubleList, troubles,
+} from "./parts.js";
+
+const ACCESS = { r: "read", rw: "read/write", w: "write" };
+
+const isCommand = (point) => point.access === "w" || point.source === "command";
+const rawWords = (point) =>
+  point.raw.map((word) => word.toString(16).toUpperCase().padStart(4, "0")).join(" ");
+
+function facts(device, lost) {
+  const rows = [
+    ["Line", `${device.line}, address ${device.address}`],
+    ["In the table", `unit ${device.table}, from ${device.block * 1000}`],
+    "view_unit" in device && ["Its own addresses", `unit ${device.view_unit}`],
+    ["Last reply took", lost ? "–" : duration(device.reply_time)],
+    ["Requests", count(device.requests)],
+    ["Errors", errors(device.errors)],
+  ];
+  return h("dl.facts", rows.filter(Boolean).map(([term, text]) =>
+    h("div", h("dt", term), h("dd", text))));
+}
+
+function columns(device, lost) {
+  return [
+    ["Address", "number address", (point) => [point.address, h("small", point.reference)]],
+    ["Point", "point", (point) => [h("span.name", point.name), h("small", point.description)]],
+    ["Value", "number value", (point) =>
+      (isCommand(point) ? h("span.quiet", "command") : reading(point, lost))],
+    ["Trend", "chart", (point) => !isCommand(point) && point.type !== "text" && trend(device, point)],
+    ["Age", "wide number age", (point) =>
+      (lost ? "–" : point.age !== null && point.age < 2 ? "< 2 s" : duration(point.age))],
+    ["Type", "type", (point) => [`${point.type}, ${ACCESS[point.access]}`,
+      h("small", point.access !== "r" && point.range)]],
+    ["On the device", "origin", (point) =>
+      [point.source, h("small", !lost && point.raw.length > 0 && `0x${rawWords(point)}`)]],
+  ];
+}
+
+function points(device, lost, words) {
+  const shown = device.points.filter((point) => matches(words, point.tag, point.description,
+    point.address, point.reference, point.source, point.units, point.alarm,
+    isStale(point, lost) ? "stale" : ""));
+  const rowClass = (point) => isStale(point, lost) && !isCommand(point) && "stale";
+  return [
+    shown.length > 0 && table("points", columns(device, lost), shown, rowClass),
+    h("p.quiet", `${shown.length} of ${plural(device.points.length, "point")}. ` +
+      "Addresses count from 0; below each is its six-digit reference."),
+  ];
+}
+
+export const deviceView = (name) => ({
+  url: `api/v1/devices/${encodeURIComponent(name)}`,
+  searchLabel: "Search by name or address",
+  wantsSearch: () => true,
+  title: () => name,
+  note: (device) => remember(device, device.points),
+
+  summary: (device, lost) => [
+    h("a.back", { href: "#/" }, "‹ All devices"),
+    h("div.heading", h("h1", device.name), stateBadge(device, lost),
+      h("span.quiet", device.title || device.driver)),
+    troubleList(troubles(device), false),
+    facts(device, lost),
+  ],
+
+  details: points,
+});

@@ -1,0 +1,101 @@
+// The whole gateway on one screen.
+
+import { h } from "./dom.js";
+import {
+  badge, count, deviceLink, duration, errors, isStale, matches, plural, reading, remember,
+  rounded, stateBadge, table, trend, troubleList, troubles,
+} from "./parts.js";
+
+const SEARCH_FROM_DEVICES = 13;
+const CLIENTS_SHOWN = 50;
+
+const needsAttention = (device) => device.state !== "disabled" && device.state !== "starting" &&
+  (device.state !== "online" || device.alarm !== "none");
+
+function headline({ devices }, lost) {
+  const troubled = devices.filter(needsAttention).length;
+  const starting = devices.filter((device) => device.state === "starting").length;
+  const online = devices.filter((device) => device.state === "online").length;
+  if (lost) return "The state of the plant is unknown";
+  if (!devices.length) return "No devices are configured yet";
+  if (troubled) {
+    return `${troubled} of ${plural(devices.length, "device")} need${troubled === 1 ? "s" : ""} attention`;
+  }
+  if (starting) return `${plural(starting, "device")} starting`;
+  return `${plural(online, "device")} online, no alarms`;
+}
+
+function card(device, lost) {
+  const base = device.block * 1000;
+  return h("a.card", { href: deviceLink(device) },
+    h("div.heading", h("h3", device.name), stateBadge(device, lost)),
+    h("div.quiet.kind", device.title || device.driver),
+    h("div.highlights", device.state !== "disabled" && device.highlights.map((point) =>
+      h("div.highlight", { class: isStale(point, lost) && "stale" },
+        h("span.label", point.name.replace(/_/g, " ")),
+        !isStale(point, lost) && trend(device, point), h("span.value", reading(point, lost, rounded))))),
+    h("div.quiet.foot", h("span", `Unit ${device.table}, ${base}–${base + 999}`),
+      h("span", device.state !== "offline" && !lost && device.reply_time !== null &&
+        `replies in ${duration(device.reply_time)}`)));
+}
+
+function load(line) {
+  const percent = Math.round(100 * line.load);
+  return [
+    h("svg.meter", { viewBox: "0 0 100 8", preserveAspectRatio: "none", "aria-hidden": "true" },
+      h("rect", { width: String(percent), height: "8" })),
+    h("span.percent", `${percent} %`),
+  ];
+}
+
+function lineState(line, lost) {
+  if (lost) return badge("doubt", "unknown");
+  return line.state === "down" ? badge("doubt", "down") : line.state;
+}
+
+function lines(status, lost) {
+  return table("lines", [
+    ["Line", "name", (line) => line.name],
+    ["State", null, (line) => lineState(line, lost)],
+    ["Port", "wide port", (line) => line.port],
+    ["Settings", "wide", (line) => [line.framing.toUpperCase(), line.baud, line.format].join(" ")],
+    ["Load", "load", (line) => (lost ? "–" : load(line))],
+    ["Requests", "wide number", (line) => count(line.requests)],
+    ["Errors", null, (line) => errors(line.errors)],
+  ], status.lines);
+}
+
+function clients(status) {
+  const more = status.clients.length - CLIENTS_SHOWN;
+  if (!status.clients.length) return h("p.quiet", "No Modbus client is connected.");
+  return [table("clients", [
+    ["Address", "name", (client) => client.address],
+    ["May", null, (client) => (client.may_write ? "read and write" : "read")],
+    ["Connected for", "wide", (client) => duration(client.connected_for)],
+    ["Idle for", null, (client) => duration(client.idle_for)],
+    ["Requests", "number", (client) => count(client.requests)],
+  ], status.clients.slice(0, CLIENTS_SHOWN)), more > 0 && h("p.quiet", `And ${more} more.`)];
+}
+
+export const overview = {
+  url: "api/v1/devices",
+  searchLabel: "Search devices",
+  wantsSearch: (status) => status.devices.length >= SEARCH_FROM_DEVICES,
+  title: headline,
+  note: (status) => status.devices.forEach((device) => remember(device, device.highlights)),
+
+  summary: (status, lost) => [
+    h("h1", headline(status, lost)),
+    troubleList(status.devices.flatMap(troubles), true),
+  ],
+
+  details: (status, lost, words) => [
+    h("div.cards", status.devices
+      .filter((device) => matches(words, device.name, device.title, device.line, device.state))
+      .map((device) => card(device, lost))),
+    status.lines.length > 0 && [h("h2", "Lines"), lines(status, lost)],
+    !lost && [h("h2", "Clients"), clients(status)],
+    h("footer.quiet", `mbgate ${status.version}, up ${duration(status.uptime)}. This page only reads. `,
+      h("a", { href: "metrics" }, "Metrics"), " · ", h("a", { href: "api/v1/devices" }, "JSON")),
+  ],
+};

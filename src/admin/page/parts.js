@@ -1,0 +1,136 @@
+// What both views show: values, trends, states and troubles. `lost` means that the gateway is
+// out of reach, and so nothing may look current.
+
+import { h } from "./dom.js";
+
+const PRETTY_UNITS = new Map([["degC", "°C"], ["degF", "°F"], ["ohm", "Ω"], ["uS/cm", "µS/cm"]]);
+const NO_VALUE = { unread: "not read", no_value: "no value", absent: "not fitted" };
+const TREND = { width: 120, height: 24, longest: 120000, shortest: 10000 };
+const histories = new Map();
+
+export const count = (number) => number.toLocaleString("en-US");
+export const plural = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
+export const deviceLink = (device) => `#/${device.name}`;
+
+export function duration(seconds) {
+  if (seconds === null) return "–";
+  if (seconds < 1) return `${Math.round(seconds * 1000)} ms`;
+  if (seconds < 120) return `${Math.round(seconds)} s`;
+  if (seconds < 7200) return `${Math.round(seconds / 60)} min`;
+  if (seconds < 172800) return `${Math.round(seconds / 3600)} h`;
+  return `${Math.round(seconds / 86400)} days`;
+}
+
+export function errors(counts) {
+  const kinds = Object.entries(counts).filter(([, number]) => number > 0);
+  return kinds.map(([kind, n]) => `${count(n)} ${kind.replace("_", " ")}`).join(", ") || "none";
+}
+
+export function matches(words, ...texts) {
+  const text = texts.join(" ").toLowerCase().replace(/_/g, " ");
+  return words.every((word) => text.includes(word));
+}
+
+// Each kind has a shape and a word as well as a colour.
+export const badge = (kind, word = kind) => h("span.badge", { class: kind }, word);
+
+export function stateBadge(device, lost) {
+  if (lost) return badge("doubt", "unknown");
+  if (device.state === "offline") return badge("doubt", "offline");
+  if (device.alarm === "fault" || device.alarm === "warning") return badge(device.alarm);
+  if (device.state === "degraded") return badge("warning", "degraded");
+  if (device.state === "online" && device.alarm === "unknown") return badge("doubt", "alarms unknown");
+  return h("span.state", device.state);
+}
+
+export const isStale = (point, lost) =>
+  point.quality === "stale" || (lost && point.quality === "good");
+
+// Two decimals, or two digits of a number too small for that.
+export function rounded(value) {
+  if (typeof value !== "number") return value;
+  return Number(Math.abs(value) < 0.1 ? value.toPrecision(2) : value.toFixed(2));
+}
+
+export function reading(point, lost, format = (exact) => exact) {
+  const good = point.quality === "good";
+  const value = format(good ? point.choice || point.value : point.last_choice || point.last_value);
+  const units = point.units && h("span.units", ` ${PRETTY_UNITS.get(point.units) || point.units}`);
+  if (isStale(point, lost)) {
+    return [badge("doubt", "stale"), " ", value !== undefined && h("s", value, units)];
+  }
+  if (point.quality === "unread") return badge("doubt", NO_VALUE.unread);
+  if (!good) return h("span.quiet", NO_VALUE[point.quality]);
+  return [point.alarm && [badge(point.alarm), " "], h("b", value), units];
+}
+
+// A value that is not good leaves a gap in its trend.
+export function remember(device, points) {
+  const now = Date.now();
+  for (const point of points) {
+    const tag = `${device.name}.${point.name}`;
+    const history = histories.get(tag) || [];
+    const isNumber = point.quality === "good" && point.type !== "text";
+    history.push({ time: now, value: isNumber ? Number(point.value) : NaN });
+    histories.set(tag, history);
+  }
+}
+
+export function forgetOld() {
+  const oldest = Date.now() - TREND.longest;
+  for (const [tag, history] of histories) {
+    while (history.length && history[0].time < oldest) history.shift();
+    if (!history.length) histories.delete(tag);
+  }
+}
+
+function trendPath(history) {
+  const values = history.map((entry) => entry.value).filter(Number.isFinite);
+  const [low, high] = [Math.min(...values), Math.max(...values)];
+  // Ripple in the last digit must not look like a swing.
+  const range = Math.max(high - low, Math.abs(high) / 25) || 1;
+  const now = Date.now();
+  const span = Math.max(now - history[0].time, TREND.shortest);
+  let drawnAt = -Infinity;
+  return history.map(({ time, value }) => {
+    const move = time - drawnAt > 4000 ? "M" : "L";
+    drawnAt = Number.isFinite(value) ? time : -Infinity;
+    if (drawnAt < 0) return "";
+    const x = 1 + (TREND.width - 2) * (1 - (now - time) / span);
+    const y = TREND.height / 2 - ((TREND.height - 4) * (value - (low + high) / 2)) / range;
+    return `${move}${x.toFixed(1)} ${y.toFixed(1)}h0`;
+  }).join("");
+}
+
+export function trend(device, point) {
+  const history = histories.get(`${device.name}.${point.name}`);
+  const box = `0 0 ${TREND.width} ${TREND.height}`;
+  return h("svg.trend", { viewBox: box, preserveAspectRatio: "none", "aria-hidden": "true" },
+    history && h("path", { d: trendPath(history) }));
+}
+
+export function troubles(device) {
+  const found = device.alarms.map(({ level, text }) => ({ device, kind: level, word: level, text }));
+  if (device.state === "offline" || device.state === "degraded") {
+    const kind = device.state === "offline" ? "doubt" : "warning";
+    found.push({ device, kind, word: device.state, text: device.cause });
+  }
+  return found;
+}
+
+export function troubleList(found, withNames) {
+  const order = ["fault", "doubt", "warning"];
+  found.sort((a, b) => order.indexOf(a.kind) - order.indexOf(b.kind));
+  return found.length > 0 && h("ul.troubles", found.map(({ device, kind, word, text }) =>
+    h("li", { class: kind }, badge(kind, word),
+      withNames && h("a", { href: deviceLink(device) }, device.name), h("span.text", text))));
+}
+
+// A column is [heading, class, cell(row)].
+export function table(name, columns, rows, rowClass = () => null) {
+  return h("table", { class: name },
+    h("thead", h("tr", columns.map(([heading, kind]) =>
+      h("th", { class: kind, scope: "col" }, heading)))),
+    h("tbody", rows.map((row) => h("tr", { class: rowClass(row) },
+      columns.map(([, kind, cell]) => h("td", { class: kind }, cell(row)))))));
+}

@@ -1,0 +1,107 @@
+"""The web page in headless Chromium. MBGATE_SCREENSHOTS names a folder to keep pictures in."""
+
+import os
+import signal
+
+import pytest
+
+from admin import MARKUP, start, start_hostile
+from browser import Browser
+from gateway import wait_until
+
+COLOURED = """return [...document.querySelectorAll("body *")].filter(e => e.checkVisibility())
+    .flatMap(e => ["color", "backgroundColor", "borderLeftColor"].map(p => getComputedStyle(e)[p]))
+    .map(colour => colour.match(/[\\d.]+/g).slice(0, 3).map(Number))
+    .filter(rgb => Math.max(...rgb) - Math.min(...rgb) > 30).length"""
+
+
+@pytest.fixture
+def page(folder, cleanup):
+    browser = Browser(folder / "profile")
+    cleanup.callback(browser.quit)
+    browser.resize(1280, 800)
+    return browser
+
+
+def wait_for_text(page, selector, text):
+    wait_until(lambda: any(text in shown for shown in page.texts(selector)), repr(text))
+
+
+def photograph(page, name):
+    """Also checks that nothing sticks out sideways, on a panel PC and on a phone."""
+    for width, height in (360, 740), (800, 600), (1280, 800):
+        page.resize(width, height)
+        assert page.execute_script("return document.documentElement.scrollWidth") <= width
+        if folder := os.environ.get("MBGATE_SCREENSHOTS"):
+            page.save_screenshot(f"{folder}/{name}-{width}.png")
+
+
+def test_from_a_calm_plant_to_an_alarm_and_a_stale_value(make_rig, page):
+    admin, _, sim = start(make_rig())
+    page.get(admin.url)
+    wait_for_text(page, "h1", "5 devices online, no alarms")
+    assert page.texts(".card h3") == ["heater", "chiller", "ssa", "heatpump", "oven"]
+    assert len(page.texts(".lines .percent")) == 5 and page.execute_script(COLOURED) == 0
+    assert page.find_element("css selector", "a[download]").get_property("href") == (
+        admin.url + "map.csv")
+    photograph(page, "calm")
+
+    sim.set("heater", "holding", 262, 1)
+    sim.control("ssa", "warning", 435)
+    sim.line("oven", "unplug")
+    wait_for_text(page, "h1", "3 of 5 devices need attention")
+    assert page.texts(".troubles .badge") == ["fault", "offline", "warning"]
+    assert "plugged in" in page.texts(".troubles .text")[1] and page.execute_script(COLOURED) > 0
+    photograph(page, "alarm")
+
+    page.find_element("css selector", ".card").click()
+    wait_for_text(page, ".points .value", "50 %")
+    photograph(page, "device")
+    page.find_element("id", "search").send_keys("Output 1000")
+    assert page.texts(".points .name") == ["output_voltage"]
+    sim.set("heater", "holding", 256, 1234)
+    wait_for_text(page, ".points .value", "123.4 V")
+    assert "L" in page.find_element("css selector", ".trend path").get_attribute("d")
+
+    sim.line("heater", "unplug")
+    wait_for_text(page, ".points .stale .badge", "stale")
+    assert page.texts(".points s") == ["123.4 V"] and page.texts(".points b") == []
+    page.find_element("id", "search").send_keys("\b" * 11)
+    photograph(page, "stale")
+    fetched = page.execute_script(
+        "return performance.getEntriesByType('resource').map(entry => entry.name)")
+    assert all(url.startswith(admin.url) for url in fetched) and page.get_log("browser") == []
+
+
+def test_nothing_looks_current_while_the_daemon_hangs_or_is_gone(make_rig, page, cleanup):
+    admin, gateway, _ = start(make_rig("heater", "ssa"))
+    page.get(admin.url)
+    wait_for_text(page, ".highlight b", "200")
+    cleanup.callback(gateway.process.send_signal, signal.SIGCONT)
+    gateway.process.send_signal(signal.SIGSTOP)
+    wait_for_text(page, "#lost", "does not answer")
+    assert page.texts(".highlight b") == [] and "NO CONNECTION" in page.title
+    assert page.texts(".card .heading .badge") == ["unknown", "unknown"]
+    photograph(page, "lost")
+
+    gateway.process.send_signal(signal.SIGCONT)
+    page.get(admin.url + "#/heater")
+    wait_for_text(page, ".points b", "200")
+    assert page.texts("#lost") == []
+    gateway.stop()
+    wait_for_text(page, "#lost", "does not answer")
+    assert page.texts(".points b") == [] and "200 V" in page.texts(".points s")
+
+
+def test_hostile_text_stays_text_and_wide_numbers_are_exact(make_rig, page):
+    admin, _, _ = start_hostile(make_rig)
+    page.get(admin.url + "#/odd")
+    wait_for_text(page, ".points small", MARKUP)
+    values = page.texts(".points b")
+    assert values[:3] == [str(2**64 - 1), str(-2**63 + 1), "0.30000000000000004"]
+    assert len(values) == 6 and values[5].startswith("=<b>")
+    assert page.find_elements("css selector", "main img, main i") == []
+    assert page.get_log("browser") == []
+    photograph(page, "hostile")
+    page.get(admin.url + "#/nobody")
+    wait_for_text(page, "h1", "No device has this name")
