@@ -7,8 +7,6 @@
 
 #include <string.h>
 
-#define PATTERNS_MAX 64
-
 static void command_status(struct call *call, json_t *request)
 {
     (void)request;

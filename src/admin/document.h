@@ -9,6 +9,8 @@
 
 #include <jansson.h>
 
+#define PATTERNS_MAX 64
+
 enum repeat {
     ONCE,
     EACH_LINE,
@@ -40,6 +42,7 @@ struct document {
     struct settings *settings; /* as they were at its start */
     struct emitter json;
     json_t *patterns; /* owned; the tags that it is about */
+    bool matched[PATTERNS_MAX];
     size_t first_device, end_device;
 
     /* What `write` is called for. Lines and devices that a reload has replaced are left out. */

@@ -1,4 +1,4 @@
-/* The answer to `get`: a line for each tag that matches, then one that marks the end. */
+/* The answer to `get`: a line for each tag that matches, then one of unmatched patterns. */
 #include "document.h"
 #include "sample.h"
 
@@ -8,19 +8,25 @@
 #include <string.h>
 
 /* A device's name alone stands for all of its tags. */
-static bool is_wanted(const struct document *document, const char *tag)
+static bool matches(const char *pattern, const char *tag)
 {
-    size_t index;
-    json_t *entry;
-    json_array_foreach (document->patterns, index, entry) {
-        const char *pattern = json_string_value(entry);
-        size_t length = json_string_length(entry);
-        bool leads = strncmp(pattern, tag, length) == 0 &&
-                     (tag[length] == '\0' || length == strcspn(tag, "."));
-        if (leads || fnmatch(pattern, tag, 0) == 0)
-            return true;
-    }
-    return false;
+    size_t length = strlen(pattern);
+    return (length == strcspn(tag, ".") && strncmp(pattern, tag, length) == 0) ||
+           fnmatch(pattern, tag, 0) == 0;
+}
+
+static const char *pattern_at(const struct document *document, size_t index)
+{
+    return json_string_value(json_array_get(document->patterns, index));
+}
+
+static bool is_wanted(struct document *document, const char *tag)
+{
+    bool wanted = false;
+    for (size_t i = 0; i < json_array_size(document->patterns); i++)
+        if (matches(pattern_at(document, i), tag))
+            wanted = document->matched[i] = true;
+    return wanted;
 }
 
 static void write_status_points(struct document *document, const struct point *points,
@@ -72,7 +78,14 @@ static void write_value(struct document *document)
 
 static void write_end(struct document *document)
 {
-    fputs("{\"end\":true}\n", document->json.out);
+    struct emitter *json = &document->json;
+    emit_open(json, NULL, '{');
+    emit_open(json, "unmatched", '[');
+    for (size_t i = 0; i < json_array_size(document->patterns); i++)
+        if (!document->matched[i])
+            emit_string(json, NULL, pattern_at(document, i));
+    emit_close(json, ']');
+    emit_end_line(json);
 }
 
 const struct section value_sections[] = {

@@ -49,6 +49,8 @@ struct phrase duration_at(const json_t *object, const char *key);
 struct phrase time_of_day(double unix_time);
 /* A point's value with its units, or what is the matter with it. */
 struct phrase describe_value(const json_t *point);
+/* Prints the value on one line, and frees it. */
+void print_json(json_t *value);
 /* Prints a line in which nothing can act on the terminal. */
 void print_line(FILE *out, const char *format, ...) __attribute__((format(printf, 2, 3)));
 

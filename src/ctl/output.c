@@ -20,6 +20,13 @@ void print_line(FILE *out, const char *format, ...)
     fprintf(out, "%s\n", line);
 }
 
+void print_json(json_t *value)
+{
+    json_dumpf(value, stdout, JSON_COMPACT);
+    json_decref(value);
+    putchar('\n');
+}
+
 int fail(const struct options *options, int code, const char *format, ...)
 {
     char message[1024];
@@ -30,12 +37,8 @@ int fail(const struct options *options, int code, const char *format, ...)
     text_make_printable(message);
     fflush(stdout);
     fprintf(stderr, "mbgatectl: %s\n", message);
-    if (options->json) {
-        json_t *error = json_pack("{s:s, s:i}", "error", message, "exit_code", code);
-        json_dumpf(error, stdout, JSON_COMPACT);
-        json_decref(error);
-        putchar('\n');
-    }
+    if (options->json)
+        print_json(json_pack("{s:s, s:i}", "error", message, "exit_code", code));
     return code;
 }
 

@@ -119,8 +119,8 @@ static void try_attempt(struct scan *scan, size_t index)
     }
     findings->devices[findings->count++] = finding;
     scan_announce(findings->setup, &finding);
-    /* Unit 0 is the TCP device itself, which may answer to every other unit id too. */
-    if (finding.address == 0)
+    /* At unit 0, one of ours is the TCP peer itself, and may answer to every other unit id too. */
+    if (finding.address == 0 && finding.driver)
         scan->plan.attempt_count = index + 1;
 }
 

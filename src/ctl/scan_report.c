@@ -110,7 +110,7 @@ static char *build_config(const struct findings *findings)
     return text;
 }
 
-static void print_json(const struct findings *findings, const char *config)
+static void print_findings(const struct findings *findings, const char *config)
 {
     const struct line_settings *setup = findings->setup;
     json_t *devices = json_array();
@@ -127,9 +127,7 @@ static void print_json(const struct findings *findings, const char *config)
     }
     json_t *report = json_pack("{s:o, s:b, s:b, s:s?}", "devices", devices, "complete",
                                findings->complete, "garbled", findings->garbled, "config", config);
-    json_dumpf(report, stdout, JSON_COMPACT);
-    json_decref(report);
-    putchar('\n');
+    print_json(report);
 }
 
 static const char *advice(const struct findings *findings)
@@ -151,7 +149,7 @@ void scan_report(const struct options *options, const struct findings *findings)
     char *config = findings->count ? build_config(findings) : NULL;
     fputs(advice(findings), stderr);
     if (options->json)
-        print_json(findings, config);
+        print_findings(findings, config);
     else if (config)
         printf("# Give each device a name of your own, and a block that is free.\n%s", config);
     free(config);

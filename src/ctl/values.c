@@ -8,10 +8,11 @@
 
 struct listing {
     const struct options *options;
-    size_t matches, printed;
-    bool doubtful; /* a value of this round is stale or unread */
-    json_t *table; /* for get */
-    json_t *shown; /* for watch: by tag, what was printed last */
+    size_t printed;
+    bool whole;              /* this round ran to its end */
+    bool doubtful;           /* a value of this round is stale or unread */
+    json_t *table;           /* for get */
+    json_t *shown, *earlier; /* for watch: by tag, the values of this round and the last */
     int tag_width;
 };
 
@@ -35,9 +36,7 @@ static int fetch(struct listing *listing, visit_fn *visit)
     const struct options *options = listing->options;
     struct call call = call_open(options, build_request(options), CALL_PATIENCE);
     bool doubtful = false;
-    listing->matches = 0;
-    while (call_next(&call) && !json_object_get(call.answer, "end")) {
-        listing->matches++;
+    while (call_next(&call) && json_object_get(call.answer, "tag")) {
         doubtful |=
             text_is(call.answer, "quality", "stale") || text_is(call.answer, "quality", "unread");
         if (!visit(listing, &call))
@@ -45,10 +44,11 @@ static int fetch(struct listing *listing, visit_fn *visit)
     }
     if (!stop_requested())
         listing->doubtful = doubtful;
-    if (!call.status && !listing->matches && !stop_requested())
-        call.status =
-            fail(options, EXIT_NOT_FOUND, "no tag matches %s%s; get '*' lists them all",
-                 options->arguments[0], options->argument_count > 1 ? " or the rest" : "");
+    const json_t *unmatched = json_object_get(call.answer, "unmatched");
+    listing->whole = unmatched != NULL;
+    if (json_array_size(unmatched))
+        call.status = fail(options, EXIT_NOT_FOUND, "no tag matches %s; get '*' lists them all",
+                           json_string_value(json_array_get(unmatched, 0)));
     return call_close(&call);
 }
 
@@ -113,18 +113,23 @@ static bool measure_tag(struct listing *listing, const struct call *call)
     return true;
 }
 
+static double unix_time(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_REALTIME, &now);
+    return (double)now.tv_sec + (double)now.tv_nsec / 1e9;
+}
+
 static bool print_change(struct listing *listing, const struct call *call)
 {
     const json_t *point = call->answer;
     const char *tag = text_at(point, "tag");
     struct phrase value = describe_value(point);
-    if (text_is(listing->shown, tag, value.text))
-        return true;
     json_object_set_new(listing->shown, tag, json_string_nocheck(value.text));
+    if (text_is(listing->earlier, tag, value.text))
+        return true;
 
-    struct timespec clock;
-    clock_gettime(CLOCK_REALTIME, &clock);
-    double now = (double)clock.tv_sec + (double)clock.tv_nsec / 1e9;
+    double now = unix_time();
     struct phrase raw = describe_raw(point);
     if (listing->options->json)
         printf("{\"time\":%.3f,%s\n", now, call->line + 1);
@@ -136,6 +141,35 @@ static bool print_change(struct listing *listing, const struct call *call)
     return wants_more(listing);
 }
 
+/* A reload may remove a tag, whose last value must not be left standing. */
+static void print_removed(struct listing *listing)
+{
+    for (void *each = json_object_iter(listing->earlier); each && wants_more(listing);
+         each = json_object_iter_next(listing->earlier, each)) {
+        const char *tag = json_object_iter_key(each);
+        if (json_object_get(listing->shown, tag))
+            continue;
+        listing->printed++;
+        if (listing->options->json)
+            print_json(json_pack("{s:f, s:s, s:s, s:n}", "time", unix_time(), "tag", tag, "quality",
+                                 "removed", "value"));
+        else
+            print_line(stdout, "%s  %-*s  REMOVED", time_of_day(unix_time()).text,
+                       listing->tag_width, tag);
+    }
+}
+
+static int watch_once(struct listing *listing)
+{
+    listing->earlier = listing->shown;
+    listing->shown = json_object();
+    int status = fetch(listing, print_change);
+    if (!status && listing->whole)
+        print_removed(listing);
+    json_decref(listing->earlier);
+    return status;
+}
+
 int run_watch(const struct options *options)
 {
     usec_t interval =
@@ -144,7 +178,7 @@ int run_watch(const struct options *options)
     stop_gently(options->seconds);
     int status = options->json ? EX_OK : fetch(&listing, measure_tag);
     while (!status && !stop_requested()) {
-        status = fetch(&listing, print_change);
+        status = watch_once(&listing);
         if (status || fflush(stdout) != 0 || !wants_more(&listing))
             break;
         wait_for(-1, 0, monotonic_time() + interval);

@@ -107,10 +107,13 @@ def test_watch_prints_each_change_once_and_ends_on_a_signal(make_rig, cleanup):
     assert admin.json("watch", "heater.control_input", "--count", "1")["value"] == 61.5
 
 
-def test_watch_says_when_a_value_goes_stale_and_when_the_daemon_goes(make_rig, cleanup):
-    admin, gateway, sim = start(make_rig("heater"))
-    watch = admin.spawn(cleanup, "watch", "heater.control_input")
-    watch.stdout.readline()
+def test_watch_says_when_a_value_goes_stale_or_a_tag_or_the_daemon_goes(make_rig, cleanup):
+    admin, gateway, sim = start(make_rig("heater", "spare,tcp,mbap,0,8N1,spare=shimaden-pac46@1"))
+    watch = admin.spawn(cleanup, "watch", "*.control_input")
+    assert "heater." in watch.stdout.readline() and "spare." in watch.stdout.readline()
+    del gateway.config["devices"][1]
+    assert gateway.reload()
+    assert re.search(r"spare.control_input +REMOVED", watch.stdout.readline())
     sim.line("heater", "unplug")
     assert "STALE" in watch.stdout.readline()
     gateway.stop()
@@ -196,7 +199,7 @@ def test_bad_usage(arguments, folder):
 def test_failures_have_their_own_codes_and_json(make_rig, folder):
     admin, _, _ = start(make_rig("ssa"))
     assert mbgatectl("status", "-s", folder / "none").returncode == 69
-    assert admin.run("get", "nothing").returncode == 3
+    assert admin.run("get", "ssa", "nothing").returncode == 3
     assert admin.json("get", "nothing")["exit_code"] == 3
     with open("/dev/full", "w") as full:
         assert subprocess.run([MBGATECTL, "-s", admin.socket, "status"], stdout=full,
@@ -224,5 +227,5 @@ def test_a_long_answer_waits_for_its_reader_and_survives_a_reload(start_gateway,
     del gateway.config["devices"][200:]
     assert gateway.reload()
     lines = (first + read_to_end(slow)).splitlines()
-    assert len(lines) > 40000 and json.loads(lines[-1]) == {"end": True}
+    assert len(lines) > 40000 and json.loads(lines[-1]) == {"unmatched": []}
     assert json.loads(lines[-2])["tag"].startswith("d199.")
