@@ -76,6 +76,8 @@ struct settings {
     struct device_settings *devices;
     size_t device_count;
 
+    bool blank; /* the file had no setting at all, as when it is caught half saved */
+
     /* A device that is finishing a write keeps its settings beyond a reload. */
     unsigned holders;
     void (*destroy)(struct settings *settings);

@@ -44,6 +44,7 @@ static struct settings *read_document(const struct document *document, const con
     settings_hold(settings);
 
     struct reader root = reader_open(document, config_root_setting(config), "the file");
+    settings->blank = config_setting_length(root.group) == 0;
     read_server(&root, settings);
     read_lines(&root, settings);
     read_devices(&root, settings);

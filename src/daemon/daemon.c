@@ -89,7 +89,11 @@ static bool reload(void *context, struct report *report)
     }
     supervision_reloading();
     struct settings *settings = config_load(daemon->path, report);
-    bool good = settings != NULL;
+    if (settings && settings->blank)
+        report_add(report, SEVERITY_ERROR, daemon->path, 0,
+                   "the file holds no setting; was it saved whole? To drop all devices, write "
+                   "devices = ();");
+    bool good = settings && !settings->blank;
     size_t opened = 0;
     while (good && opened < DOOR_COUNT)
         good = open_door(daemon, opened++, settings, report);
@@ -185,8 +189,8 @@ static void destroy_parts(struct daemon *daemon)
     timer_cancel(&daemon->stop_timer);
     supervision_destroy(daemon->supervision);
     admin_destroy(daemon->admin);
-    plant_destroy(
-        daemon->plant); /* before the server, so that its last answers can still be sent */
+    /* Before the server, so that its last answers can still be sent. */
+    plant_destroy(daemon->plant);
     server_destroy(daemon->server);
     /* Abandoned name look-ups free themselves from the loop. */
     event_base_loopexit(daemon->base, &(struct timeval){0, 20000});

@@ -51,7 +51,8 @@ def test_good_reloads_cost_unchanged_devices_not_one_read(make_rig):
     ('@include "."', r"gateway.conf:1: @include: .* is a directory"),
     ('@include "gateway.conf"', r"in a loop"),
     ("#" * 1100000, r"larger than the limit"),
-], ids=["value", "syntax", "directory", "loop", "size"])
+    ("", r"holds no setting"),
+], ids=["value", "syntax", "directory", "loop", "size", "empty"])
 def test_a_bad_file_changes_nothing_and_says_why(running, text, cause):
     gateway, _ = running("heater")
     voltage = gateway.read("heater.output_voltage")
