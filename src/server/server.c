@@ -122,16 +122,19 @@ static void on_resumed(struct session *session)
     event_active(CONTAINER_OF(session, struct client, session)->writable, EV_WRITE, 0);
 }
 
+/* NOLINTBEGIN(clang-analyzer-unix.Malloc): it does not see TAILQ_REMOVE change the head */
 /* Strangers go before clients that may write, and the longest idle first. */
+static bool goes_first(const struct session *a, const struct session *b)
+{
+    return a->may_write != b->may_write ? b->may_write : a->received_at < b->received_at;
+}
+
 static struct client *choose_victim(const struct server *server)
 {
     struct client *victim = NULL;
     struct client *client;
     TAILQ_FOREACH (client, &server->clients, link) {
-        /* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): it cannot see TAILQ_REMOVE change the head */
-        const struct session *a = &client->session;
-        const struct session *b = victim ? &victim->session : NULL;
-        if (!b || (a->may_write != b->may_write ? b->may_write : a->received_at < b->received_at))
+        if (!victim || goes_first(&client->session, &victim->session))
             victim = client;
     }
     return victim;
@@ -148,6 +151,8 @@ static bool make_room(struct server *server, size_t wanted, bool spare_writers)
     }
     return true;
 }
+
+/* NOLINTEND(clang-analyzer-unix.Malloc) */
 
 static void tune_socket(int fd)
 {
