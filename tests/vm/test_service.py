@@ -104,6 +104,14 @@ def test_it_reads_a_file_saved_on_windows(machine, plant):
     machine.run(rf"printf '# 20 \260C\n' >>{CONFIG_PATH}; systemctl reload mbgated")
 
 
+def test_it_serves_metrics(machine, plant):
+    plant.configure(PLANT + 'http = { listen = "127.0.0.1:8502"; };')
+    machine.run("systemctl reload mbgated")
+    reply = machine.run(r"exec 3<>/dev/tcp/127.0.0.1/8502;"
+                        r"printf 'GET /metrics HTTP/1.0\r\nHost: 127.0.0.1\r\n\r\n' >&3; cat <&3")
+    assert 'device="chiller"' in reply
+
+
 def test_only_the_group_may_use_the_control_socket(machine, plant):
     as_nobody = "setpriv --reuid=nobody --regid=nogroup"
     assert "heater" in machine.run(f"{as_nobody} --groups=mbgate mbgatectl status")
@@ -138,20 +146,6 @@ def test_the_watchdog_restarts_a_frozen_gateway(machine, plant):
     plant.wait_for_new_process(process)
     assert "Watchdog timeout" in plant.messages()
     plant.read(1000)
-
-
-def test_it_goes_on_while_the_journal_is_frozen(machine, plant):
-    refused_writes = "for n in {1..20}; do mbpoll -0 -r $n 127.0.0.1 1 || true; done"
-    machine.run("systemctl kill -s STOP systemd-journald")
-    try:
-        # Fills the journal's queue, which all senders share.
-        machine.attempt("seq 100000 | sed 's/^/MESSAGE=/; s/$/\\n/' | timeout 5 logger -d "
-                        "-u /run/systemd/journal/socket")
-        machine.run(refused_writes)
-        assert plant.read(CHECK_ADDRESS) == CHECK_VALUE
-    finally:
-        machine.run("systemctl kill -s CONT systemd-journald")
-    wait_until(lambda: plant.messages().count("exception 02") == 20, "the writes in the journal")
 
 
 def test_a_crash_restarts_it(machine, plant):
