@@ -43,6 +43,7 @@ void session_open(struct session *session, struct service *service, const char *
                   void (*resumed)(struct session *));
 /* A write that was accepted still completes. */
 void session_close(struct session *session);
-void session_received(struct session *session, size_t length);
+/* `at` is when the first of these bytes may have arrived: a write's deadline counts from then. */
+void session_received(struct session *session, size_t length, usec_t at);
 enum session_state session_work(struct session *session);
 void session_sent(struct session *session, size_t length);

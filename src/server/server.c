@@ -10,6 +10,7 @@
 #include <event2/event.h>
 #include <netinet/tcp.h>
 #include <stdlib.h>
+#include <sys/ioctl.h>
 #include <sys/queue.h>
 #include <unistd.h>
 
@@ -26,7 +27,9 @@ struct client {
     unsigned port;
     usec_t connected_at;
     struct event *readable, *writable;
-    struct event *awaited;  /* the one of them that is added, if any */
+    bool reading, writing; /* which of them are added */
+    bool hungry;
+    usec_t backlog_since;   /* when bytes that are still in the kernel were first there, or NEVER */
     struct session session; /* last, for its buffers */
 };
 
@@ -59,15 +62,13 @@ static void expel(struct client *client, const char *why)
     close_client(client);
 }
 
-static void await(struct client *client, struct event *event)
+static void watch(struct event *event, bool *watching, bool wanted)
 {
-    if (event == client->awaited)
-        return;
-    if (client->awaited)
-        event_del(client->awaited);
-    if (event)
+    if (wanted && !*watching)
         event_add(event, NULL);
-    client->awaited = event;
+    else if (!wanted && *watching)
+        event_del(event);
+    *watching = wanted;
 }
 
 /* Reading stops while a reply is owed or unsent, so a client cannot make anything grow. */
@@ -87,12 +88,13 @@ static void serve_client(struct client *client)
         session_sent(session, sent > 0 ? (size_t)sent : 0);
     } while (state == SESSION_OUTPUT_FULL && session->output_length == 0);
 
-    if (session->output_length)
-        await(client, client->writable);
-    else if (state == SESSION_BROKEN)
+    if (state == SESSION_BROKEN && session->output_length == 0) {
         expel(client, "it sent an impossible MBAP length, so it does not speak Modbus/TCP");
-    else
-        await(client, state == SESSION_HUNGRY ? client->readable : NULL);
+        return;
+    }
+    client->hungry = state == SESSION_HUNGRY && session->output_length == 0;
+    watch(client->writable, &client->writing, session->output_length > 0);
+    watch(client->readable, &client->reading, client->hungry || client->backlog_since == NEVER);
 }
 
 static void on_readable(evutil_socket_t fd, short what, void *argument)
@@ -100,10 +102,19 @@ static void on_readable(evutil_socket_t fd, short what, void *argument)
     (void)what;
     struct client *client = argument;
     struct session *session = &client->session;
-    ssize_t length = recv(fd, session->input + session->input_length,
-                          sizeof session->input - session->input_length, 0);
+    client->backlog_since = usec_min(client->backlog_since, clock_now(session->service->clock));
+    if (!client->hungry) {
+        watch(client->readable, &client->reading, false);
+        return;
+    }
+    size_t room = sizeof session->input - session->input_length;
+    ssize_t length = recv(fd, session->input + session->input_length, room, 0);
+    usec_t arrived_at = client->backlog_since;
+    int unread = 0;
+    if (length < (ssize_t)room || ioctl(fd, FIONREAD, &unread) != 0 || unread == 0)
+        client->backlog_since = NEVER;
     if (length > 0) {
-        session_received(session, (size_t)length);
+        session_received(session, (size_t)length, arrived_at);
         serve_client(client);
     } else if (length == 0 || (errno != EAGAIN && errno != EINTR)) {
         close_client(client);
@@ -213,12 +224,14 @@ static void on_accepted(struct evconnlistener *listener, evutil_socket_t fd, str
         required(event_new(server->base, fd, EV_READ | EV_PERSIST, on_readable, client));
     client->writable =
         required(event_new(server->base, fd, EV_WRITE | EV_PERSIST, on_writable, client));
-    client->awaited = NULL;
+    client->reading = client->writing = false;
+    client->hungry = true;
+    client->backlog_since = NEVER;
     session_open(&client->session, server->service, name, on_resumed);
     client->session.may_write =
         network_list_contains(&plant_settings(server->plant)->allow_write, &address);
     TAILQ_INSERT_TAIL(&server->clients, client, link);
-    await(client, client->readable);
+    watch(client->readable, &client->reading, true);
     log_message(LOG_DEBUG, (struct log_subject){.client = name}, "%s has connected", name);
 }
 

@@ -204,10 +204,10 @@ enum session_state session_work(struct session *session)
     return state;
 }
 
-void session_received(struct session *session, size_t length)
+void session_received(struct session *session, size_t length, usec_t at)
 {
     session->input_length += length;
-    session->received_at = clock_now(session->service->clock);
+    session->received_at = at;
 }
 
 void session_sent(struct session *session, size_t length)

@@ -107,6 +107,18 @@ def test_a_read_behind_a_write_sees_it_and_other_clients_do_not_wait(running):
         assert writer.receive() == (2, b"\x03\x02\x00\x01")
 
 
+def test_a_write_that_waited_behind_another_keeps_its_deadline(running):
+    gateway, sim = running("heater", "oven", timeout_ms=5000, retries=0)
+    sim.fault("oven", "silent", function=6)
+    with RawClient(gateway.port) as client:
+        client.send(frame(write_pdu(2020, 0)))
+        wait_until(lambda: sim.writes("oven"))
+        client.send(frame(write_pdu(1020, 1)))
+        assert [client.receive()[1] for _ in range(2)] == [b"\x90\x0b", b"\x90\x06"]
+        assert sim.writes("heater") == []
+        assert client.ask(write_pdu(1020, 1))[0] == 16
+
+
 def test_a_write_completes_although_its_client_resets(running):
     gateway, sim = running("heater")
     client = RawClient(gateway.port)

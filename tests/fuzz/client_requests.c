@@ -48,7 +48,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     for (size_t at = 1; at < size && work_off(world, &session) == SESSION_HUNGRY;) {
         size_t piece = 1U + 4U * data[0] < size - at ? 1U + 4U * data[0] : size - at;
         memcpy(session.input + session.input_length, data + at, piece);
-        session_received(&session, piece);
+        session_received(&session, piece, world->now);
         at += piece;
     }
     work_off(world, &session);

@@ -68,7 +68,8 @@ void client_send(struct client *client, unsigned unit, const struct pdu *request
     client->request = *request;
     client->outcome = UNANSWERED;
     session_received(session,
-                     frame_encode(FRAMING_MBAP, &frame, session->input + session->input_length));
+                     frame_encode(FRAMING_MBAP, &frame, session->input + session->input_length),
+                     client->world->now);
     work(client);
 }
 
