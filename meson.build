@@ -57,5 +57,4 @@ subdir('docs/man')
 subdir('systemd')
 if get_option('tests')
   subdir('tests')
-  subdir('tests/supervision')
 endif

@@ -5,6 +5,7 @@ unit_test_options = {'protocol': 'tap', 'env': ['CMOCKA_MESSAGE_OUTPUT=TAP'], 't
 subdir('support')
 subdir('unit')
 subdir('simulation')
+subdir('supervision')
 subdir('peers')
 subdir('fuzz')
 subdir('bench')
