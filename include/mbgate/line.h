@@ -4,6 +4,9 @@
 #include <mbgate/clock.h>
 #include <mbgate/transport.h>
 
+/* The least silence after a failed exchange in RTU or ASCII. */
+#define LINE_DRAIN_TIME (50 * MILLISECOND)
+
 struct exchange {
     uint8_t unit;
     struct pdu request;
@@ -38,6 +41,10 @@ struct line_status {
     uint64_t results[RESULT_COUNT];
     uint64_t noise_bytes;
     uint64_t opens;
+    struct {
+        uint8_t unit;
+        usec_t at; /* 0 if there was none */
+    } late_reply;
     usec_t busy_time; /* in exchanges and the gaps after them */
     double load;      /* its share of the last seconds, 0 to 1 */
 };
@@ -82,18 +89,12 @@ const struct line_status *line_status(struct line *line);
 /*
  * RTU and ASCII replies do not say which request they answer. After a failed exchange its reply may
  * yet come, until the device answers a request that cannot be mistaken for it.
+ * A short read sent for that purpose is a probe; its values are not used.
  */
-enum probe_fit {
-    PROBE_CONFUSABLE,
-    PROBE_REPEATED, /* asks what was asked before: shows life, but settles nothing */
-    PROBE_DISTINCT,
-};
-
-/* Whether the answer to `request` could not be trusted before a probe has been answered. */
 bool line_needs_probe(struct line *line, uint8_t unit, const struct pdu *request);
-enum probe_fit line_probe_fit(struct line *line, uint8_t unit, struct span probe);
-/* Where no probe helps: gives each late reply `patience` to come. Returns when that is over. */
-usec_t line_wait_out(struct line *line, uint8_t unit, usec_t patience);
+bool line_probe_would_settle(struct line *line, uint8_t unit, struct span probe);
+/* Where no probe would: gives the late replies time to come. Returns when that is over. */
+usec_t line_wait_out(struct line *line, uint8_t unit);
 /* For a line that replaces another on the same port: late replies are still on their way. */
 void line_inherit(struct line *line, struct line *predecessor);
 

@@ -5,11 +5,11 @@
 
 #include <stdlib.h>
 
-/* Polls this late get as much of the line as writes have had. */
+/* Polls this late get as much of the line as clients have had. */
 #define STARVING (2 * SECOND)
-#define LONGEST_DEBT (2 * SECOND)
+#define LARGEST_CREDIT (2 * SECOND)
 #define RESTART_RETRY (250 * MILLISECOND)
-#define PATIENCE_TIMEOUTS 3
+
 #define IDLE_HEARTBEAT (10 * SECOND)
 /* Longer than any one exchange or attempt to open. */
 #define STALL_LIMIT (2 * MINUTE)
@@ -49,17 +49,28 @@ static usec_t urgency(const struct bus *bus, const struct run *run)
     return run == run->device->background ? 1 : TAILQ_FIRST(&run->device->jobs)->deadline;
 }
 
+static bool needs_probe(struct run *run)
+{
+    struct turn turn = {0};
+    run_take_turn(run, &turn);
+    return line_needs_probe(run->device->bus->line, (uint8_t)run->device->settings->address,
+                            &turn.request);
+}
+
 static void hear_device(struct bus *bus, struct device *device, usec_t now, struct wishes *wishes)
 {
     if (device->waiting)
         return;
-    if (now < device->hold_until) {
-        wishes->wake_at = usec_min(wishes->wake_at, device->hold_until);
+    bool settling = now < device->settle_until;
+    struct run *run = now < device->hold_until ? NULL : jobs_ready_run(device, now);
+    if (run && !(settling && needs_probe(run)) &&
+        (!wishes->run || urgency(bus, run) < urgency(bus, wishes->run)))
+        wishes->run = run;
+    if (settling || now < device->hold_until) {
+        wishes->wake_at = usec_min(
+            wishes->wake_at, now < device->hold_until ? device->hold_until : device->settle_until);
         return;
     }
-    struct run *run = jobs_ready_run(device, now);
-    if (run && (!wishes->run || urgency(bus, run) < urgency(bus, wishes->run)))
-        wishes->run = run;
     if (fetches_waiting_since(device) <
         (wishes->fetcher ? fetches_waiting_since(wishes->fetcher) : NEVER))
         wishes->fetcher = device;
@@ -93,14 +104,18 @@ static struct wishes collect_wishes(struct bus *bus, usec_t now)
     return wishes;
 }
 
-/* A write goes next, except that reads get a turn after each write, and more when they starve. */
+static bool polls_starve(const struct bus *bus, const struct wishes *wishes, usec_t now)
+{
+    return wishes->poller && !wishes->poller->offline && now - wishes->poll_due > STARVING &&
+           bus->poll_credit > 0;
+}
+
+/* A write goes next, except that reads get a turn after each write, and more when polls starve. */
 static bool reads_go_first(const struct bus *bus, const struct wishes *wishes, usec_t now)
 {
-    bool living_poll = wishes->poller && !wishes->poller->offline;
-    if (wishes->run->exchanged || !(living_poll || wishes->fetcher))
-        return false;
-    bool starving = living_poll && now - wishes->poll_due > STARVING;
-    return bus->read_owed || (starving && bus->write_debt > 0);
+    bool read_waits = wishes->fetcher || (wishes->poller && !wishes->poller->offline);
+    return !wishes->run->exchanged &&
+           ((read_waits && bus->read_owed) || polls_starve(bus, wishes, now));
 }
 
 static struct turn choose_turn(struct bus *bus, const struct wishes *wishes, usec_t now)
@@ -109,7 +124,8 @@ static struct turn choose_turn(struct bus *bus, const struct wishes *wishes, use
     if (wishes->run && !reads_go_first(bus, wishes, now)) {
         turn.device = wishes->run->device;
         run_take_turn(wishes->run, &turn);
-    } else if (wishes->fetcher && !(wishes->poller && bus->fetch_had_turn)) {
+    } else if (wishes->fetcher && !(wishes->poller && bus->fetch_had_turn) &&
+               !polls_starve(bus, wishes, now)) {
         turn.device = wishes->fetcher;
         fetch_take_turn(turn.device, &turn);
     } else {
@@ -121,9 +137,7 @@ static struct turn choose_turn(struct bus *bus, const struct wishes *wishes, use
 
 static void wait_out_late_replies(struct device *device)
 {
-    device->hold_until =
-        line_wait_out(device->bus->line, (uint8_t)device->settings->address,
-                      PATIENCE_TIMEOUTS * device->settings->timeout_ms * MILLISECOND);
+    device->settle_until = line_wait_out(device->bus->line, (uint8_t)device->settings->address);
 }
 
 static void send_turn(struct bus *bus, struct turn turn)
@@ -144,9 +158,6 @@ static void send_turn(struct bus *bus, struct turn turn)
     if (turn.run) {
         turn.run->exchanged = true;
         turn.run->wrote |= !function_reads(turn.request.bytes[0]);
-    } else {
-        bus->read_owed = false;
-        bus->fetch_had_turn = turn.kind == TURN_FETCH;
     }
     line_send(bus->line, &(struct exchange){
                              .unit = unit,
@@ -165,7 +176,7 @@ static void schedule(void *owner)
 
     if (!wishes.run && !wishes.fetcher && !wishes.poller) {
         bus->read_owed = false;
-        bus->write_debt = 0;
+        bus->poll_credit = 0;
         if (!bus->turn.device)
             bus->progress_at = now;
     } else if (line_is_ready(bus->line)) {
@@ -182,7 +193,8 @@ static void store_reply(struct device *device, struct span span,
     pdu_reply_values(&result->reply, span, values);
     if (image_store(&device->image, span, values, result->sent_at))
         poll_hurry(device, (struct span){0});
-    poll_readmit(device, span);
+    if (device->bus->turn.kind == TURN_RUN)
+        poll_readmit(device, span);
     jobs_check_sequence(device);
 }
 
@@ -197,6 +209,8 @@ static void deliver(struct bus *bus, const struct exchange_result *result)
         jobs_interrupt(device, "the device did not answer a request");
     if (!answered && bus_now(bus) < device->away_until)
         device->hold_until = bus_now(bus) + RESTART_RETRY;
+    if (answered && !turn->is_probe)
+        device->settle_until = 0;
 
     if (turn->is_probe && answered) {
         /* An exception might be the late reply itself. */
@@ -220,8 +234,13 @@ static void on_finished(void *owner, const struct exchange_result *result)
     struct bus *bus = owner;
     struct device *device = bus->turn.device;
     usec_t cost = result->duration + device->driver->gap_ms * MILLISECOND;
-    bus->write_debt += bus->turn.kind == TURN_RUN ? cost : -cost;
-    bus->write_debt = usec_min(usec_max(bus->write_debt, 0), LONGEST_DEBT);
+    bus->poll_credit += bus->turn.kind == TURN_POLL ? -cost : cost;
+    bus->poll_credit = usec_min(usec_max(bus->poll_credit, 0), LARGEST_CREDIT);
+    /* A probe that is answered only clears the way, and does not use up the turn. */
+    if (bus->turn.kind != TURN_RUN && !(bus->turn.is_probe && device_answered(result))) {
+        bus->read_owed = false;
+        bus->fetch_had_turn = bus->turn.kind == TURN_FETCH;
+    }
     bus->progress_at = bus_now(bus);
     deliver(bus, result);
     bus->turn = (struct turn){0};

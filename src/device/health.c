@@ -41,6 +41,8 @@ void health_count(struct device *device, const struct exchange_result *result)
     status->results[result->result]++;
     device->unsettled = true;
 
+    if (result->result == RESULT_LINK_LOST)
+        return; /* that says nothing of the device; the line tells if it cannot get it back */
     device->silent = !device_answered(result);
     if (!device->silent) {
         status->reply_time = result->duration;
@@ -74,9 +76,15 @@ void health_line_down(struct device *device)
 static void explain_offline(const struct device *device, char *out, size_t size)
 {
     const struct line_status *line = line_status(device->bus->line);
+    if (!line->down && line->late_reply.at && line->late_reply.unit == device->settings->address &&
+        device_now(device) - line->late_reply.at < MINUTE) {
+        snprintf(out, size, "it answers, but later than timeout_ms (%u) allows: raise that",
+                 device->settings->timeout_ms);
+        return;
+    }
     switch (device->telling_failure) {
     case RESULT_LINK_LOST:
-        snprintf(out, size, "%s", line->down ? line->reason : "the connection keeps breaking");
+        text_copy(out, size, line->reason);
         break;
     case RESULT_TIMEOUT:
         snprintf(out, size, "no reply at all: check the wiring, its address (%u) and its power",
@@ -107,8 +115,16 @@ static void explain_degraded(const struct device *device, char *out, size_t size
 {
     const struct image *image = &device->image;
     out[0] = '\0';
+    if (poll_all_refused(device)) {
+        text_copy(
+            out, size,
+            "it refuses every read: is it starting up, or is this the wrong driver or address?");
+        return;
+    }
     if (image->worst != QUALITY_GOOD) {
-        text_copy(out, size, "some values are stale: their reads fail, or the line is overloaded");
+        text_copy(out, size,
+                  "some values are stale: their reads fail or take longer than timeout_ms, or the "
+                  "line is overloaded");
         return;
     }
     const char *suspicion =
@@ -157,7 +173,8 @@ static void log_state(struct device *device, usec_t now)
     if (status->state == DEVICE_STARTING ||
         (status->state == device->logged_state && strcmp(status->cause, device->logged_cause) == 0))
         return;
-    if (!log_limit_open(&device->state_limit, now))
+    if (!log_limit_open(&device->state_limit, now) ||
+        (status->state == DEVICE_DEGRADED && poll_is_splitting(device)))
         return;
     int priority = status->state == DEVICE_OFFLINE    ? LOG_ERR
                    : status->state == DEVICE_DEGRADED ? LOG_WARNING

@@ -107,6 +107,8 @@ struct device {
     bool unsettled;    /* something happened that health_refresh() has not weighed */
     usec_t away_until; /* restarting: silence is expected */
     usec_t hold_until; /* nothing is sent before */
+    usec_t
+        settle_until; /* late replies are waited out: nothing that needs a probe is sent before */
     usec_t poll_due;
     size_t due_read;
 
@@ -135,7 +137,7 @@ struct bus {
     struct run *last_run; /* if the last turn was a run's, and the run is still going */
     unsigned job_count, fetch_count;
     bool read_owed, fetch_had_turn;
-    usec_t write_debt; /* line time that writes have had and reads have not */
+    usec_t poll_credit; /* line time that clients have had and polls have not */
     usec_t no_probe_before;
     usec_t progress_at;
 };
@@ -191,10 +193,14 @@ void poll_hurry(struct device *device, struct span span);
 /* A read outside the polls has shown that the device does have these addresses after all. */
 void poll_readmit(struct device *device, struct span span);
 void poll_take_turn(const struct device *device, struct turn *turn);
-/* A short read whose reply cannot be confused with a late one. False if there is none. */
+/* A short read to show that a silent device lives, or else one whose reply cannot be confused with
+ * a late one. False if there is none. */
 bool poll_find_probe(const struct device *device, struct span *probe);
 void poll_finished(struct device *device, const struct turn *turn,
                    const struct exchange_result *result);
+/* Whether it is still finding out which addresses the device refuses. */
+bool poll_is_splitting(const struct device *device);
+bool poll_all_refused(const struct device *device);
 bool poll_all_tried(const struct device *device);
 
 /* write_check.c */

@@ -19,7 +19,9 @@ struct read {
     /* The schedule's own. */
     usec_t due, done_at;
     unsigned failures; /* in a row */
+    unsigned refusals; /* likewise, once it cannot be split further */
     bool tried, refused;
+    bool proven; /* it has worked in its present form */
 };
 
 /* Both lists are in order of address. */

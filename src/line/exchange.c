@@ -4,7 +4,7 @@
 /* USB adapters deliver in pieces up to 20 ms apart, so shorter silence proves nothing. */
 #define PIECE_INTERVAL (25 * MILLISECOND)
 #define SPOILED_WAIT (50 * MILLISECOND)
-#define DRAIN_TIME (50 * MILLISECOND)
+
 /* A line that never falls silent still gets its requests, and their failures are reported. */
 #define LONGEST_NOISE_WAIT (500 * MILLISECOND)
 /* 3.5 characters at 9600 baud, since the speed behind a serial device server is unknown. */
@@ -119,15 +119,15 @@ void exchange_finish(struct line *line, struct exchange_result *result)
     if (line->settings.framing != FRAMING_MBAP) {
         learn_echo(line, result->result);
         if (replied) {
-            unanswered_settle(&line->unanswered, exchange->unit, &exchange->request,
-                              result->result);
+            unanswered_note_reply(&line->unanswered, exchange, result->result, now);
         } else {
-            unanswered_add(&line->unanswered, exchange->unit, &exchange->request, now);
-            gap = usec_max(gap, DRAIN_TIME);
+            unanswered_add(&line->unanswered, exchange, now);
+            gap = usec_max(gap, LINE_DRAIN_TIME);
         }
     }
     line->status.busy_time += result->duration + gap;
     line->quiet_until = now + gap;
+    line->reply_overdue = !replied;
     if (replied)
         link_note_reply(line);
     bool reopening = line->status.open && link_reopen_if_mute(line);
@@ -142,6 +142,13 @@ static void receive_stray(struct line *line, const uint8_t *bytes, size_t length
 {
     line->status.noise_bytes += length;
     show(line, TRAFFIC_STRAY, bytes, length, NULL);
+    struct pdu late;
+    if (line->reply_overdue && receiver_add(&line->receiver, bytes, length, &late)) {
+        line->reply_overdue = false;
+        line->status.late_reply.unit = line->exchange.unit;
+
+        line->status.late_reply.at = now;
+    }
     if (line->settings.framing == FRAMING_MBAP)
         return;
     /* It may be a late reply, after which its device needs the same pause as after any other. */

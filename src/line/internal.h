@@ -30,7 +30,8 @@ struct line {
     struct line_status status;
 
     usec_t attempted_at, backoff;
-    bool proven; /* this connection has carried a reply */
+    bool proven;                /* this connection has carried a reply */
+    unsigned spare_connections; /* that may break in a row before the line counts as down */
     usec_t opened_at;
     char logged_reason[REASON_SIZE]; /* empty unless the log last said "down" */
     struct log_limit log_limit;
@@ -39,6 +40,7 @@ struct line {
     struct receiver receiver;
     struct unanswered unanswered;
     usec_t sent_at, deadline;
+    bool reply_overdue; /* the receiver still looks for it, to tell a slow device from a dead one */
     usec_t quiet_until, noisy_since;
     usec_t silent_since; /* when the first of the requests that got not one byte was sent */
     unsigned silent_requests;

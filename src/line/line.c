@@ -91,20 +91,20 @@ bool line_needs_probe(struct line *line, uint8_t unit, const struct pdu *request
     if (pdu_confirms_by_echo(request) && !line->echo_tested && !line->settings.echo)
         return true;
     unanswered_expire(&line->unanswered, clock_now(line->clock));
-    return unanswered_conflicts(&line->unanswered, unit, request);
+    /* Even a late reply to the very same read would pass for fresher than it is. */
+    return unanswered_has_function(&line->unanswered, unit, request);
 }
 
-enum probe_fit line_probe_fit(struct line *line, uint8_t unit, struct span probe)
+bool line_probe_would_settle(struct line *line, uint8_t unit, struct span probe)
 {
     struct pdu request;
     pdu_build_read(&request, probe);
-    unanswered_expire(&line->unanswered, clock_now(line->clock));
-    return unanswered_fit(&line->unanswered, unit, &request);
+    return !unanswered_has_shape(&line->unanswered, unit, &request);
 }
 
-usec_t line_wait_out(struct line *line, uint8_t unit, usec_t patience)
+usec_t line_wait_out(struct line *line, uint8_t unit)
 {
-    return unanswered_give_up(&line->unanswered, unit, patience, clock_now(line->clock));
+    return unanswered_give_up(&line->unanswered, unit, clock_now(line->clock));
 }
 
 void line_inherit(struct line *line, struct line *predecessor)

@@ -12,6 +12,7 @@
 #define SETTLE_TIME (50 * MILLISECOND)
 /* A peer that closes an unused connection sooner than this is refusing it, not timing it out. */
 #define SHORTEST_IDLE_CLOSE (100 * MILLISECOND)
+#define SPARE_CONNECTIONS 3
 #define MUTE_REQUESTS 3
 #define MUTE_SERIAL (30 * SECOND)
 #define MUTE_TCP (4 * SECOND)
@@ -84,6 +85,7 @@ void link_opened(void *owner)
 void link_note_reply(struct line *line)
 {
     line->proven = true;
+    line->spare_connections = SPARE_CONNECTIONS;
     line->backoff = 0;
     log_recovery(line);
 }
@@ -112,7 +114,8 @@ void link_failed(void *owner, const char *reason)
     line->status.open = false;
 
     /* Many TCP devices close connections as a habit. Only failing to get a new one is an outage. */
-    if (was_connected && line->proven) {
+    if (was_connected && (line->proven || in_exchange) && line->spare_connections > 0) {
+        line->spare_connections--;
         pause_until(line, now);
     } else if (was_connected && !in_exchange && now - line->opened_at >= SHORTEST_IDLE_CLOSE) {
         line->state = LINE_CLOSED;

@@ -6,12 +6,18 @@
 #include <string.h>
 
 #define HEAD_SIZE 5 /* function, address, and count or value */
+/* How long a late reply is waited for, where nothing can show that it is not coming. */
+#define PATIENCE_TIMEOUTS 3
+#define COPIES_MAX 3
+#define LONGEST_WAIT (10 * SECOND)
 
 struct open_request {
     uint8_t unit;
     uint8_t head[HEAD_SIZE];
     size_t reply_length;
-    usec_t failed_at, expires_at;
+    unsigned copies; /* sent in quick succession */
+    usec_t patience; /* for each */
+    usec_t last_open_at, expires_at;
 };
 
 static bool same_function(const struct open_request *open, uint8_t unit, const struct pdu *request)
@@ -19,9 +25,14 @@ static bool same_function(const struct open_request *open, uint8_t unit, const s
     return open->unit == unit && open->head[0] == request->bytes[0];
 }
 
-static bool same_request(const struct open_request *open, uint8_t unit, const struct pdu *request)
+static bool same_shape(const struct open_request *open, uint8_t unit, const struct pdu *request)
 {
-    return open->unit == unit && memcmp(open->head, request->bytes, HEAD_SIZE) == 0;
+    return same_function(open, unit, request) && open->reply_length == pdu_reply_length(request);
+}
+
+static bool is_recent(const struct open_request *open, usec_t now)
+{
+    return now < open->last_open_at + open->copies * open->patience;
 }
 
 void unanswered_release(struct unanswered *list)
@@ -29,25 +40,30 @@ void unanswered_release(struct unanswered *list)
     free(list->requests);
 }
 
-void unanswered_add(struct unanswered *list, uint8_t unit, const struct pdu *request, usec_t now)
+static struct open_request *find_or_add(struct unanswered *list, const struct exchange *exchange)
 {
-    size_t at = 0;
-    while (at < list->count && !same_request(&list->requests[at], unit, request))
-        at++;
-    if (at == list->capacity) {
+    for (size_t i = 0; i < list->count; i++)
+        if (list->requests[i].unit == exchange->unit &&
+            memcmp(list->requests[i].head, exchange->request.bytes, HEAD_SIZE) == 0)
+            return &list->requests[i];
+    if (list->count == list->capacity) {
         list->capacity = 2 * list->capacity + 4;
         list->requests = reallocate(list->requests, list->capacity, sizeof *list->requests);
     }
-    if (at == list->count)
-        list->count++;
-    struct open_request *open = &list->requests[at];
-    *open = (struct open_request){
-        .unit = unit,
-        .reply_length = pdu_reply_length(request),
-        .failed_at = now,
-        .expires_at = NEVER,
-    };
-    memcpy(open->head, request->bytes, HEAD_SIZE);
+    struct open_request *open = &list->requests[list->count++];
+    *open = (struct open_request){.unit = exchange->unit,
+                                  .reply_length = pdu_reply_length(&exchange->request)};
+    memcpy(open->head, exchange->request.bytes, HEAD_SIZE);
+    return open;
+}
+
+void unanswered_add(struct unanswered *list, const struct exchange *exchange, usec_t now)
+{
+    struct open_request *open = find_or_add(list, exchange);
+    open->copies = is_recent(open, now) ? open->copies + (open->copies < COPIES_MAX) : 1;
+    open->patience = PATIENCE_TIMEOUTS * exchange->timeout;
+    open->last_open_at = now;
+    open->expires_at = NEVER;
 }
 
 void unanswered_expire(struct unanswered *list, usec_t now)
@@ -57,56 +73,61 @@ void unanswered_expire(struct unanswered *list, usec_t now)
             list->requests[i] = list->requests[--list->count];
 }
 
-void unanswered_settle(struct unanswered *list, uint8_t unit, const struct pdu *request,
-                       enum result result)
+void unanswered_note_reply(struct unanswered *list, const struct exchange *exchange,
+                           enum result result, usec_t now)
 {
-    /* All exceptions to one function look alike. */
+    bool ambiguous = false;
+    bool likely_theirs = false;
     for (size_t i = 0; i < list->count; i++) {
         const struct open_request *open = &list->requests[i];
-        if (same_function(open, unit, request) &&
-            (result == RESULT_EXCEPTION || open->reply_length == pdu_reply_length(request)))
-            return;
+        /* All exceptions to one function look alike. */
+        bool alike = result == RESULT_EXCEPTION
+                         ? same_function(open, exchange->unit, &exchange->request)
+                         : same_shape(open, exchange->unit, &exchange->request);
+        ambiguous |= alike;
+        likely_theirs |= alike && is_recent(open, now);
     }
-    for (size_t i = list->count; i-- > 0;)
-        if (list->requests[i].unit == unit)
+    /* If the reply was an earlier request's, this one's is still to come. */
+    if (likely_theirs)
+        unanswered_add(list, exchange, now);
+    for (size_t i = list->count; !ambiguous && i-- > 0;)
+        if (list->requests[i].unit == exchange->unit)
             list->requests[i] = list->requests[--list->count];
 }
 
-bool unanswered_conflicts(const struct unanswered *list, uint8_t unit, const struct pdu *request)
+bool unanswered_has_function(const struct unanswered *list, uint8_t unit, const struct pdu *request)
 {
-    /* Even a late reply to the very same read would pass for fresher than it is. */
     for (size_t i = 0; i < list->count; i++)
         if (same_function(&list->requests[i], unit, request))
             return true;
     return false;
 }
 
-enum probe_fit unanswered_fit(const struct unanswered *list, uint8_t unit, const struct pdu *probe)
+bool unanswered_has_shape(const struct unanswered *list, uint8_t unit, const struct pdu *request)
 {
-    enum probe_fit fit = PROBE_DISTINCT;
-    for (size_t i = 0; i < list->count; i++) {
-        const struct open_request *open = &list->requests[i];
-        if (same_request(open, unit, probe))
-            fit = PROBE_REPEATED;
-        else if (same_function(open, unit, probe) && open->reply_length == pdu_reply_length(probe))
-            return PROBE_CONFUSABLE;
-    }
-    return fit;
+    for (size_t i = 0; i < list->count; i++)
+        if (same_shape(&list->requests[i], unit, request))
+            return true;
+    return false;
 }
 
-usec_t unanswered_give_up(struct unanswered *list, uint8_t unit, usec_t patience, usec_t now)
+usec_t unanswered_give_up(struct unanswered *list, uint8_t unit, usec_t now)
 {
     /* A device that is working through a backlog needs its time for each request in turn. */
-    usec_t last_failure = 0;
+    usec_t latest = 0;
     usec_t wait = 0;
+    usec_t longest = LONGEST_WAIT;
     for (size_t i = 0; i < list->count; i++) {
-        if (list->requests[i].unit == unit) {
-            last_failure = usec_max(last_failure, list->requests[i].failed_at);
-            wait += patience;
+        const struct open_request *open = &list->requests[i];
+        if (open->unit == unit) {
+            latest = usec_max(latest, open->last_open_at);
+            wait += open->copies * open->patience;
+            longest = usec_max(longest, open->patience);
         }
     }
+    usec_t over_at = latest + usec_min(wait, longest);
     for (size_t i = 0; i < list->count; i++)
         if (list->requests[i].unit == unit)
-            list->requests[i].expires_at = last_failure + wait;
-    return usec_max(now, last_failure + wait);
+            list->requests[i].expires_at = over_at;
+    return usec_max(now, over_at);
 }

@@ -227,8 +227,9 @@ void wire_add_slave(struct wire *wire, const struct device_settings *device)
     text_copy(slave->name, sizeof slave->name, device->name);
     slave->unit = (uint8_t)device->address;
     slave->wire = wire;
-    slave->model =
-        required(model_create(device->driver->name, wire->settings.framing == FRAMING_MBAP));
+    const char *kind =
+        strcmp(device->driver->name, "generic") ? device->driver->name : "shimaden-pac46";
+    slave->model = required(model_create(kind, wire->settings.framing == FRAMING_MBAP));
     model_freeze(slave->model, true);
 }
 

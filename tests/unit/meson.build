@@ -5,6 +5,7 @@ foreach name : [
   'drivers',
   'framing',
   'line_faults',
+  'odd_devices',
   'write_properties',
   'writes',
 ]
