@@ -37,8 +37,8 @@ struct sequence {
     const struct step *steps; /* ends with STEP_END */
     /* Asked after every reply once the sequence is accepted, also while it waits. */
     objection_fn *abort_if;
-    /* Ended by a write to a point that `interrupts`, by an unanswered request, or by a reload that
-     * replaces the device. */
+    /* Ended by a write to a point that `interrupts`, by an unanswered request or a late step, or by
+     * a reload that replaces the device. */
     bool interruptible;
 };
 

@@ -53,7 +53,7 @@ void device_retire(struct device *device)
 {
     static const char why[] = "the gateway is stopping, or a reload has replaced the device";
     device->retired = true;
-    jobs_interrupt(device, why);
+    sequence_interrupt(device, why);
     jobs_fail(device, false, EXCEPTION_BUSY, why);
     fetches_fail(device, EXCEPTION_BUSY, why);
 }

@@ -1,5 +1,5 @@
 /*
- * Inside src/device. bus.c decides whose turn it is on a line. A turn belongs to a poll (poll.c),
+ * Inside src/device. turns.c decides whose turn it is on a line. A turn belongs to a poll (poll.c),
  * to a read-through (view.c), or to a run (run.c): one point's write or sequence, from a job in
  * the device's queue (jobs.c) that write_check.c has admitted.
  */
@@ -219,6 +219,8 @@ void run_destroy(struct run *run);
 enum run_need run_advance(struct run *run, usec_t now);
 void run_take_turn(struct run *run, struct turn *turn);
 void run_finished(struct run *run, const struct turn *turn, const struct exchange_result *result);
+/* False for NULL. */
+bool run_is_on_the_line(const struct run *run);
 bool sequence_runs_behind(const struct sequence *sequence);
 
 /* write_record.c */
@@ -233,10 +235,18 @@ void record_wear(struct device *device, const struct point *point);
 usec_t jobs_advance(struct device *device, usec_t now);
 /* The run that wants the line now, or NULL. */
 struct run *jobs_ready_run(struct device *device, usec_t now);
-void jobs_interrupt(struct device *device, const char *why);
-void jobs_check_sequence(struct device *device);
+
 /* `untouched` is the code for writes that were not sent; the others get 0B. */
 void jobs_fail(struct device *device, bool also_begun, enum exception untouched, const char *why);
+
+/* sequence.c */
+void sequence_begin(struct device *device, struct run *run);
+void sequence_advance(struct device *device, usec_t now);
+/* Asks the sequence's `abort_if`. */
+void sequence_check(struct device *device);
+void sequence_abort(struct device *device, const char *why);
+/* Likewise, but only if it is interruptible. */
+void sequence_interrupt(struct device *device, const char *why);
 
 /* view.c */
 usec_t fetches_expire(struct device *device, usec_t now);

@@ -1,11 +1,12 @@
-/* A device's queue of writes, and the one sequence that may run behind it. */
+/* A device's queue of writes. */
 #include "internal.h"
 
 #include <mbgate/memory.h>
 #include <mbgate/text.h>
 
-#include <stdio.h>
 #include <stdlib.h>
+
+static const char overruled[] = "a later write has overruled it";
 
 static void answer(struct device *device, struct job *job, const struct outcome *outcome)
 {
@@ -45,49 +46,6 @@ static void abort_job(struct device *device, struct job *job, const struct outco
     dequeue(device, job, outcome);
 }
 
-static void set_sequence_state(struct device *device, enum sequence_state state)
-{
-    device->image.readings.sequence_state = state;
-    image_invalidate(&device->image);
-}
-
-static void end_background(struct device *device)
-{
-    struct run *run = device->background;
-    bool failed = run->outcome.code != EXCEPTION_NONE;
-    char tag[2 * NAME_SIZE];
-    snprintf(tag, sizeof tag, "%s.%s", device->settings->name, run->item.point->name);
-    struct log_subject subject = device_subject(device);
-    subject.tag = tag;
-    subject.client = run->client;
-    log_limited(&device->sequence_limit, device_now(device), failed ? LOG_ERR : LOG_NOTICE, subject,
-                "%s %s%s", tag, failed ? "failed: " : "is done", failed ? run->outcome.reason : "");
-    set_sequence_state(device, failed ? SEQUENCE_FAILED : SEQUENCE_DONE);
-    device->background = NULL;
-    run_destroy(run);
-}
-
-static void abort_background(struct device *device, const char *why)
-{
-    outcome_fail(&device->background->outcome, EXCEPTION_FAILURE, "%s", why);
-    end_background(device);
-}
-
-void jobs_interrupt(struct device *device, const char *why)
-{
-    if (device->background && device->background->item.point->sequence->interruptible)
-        abort_background(device, why);
-}
-
-void jobs_check_sequence(struct device *device)
-{
-    objection_fn *abort_if =
-        device->background ? device->background->item.point->sequence->abort_if : NULL;
-    const char *objection = abort_if ? abort_if(&device->image.readings) : NULL;
-    if (objection)
-        abort_background(device, objection);
-}
-
 static bool acts(const struct item *item)
 {
     return item->point && !(item->point->command && item->value == 0);
@@ -114,8 +72,7 @@ static bool any_item(const struct job *job, bool (*test)(const struct item *))
 /* A stop takes effect when it is asked for, not when it reaches the head of the queue. */
 static void interrupt_earlier_writes(struct device *device)
 {
-    static const char why[] = "a later write has overruled it";
-    jobs_interrupt(device, why);
+    sequence_interrupt(device, overruled);
     struct job *job;
     TAILQ_FOREACH (job, &device->jobs, queue)
         job->overruled = true;
@@ -158,7 +115,7 @@ static bool may_start(struct device *device, const struct job *job, struct outco
     if (outcome->code)
         return false;
     if (interrupts(item))
-        jobs_interrupt(device, "a later write has overruled it");
+        sequence_interrupt(device, overruled);
     const struct run *running = device->background;
     if (!running || !acts(item) || !sequence_runs_behind(item->point->sequence))
         return true;
@@ -185,13 +142,10 @@ static void leave_foreground(struct device *device, struct job *job, enum run_ne
     if (need == RUN_ACCEPTED && !outcome.code)
         text_copy(outcome.reason, sizeof outcome.reason, "the sequence has begun");
     record_write(device, job->client, &run->item, run->old_value, NULL, &outcome);
-    if (need == RUN_ACCEPTED) {
-        run->item.raw = NULL; /* it goes with the job */
-        device->background = run;
-        set_sequence_state(device, SEQUENCE_RUNNING);
-    } else {
+    if (need == RUN_ACCEPTED)
+        sequence_begin(device, run);
+    else
         run_destroy(run);
-    }
     finish_item(device, job, &outcome);
 }
 
@@ -201,17 +155,12 @@ static bool has_begun(const struct device *device, const struct job *job)
            (job == TAILQ_FIRST(&device->jobs) && device->foreground && device->foreground->wrote);
 }
 
-static bool is_on_the_line(const struct device *device, const struct run *run)
-{
-    return run && device->bus->turn.device && device->bus->turn.run == run;
-}
-
 /* False once the first job needs the line, or must wait. */
 static bool advance_first_job(struct device *device, struct job *job, usec_t now)
 {
     const struct item *item = &job->items[job->next_item];
     struct outcome outcome = {0};
-    if (is_on_the_line(device, device->foreground))
+    if (run_is_on_the_line(device->foreground))
         return false;
     if ((job->overruled || device->retired) && starts_interruptible(item)) {
         outcome_fail(&outcome, EXCEPTION_FAILURE, "a later write or a reload has overruled it");
@@ -238,7 +187,7 @@ static struct job *first_expired(const struct device *device, usec_t now, usec_t
     *next_deadline = NEVER;
     TAILQ_FOREACH (job, &device->jobs, queue) {
         if (has_begun(device, job) ||
-            (job == TAILQ_FIRST(&device->jobs) && is_on_the_line(device, device->foreground)))
+            (job == TAILQ_FIRST(&device->jobs) && run_is_on_the_line(device->foreground)))
             continue;
         if (job->deadline <= now)
             return job;
@@ -256,9 +205,7 @@ usec_t jobs_advance(struct device *device, usec_t now)
 {
     usec_t next_deadline;
     for (;;) {
-        if (device->background && !is_on_the_line(device, device->background) &&
-            run_advance(device->background, now) == RUN_ENDED)
-            end_background(device);
+        sequence_advance(device, now);
         struct job *job = first_expired(device, now, &next_deadline);
         if (job) {
             struct outcome outcome = {0};
@@ -285,8 +232,8 @@ struct run *jobs_ready_run(struct device *device, usec_t now)
 
 void jobs_fail(struct device *device, bool also_begun, enum exception untouched, const char *why)
 {
-    if (also_begun && device->background)
-        abort_background(device, why);
+    if (also_begun)
+        sequence_abort(device, why);
     for (struct job *job = TAILQ_FIRST(&device->jobs), *next; job; job = next) {
         next = TAILQ_NEXT(job, queue);
         bool begun = has_begun(device, job);

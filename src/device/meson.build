@@ -12,6 +12,8 @@ device = declare_dependency(
     'plant.c',
     'poll.c',
     'run.c',
+    'sequence.c',
+    'turns.c',
     'view.c',
     'write_check.c',
     'write_log.c',

@@ -107,6 +107,11 @@ void run_destroy(struct run *run)
     free(run);
 }
 
+bool run_is_on_the_line(const struct run *run)
+{
+    return run && run->device->bus->turn.run == run;
+}
+
 bool sequence_runs_behind(const struct sequence *sequence)
 {
     for (const struct step *step = sequence ? sequence->steps : NULL; step && step->kind; step++)

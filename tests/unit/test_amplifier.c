@@ -124,6 +124,11 @@ static void silence(void)
     stage("ssa", MISHAP_DEAF, 0, 1, NULL);
 }
 
+static void suspend(void)
+{
+    world->now += MINUTE;
+}
+
 static void power_off(void)
 {
     client_start_set(client, "ssa.power_off", 1);
@@ -193,6 +198,12 @@ static void a_lost_link_at_any_step_of_power_on_keeps_rf_off(void **state)
     (void)state;
     strike_at_every_step(broken_connection, true);
     strike_at_every_step(silence, false);
+}
+
+static void a_suspend_at_any_step_of_power_on_keeps_rf_off(void **state)
+{
+    (void)state;
+    strike_at_every_step(suspend, true);
 }
 
 static void a_power_off_at_any_step_of_power_on_keeps_rf_off(void **state)
@@ -340,6 +351,7 @@ int main(void)
         WORLD_TEST(power_on_is_refused_during_a_fault_or_without_ac),
         WORLD_TEST(a_fault_at_any_step_of_power_on_keeps_rf_off),
         WORLD_TEST(a_lost_link_at_any_step_of_power_on_keeps_rf_off),
+        WORLD_TEST(a_suspend_at_any_step_of_power_on_keeps_rf_off),
         WORLD_TEST(a_power_off_at_any_step_of_power_on_keeps_rf_off),
         WORLD_TEST(a_direct_write_at_any_step_of_power_on_keeps_rf_off),
         WORLD_TEST(a_reload_ends_power_on_only_if_it_replaces_the_device),
