@@ -23,7 +23,8 @@ struct world {
  * order heater, chiller, ssa, heatpump, oven, heater2; views 11 to 16. The result is static. */
 const char *standard_config(const char *server_keys, const char *keys_of_every_device);
 
-/* Each device of the configuration gets a frozen model of its driver's kind; a generic one, a PAC46. */
+/* Each device of the configuration gets a frozen model of its driver's kind; a generic one, a
+ * PAC46. */
 struct world *world_create(const char *config);
 void world_destroy(struct world *world);
 /* False if the configuration is refused. */
