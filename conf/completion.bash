@@ -45,7 +45,10 @@ _mbgatectl_lines() {
 _mbgatectl_values() {
     local point
     point=$(_mbgatectl_ask get "$1")
-    [[ $point != *'"type":"bool"'* ]] || echo on off
+    if [[ $point == *'"type":"bool"'* ]]; then
+        echo on off
+        return
+    fi
     # Choices read "0 voltage, 1 current"; a span reads "0 to 100 %".
     sed -nE 's/.*"range":"([^"]*)".*/\1/p' <<<"$point" | tr , '\n' |
         sed -nE 's/^ ?[0-9]+ ([[:alnum:]_]+)$/\1/p'

@@ -37,7 +37,7 @@ static void read_serial(struct reader *reader, const char *path, struct line_set
         text_copy(line->serial, sizeof line->serial, path);
     else
         reader_error(reader, "serial",
-                     "serial is \"%.60s\"; it must be the port's full path, as in \"/dev/ttyUSB0\"",
+                     "serial is \"%.60s\"; it must be the port's full path, as in \"/dev/ttyS1\"",
                      path);
 
     double baud;

@@ -77,7 +77,7 @@ static const struct command {
     {"watch", run_watch, 1, SIZE_MAX, "GLOB..., as in: watch 'heater.*'", "nSi"},
     {"set", run_set, 2, 2, "TAG VALUE", ""},
     {"trace", run_trace, 1, 1, "LINE", "nSp"},
-    {"scan", run_scan, 1, 1, "PORT, as in /dev/ttyUSB0, or HOST:PORT", "SabfFdtA"},
+    {"scan", run_scan, 1, 1, "PORT, as in /dev/ttyS1, or HOST:PORT", "SabfFdtA"},
     {"reload", run_reload, 0, 0, "no arguments", "k"},
 };
 

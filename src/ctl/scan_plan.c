@@ -118,7 +118,7 @@ static int read_port(const struct options *options, struct line_settings *setup)
     /* Without its colon, a mistyped "ttyUSB0" would go out to the name servers. */
     if (strchr(port, '/') ||
         !split_host_port(port, setup->host, sizeof setup->host, &setup->port) || setup->port == 0)
-        return fail(options, EX_USAGE, "give a whole path, as in /dev/ttyUSB0, or HOST:PORT");
+        return fail(options, EX_USAGE, "give a whole path, as in /dev/ttyS1, or HOST:PORT");
     if (options->bauds || options->formats)
         return fail(options, EX_USAGE, "--baud and --format are for serial ports");
     return EX_OK;

@@ -155,6 +155,19 @@ def test_every_configuration_key_is_in_the_manual(install, folder):
     assert keys - set(described) == set()
 
 
+def test_the_manual_has_the_limits_that_the_daemon_applies(install, folder):
+    numbers = dict.fromkeys(["block", "poll_ms", "slow_poll_ms", "timeout_ms", "retries"], -1)
+    (folder / "odd.conf").write_text(config_text(
+        {"server": {"max_clients": -1}, "lines": [{"gap_ms": -1}], "devices": [numbers]}))
+    errors = attempt(install.program("mbgated"), "--check", "-c", folder / "odd.conf").stderr
+    limits = re.findall(r"(\w+) is -1; it must be a whole number from \d+ to (\d+)", errors)
+    assert len(limits) == 7
+    source = install.find(PAGES["mbgate.conf"]).read_text()
+    for key, highest in limits:
+        entry = re.search(rf"(?ms)^\.It Ic {key}\b(.*?)^\.(It|El)", source)[1]
+        assert re.search(rf"\b{highest}\b", entry), key
+
+
 def test_completion_knows_the_running_plant(install, make_rig, folder):
     rig = make_rig("heater", "ssa")
     rig.config["control"] = {"socket": f"{folder}/control"}
