@@ -204,9 +204,9 @@ bool poll_all_refused(const struct device *device);
 bool poll_all_tried(const struct device *device);
 
 /* write_check.c */
-/* Fills the job's items. If it refuses, `culprit` is the item to blame. */
-void write_check(struct device *device, const struct write_request *request, struct job *job,
-                 struct outcome *outcome, struct item *culprit);
+/* Fills the job's items. Returns the one to blame, should it or the caller refuse. */
+const struct item *write_check(struct device *device, const struct write_request *request,
+                               struct job *job, struct outcome *outcome);
 void write_check_permission(const struct device *device, const struct item *item,
                             struct outcome *outcome);
 /* Works out or checks the item's registers, with the device's values as they are now. */

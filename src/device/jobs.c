@@ -8,6 +8,25 @@
 
 static const char overruled[] = "a later write has overruled it";
 
+static void record_unsent(struct device *device, const char *client, const struct item *item,
+                          const char *text, const struct outcome *outcome)
+{
+    char old_value[VALUE_TEXT_MAX];
+    record_old_value(device, item, old_value, sizeof old_value);
+    record_write(device, client, item, old_value, text, outcome);
+}
+
+/* The points that go down with `culprit`, which has its own line in the log. */
+static void record_others(struct device *device, const struct job *job, const struct item *culprit,
+                          enum exception code)
+{
+    struct outcome outcome = {0};
+    outcome_fail(&outcome, code, "not sent, because another point of the request failed");
+    for (size_t i = job->next_item; i < job->item_count; i++)
+        if (&job->items[i] != culprit)
+            record_unsent(device, job->client, &job->items[i], NULL, &outcome);
+}
+
 static void answer(struct device *device, struct job *job, const struct outcome *outcome)
 {
     device->status.last_write = outcome->code;
@@ -21,15 +40,9 @@ static void dequeue(struct device *device, struct job *job, const struct outcome
 {
     TAILQ_REMOVE(&device->jobs, job, queue);
     device->bus->job_count--;
+    if (outcome->code)
+        record_others(device, job, &job->items[job->next_item], outcome->code);
     answer(device, job, outcome);
-}
-
-static void record_unsent(struct device *device, const char *client, const struct item *item,
-                          const char *text, const struct outcome *outcome)
-{
-    char old_value[VALUE_TEXT_MAX];
-    record_old_value(device, item, old_value, sizeof old_value);
-    record_write(device, client, item, old_value, text, outcome);
 }
 
 /* Ends a job at its next item, which may be running. */
@@ -87,8 +100,7 @@ void device_write(struct device *device, const struct write_request *request, st
     job->deadline = request->asked_at + START_DEADLINE;
 
     struct outcome outcome = {0};
-    struct item culprit;
-    write_check(device, request, job, &outcome, &culprit);
+    const struct item *culprit = write_check(device, request, job, &outcome);
     if (!outcome.code && any_item(job, interrupts))
         interrupt_earlier_writes(device);
     if (!device->settings->enabled)
@@ -98,7 +110,8 @@ void device_write(struct device *device, const struct write_request *request, st
                      device->retired ? "the gateway is stopping"
                                      : "the line's queue of writes is full");
     if (outcome.code) {
-        record_unsent(device, job->client, &culprit, request->text, &outcome);
+        record_unsent(device, job->client, culprit, request->text, &outcome);
+        record_others(device, job, culprit, outcome.code);
         answer(device, job, &outcome);
         return;
     }

@@ -257,8 +257,8 @@ static void check_value_early(const struct device *device, struct item *item,
         refuse_value(point, outcome);
 }
 
-void write_check(struct device *device, const struct write_request *request, struct job *job,
-                 struct outcome *outcome, struct item *culprit)
+const struct item *write_check(struct device *device, const struct write_request *request,
+                               struct job *job, struct outcome *outcome)
 {
     /* An item of the table may need more registers than words, and a refused one is whole. */
     job->items = allocate(request->span.count, sizeof *job->items);
@@ -268,7 +268,7 @@ void write_check(struct device *device, const struct write_request *request, str
         read_view_items(&reader);
     else
         read_table_items(&reader);
-    *culprit = job->items[job->item_count - 1];
+    const struct item *culprit = &job->items[job->item_count - 1];
 
     for (size_t i = 0; i < job->item_count && !outcome->code; i++) {
         struct item *item = &job->items[i];
@@ -276,7 +276,7 @@ void write_check(struct device *device, const struct write_request *request, str
             refuse_value(item->point, outcome);
         else
             check_value_early(device, item, outcome);
-        *culprit = *item;
+        culprit = item;
     }
     if (!request->client_allowed) {
         *outcome = (struct outcome){0};
@@ -284,4 +284,5 @@ void write_check(struct device *device, const struct write_request *request, str
                      "the client may not write; to let it, add allow_write = [ \"%s\" ]; to server",
                      request->client);
     }
+    return culprit;
 }

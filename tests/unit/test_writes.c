@@ -83,6 +83,8 @@ static void several_points_go_in_order_and_stop_at_the_first_failure(void **stat
     stage("heater", MISHAP_EXCEPTION, 3, -1, is_second_override);
     assert_int_equal(write_words(1, 1120, 4, (uint16_t[]){1, 1, 1, 1}), EXCEPTION_VALUE);
     assert_writes("heater", "6:777=1 6:778=1");
+    assert_int_equal(world_log_count(world, "write heater."), 4);
+    assert_int_equal(world_log_count(world, "-1 -> 1: exception 03, not sent, because another"), 2);
 }
 
 static void a_value_that_the_device_ignored_or_clamped_is_04(void **state)
@@ -181,6 +183,8 @@ static void refused_writes_are_logged_and_a_flood_of_them_is_not(void **state)
         world_log_count(world, "write heater.power_override by tester: -1 -> 101: exception 03, "
                                "not a value that the point takes: -1 to 100 %"),
         1);
+    write_words(1, 1120, 2, (uint16_t[]){1, 2});
+    assert_int_equal(world_log_count(world, "write heater.digital_input_"), 2);
     size_t lines = world->log_lines;
     for (int i = 0; i < 5000; i++)
         client_set(client, "heater.power_override", 200 + i);
