@@ -10,6 +10,7 @@ void service_refresh(struct service *service);
 
 #define SESSION_INPUT_SIZE 2048
 #define SESSION_OUTPUT_SIZE 8192
+#define SESSION_ARRIVALS 16
 
 enum session_state {
     SESSION_HUNGRY,      /* every whole request has its reply in `output` */
@@ -18,14 +19,20 @@ enum session_state {
     SESSION_BROKEN,      /* the stream cannot be Modbus; send `output` and close */
 };
 
-/* One client. Its owner fills `input` while it is hungry, and empties `output`. */
+/* One client. Its owner fills `input` and empties `output`. */
 struct session {
     struct service *service;
     char client[CLIENT_NAME_SIZE];
     bool may_write;
     /* Asks for session_work() to be called soon, but not from within this call. */
     void (*resumed)(struct session *session);
-    usec_t received_at;
+    usec_t received_at; /* of the latest bytes */
+    /* When each part of `input` came. Past the last entry, bytes count as older than they are. */
+    struct arrival {
+        size_t end;
+        usec_t at;
+    } arrivals[SESSION_ARRIVALS];
+    size_t arrival_count;
     uint64_t requests;
 
     struct ticket ticket;
@@ -33,6 +40,7 @@ struct session {
     bool through_view;
     uint8_t header[MBAP_HEADER + 5]; /* the start of the request being answered */
     struct span span;
+    usec_t asked_at;
 
     size_t input_length, output_length;
     uint8_t input[SESSION_INPUT_SIZE];

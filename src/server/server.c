@@ -27,9 +27,9 @@ struct client {
     unsigned port;
     usec_t connected_at;
     struct event *readable, *writable;
-    bool reading, writing; /* which of them are added */
-    bool hungry;
-    usec_t backlog_since;   /* when bytes that are still in the kernel were first there, or NEVER */
+    bool reading, writing;  /* which of them are added */
+    bool ended;             /* it has sent all that it will */
+    usec_t full_since;      /* when the input filled up and left bytes in the kernel, or NEVER */
     struct session session; /* last, for its buffers */
 };
 
@@ -71,7 +71,7 @@ static void watch(struct event *event, bool *watching, bool wanted)
     *watching = wanted;
 }
 
-/* Reading stops while a reply is owed or unsent, so a client cannot make anything grow. */
+/* Reading stops when the input is full, so a client cannot make anything grow. */
 static void serve_client(struct client *client)
 {
     struct session *session = &client->session;
@@ -92,9 +92,15 @@ static void serve_client(struct client *client)
         expel(client, "it sent an impossible MBAP length, so it does not speak Modbus/TCP");
         return;
     }
-    client->hungry = state == SESSION_HUNGRY && session->output_length == 0;
+    if (client->ended && state == SESSION_HUNGRY && session->output_length == 0) {
+        close_client(client);
+        return;
+    }
+    bool full = session->input_length == sizeof session->input;
+    if (full)
+        client->full_since = usec_min(client->full_since, session->received_at);
     watch(client->writable, &client->writing, session->output_length > 0);
-    watch(client->readable, &client->reading, client->hungry || client->backlog_since == NEVER);
+    watch(client->readable, &client->reading, !client->ended && !full);
 }
 
 static void on_readable(evutil_socket_t fd, short what, void *argument)
@@ -102,23 +108,21 @@ static void on_readable(evutil_socket_t fd, short what, void *argument)
     (void)what;
     struct client *client = argument;
     struct session *session = &client->session;
-    client->backlog_since = usec_min(client->backlog_since, clock_now(session->service->clock));
-    if (!client->hungry) {
-        watch(client->readable, &client->reading, false);
-        return;
-    }
     size_t room = sizeof session->input - session->input_length;
     ssize_t length = recv(fd, session->input + session->input_length, room, 0);
-    usec_t arrived_at = client->backlog_since;
-    int unread = 0;
-    if (length < (ssize_t)room || ioctl(fd, FIONREAD, &unread) != 0 || unread == 0)
-        client->backlog_since = NEVER;
-    if (length > 0) {
-        session_received(session, (size_t)length, arrived_at);
-        serve_client(client);
-    } else if (length == 0 || (errno != EAGAIN && errno != EINTR)) {
-        close_client(client);
+    if (length < 0) {
+        if (errno != EAGAIN && errno != EINTR)
+            close_client(client);
+        return;
     }
+    usec_t arrived_at = usec_min(client->full_since, clock_now(session->service->clock));
+    int unread = 0;
+    bool more = length == (ssize_t)room && ioctl(fd, FIONREAD, &unread) == 0 && unread > 0;
+    client->full_since = more ? arrived_at : NEVER;
+    client->ended = length == 0;
+    if (length > 0)
+        session_received(session, (size_t)length, arrived_at);
+    serve_client(client);
 }
 
 static void on_writable(evutil_socket_t fd, short what, void *argument)
@@ -225,8 +229,8 @@ static void on_accepted(struct evconnlistener *listener, evutil_socket_t fd, str
     client->writable =
         required(event_new(server->base, fd, EV_WRITE | EV_PERSIST, on_writable, client));
     client->reading = client->writing = false;
-    client->hungry = true;
-    client->backlog_since = NEVER;
+    client->ended = false;
+    client->full_since = NEVER;
     session_open(&client->session, server->service, name, on_resumed);
     client->session.may_write =
         network_list_contains(&plant_settings(server->plant)->allow_write, &address);

@@ -99,7 +99,7 @@ static void start_write(struct session *session, struct device *device,
                      .values = values,
                      .client = session->client,
                      .client_allowed = session->may_write,
-                     .asked_at = session->received_at,
+                     .asked_at = session->asked_at,
                  },
                  &session->ticket);
 }
@@ -135,7 +135,7 @@ static void serve_view(struct session *session, struct device *device,
     } else {
         session->waiting = true;
         session->span = span;
-        device_read_view(device, span, session->service->tolerated, session->received_at,
+        device_read_view(device, span, session->service->tolerated, session->asked_at,
                          &session->ticket);
     }
 }
@@ -186,11 +186,27 @@ static enum session_state answer_requests(struct session *session, size_t *used)
             continue; /* another protocol's frame */
         memcpy(session->header, frame,
                size < sizeof session->header ? size : sizeof session->header);
+        const struct arrival *arrival = session->arrivals;
+        while (arrival->end < *used)
+            arrival++;
+        session->asked_at = arrival->at;
         session->requests++;
         session->service->requests++;
         serve(session, frame + MBAP_HEADER, following - 1);
     }
     return SESSION_WAITING;
+}
+
+static void drop_input(struct session *session, size_t length)
+{
+    session->input_length -= length;
+    memmove(session->input, session->input + length, session->input_length);
+    size_t kept = 0;
+    for (size_t i = 0; i < session->arrival_count; i++)
+        if (session->arrivals[i].end > length)
+            session->arrivals[kept++] =
+                (struct arrival){session->arrivals[i].end - length, session->arrivals[i].at};
+    session->arrival_count = kept;
 }
 
 enum session_state session_work(struct session *session)
@@ -199,8 +215,10 @@ enum session_state session_work(struct session *session)
     session->working = true;
     enum session_state state = answer_requests(session, &used);
     session->working = false;
-    session->input_length -= used;
-    memmove(session->input, session->input + used, session->input_length);
+    drop_input(session, used);
+    /* A request that is still incomplete counts from its last byte. */
+    if (state == SESSION_HUNGRY)
+        session->arrival_count = 0;
     return state;
 }
 
@@ -208,6 +226,9 @@ void session_received(struct session *session, size_t length, usec_t at)
 {
     session->input_length += length;
     session->received_at = at;
+    if (session->arrival_count < SESSION_ARRIVALS)
+        session->arrivals[session->arrival_count++].at = at;
+    session->arrivals[session->arrival_count - 1].end = session->input_length;
 }
 
 void session_sent(struct session *session, size_t length)
