@@ -18,7 +18,7 @@ struct line_settings {
     unsigned baud;
     char format[4]; /* as in "8N1" */
     char host[256];
-    unsigned port;
+    unsigned port; /* 0 on a serial line */
     enum framing framing;
     bool echo, rs485;
     unsigned gap_ms;

@@ -51,11 +51,11 @@ void device_adopt(struct device *device, struct device_settings *settings)
 
 void device_retire(struct device *device)
 {
-    static const char why[] = "the gateway is stopping, or a reload has replaced the device";
+
     device->retired = true;
-    sequence_interrupt(device, why);
-    jobs_fail(device, false, EXCEPTION_BUSY, why);
-    fetches_fail(device, EXCEPTION_BUSY, why);
+    sequence_interrupt(device, RETIRED_REASON);
+    jobs_fail(device, false, EXCEPTION_BUSY, RETIRED_REASON);
+    fetches_fail(device, EXCEPTION_BUSY, RETIRED_REASON);
 }
 
 bool device_is_writing(const struct device *device)

@@ -121,18 +121,6 @@ static void explain_degraded(const struct device *device, char *out, size_t size
             "it refuses every read: is it starting up, or is this the wrong driver or address?");
         return;
     }
-    if (image->worst != QUALITY_GOOD) {
-        text_copy(out, size,
-                  "some values are stale: their reads fail or take longer than timeout_ms, or the "
-                  "line is overloaded");
-        return;
-    }
-    const char *suspicion =
-        device->driver->suspicion ? device->driver->suspicion(&image->readings) : NULL;
-    if (suspicion) {
-        text_copy(out, size, suspicion);
-        return;
-    }
     size_t refused = 0;
     for (size_t i = 0; i < image->point_count; i++) {
         const struct point *point = &image->points[i];
@@ -142,8 +130,19 @@ static void explain_degraded(const struct device *device, char *out, size_t size
     }
     if (refused > 1)
         text_append(out, size, " and %zu more", refused - 1);
+    objection_fn *suspect = device->driver->suspicion;
+    const char *suspicion =
+        suspect && image->worst == QUALITY_GOOD ? suspect(&image->readings) : NULL;
     if (refused)
         text_append(out, size, "; is an option not fitted?");
+    if (image->worst != QUALITY_GOOD)
+        text_append(
+            out, size, "%ssome values are stale%s", refused ? " Also, " : "",
+            refused
+                ? ""
+                : ": their reads fail or take longer than timeout_ms, or the line is overloaded");
+    if (suspicion)
+        text_append(out, size, "%s%s", refused ? " Also, " : "", suspicion);
 }
 
 static void decide_state(struct device *device, bool image_changed)

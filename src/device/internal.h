@@ -13,6 +13,7 @@
 #include <sys/queue.h>
 
 #define FAILURES_TO_GIVE_UP 3
+#define RETIRED_REASON "the gateway is stopping, or a reload has replaced the device"
 
 /* What all devices of a plant share. */
 struct site {
@@ -96,7 +97,7 @@ struct device {
     const struct driver *driver;
     struct image image;
     struct plan plan;
-    bool retired; /* by a reload: it only finishes its writes */
+    bool retired; /* by a reload: it only finishes the point that it is writing */
     bool waiting; /* for the device that it replaces */
 
     struct device_status status;
@@ -211,6 +212,9 @@ void write_check_permission(const struct device *device, const struct item *item
                             struct outcome *outcome);
 /* Works out or checks the item's registers, with the device's values as they are now. */
 void write_check_value(const struct device *device, struct item *item, struct outcome *outcome);
+/* The whole registers must also suit the other writable points that share them. */
+void write_check_neighbours(const struct device *device, const struct item *item,
+                            struct outcome *outcome);
 
 /* run.c */
 struct run *run_create(struct device *device, const struct item *item, const char *client);

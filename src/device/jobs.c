@@ -129,8 +129,10 @@ static bool may_start(struct device *device, const struct job *job, struct outco
         return false;
     if (interrupts(item))
         sequence_interrupt(device, overruled);
+    /* A sequence that cannot be interrupted is a stop, which nothing may undo half way. */
     const struct run *running = device->background;
-    if (!running || !acts(item) || !sequence_runs_behind(item->point->sequence))
+    bool switches_on = interrupts(item) && item->value != 0;
+    if (!running || !acts(item) || !(switches_on || sequence_runs_behind(item->point->sequence)))
         return true;
     if (running->item.point == item->point && !running->outcome.code)
         text_copy(outcome->reason, sizeof outcome->reason, "it is running already");
@@ -175,8 +177,10 @@ static bool advance_first_job(struct device *device, struct job *job, usec_t now
     struct outcome outcome = {0};
     if (run_is_on_the_line(device->foreground))
         return false;
-    if ((job->overruled || device->retired) && starts_interruptible(item)) {
-        outcome_fail(&outcome, EXCEPTION_FAILURE, "a later write or a reload has overruled it");
+    if (((job->overruled || device->retired) && starts_interruptible(item)) ||
+        (device->retired && !device->foreground)) {
+        outcome_fail(&outcome, EXCEPTION_FAILURE, "%s",
+                     device->retired ? RETIRED_REASON : overruled);
         abort_job(device, job, &outcome);
         return true;
     }

@@ -52,6 +52,17 @@ static bool has_predecessor(const struct device *device)
     return false;
 }
 
+/* By a retired line. Another path or host name may lead to the same port. */
+static bool port_may_be_in_use(const struct plant *plant, const struct bus *bus)
+{
+    const struct line_settings *wanted = line_settings(bus->line);
+    const struct bus *other;
+    TAILQ_FOREACH (other, &plant->buses, in_plant)
+        if (other->retired && line_settings(other->line)->port == wanted->port)
+            return line_status(bus->line)->opens == 0;
+    return false;
+}
+
 /* Lets go of what has finished retiring, and starts what was waiting for that. */
 static void reap(void *owner)
 {
@@ -62,15 +73,10 @@ static void reap(void *owner)
         next = TAILQ_NEXT(bus, in_plant);
         reap_bus(plant, bus);
     }
-    /* A new line may be an old one's port under another name, so it waits for them all. */
-    bool port_in_use = false;
-    struct bus *bus;
-    TAILQ_FOREACH (bus, &plant->buses, in_plant)
-        port_in_use |= bus->retired;
     for (size_t i = 0; plant->devices && i < plant->settings->device_count; i++) {
         struct device *device = plant->devices[i];
-        bool new_line = line_status(device->bus->line)->opens == 0;
-        if (device->waiting && !(port_in_use && new_line) && !has_predecessor(device)) {
+        if (device->waiting && !port_may_be_in_use(plant, device->bus) &&
+            !has_predecessor(device)) {
             device->waiting = false;
             bus_wake(device->bus);
         }

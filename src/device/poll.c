@@ -5,6 +5,7 @@
 #define SHORTEST_STALE_AGE (10 * SECOND)
 /* A refusal may have been passing, or the option may be fitted later. The wait doubles. */
 #define FIRST_REFUSAL_RETRY MINUTE
+#define FIRST_RETRY_IF_ONCE_READ (10 * SECOND)
 #define REFUSAL_DOUBLINGS 6
 #define IDENTITY_SPACING SECOND
 /* A dead device gets one part in this many of a shared line, and is still back within 15 s. */
@@ -118,7 +119,7 @@ bool poll_is_splitting(const struct device *device)
 bool poll_all_refused(const struct device *device)
 {
     for (size_t i = 0; i < device->plan.read_count; i++)
-        if (!device->plan.reads[i].refused)
+        if (!device->plan.reads[i].refused && device->plan.reads[i].rate != RATE_IDENTITY)
             return false;
     return true;
 }
@@ -204,7 +205,8 @@ static void refuse(struct device *device, size_t index, usec_t now)
         return;
     }
     read->refused = read->tried = true;
-    read->due = now + (FIRST_REFUSAL_RETRY << read->refusals);
+    read->due =
+        now + ((read->done_at ? FIRST_RETRY_IF_ONCE_READ : FIRST_REFUSAL_RETRY) << read->refusals);
     read->refusals += read->refusals < REFUSAL_DOUBLINGS;
     image_mark(&device->image, read->span, CELL_REFUSED);
     /* That is no missing option. Zeros would be invented, and an outage would go unseen. */

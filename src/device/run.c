@@ -150,8 +150,10 @@ static void encode(struct run *run)
     write_check_value(device, item, &run->outcome);
     const struct cell *present =
         run->source_read ? cache_find(&device->image.cache, item->span) : NULL;
-    if (present && point->mask && !item->raw_given)
+    if (present && point->mask && !item->raw_given) {
         item->raw[0] |= present->value & (uint16_t)~point_wire_mask(point);
+        write_check_neighbours(device, item, &run->outcome);
+    }
     if (present && (present->value ^ item->raw[0]) & item->fixed_bits)
         outcome_fail(&run->outcome, EXCEPTION_ADDRESS,
                      "it would change bits that may not be written");
@@ -258,9 +260,11 @@ static void judge_expectation(struct run *run, const struct exchange_result *res
     bool verified = run->device->settings->verify_writes || sequence_runs_behind(point->sequence);
     if (run->expect_by == 0)
         run->expect_by = result->sent_at + SETTLE_TIME;
-    if (!verified || shows_written(run, step)) {
+    /* Even unverified, a sequence waits for its effect: the next one may act on that status. */
+    bool settling = result->sent_at < run->expect_by && (verified || point->sequence);
+    if (shows_written(run, step) || (!verified && !settling)) {
         finish_step(run, now);
-    } else if (result->sent_at < run->expect_by) {
+    } else if (settling) {
         run->progress = 0;
         run->resume_at = usec_min(now + RECHECK_INTERVAL, run->expect_by);
     } else {

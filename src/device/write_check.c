@@ -215,18 +215,17 @@ static bool check_given(const struct point *point, const struct readings *readin
            (point->mask || point->source.count > 1 || again[0] == item->raw[0]);
 }
 
-/* The other fields of a register that the view writes whole have ranges too. */
-static const struct point *find_bad_field(const struct device *device, const struct item *item)
+void write_check_neighbours(const struct device *device, const struct item *item,
+                            struct outcome *outcome)
 {
-    for (size_t i = 0; item->raw_given && item->point->mask && i < device->driver->point_count;
-         i++) {
-        const struct point *field = &device->driver->points[i];
-        struct item part = *item;
-        if (field->mask && field->access != ACCESS_READ && span_equal(field->source, item->span) &&
-            !check_given(field, &device->image.readings, &part))
-            return field;
+    for (size_t i = 0; i < device->driver->point_count; i++) {
+        const struct point *other = &device->driver->points[i];
+        struct item seen = *item;
+        if (other != item->point && other->access != ACCESS_READ && !other->command &&
+            !other->sequence && span_equal(other->source, item->span) &&
+            !check_given(other, &device->image.readings, &seen))
+            refuse_value(other, outcome);
     }
-    return NULL;
 }
 
 void write_check_value(const struct device *device, struct item *item, struct outcome *outcome)
@@ -240,9 +239,10 @@ void write_check_value(const struct device *device, struct item *item, struct ou
                      ? check_given(point, readings, item)
                      : point_accepts(point, item->value) &&
                            (!sends_value || point_encode(point, readings, item->value, item->raw));
-    const struct point *bad = valid ? find_bad_field(device, item) : point;
-    if (bad)
-        refuse_value(bad, outcome);
+    if (!valid)
+        refuse_value(point, outcome);
+    else if (sends_value && (item->raw_given || !point->mask))
+        write_check_neighbours(device, item, outcome);
 }
 
 /* Until the register that it depends on has been read, only the value's own range is known. */

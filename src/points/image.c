@@ -106,14 +106,16 @@ bool image_store(struct image *image, struct span span, const uint16_t *values, 
     return outdated;
 }
 
-static void weigh_cell(struct image *image, const struct cell *cell, usec_t now,
-                       struct point_value *value)
+static void weigh_cell(struct image *image, const struct point *point, const struct cell *cell,
+                       usec_t now, struct point_value *value)
 {
     enum quality quality = cell_quality(&image->cache, cell, now);
     usec_t max_age = image->cache.max_age[cell->rate];
     if (cell->state == CELL_REFUSED) {
         value->refused = true;
-        quality = image->offline ? QUALITY_STALE : QUALITY_GOOD;
+        /* NaN says "no value", but a 0 in place of what the device once gave would be a lie. */
+        bool would_lie = cell->read_at != 0 && !type_is_float(point->type) && !point->optional;
+        quality = image->offline || would_lie ? QUALITY_STALE : QUALITY_GOOD;
     } else if (quality == QUALITY_GOOD && max_age != NEVER) {
         image->valid_until = usec_min(image->valid_until, cell->read_at + max_age);
     }
@@ -147,9 +149,9 @@ static void update_point(struct image *image, const struct point *point, struct 
     value->quality = QUALITY_GOOD;
     value->refused = false;
     for (unsigned i = 0; value->source && i < point->source.count; i++)
-        weigh_cell(image, &value->source[i], now, value);
+        weigh_cell(image, point, &value->source[i], now, value);
     if (value->depends)
-        weigh_cell(image, value->depends, now, value);
+        weigh_cell(image, point, value->depends, now, value);
     /* A stale point keeps the last value that was made from fresh registers, if it ever had one. */
     if (value->quality == QUALITY_GOOD) {
         convert(image, point, value);

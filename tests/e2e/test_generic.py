@@ -215,6 +215,15 @@ def test_only_the_listed_write_functions_are_used(meter, serve):
     assert meter.writes() == [(16, 0, 1), (15, 0, 1)]
 
 
+def test_rows_that_share_a_register_all_keep_their_range(meter, serve):
+    gateway = serve("name,address,type,access,min,max\nany,5,i16,rw\nsmall,5,u16,rw,0,300\n"
+                    "top,5:15,bit,rw\nlow,5:0,bit,rw\n", table="holding")
+    assert gateway.write("m.top", 1) == gateway.write("m.any", 301) == ILLEGAL_VALUE
+    assert gateway.write_words(5, [999], VIEW) == ILLEGAL_VALUE
+    assert meter.writes() == []
+    assert gateway.write("m.low", 1) == 0
+
+
 def test_a_raw_write_needs_a_listed_function_too(meter, serve):
     gateway = serve("name,address,table\nlevel,0,holding\n", write_functions=[5])
     gateway.device("m")["raw_writes"] = True

@@ -263,6 +263,20 @@ static void a_step_that_does_not_read_back_ends_power_on(void **state)
     }
 }
 
+static void nothing_switches_on_while_power_off_runs(void **state)
+{
+    (void)state;
+    power_up();
+    assert_int_equal(client_set(client, "ssa.power_off", 1), 0);
+    assert_int_equal(client_set(client, "ssa.rf_enable", 1), EXCEPTION_BUSY);
+    assert_int_equal(client_write_word(client, 13, 1, 1), EXCEPTION_BUSY);
+    assert_int_equal(client_set(client, "ssa.rf_enable", 0), 0);
+    assert_int_equal(client_set(client, "ssa.power_off", 1), 0);
+    world_run(world, MINUTE);
+    assert_writes("ssa", "6:2=0 6:2=0 6:1=0");
+    assert_sequence(SEQUENCE_DONE);
+}
+
 static void power_off_takes_the_dc_away_even_if_rf_will_not_go_off(void **state)
 {
     (void)state;
@@ -357,6 +371,7 @@ int main(void)
         WORLD_TEST(a_reload_ends_power_on_only_if_it_replaces_the_device),
         WORLD_TEST(power_off_overrules_a_power_on_that_is_still_queued),
         WORLD_TEST(a_step_that_does_not_read_back_ends_power_on),
+        WORLD_TEST(nothing_switches_on_while_power_off_runs),
         WORLD_TEST(power_off_takes_the_dc_away_even_if_rf_will_not_go_off),
         WORLD_TEST(reset_faults_resets_what_is_there_and_switches_nothing_on),
         WORLD_TEST(a_warning_is_cleared_without_interrupting_operation),

@@ -54,6 +54,22 @@ static void smc_requests_carry_the_fresh_run_flag_and_make_an_edge_each_time(voi
     }
 }
 
+static void smc_reset_right_after_an_unverified_stop_does_not_restart_it(void **state)
+{
+    (void)state;
+    fixture_restart("", "verify_writes=false;");
+    control("chiller", "remote", 1);
+    stage("chiller", MISHAP_IGNORED, 0, 1, request_writes); /* its run flag will lag */
+    struct client *other = client_create(world);
+    client_start_set(other, "chiller.run", 0);
+    client_start_set(client, "chiller.reset_alarm", 1);
+    world_run(world, 900 * MILLISECOND);
+    control("chiller", "run", 0);
+    assert_int_equal(client_finish(client), 0);
+    assert_writes("chiller", "6:66=0 6:66=0 6:66=4");
+    client_destroy(other);
+}
+
 static void smc_alarm_reset_does_not_restart_a_tripped_chiller(void **state)
 {
     (void)state;
@@ -310,6 +326,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         WORLD_TEST(smc_runs_and_stops_only_in_remote_mode),
         WORLD_TEST(smc_requests_carry_the_fresh_run_flag_and_make_an_edge_each_time),
+        WORLD_TEST(smc_reset_right_after_an_unverified_stop_does_not_restart_it),
         WORLD_TEST(smc_alarm_reset_does_not_restart_a_tripped_chiller),
         WORLD_TEST(smc_requests_send_nothing_without_a_fresh_run_flag),
         WORLD_TEST(smc_displays_are_decoded_and_a_selection_keeps_the_others),

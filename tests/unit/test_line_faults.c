@@ -221,10 +221,10 @@ static void a_refused_register_is_left_out_and_its_neighbours_keep_working(void 
         1);
     uint64_t failures = world_status(world, "heater")->failures;
     poke("heater", SPACE_HOLDING, 0x102, 777);
-    world_run(world, 50 * SECOND);
+    world_run(world, 5 * SECOND);
     assert_int_equal(world_status(world, "heater")->failures, failures);
     world_run(world, 10 * MINUTE);
-    assert_int_equal(world_status(world, "heater")->failures, failures + 3);
+    assert_int_equal(world_status(world, "heater")->failures, failures + 5);
     assert_true(isnan(client_get(client, "heater.heater_resistance")));
     assert_int_equal(client->outcome, 0);
     assert_true(client_get(client, "heater.output_power") == 7.77F);

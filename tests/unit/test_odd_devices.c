@@ -185,6 +185,22 @@ static void a_moment_of_refusals_changes_no_value_and_no_read(void **state)
     assert_int_equal(world_log_count(world, "degraded"), 0);
 }
 
+static void a_spell_of_refusals_never_turns_a_set_bit_into_0(void **state)
+{
+    (void)state;
+    for (int seconds = 1; seconds <= 14; seconds++) {
+        fixture_restart("", "");
+        stage("ssa", MISHAP_EXCEPTION, 2, -1, NULL);
+        for (int look = 0; look < 600; look++) {
+            if (look == 10 * seconds)
+                stage("ssa", MISHAP_NONE, 0, 0, NULL);
+            assert_true(client_get(client, "ssa.ac_on") != 0);
+            world_run(world, 100 * MILLISECOND);
+        }
+        assert_state("ssa", DEVICE_ONLINE);
+    }
+}
+
 static void a_device_that_refuses_everything_gives_no_zeros_and_is_still_watched(void **state)
 {
     (void)state;
@@ -218,6 +234,7 @@ int main(void)
         WORLD_TEST(a_device_that_closes_after_each_reply_is_read),
         WORLD_TEST(a_device_that_only_ever_drops_the_connection_is_offline),
         WORLD_TEST(a_moment_of_refusals_changes_no_value_and_no_read),
+        WORLD_TEST(a_spell_of_refusals_never_turns_a_set_bit_into_0),
         WORLD_TEST(a_device_that_refuses_everything_gives_no_zeros_and_is_still_watched),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -336,6 +336,50 @@ static void a_write_goes_next_on_a_saturated_line(void **state)
     assert_int_equal(reads_before_write, 0);
 }
 
+static void a_replaced_device_finishes_one_point_and_no_more(void **state)
+{
+    (void)state;
+    client_start_write(client, 1, 16, span_of(SPACE_HOLDING, 1120, 4), (uint16_t[]){1, 1, 1, 1});
+    while (!world_slave(world, "heater")->writes[0])
+        world_step(world, NEVER);
+    assert_true(world_reload(world, standard_config("", "enabled=false;")));
+    assert_int_equal(client_finish(client), EXCEPTION_FAILURE);
+    world_run(world, MINUTE);
+    assert_writes("heater", "6:777=1");
+}
+
+static void ignore_resumption(struct session *session)
+{
+    (void)session;
+}
+
+static void each_request_behind_a_slow_one_has_its_own_deadline(void **state)
+{
+    (void)state;
+    static const struct {
+        usec_t pause;
+        uint16_t address;
+    } writes[] = {{0, 5326}, {100 * MILLISECOND, 1020}, {3 * SECOND, 6020}};
+    fixture_restart("", "timeout_ms=3500; retries=0;");
+    stage("oven", MISHAP_DEAF, 0, -1, request_writes);
+    struct session *session = &client->session;
+    session->resumed = ignore_resumption;
+    for (size_t i = 0; i < COUNT_OF(writes); i++) {
+        struct frame frame = {.unit = 1};
+        world_run(world, writes[i].pause);
+        pdu_build_write(&frame.pdu, 6, span_of(SPACE_HOLDING, writes[i].address, 1),
+                        &(uint16_t){1});
+        session_received(session,
+                         frame_encode(FRAMING_MBAP, &frame, session->input + session->input_length),
+                         world->now);
+        session_work(session);
+    }
+    while (session_work(session) == SESSION_WAITING)
+        world_step(world, NEVER);
+    assert_writes("heater", "");
+    assert_writes("heater2", "6:784=1");
+}
+
 static void a_write_completes_after_its_client_has_gone(void **state)
 {
     (void)state;
@@ -385,6 +429,8 @@ int main(void)
             a_write_that_cannot_start_in_time_or_finds_the_queue_full_gets_06_and_is_never_sent),
         WORLD_TEST(a_flood_of_writes_cannot_stop_the_polls),
         WORLD_TEST(a_write_goes_next_on_a_saturated_line),
+        WORLD_TEST(a_replaced_device_finishes_one_point_and_no_more),
+        WORLD_TEST(each_request_behind_a_slow_one_has_its_own_deadline),
         WORLD_TEST(a_write_completes_after_its_client_has_gone),
         WORLD_TEST(a_poll_begun_before_a_write_does_not_bring_the_old_value_back),
     };
