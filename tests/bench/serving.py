@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import time
+import warnings
 from contextlib import ExitStack
 from statistics import median
 from urllib.request import urlopen
@@ -84,23 +85,30 @@ def disturbances(rig, gateway):
     }
 
 
+def run_ahead_of_others(pid):
+    """So that a stall is the gateway's own, not a time slice given to another process."""
+    try:
+        os.sched_setscheduler(pid, os.SCHED_FIFO, os.sched_param(1))
+    except PermissionError:
+        warnings.warn("without real-time priority, other processes' time slices count as stalls")
+
+
 def stalls():
     with plant(LINES.values()) as rig:
         rig.rules_may_break = True  # a replugged pseudo-terminal starts its count afresh
         rig.config["http"] = {"listen": f"127.0.0.1:{free_port()}"}
         rig.config["control"] = {"socket": str(rig.sim.directory / "control")}
         gateway = rig.start()
+        run_ahead_of_others(gateway.process.pid)
         kinds = disturbances(rig, gateway)
         results = {name: [] for name in kinds}
         for _ in range(5):
             for name, disturb in kinds.items():
                 reader = start_load(gateway.port, seconds=2, pause_us=100)
-                # The disturber shares the reader's core, and must not be what stalls it.
-                os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
+                run_ahead_of_others(reader.pid)
                 while reader.poll() is None:
                     disturb()
                     time.sleep(0.1)
-                os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
                 results[name].append(finish_load(reader))
     rows = []
     for name, runs in results.items():
