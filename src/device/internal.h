@@ -30,6 +30,7 @@ struct item {
     value_t value;
     uint16_t *raw;       /* what to send: span.count words, owned by the job */
     bool raw_given;      /* else STEP_ENCODE works it out from `value` */
+    bool unparsed;       /* what the client gave is no value of the point's type */
     uint16_t fixed_bits; /* in a view write: the register's bits that must not change */
 };
 

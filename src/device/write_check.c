@@ -12,7 +12,6 @@ struct reader {
     struct job *job;
     uint16_t *free_words;
     struct outcome *outcome;
-    struct item *unparsed; /* whose value is not one of its type */
 };
 
 static struct item *add_item(struct reader *reader, const struct point *point, struct span span)
@@ -84,8 +83,7 @@ static void read_table_items(struct reader *reader)
             return;
         }
         struct item *item = add_item(reader, point, point->source);
-        if (!take_table_value(reader, item, at - span.address) && !reader->unparsed)
-            reader->unparsed = item;
+        item->unparsed = !take_table_value(reader, item, at - span.address);
         if (!point_writable_in_table(point))
             outcome_fail(outcome, EXCEPTION_ADDRESS, "the point is read-only");
         write_check_permission(reader->device, item, outcome);
@@ -263,7 +261,7 @@ const struct item *write_check(struct device *device, const struct write_request
     /* An item of the table may need more registers than words, and a refused one is whole. */
     job->items = allocate(request->span.count, sizeof *job->items);
     job->words = allocate(4U * request->span.count + TEXT_WORDS_MAX, sizeof *job->words);
-    struct reader reader = {device, request, job, job->words, outcome, NULL};
+    struct reader reader = {device, request, job, job->words, outcome};
     if (request->through_view)
         read_view_items(&reader);
     else
@@ -272,7 +270,7 @@ const struct item *write_check(struct device *device, const struct write_request
 
     for (size_t i = 0; i < job->item_count && !outcome->code; i++) {
         struct item *item = &job->items[i];
-        if (item == reader.unparsed)
+        if (item->unparsed)
             refuse_value(item->point, outcome);
         else
             check_value_early(device, item, outcome);
