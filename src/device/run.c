@@ -238,8 +238,7 @@ void run_take_turn(struct run *run, struct turn *turn)
     turn->span = rest;
 }
 
-/* An expectation looks at the registers written, if it covers them, or else at a status register.
- */
+/* Looks at the registers written, if the step covers them, or else at a status register. */
 static bool shows_written(const struct run *run, const struct step *step)
 {
     struct span compared = run->written_span;

@@ -11,8 +11,7 @@ static bool continues_character(char byte)
     return (byte & 0xC0) == 0x80;
 }
 
-/* Letters and digits of any script. Cells are valid UTF-8, whose bytes sort as its characters do.
- */
+/* Letters and digits of any script. Cells are UTF-8, whose bytes sort as its characters do. */
 static bool belongs_in_name(const char *at)
 {
     if (!(*at & 0x80))

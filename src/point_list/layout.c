@@ -1,5 +1,4 @@
-/* The points together: their names, the registers that they share, and their places in the block.
- */
+/* The points together: their names, shared registers, and places in the block. */
 #include "loader.h"
 
 #include <mbgate/memory.h>
@@ -64,16 +63,36 @@ static void check_overlap(const struct loader *loader, const struct entry *entry
                      "row %u has bit 1 too, and a spreadsheet saves .10 as .1; write :1 or :10",
                      before->row);
     else if (!span_equal(entry->point.source, before->point.source) && !entry->point.mask &&
-             !before->point.mask)
+             !before->point.mask &&
+             (entry->point.access == ACCESS_READ || before->point.access == ACCESS_READ))
         report_cell(loader, SEVERITY_WARNING, entry->row, column_title(loader, COLUMN_ADDRESS),
                     "it overlaps part of \"%s\" in row %u; check both addresses and types",
                     before->name, before->row);
+}
+
+/* Writing part of a value would get round its limits. The entries are in order of source. */
+static void check_partial_writes(const struct loader *loader)
+{
+    const struct entry *writer = NULL;
+    for (const struct entry *entry = loader->entries; entry < loader->entries + loader->count;
+         entry++) {
+        if (!entry->sound || entry->point.access == ACCESS_READ)
+            continue;
+        if (!writer || !span_overlaps(entry->point.source, writer->point.source))
+            writer = entry;
+        else if (!span_equal(entry->point.source, writer->point.source))
+            refuse_entry(loader, entry, COLUMN_ADDRESS,
+                         "it overlaps part of \"%s\" in row %u, and both are writable; correct an "
+                         "address or type, or make one read-only",
+                         writer->name, writer->row);
+    }
 }
 
 /* A value is never read in two pieces, nor are values that share a register. */
 static void check_sources(struct loader *loader)
 {
     qsort(loader->entries, loader->count, sizeof *loader->entries, compare_sources);
+    check_partial_writes(loader);
     const struct entry *before = NULL;
     struct span group = {0};
     for (const struct entry *entry = loader->entries; entry < loader->entries + loader->count;

@@ -78,6 +78,20 @@ static void writes_must_be_possible(void **state)
     expect_errors(HEADER "a,1,coil,,rw\n", 1, "needs function 5 or 15");
 }
 
+static void no_row_can_write_part_of_another(void **state)
+{
+    (void)state;
+    options.table = SPACE_HOLDING;
+    const char *refusal = "in row 2, and both are writable";
+    expect_errors(HEADER "a,0,f32,,rw\nb,1,f32,,rw\n", 1, refusal);
+    expect_errors(HEADER "a,0,u32,,rw\nb,0,u16,,w\n", 1, refusal);
+    expect_errors(HEADER "a,0,u32,,rw\nb,1:3,,,rw\n", 1, refusal);
+    expect_errors(HEADER "a,0,u64,,rw\nbetween,1\nb,3,u16,,rw\n", 1, refusal);
+    assert_int_equal(load(HEADER "whole,0,u32\nhigh,0,,,rw\nlow,1,,,rw\n")->point_count, 3);
+    assert_int_equal(load(HEADER "word,0,,,rw\nflag,0:3,,,rw\nnext,1,,,rw\n")->point_count, 3);
+    assert_int_equal(load(HEADER "a,0,u32,,rw\nb,1,coil,,rw\n")->point_count, 2);
+}
+
 static void the_fingerprint_sees_every_change(void **state)
 {
     (void)state;
@@ -105,10 +119,10 @@ static void the_fingerprint_sees_every_change(void **state)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        LIST_TEST(points_follow_row_order),           LIST_TEST(pinning_moves_no_other_point),
-        LIST_TEST(bad_positions_are_refused),         LIST_TEST(a_block_has_a_thousand_words),
-        LIST_TEST(values_must_fit_the_largest_read),  LIST_TEST(writes_must_be_possible),
-        LIST_TEST(the_fingerprint_sees_every_change),
+        LIST_TEST(points_follow_row_order),          LIST_TEST(pinning_moves_no_other_point),
+        LIST_TEST(bad_positions_are_refused),        LIST_TEST(a_block_has_a_thousand_words),
+        LIST_TEST(values_must_fit_the_largest_read), LIST_TEST(writes_must_be_possible),
+        LIST_TEST(no_row_can_write_part_of_another), LIST_TEST(the_fingerprint_sees_every_change),
 
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
