@@ -93,23 +93,31 @@ def run_ahead_of_others(pid):
         warnings.warn("without real-time priority, other processes' time slices count as stalls")
 
 
+def read_during(port, disturb):
+    reader = start_load(port, seconds=2, pause_us=100)
+    run_ahead_of_others(reader.pid)
+    while reader.poll() is None:
+        disturb()
+        time.sleep(0.1)
+    return finish_load(reader)
+
+
 def stalls():
-    with plant(LINES.values()) as rig:
+    with plant(LINES.values()) as rig, ExitStack() as stack:
         rig.rules_may_break = True  # a replugged pseudo-terminal starts its count afresh
         rig.config["http"] = {"listen": f"127.0.0.1:{free_port()}"}
         rig.config["control"] = {"socket": str(rig.sim.directory / "control")}
         gateway = rig.start()
         run_ahead_of_others(gateway.process.pid)
-        kinds = disturbances(rig, gateway)
+        floor_port, floor_pid = start_rivals(stack)["floor"]
+        run_ahead_of_others(floor_pid)
+        # The floor's stalls are the machine's own, such as a virtual core that its host holds up.
+        kinds = {"Nothing, at the floor": (floor_port, lambda: None)} | {
+            name: (gateway.port, disturb) for name, disturb in disturbances(rig, gateway).items()}
         results = {name: [] for name in kinds}
         for _ in range(5):
-            for name, disturb in kinds.items():
-                reader = start_load(gateway.port, seconds=2, pause_us=100)
-                run_ahead_of_others(reader.pid)
-                while reader.poll() is None:
-                    disturb()
-                    time.sleep(0.1)
-                results[name].append(finish_load(reader))
+            for name, (port, disturb) in kinds.items():
+                results[name].append(read_during(port, disturb))
     rows = []
     for name, runs in results.items():
         longest = [run["max_us"] for run in runs]
