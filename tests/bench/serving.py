@@ -17,17 +17,15 @@ from simulator import BUILD
 
 ROUNDS = 9
 STALL_LIMIT_US = 5000
+RIVALS = {"libmodbus": [*LIBMODBUS, "tcp"], "pymodbus": [*PYMODBUS, "tcp"],
+          "floor": [BUILD / "tests/bench/floor"]}
 
 
-def start_rivals(stack):
-    rivals = {}
-    for name, command in [("libmodbus", [*LIBMODBUS, "tcp"]), ("pymodbus", [*PYMODBUS, "tcp"]),
-                          ("floor", [BUILD / "tests/bench/floor"])]:
-        port = free_port()
-        process = stack.enter_context(peer(command, port, stderr=subprocess.DEVNULL))
-        os.sched_setaffinity(process.pid, SERVER_CORE)
-        rivals[name] = port, process.pid
-    return rivals
+def start_rival(stack, name):
+    port = free_port()
+    process = stack.enter_context(peer(RIVALS[name], port, stderr=subprocess.DEVNULL))
+    os.sched_setaffinity(process.pid, SERVER_CORE)
+    return port, process.pid
 
 
 def race(servers, **shape):
@@ -54,7 +52,8 @@ def reads():
     with plant(LINES.values()) as rig, ExitStack() as stack:
         rig.config["server"]["max_clients"] = 300
         gateway = rig.start()
-        servers = {"mbgate": (gateway.port, gateway.process.pid)} | start_rivals(stack)
+        servers = {"mbgate": (gateway.port, gateway.process.pid)}
+        servers |= {name: start_rival(stack, name) for name in RIVALS}
         rows = []
         for clients in 1, 16, 256:
             rows += rows_of(race(servers, clients=clients), clients, {"libmodbus": 1, "floor": 0.9})
@@ -109,7 +108,7 @@ def stalls():
         rig.config["control"] = {"socket": str(rig.sim.directory / "control")}
         gateway = rig.start()
         run_ahead_of_others(gateway.process.pid)
-        floor_port, floor_pid = start_rivals(stack)["floor"]
+        floor_port, floor_pid = start_rival(stack, "floor")
         run_ahead_of_others(floor_pid)
         # The floor's stalls are the machine's own, such as a virtual core that its host holds up.
         kinds = {"Nothing, at the floor": (floor_port, lambda: None)} | {
