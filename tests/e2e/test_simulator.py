@@ -2,12 +2,13 @@
 
 import os
 import select
+import signal
 import socket
 import struct
 import subprocess
 import tempfile
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from itertools import takewhile
 from pathlib import Path
 
@@ -41,7 +42,7 @@ class Master:
         fields = next(spec for spec in LINES if spec.startswith(line + ",")).split(",")
         self.framing, self.unit = fields[2], int(fields[5].split("@")[1])
         if fields[1] == "pty":
-            self.fd = os.open(sim.endpoint(line), os.O_RDWR | os.O_NOCTTY)
+            self.fd = os.open(sim.directory / line, os.O_RDWR | os.O_NOCTTY)
         else:
             host, port = sim.endpoint(line).split(":")
             self.fd = socket.create_connection((host, int(port))).detach()
@@ -330,6 +331,44 @@ def test_a_line_goes_and_returns(sim, connect, line):
     master.expect_raw(master.frame(request), master.frame(request) + master.frame(reply))
     sim.line(line, "babble", on=True)
     assert len(master.receive(300)) == 300
+
+
+@contextmanager
+def held_up(sim):
+    """What happens meanwhile reaches the simulator all at once, as on a busy machine."""
+    sim.process.send_signal(signal.SIGSTOP)
+    os.waitpid(sim.process.pid, os.WUNTRACED)
+    try:
+        yield
+    finally:
+        sim.process.send_signal(signal.SIGCONT)
+
+
+def test_a_master_keeps_its_reply_however_others_open_and_close_the_port(sim, connect):
+    with held_up(sim):
+        master = connect("heater")
+        connect("heater").close()
+    master.expect("03 0105 0001", "03 02 0000")
+    master.send("03 0105 0001")
+    assert select.select([master.fd], [], [], PATIENCE)[0]
+    openings = sim.line_stats("heater")["connections"]
+    connect("heater").close()
+    until(lambda: sim.line_stats("heater")["connections"] > openings)
+    assert master.receive(7) == master.frame("03 02 0000")
+
+
+def test_a_port_forgets_its_reply_when_all_masters_close_it_at_once(sim, connect):
+    first = connect("heater")
+    first.expect("03 0105 0001", "03 02 0000")
+    second = connect("heater")
+    second.send("03 0105 0001")
+    assert select.select([second.fd], [], [], PATIENCE)[0]
+    with held_up(sim):
+        first.close()
+        second.close()
+    master = connect("heater")
+    until(lambda: sim.line_stats("heater")["connections"] == 3)
+    assert not select.select([master.fd], [], [], 0)[0]
 
 
 def test_the_default_plant_cleans_up():

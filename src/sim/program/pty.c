@@ -8,6 +8,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <limits.h>
 #include <pty.h>
 #include <string.h>
 #include <sys/inotify.h>
@@ -56,10 +57,17 @@ static void take_notice(struct plant *plant, const struct inotify_event *notice)
 
 void pty_catch_up(struct plant *plant)
 {
-    /* Notices about a watched file carry no name, so they all have this size. */
-    struct inotify_event notice;
-    while (plant->pty_watcher && read(event_get_fd(plant->pty_watcher), &notice, sizeof notice) > 0)
-        take_notice(plant, &notice);
+    if (!plant->pty_watcher)
+        return;
+    char bytes[sizeof(struct inotify_event) + NAME_MAX + 1];
+    ssize_t length;
+    while ((length = read(event_get_fd(plant->pty_watcher), bytes, sizeof bytes)) > 0) {
+        struct inotify_event notice;
+        for (size_t at = 0; at < (size_t)length; at += sizeof notice + notice.len) {
+            memcpy(&notice, bytes + at, sizeof notice);
+            take_notice(plant, &notice);
+        }
+    }
 }
 
 static void on_notices(evutil_socket_t fd, short what, void *plant)
@@ -79,7 +87,12 @@ static int watch(struct plant *plant, const char *path)
             required(event_new(plant->base, fd, EV_READ | EV_PERSIST, on_notices, plant));
         event_add(plant->pty_watcher, NULL);
     }
-    return inotify_add_watch(event_get_fd(plant->pty_watcher), path, IN_OPEN | IN_CLOSE);
+    /* The kernel merges equal notices in a row, which would spoil the count of openers. Watching
+     * the directory as well puts a different notice between any two. */
+    int watcher = event_get_fd(plant->pty_watcher);
+    if (inotify_add_watch(watcher, "/dev/pts", IN_OPEN | IN_CLOSE) < 0)
+        return -1;
+    return inotify_add_watch(watcher, path, IN_OPEN | IN_CLOSE);
 }
 
 void pty_stop_watching(struct plant *plant)
