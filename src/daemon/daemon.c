@@ -16,8 +16,9 @@
 #include <sys/resource.h>
 #include <sysexits.h>
 
-/* Time for a write under way to end, within the two seconds that a stop may take. */
+/* Time for a write under way to end. */
 #define STOP_GRACE (1500 * MILLISECOND)
+_Static_assert(STOP_GRACE < 2 * SECOND, "a stop may take two seconds");
 #define STOP_CHECK_INTERVAL (10 * MILLISECOND)
 
 static const int handled_signals[] = {SIGHUP, SIGTERM, SIGINT};

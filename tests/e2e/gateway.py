@@ -41,8 +41,11 @@ def wait_until(condition, what="the condition", patience=PATIENCE):
 
 def free_port():
     """Below the kernel's range for outgoing connections, which might take it meanwhile."""
+    worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+    workers = int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", "1"))
     while True:
-        port = random.SystemRandom().randrange(10000, 32000)
+        # Each parallel worker has its own share, since a port stays free until its user binds it.
+        port = random.SystemRandom().randrange(10000 + worker, 32000, workers)
         with socket.socket() as probe:
             try:
                 probe.bind(("127.0.0.1", port))

@@ -170,8 +170,8 @@ def test_replies_in_pieces_and_among_stray_bytes_are_found(make_rig):
 
 
 def test_the_timeout_includes_wire_time(make_rig):
-    rig = make_rig("bus,pty,rtu,1200,8N1,heatpump=sinclair@1")  # its longest reply takes 740 ms
-    rig.device("heatpump")["timeout_ms"] = 400
+    rig = make_rig("bus,pty,rtu,300,8N1,heatpump=sinclair@1")  # its longest reply takes 3 s
+    rig.device("heatpump")["timeout_ms"] = 2000
     assert failures(rig.start(), "heatpump") == 0
 
 
@@ -234,8 +234,10 @@ def test_identity_is_read_over_ethernet_at_each_connect(running):
     gateway.wait_for("chiller.serial_number", "?B001")
 
 
-def test_a_babbling_line_harms_only_itself(running):
-    gateway, sim = running("heater", "oven")
+def test_a_babbling_line_harms_only_itself(make_rig):
+    rig = make_rig("heater", "oven")
+    rig.device("oven")["timeout_ms"] = 5000
+    gateway, sim = rig.start(), rig.sim
     lines = len(gateway.log_lines(""))
     sim.line("heater", "babble", on=True)
     gateway.wait_for_state("heater", "offline")

@@ -106,7 +106,7 @@ def test_a_terminal_gets_a_bar_and_an_interrupt_prints_the_findings(make_rig, cl
 
 
 def test_a_port_that_the_daemon_holds_is_left_alone(running):
-    gateway, sim = running("heater")
+    gateway, sim = running("heater", timeout_ms=5000)
     result = mbgatectl("scan", sim.endpoint("heater"))
     assert result.returncode == 69 and "in use" in result.stderr
     assert gateway.read("gateway.heater_failures") == 0

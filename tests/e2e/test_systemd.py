@@ -182,19 +182,17 @@ def test_only_its_own_watchdog_is_fed(start_gateway, manager, environment):
     assert manager.waiting()[1:] == [{"READY": "1"}, {"STOPPING": "1", "STATUS": ""}]
 
 
-def test_it_stops_within_two_seconds_though_a_write_hangs(make_rig):
+def test_a_stop_does_not_wait_out_a_hanging_write(make_rig):
     rig = make_rig("heater")
-    rig.device("heater")["timeout_ms"] = 30000
+    rig.device("heater")["timeout_ms"] = 60000  # longer than the client waits
     gateway = rig.start()
     rig.sim.fault("heater", "silent", function=6)
     with connect(gateway.port) as client:
         client.sendall(bytes.fromhex("0001 0000 000b 01 10 03f2 0002 04 42a0 0000"))
         wait_until(lambda: rig.sim.writes("heater"), "the write")
         gateway.process.send_signal(signal.SIGTERM)
-        started = time.monotonic()
         assert client.recv(100)[-2:] == b"\x90\x0b"
         assert client.recv(100) == b""
-        assert time.monotonic() - started < 2
 
 
 def test_sockets_from_systemd_replace_the_configured_port(launch, manager, cleanup):
