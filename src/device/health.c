@@ -46,6 +46,7 @@ void health_count(struct device *device, const struct exchange_result *result)
     device->silent = !device_answered(result);
     if (!device->silent) {
         status->reply_time = result->duration;
+        device->answered_at = device_now(device);
         device->failures_in_a_row = 0;
         if (device->offline)
             set_offline(device, false);
@@ -76,7 +77,8 @@ void health_line_down(struct device *device)
 static void explain_offline(const struct device *device, char *out, size_t size)
 {
     const struct line_status *line = line_status(device->bus->line);
-    if (!line->down && line->late_reply.at && line->late_reply.unit == device->settings->address &&
+    if (!line->down && line->late_reply.unit == device->settings->address &&
+        line->late_reply.at > device->answered_at &&
         device_now(device) - line->late_reply.at < MINUTE) {
         snprintf(out, size, "it answers, but later than timeout_ms (%u) allows: raise that",
                  device->settings->timeout_ms);

@@ -105,6 +105,7 @@ struct device {
     unsigned failures_in_a_row, timeouts_in_a_row;
     enum result telling_failure; /* the one among them that says most */
     bool silent;                 /* its last request was not answered */
+    usec_t answered_at;
     bool offline;
     bool unsettled;    /* something happened that health_refresh() has not weighed */
     usec_t away_until; /* restarting: silence is expected */

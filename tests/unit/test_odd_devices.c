@@ -78,6 +78,27 @@ a_slave_that_is_always_late_gives_no_wrong_value_and_the_log_names_the_timeout(v
         stage("m", MISHAP_LATE, late_ms, -1, NULL);
         assert_int_equal(watch_values(MINUTE), 0);
         assert_true(world_log_count(world, "later than timeout_ms (200) allows") > 0);
+        assert_int_equal(world_log_count(world, "no reply at all"), 0);
+    }
+}
+
+static void a_late_reply_is_not_blamed_for_a_later_outage(void **state)
+{
+    (void)state;
+    static const struct {
+        enum mishap_kind kind;
+        const char *cause;
+    } outages[] = {{MISHAP_DEAF, "no reply at all"}, {MISHAP_CORRUPT, "checksum errors"}};
+    for (size_t i = 0; i < sizeof outages / sizeof *outages; i++) {
+        start_generic(SERIAL, SCATTERED, "timeout_ms=200;");
+        world_run(world, SECOND);
+        stage("m", MISHAP_LATE, 220, 1, NULL);
+        world_run(world, 5 * SECOND);
+        assert_state("m", DEVICE_ONLINE);
+        stage("m", outages[i].kind, 3, -1, NULL);
+        world_run(world, 10 * SECOND);
+        assert_int_equal(world_log_count(world, "later than timeout_ms"), 0);
+        assert_int_equal(world_log_count(world, outages[i].cause), 1);
     }
 }
 
@@ -227,6 +248,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         WORLD_TEST(slow_replies_never_swap_values_where_no_probe_is_distinct),
         WORLD_TEST(a_slave_that_is_always_late_gives_no_wrong_value_and_the_log_names_the_timeout),
+        WORLD_TEST(a_late_reply_is_not_blamed_for_a_later_outage),
         WORLD_TEST(a_lost_poll_does_not_hold_up_a_write_to_a_single_register),
         WORLD_TEST(a_small_device_is_back_within_15_s),
         WORLD_TEST(one_address_that_brings_only_silence_does_not_hide_the_others),
