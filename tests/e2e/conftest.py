@@ -18,6 +18,8 @@ LINES = {
     "oven": "oven,pty,ascii,9600,7E1,oven=yamato-type-v@1",
 }
 OPTIONS = {"shimaden-pac46": {"rated_current": 100}, "rk-ssa": {"drain_voltage": 40}}
+# Outlasts a stall of the machine. A test that waits for timeouts may set a shorter one.
+TIMEOUT_MS = 2000
 
 
 @pytest.fixture
@@ -102,6 +104,8 @@ def make_rig(folder, cleanup, start_gateway):
     def make(*lines):
         rig = Rig(folder, [LINES.get(line, line) for line in lines or LINES], start_gateway)
         cleanup.callback(rig.finish)
+        for device in rig.config["devices"]:
+            device["timeout_ms"] = TIMEOUT_MS
         return rig
     return make
 

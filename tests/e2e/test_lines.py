@@ -7,6 +7,7 @@ import termios
 import pytest
 from pytest import approx
 
+from conftest import TIMEOUT_MS
 from gateway import Gateway, wait_until
 from process import descriptors, is_asleep
 
@@ -58,8 +59,10 @@ def test_the_daemon_serves_with_every_device_absent_and_finds_them_later(make_ri
     assert rig.sim.writes("heater") == []
 
 
-def test_a_silent_device_goes_offline_alone_and_recovers(running):
-    gateway, sim = running(SHARED_BUS)
+def test_a_silent_device_goes_offline_alone_and_recovers(make_rig):
+    rig = make_rig(SHARED_BUS)
+    rig.device("heater")["timeout_ms"] = 1000
+    gateway, sim = rig.start(), rig.sim
     sim.fault("heater", "silent")
     gateway.wait_for_state("heater", "offline")
     assert gateway.read_outcome(TAGS["heater"]) == 0x0B
@@ -143,7 +146,7 @@ def test_with_echo_set_the_echo_is_stripped_and_confirms_nothing(make_rig, line)
 @pytest.mark.parametrize("device", ["heater", "oven", "ssa"])
 def test_a_flawed_reply_stores_nothing_and_is_counted(make_rig, device):
     rig = make_rig(device)
-    rig.device(device)["timeout_ms"] = 300
+    rig.device(device)["timeout_ms"] = 1000
     rig.rules_may_break = True  # the simulator takes a truncated reply for a whole one
     gateway, sim = rig.start(), rig.sim
     before = gateway.words(1000, 125)
@@ -187,7 +190,7 @@ def test_a_late_tcp_reply_leaves_no_later_answer_behind(make_rig):
     rig = make_rig("bridge,tcp,mbap,0,8N1,heater=shimaden-pac46@1")
     gateway = rig.start()
     before = gateway.words(1000, 125)
-    rig.sim.fault("heater", "late", count=1, ms=400)
+    rig.sim.fault("heater", "late", count=1, ms=TIMEOUT_MS + 1000)
     wait_until(lambda: failures(gateway, "heater"))
     for _ in range(10):
         rig.wait_for_requests("heater", 1)
@@ -236,7 +239,7 @@ def test_identity_is_read_over_ethernet_at_each_connect(running):
 
 def test_a_babbling_line_harms_only_itself(make_rig):
     rig = make_rig("heater", "oven")
-    rig.device("oven")["timeout_ms"] = 5000
+    rig.device("heater")["timeout_ms"] = 1000
     gateway, sim = rig.start(), rig.sim
     lines = len(gateway.log_lines(""))
     sim.line("heater", "babble", on=True)

@@ -53,7 +53,8 @@ def test_each_device_is_recognised_and_its_entry_works(make_rig, folder, name):
 def test_all_devices_of_a_bus_are_found_through_an_echoing_adapter(make_rig):
     rig, port = scanned(make_rig, BUS)
     rig.sim.line("bus", "echo", on=True)
-    result = mbgatectl("scan", port, "--json", "--address=2-4,5", "--baud=9600", "--format=8n1")
+    result = mbgatectl("scan", port, "--json", "--address=2-4,5", "--baud=9600", "--format=8n1",
+                       "--timeout=1000")
     assert found(result) == [("shimaden-pac46", 2), ("sinclair", 3), ("yamato-type-v", 5)]
     assert json.loads(result.stdout)["complete"]
     assert_gentle(rig)
@@ -106,7 +107,7 @@ def test_a_terminal_gets_a_bar_and_an_interrupt_prints_the_findings(make_rig, cl
 
 
 def test_a_port_that_the_daemon_holds_is_left_alone(running):
-    gateway, sim = running("heater", timeout_ms=5000)
+    gateway, sim = running("heater")
     result = mbgatectl("scan", sim.endpoint("heater"))
     assert result.returncode == 69 and "in use" in result.stderr
     assert gateway.read("gateway.heater_failures") == 0
