@@ -59,10 +59,8 @@ def test_the_daemon_serves_with_every_device_absent_and_finds_them_later(make_ri
     assert rig.sim.writes("heater") == []
 
 
-def test_a_silent_device_goes_offline_alone_and_recovers(make_rig):
-    rig = make_rig(SHARED_BUS)
-    rig.device("heater")["timeout_ms"] = 1000
-    gateway, sim = rig.start(), rig.sim
+def test_a_silent_device_goes_offline_alone_and_recovers(running):
+    gateway, sim = running(SHARED_BUS, timeout_ms=1000)
     sim.fault("heater", "silent")
     gateway.wait_for_state("heater", "offline")
     assert gateway.read_outcome(TAGS["heater"]) == 0x0B
@@ -237,10 +235,8 @@ def test_identity_is_read_over_ethernet_at_each_connect(running):
     gateway.wait_for("chiller.serial_number", "?B001")
 
 
-def test_a_babbling_line_harms_only_itself(make_rig):
-    rig = make_rig("heater", "oven")
-    rig.device("heater")["timeout_ms"] = 1000
-    gateway, sim = rig.start(), rig.sim
+def test_a_babbling_line_harms_only_itself(running):
+    gateway, sim = running("heater", "oven", timeout_ms=1000)
     lines = len(gateway.log_lines(""))
     sim.line("heater", "babble", on=True)
     gateway.wait_for_state("heater", "offline")

@@ -1,6 +1,8 @@
 /* Devices with few registers, or with habits that defeat a simple master. */
 #include "fixture.h"
 
+#include <mbgate/memory.h>
+
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -89,7 +91,7 @@ static void a_late_reply_is_not_blamed_for_a_later_outage(void **state)
         enum mishap_kind kind;
         const char *cause;
     } outages[] = {{MISHAP_DEAF, "no reply at all"}, {MISHAP_CORRUPT, "checksum errors"}};
-    for (size_t i = 0; i < sizeof outages / sizeof *outages; i++) {
+    for (size_t i = 0; i < COUNT_OF(outages); i++) {
         start_generic(SERIAL, SCATTERED, "timeout_ms=200;");
         world_run(world, SECOND);
         stage("m", MISHAP_LATE, 220, 1, NULL);

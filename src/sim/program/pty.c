@@ -83,16 +83,17 @@ static int watch(struct plant *plant, const char *path)
         int fd = inotify_init1(IN_NONBLOCK | IN_CLOEXEC);
         if (fd < 0)
             return -1;
+        /* The kernel merges equal notices in a row, which would spoil the count of openers.
+         * Watching the directory as well puts a different notice between any two. */
+        if (inotify_add_watch(fd, "/dev/pts", IN_OPEN | IN_CLOSE) < 0) {
+            close(fd);
+            return -1;
+        }
         plant->pty_watcher =
             required(event_new(plant->base, fd, EV_READ | EV_PERSIST, on_notices, plant));
         event_add(plant->pty_watcher, NULL);
     }
-    /* The kernel merges equal notices in a row, which would spoil the count of openers. Watching
-     * the directory as well puts a different notice between any two. */
-    int watcher = event_get_fd(plant->pty_watcher);
-    if (inotify_add_watch(watcher, "/dev/pts", IN_OPEN | IN_CLOSE) < 0)
-        return -1;
-    return inotify_add_watch(watcher, path, IN_OPEN | IN_CLOSE);
+    return inotify_add_watch(event_get_fd(plant->pty_watcher), path, IN_OPEN | IN_CLOSE);
 }
 
 void pty_stop_watching(struct plant *plant)
