@@ -1,15 +1,6 @@
-# Each folder is a library that may use only those above it.
-subdir('base')
-subdir('modbus')
-subdir('points')
-subdir('drivers')
-subdir('settings')
-subdir('line')
-subdir('device')
-subdir('server')
-subdir('point_list')
-subdir('config')
-subdir('admin')
+subdir('lib')
+
+# The programs.
 subdir('daemon')
 subdir('ctl')
 subdir('sim')

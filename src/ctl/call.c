@@ -1,7 +1,7 @@
 #include "call.h"
 
-#include <mbgate/memory.h>
-#include <mbgate/network.h>
+#include <mbgate/base/memory.h>
+#include <mbgate/settings/network.h>
 
 #include <errno.h>
 #include <event2/buffer.h>

@@ -1,7 +1,7 @@
 /* `set` and `reload`. */
 #include "call.h"
 
-#include <mbgate/pdu.h>
+#include <mbgate/modbus/pdu.h>
 
 #include <errno.h>
 #include <signal.h>

@@ -1,7 +1,7 @@
 /* mbgatectl's commands. Each returns the exit code. */
 #pragma once
 
-#include <mbgate/clock.h>
+#include <mbgate/base/clock.h>
 
 #include <jansson.h>
 #include <sysexits.h>

@@ -1,7 +1,7 @@
 #include "ctl.h"
 
-#include <mbgate/memory.h>
-#include <mbgate/text.h>
+#include <mbgate/base/memory.h>
+#include <mbgate/base/text.h>
 
 #include <ctype.h>
 #include <getopt.h>

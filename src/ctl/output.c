@@ -1,7 +1,7 @@
 /* From the daemon's JSON to words. */
 #include "ctl.h"
 
-#include <mbgate/text.h>
+#include <mbgate/base/text.h>
 
 #include <math.h>
 #include <stdlib.h>

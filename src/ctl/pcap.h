@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include <mbgate/framing.h>
+#include <mbgate/modbus/framing.h>
 
 #include <stdio.h>
 

@@ -3,7 +3,7 @@
 
 #include "ctl.h"
 
-#include <mbgate/transport.h>
+#include <mbgate/line/transport.h>
 
 #define SETUPS_MAX 512
 #define CANDIDATES_MAX 16

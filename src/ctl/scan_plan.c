@@ -1,9 +1,9 @@
 /* From the options to the order in which settings and addresses are tried. */
 #include "scan.h"
 
-#include <mbgate/memory.h>
-#include <mbgate/network.h>
-#include <mbgate/text.h>
+#include <mbgate/base/memory.h>
+#include <mbgate/base/text.h>
+#include <mbgate/settings/network.h>
 
 #include <ctype.h>
 #include <stdlib.h>

@@ -1,8 +1,8 @@
 /* A scan's progress, and its findings as configuration. */
 #include "scan.h"
 
-#include <mbgate/memory.h>
-#include <mbgate/text.h>
+#include <mbgate/base/memory.h>
+#include <mbgate/base/text.h>
 
 #include <ctype.h>
 #include <stdlib.h>

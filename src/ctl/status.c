@@ -1,7 +1,7 @@
 #include "call.h"
 #include "table.h"
 
-#include <mbgate/text.h>
+#include <mbgate/base/text.h>
 
 static struct phrase count_at(const json_t *object, const char *key)
 {

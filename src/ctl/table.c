@@ -1,7 +1,7 @@
 #include "table.h"
 
-#include <mbgate/memory.h>
-#include <mbgate/text.h>
+#include <mbgate/base/memory.h>
+#include <mbgate/base/text.h>
 
 #include <stdlib.h>
 

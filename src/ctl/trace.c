@@ -1,7 +1,7 @@
 #include "call.h"
 #include "pcap.h"
 
-#include <mbgate/text.h>
+#include <mbgate/base/text.h>
 
 #include <errno.h>
 #include <stdlib.h>

@@ -2,7 +2,7 @@
 #include "call.h"
 #include "table.h"
 
-#include <mbgate/text.h>
+#include <mbgate/base/text.h>
 
 #define DEFAULT_INTERVAL_MS 250
 

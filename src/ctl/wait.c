@@ -1,7 +1,7 @@
 /* Waiting that a signal can end. */
 #include "ctl.h"
 
-#include <mbgate/memory.h>
+#include <mbgate/base/memory.h>
 
 #include <poll.h>
 #include <signal.h>

@@ -1,6 +1,6 @@
 #include "changes.h"
 
-#include <mbgate/network.h>
+#include <mbgate/settings/network.h>
 
 #include <string.h>
 

@@ -1,7 +1,7 @@
 #pragma once
 
-#include <mbgate/report.h>
-#include <mbgate/settings.h>
+#include <mbgate/base/report.h>
+#include <mbgate/settings/settings.h>
 
 /* Adds a note for each difference, and a warning where a SCADA's tags would read something else. */
 void describe_changes(const struct settings *old, const struct settings *next,

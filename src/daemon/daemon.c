@@ -3,11 +3,12 @@
 #include "changes.h"
 #include "systemd.h"
 
-#include <mbgate/admin.h>
-#include <mbgate/config.h>
-#include <mbgate/log.h>
-#include <mbgate/memory.h>
-#include <mbgate/server.h>
+#include <mbgate/base/log.h>
+#include <mbgate/base/memory.h>
+#include <mbgate/config/config.h>
+#include <mbgate/control/control.h>
+#include <mbgate/server/server.h>
+#include <mbgate/web/web.h>
 
 #include <errno.h>
 #include <event2/event.h>
@@ -36,7 +37,9 @@ struct daemon {
     struct clock *clock;
     struct plant *plant;
     struct server *server;
-    struct admin *admin;
+    struct state *state;
+    struct control *control;
+    struct web *web;
     struct listeners *doors[DOOR_COUNT];
     struct supervision *supervision;
     struct event *signals[COUNT_OF(handled_signals)];
@@ -77,7 +80,7 @@ static void apply(struct daemon *daemon, struct settings *settings)
 {
     plant_apply(daemon->plant, settings);
     server_refresh(daemon->server);
-    admin_refresh(daemon->admin);
+    control_refresh(daemon->control);
 }
 
 /* All or nothing: what can fail is tried before anything changes. */
@@ -170,9 +173,11 @@ static void create_parts(struct daemon *daemon)
     daemon->plant = plant_create(daemon->clock, system_transport_create, daemon->base);
     daemon->server = server_create(daemon->base, daemon->plant);
     daemon->doors[MODBUS_DOOR] = server_listeners(daemon->server);
-    daemon->admin = admin_create(daemon->base, daemon->plant, daemon->server, reload, daemon);
-    daemon->doors[CONTROL_DOOR] = admin_control_listeners(daemon->admin);
-    daemon->doors[WEB_DOOR] = admin_web_listeners(daemon->admin);
+    daemon->state = state_create(daemon->base, daemon->plant, daemon->server);
+    daemon->control = control_create(daemon->state, reload, daemon);
+    daemon->web = web_create(daemon->state);
+    daemon->doors[CONTROL_DOOR] = control_listeners(daemon->control);
+    daemon->doors[WEB_DOOR] = web_listeners(daemon->web);
     daemon->supervision = supervision_create(daemon->plant);
     inherit_sockets(daemon->doors[MODBUS_DOOR]);
     timer_init(&daemon->stop_timer, daemon->clock, check_stop, daemon);
@@ -189,7 +194,9 @@ static void destroy_parts(struct daemon *daemon)
         event_free(daemon->signals[i]);
     timer_cancel(&daemon->stop_timer);
     supervision_destroy(daemon->supervision);
-    admin_destroy(daemon->admin);
+    web_destroy(daemon->web);
+    control_destroy(daemon->control);
+    state_destroy(daemon->state);
     /* Before the server, so that its last answers can still be sent. */
     plant_destroy(daemon->plant);
     server_destroy(daemon->server);

@@ -1,9 +1,9 @@
 /* The journal's native protocol. sd_journal_send() would hold the loop while journald is busy. */
 #include "systemd.h"
 
-#include <mbgate/log.h>
-#include <mbgate/memory.h>
-#include <mbgate/text.h>
+#include <mbgate/base/log.h>
+#include <mbgate/base/memory.h>
+#include <mbgate/base/text.h>
 
 #include <stdio.h>
 #include <stdlib.h>

@@ -1,10 +1,10 @@
 #include "daemon.h"
 #include "systemd.h"
 
-#include <mbgate/config.h>
-#include <mbgate/log.h>
-#include <mbgate/map.h>
-#include <mbgate/memory.h>
+#include <mbgate/base/log.h>
+#include <mbgate/base/memory.h>
+#include <mbgate/config/config.h>
+#include <mbgate/tag_list/tag_list.h>
 
 #include <getopt.h>
 #include <signal.h>

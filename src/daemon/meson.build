@@ -5,6 +5,6 @@ mbgated = executable(
   'journal.c',
   'main.c',
   'supervision.c',
-  dependencies: [admin, config, libsystemd],
+  dependencies: [config, control, web, libsystemd],
   install: true,
 )

@@ -1,8 +1,8 @@
 #include "systemd.h"
 
-#include <mbgate/log.h>
-#include <mbgate/memory.h>
-#include <mbgate/text.h>
+#include <mbgate/base/log.h>
+#include <mbgate/base/memory.h>
+#include <mbgate/base/text.h>
 
 #include <stdio.h>
 #include <stdlib.h>

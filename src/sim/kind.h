@@ -3,7 +3,7 @@
 
 #include "model.h"
 
-#include <mbgate/memory.h>
+#include <mbgate/base/memory.h>
 
 /* A key is a space and an address in one number, so that a neighbour is key + 1. */
 #define KEY(space, address) ((unsigned)(space) << 16 | (unsigned)(address))

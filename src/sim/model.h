@@ -1,8 +1,8 @@
 /* A simulated device. Pure: no I/O, and time is passed in. */
 #pragma once
 
-#include <mbgate/clock.h>
-#include <mbgate/pdu.h>
+#include <mbgate/base/clock.h>
+#include <mbgate/modbus/pdu.h>
 
 struct model;
 

@@ -1,8 +1,8 @@
 /* A configuration is either refused with a reason, or fit to be mapped. */
 #include "fuzz.h"
 
-#include <mbgate/config.h>
-#include <mbgate/map.h>
+#include <mbgate/config/config.h>
+#include <mbgate/tag_list/tag_list.h>
 
 #include <stdlib.h>
 

@@ -3,7 +3,7 @@ fuzz_targets = {
   'rtu_replies': ['replies.c', '-DFUZZ_FRAMING=FRAMING_RTU', line],
   'ascii_replies': ['replies.c', '-DFUZZ_FRAMING=FRAMING_ASCII', line],
   'mbap_replies': ['replies.c', '-DFUZZ_FRAMING=FRAMING_MBAP', line],
-  'config': ['config.c', [], [config, admin]],
+  'config': ['config.c', [], [config, tag_list]],
   'point_list': ['point_list.c', [], point_list],
 }
 

@@ -1,7 +1,7 @@
 /* Any bytes give an error, or a driver that keeps the rules on which the core relies. */
-#include <mbgate/point_list.h>
-#include <mbgate/text.h>
-#include <mbgate/text_file.h>
+#include <mbgate/base/text.h>
+#include <mbgate/base/text_file.h>
+#include <mbgate/point_list/point_list.h>
 
 #include <math.h>
 #include <stdlib.h>

@@ -1,6 +1,6 @@
 #include "checks.h"
 
-#include <mbgate/text.h>
+#include <mbgate/base/text.h>
 
 #include <string.h>
 

@@ -3,8 +3,8 @@
 
 #include "../support/cmocka_all.h"
 
-#include <mbgate/memory.h>
-#include <mbgate/point_list.h>
+#include <mbgate/base/memory.h>
+#include <mbgate/point_list/point_list.h>
 
 /* For the lists that follow. Each LIST_TEST begins with the defaults. */
 extern struct point_list_options options;

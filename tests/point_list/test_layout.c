@@ -1,7 +1,7 @@
 /* Places in the block, the device's limits, and the fingerprint. */
 #include "checks.h"
 
-#include <mbgate/text.h>
+#include <mbgate/base/text.h>
 
 #define HEADER "name,address,type,position,access\n"
 

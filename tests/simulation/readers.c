@@ -1,6 +1,6 @@
 #include "simulation.h"
 
-#include <mbgate/memory.h>
+#include <mbgate/base/memory.h>
 
 #define TRACE_LENGTH 32
 

@@ -1,6 +1,6 @@
 #include "simulation.h"
 
-#include <mbgate/memory.h>
+#include <mbgate/base/memory.h>
 
 #include <stdarg.h>
 #include <stdio.h>

@@ -1,7 +1,7 @@
 #include "simulation.h"
 
-#include <mbgate/memory.h>
-#include <mbgate/text.h>
+#include <mbgate/base/memory.h>
+#include <mbgate/base/text.h>
 
 #include <stdio.h>
 #include <string.h>

@@ -1,8 +1,8 @@
 /* No input can stall a scheduler, so the linker puts a stand-in in place of the plant's verdict. */
 #include "systemd.h"
 
-#include <mbgate/config.h>
-#include <mbgate/log.h>
+#include <mbgate/base/log.h>
+#include <mbgate/config/config.h>
 
 #include <setjmp.h>
 #include <stdarg.h>

@@ -1,7 +1,7 @@
 #include "client.h"
 
-#include <mbgate/memory.h>
-#include <mbgate/text.h>
+#include <mbgate/base/memory.h>
+#include <mbgate/base/text.h>
 
 #include <math.h>
 #include <stdlib.h>

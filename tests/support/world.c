@@ -1,9 +1,9 @@
 #include "world.h"
 
-#include <mbgate/config.h>
-#include <mbgate/log.h>
-#include <mbgate/memory.h>
-#include <mbgate/text.h>
+#include <mbgate/base/log.h>
+#include <mbgate/base/memory.h>
+#include <mbgate/base/text.h>
+#include <mbgate/config/config.h>
 
 #include <stdio.h>
 #include <stdlib.h>

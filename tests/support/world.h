@@ -3,7 +3,7 @@
 
 #include "wire.h"
 
-#include <mbgate/service.h>
+#include <mbgate/server/service.h>
 
 #define WIRES_MAX 8
 #define LOG_SIZE 65536

@@ -1,7 +1,7 @@
 /* The SSA's commands and sequences. */
 #include "fixture.h"
 
-#include <mbgate/text.h>
+#include <mbgate/base/text.h>
 
 #include <math.h>
 #include <stdlib.h>

@@ -1,10 +1,10 @@
 #include "cmocka_all.h"
 #include "random.h"
 
-#include <mbgate/log.h>
-#include <mbgate/memory.h>
-#include <mbgate/network.h>
-#include <mbgate/text.h>
+#include <mbgate/base/log.h>
+#include <mbgate/base/memory.h>
+#include <mbgate/base/text.h>
+#include <mbgate/settings/network.h>
 
 #include <string.h>
 

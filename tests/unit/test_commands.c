@@ -1,7 +1,7 @@
 /* What the chiller, the regulator, the heat pump and the controller each receive. */
 #include "fixture.h"
 
-#include <mbgate/memory.h>
+#include <mbgate/base/memory.h>
 
 #include <math.h>
 #include <stdio.h>

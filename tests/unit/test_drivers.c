@@ -1,10 +1,10 @@
 /* Walks all drivers for what the core takes for granted. */
 #include "cmocka_all.h"
 
-#include "../../src/device/plan.h"
+#include "../../src/lib/plant/plan.h"
 
-#include <mbgate/memory.h>
-#include <mbgate/text.h>
+#include <mbgate/base/memory.h>
+#include <mbgate/base/text.h>
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,7 +1,7 @@
 #include "cmocka_all.h"
 
-#include <mbgate/framing.h>
-#include <mbgate/memory.h>
+#include <mbgate/base/memory.h>
+#include <mbgate/modbus/framing.h>
 
 #include <stdio.h>
 #include <stdlib.h>

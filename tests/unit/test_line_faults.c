@@ -1,7 +1,7 @@
 /* Faults on a line, in virtual time. */
 #include "fixture.h"
 
-#include <mbgate/memory.h>
+#include <mbgate/base/memory.h>
 
 #include <math.h>
 #include <string.h>

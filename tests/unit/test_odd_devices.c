@@ -1,7 +1,7 @@
 /* Devices with few registers, or with habits that defeat a simple master. */
 #include "fixture.h"
 
-#include <mbgate/memory.h>
+#include <mbgate/base/memory.h>
 
 #include <math.h>
 #include <stdio.h>

@@ -5,7 +5,7 @@
 #include "fixture.h"
 #include "random.h"
 
-#include <mbgate/memory.h>
+#include <mbgate/base/memory.h>
 
 #include <inttypes.h>
 #include <math.h>

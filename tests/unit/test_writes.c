@@ -1,8 +1,8 @@
 /* The rules for writes that hold for every driver: what the device receives, and nothing else. */
 #include "fixture.h"
 
-#include <mbgate/memory.h>
-#include <mbgate/text.h>
+#include <mbgate/base/memory.h>
+#include <mbgate/base/text.h>
 
 #include <math.h>
 

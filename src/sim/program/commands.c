@@ -3,8 +3,8 @@
 #include "control.h"
 #include "reply.h"
 
-#include <mbgate/memory.h>
-#include <mbgate/text.h>
+#include <mbgate/base/memory.h>
+#include <mbgate/base/text.h>
 
 #include <errno.h>
 #include <stdlib.h>

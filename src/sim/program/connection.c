@@ -1,7 +1,7 @@
 /* Reads a master's bytes and cuts them into frames. */
 #include "reply.h"
 
-#include <mbgate/memory.h>
+#include <mbgate/base/memory.h>
 
 #include <errno.h>
 #include <stdlib.h>

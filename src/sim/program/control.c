@@ -1,7 +1,7 @@
 #include "control.h"
 
-#include <mbgate/memory.h>
-#include <mbgate/text.h>
+#include <mbgate/base/memory.h>
+#include <mbgate/base/text.h>
 
 #include <errno.h>
 #include <event2/buffer.h>

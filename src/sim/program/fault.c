@@ -1,6 +1,6 @@
 #include "fault.h"
 
-#include <mbgate/memory.h>
+#include <mbgate/base/memory.h>
 
 #include <stdlib.h>
 #include <string.h>

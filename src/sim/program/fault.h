@@ -1,8 +1,8 @@
 /* Faults that a test stages on a device, and what they do to its replies. */
 #pragma once
 
-#include <mbgate/clock.h>
-#include <mbgate/framing.h>
+#include <mbgate/base/clock.h>
+#include <mbgate/modbus/framing.h>
 
 #define NOISE_MAX 256
 #define FAULT_ANY (-1)

@@ -1,6 +1,6 @@
 #include "journal.h"
 
-#include <mbgate/memory.h>
+#include <mbgate/base/memory.h>
 
 #include <stdarg.h>
 #include <stdlib.h>

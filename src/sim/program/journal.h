@@ -1,7 +1,7 @@
 /* What masters have asked for, and which rules they have broken. Both records are bounded. */
 #pragma once
 
-#include <mbgate/pdu.h>
+#include <mbgate/modbus/pdu.h>
 
 #include <jansson.h>
 

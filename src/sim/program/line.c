@@ -1,7 +1,7 @@
 /* A line's wire: its speed, whether it is there at all, and its noise. */
 #include "reply.h"
 
-#include <mbgate/memory.h>
+#include <mbgate/base/memory.h>
 
 #include <errno.h>
 #include <stdlib.h>

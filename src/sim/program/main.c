@@ -1,7 +1,7 @@
 /* mbgate-sim: options, the working folder, and the event loop. */
 #include "control.h"
 
-#include <mbgate/memory.h>
+#include <mbgate/base/memory.h>
 
 #include <errno.h>
 #include <getopt.h>

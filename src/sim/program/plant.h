@@ -5,7 +5,7 @@
 #include "journal.h"
 #include "model.h"
 
-#include <mbgate/framing.h>
+#include <mbgate/modbus/framing.h>
 
 #include <event2/event.h>
 #include <limits.h>

@@ -4,7 +4,7 @@
  */
 #include "reply.h"
 
-#include <mbgate/memory.h>
+#include <mbgate/base/memory.h>
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,8 +1,8 @@
 /* Reads NAME,TRANSPORT,FRAMING,BAUD,FORMAT,DEVICE... into a line and its devices. */
 #include "plant.h"
 
-#include <mbgate/memory.h>
-#include <mbgate/text.h>
+#include <mbgate/base/memory.h>
+#include <mbgate/base/text.h>
 
 #include <ctype.h>
 #include <stdlib.h>

@@ -1,7 +1,7 @@
 /* A line on a loopback port. */
 #include "plant.h"
 
-#include <mbgate/memory.h>
+#include <mbgate/base/memory.h>
 
 #include <netinet/in.h>
 #include <netinet/tcp.h>

@@ -1,0 +1,106 @@
+/* Modbus PDUs. Values travel as one uint16_t each, whether they are registers or bits. */
+#pragma once
+
+#include <mbgate/modbus/span.h>
+
+#include <modbus.h>
+#include <stddef.h>
+
+#define FC_DIAGNOSTICS 0x08
+#define FC_IDENTIFICATION 0x2B
+#define FC_EXCEPTION_FLAG 0x80
+
+enum exception {
+    EXCEPTION_NONE = 0,
+    EXCEPTION_FUNCTION = MODBUS_EXCEPTION_ILLEGAL_FUNCTION,
+    EXCEPTION_ADDRESS = MODBUS_EXCEPTION_ILLEGAL_DATA_ADDRESS,
+    EXCEPTION_VALUE = MODBUS_EXCEPTION_ILLEGAL_DATA_VALUE,
+    EXCEPTION_FAILURE = MODBUS_EXCEPTION_SLAVE_OR_SERVER_FAILURE,
+    EXCEPTION_BUSY = MODBUS_EXCEPTION_SLAVE_OR_SERVER_BUSY,
+    EXCEPTION_NO_PATH = MODBUS_EXCEPTION_GATEWAY_PATH,
+    EXCEPTION_NO_ANSWER = MODBUS_EXCEPTION_GATEWAY_TARGET,
+};
+
+/* How an exchange with a device ended. */
+enum result {
+    RESULT_OK,
+    RESULT_EXCEPTION,
+    RESULT_TIMEOUT, /* not one byte came back */
+    RESULT_NOISE,   /* bytes, but nothing like a reply */
+    RESULT_WRONG_UNIT,
+    RESULT_WRONG_FUNCTION,
+    RESULT_WRONG_LENGTH,
+    RESULT_WRONG_ECHO, /* a write was confirmed with another address or value */
+    RESULT_BAD_CHECKSUM,
+    RESULT_LINK_LOST,
+    RESULT_COUNT,
+};
+
+struct pdu {
+    uint16_t length;
+    uint8_t bytes[MODBUS_MAX_PDU_LENGTH];
+};
+
+/* A well-formed read or write. `data` points into the bytes that were parsed. */
+struct request {
+    uint8_t function;
+    bool writes;
+    struct span span;
+    const uint8_t *data;
+};
+
+static inline uint16_t get_be16(const uint8_t *bytes)
+{
+    return (uint16_t)(bytes[0] << 8 | bytes[1]);
+}
+
+static inline void put_be16(uint8_t *bytes, unsigned value)
+{
+    bytes[0] = (uint8_t)(value >> 8);
+    bytes[1] = (uint8_t)value;
+}
+
+static inline bool function_reads(unsigned function)
+{
+    return function >= SPACE_COIL && function <= SPACE_INPUT;
+}
+
+static inline bool result_is_reply(enum result result)
+{
+    return result == RESULT_OK || result == RESULT_EXCEPTION;
+}
+
+/* FC5 and FC6, whose normal reply is a copy of the request. */
+static inline bool pdu_confirms_by_echo(const struct pdu *request)
+{
+    return request->bytes[0] == MODBUS_FC_WRITE_SINGLE_COIL ||
+           request->bytes[0] == MODBUS_FC_WRITE_SINGLE_REGISTER;
+}
+
+/* The bytes that the values of `span` take in a PDU. */
+static inline size_t pdu_data_size(struct span span)
+{
+    return space_has_bits(span.space) ? (span.count + 7U) / 8 : span.count * 2U;
+}
+
+/* A lower-case identifier, for counters. */
+const char *result_name(enum result result);
+/* The standard meaning of an exception code, in words. */
+const char *exception_text(unsigned code);
+
+/* The master's side. */
+void pdu_build_read(struct pdu *pdu, struct span span);
+/* `function` is 5, 6, 15 or 16. */
+void pdu_build_write(struct pdu *pdu, unsigned function, struct span span, const uint16_t *values);
+/* The length of the normal reply to a request that was built here. */
+size_t pdu_reply_length(const struct pdu *request);
+enum result pdu_check_reply(const struct pdu *request, const uint8_t *reply, size_t length);
+/* `reply` has passed pdu_check_reply() for a read of `span`. */
+void pdu_reply_values(const struct pdu *reply, struct span span, uint16_t *values);
+
+/* The slave's side. Anything but a valid FC1-6, 15 or 16 gives the exception that it earns. */
+enum exception pdu_parse_request(const uint8_t *bytes, size_t length, struct request *request);
+void pdu_request_values(const struct request *request, uint16_t *values);
+/* These write a reply PDU and return its length. */
+size_t pdu_put_values(uint8_t *out, unsigned function, struct span span, const uint16_t *values);
+size_t pdu_put_exception(uint8_t *out, unsigned function, unsigned code);

@@ -1,0 +1,35 @@
+/* All lines and devices of one configuration, and the change from one to the next. */
+#pragma once
+
+#include <mbgate/plant/device.h>
+
+struct plant *plant_create(struct clock *clock, transport_factory *create_transport, void *context);
+/* Writes that have not ended get exception 0B. */
+void plant_destroy(struct plant *plant);
+
+/*
+ * Holds the settings. Unchanged lines and devices carry on; the others finish a write that is under
+ * way and go. Device pointers from before the call are void.
+ */
+void plant_apply(struct plant *plant, struct settings *settings);
+/* Stops polling and taking requests. Follow with plant_destroy() once it is no longer writing. */
+void plant_wind_down(struct plant *plant);
+bool plant_is_writing(const struct plant *plant);
+
+const struct settings *plant_settings(const struct plant *plant);
+struct clock *plant_clock(const struct plant *plant);
+usec_t plant_uptime(const struct plant *plant);
+/* By their index in the settings. */
+struct device *plant_device(const struct plant *plant, size_t index);
+struct line *plant_line(const struct plant *plant, size_t index);
+/* NULL if there is none. */
+struct device *plant_find_device(const struct plant *plant, const char *name);
+size_t plant_answering_count(const struct plant *plant);
+
+/* The name of a line whose scheduler has stopped making progress, or NULL. */
+const char *plant_stalled_line(const struct plant *plant);
+/* Sees the traffic of all lines. A zeroed tap ends that. */
+void plant_set_tap(struct plant *plant, struct line_tap tap);
+/* Logs a write that was refused before it reached any device. */
+void plant_log_stray_write(struct plant *plant, const char *client, const char *target,
+                           const char *value, enum exception code, const char *reason);

@@ -1,0 +1,97 @@
+/* What can be wrong with a device although each of its keys is right. */
+#include "sections.h"
+
+#include <mbgate/base/text.h>
+
+#include <stdio.h>
+#include <string.h>
+
+static void check_address(const struct reader *reader, const struct device_settings *device)
+{
+    const struct link_rules *rules = &device->driver->link;
+    unsigned address = device->address;
+    bool direct =
+        device->line->framing == FRAMING_MBAP && (address == 0 || address == UNIT_COUNT - 1);
+    if (!direct && (address < rules->first_address || address > rules->last_address))
+        reader_error(reader, "address", "address is %u; %s takes %u to %u", address,
+                     device->driver->name, rules->first_address, rules->last_address);
+    else if (address && address == rules->forbidden_address)
+        reader_error(reader, "address", "address is %u, which %s reserves; choose another", address,
+                     device->driver->name);
+}
+
+void check_link(const struct reader *reader, const struct device_settings *device)
+{
+    const struct driver *driver = device->driver;
+    const struct link_rules *rules = &driver->link;
+    const struct line_settings *line = device->line;
+    const char *formats = line->framing == FRAMING_RTU ? rules->rtu_formats : rules->ascii_formats;
+    char baud[16];
+    snprintf(baud, sizeof baud, "%u", line->baud);
+
+    if (!word_listed(rules->framings, framing_name(line->framing)))
+        reader_error(reader, "line", "line \"%s\" has %s framing, but %s needs one of: %s",
+                     line->name, framing_name(line->framing), driver->name, rules->framings);
+    else if (line->format[0] && !word_listed(formats, line->format))
+        reader_error(reader, "line",
+                     "line \"%s\" has format %s, but with %s framing %s needs one of: %s",
+                     line->name, line->format, framing_name(line->framing), driver->name, formats);
+    if (line->baud && !word_listed(rules->bauds, baud))
+        setting_report(
+            reader->document, rules->other_bauds_exist ? SEVERITY_WARNING : SEVERITY_ERROR,
+            reader_place(reader, "line"), "line \"%s\" runs at %s baud, but %s %s one of: %s",
+            line->name, baud, driver->name, rules->other_bauds_exist ? "normally uses" : "needs",
+            rules->bauds);
+    check_address(reader, device);
+    if (driver->longest_poll_ms && device->poll_ms > driver->longest_poll_ms)
+        setting_report(reader->document, SEVERITY_WARNING, reader_place(reader, "poll_ms"),
+                       "poll_ms is %u; keep it at %u or less: %s", device->poll_ms,
+                       driver->longest_poll_ms, driver->long_poll_warning);
+}
+
+static void check_pair(const struct reader *reader, const struct device_settings *device,
+                       const struct device_settings *other, unsigned other_line)
+{
+    if (device->name[0] && strcmp(device->name, other->name) == 0)
+        reader_error(reader, "name",
+                     "the name \"%s\" is taken by the device on line %u; give each its own",
+                     device->name, other_line);
+    if (device->block && device->block == other->block && device->table == other->table)
+        reader_error(
+            reader, "block",
+            "block %u is taken by \"%s\"; choose a free block from 1 to %d, or another table",
+            device->block, other->name, BLOCK_LAST);
+    if (device->unit != NO_UNIT && device->unit == other->unit)
+        reader_error(reader, "unit",
+                     "unit %d is taken by the view of \"%s\"; choose a free unit id", device->unit,
+                     other->name);
+    if (device->unit == (int)other->table && other->table != device->owner->unit)
+        reader_error(reader, "unit", "unit %d is the table of \"%s\"; choose a free unit id",
+                     device->unit, other->name);
+    if ((int)device->table == other->unit && device->table != device->owner->unit)
+        reader_error(reader, "table",
+                     "table %u is the unit id of the view of \"%s\"; choose a free one",
+                     device->table, other->name);
+    /* A spare that is switched off may keep the address of the device that it replaces. */
+    if (device->line && device->line == other->line && device->address == other->address &&
+        device->enabled && other->enabled)
+        reader_error(
+            reader, "address",
+            "address %u on line \"%s\" is taken by \"%s\"; each device on a line needs its own",
+            device->address, device->line->name, other->name);
+}
+
+void check_clashes(const struct reader *reader, const config_setting_t *entries,
+                   const struct device_settings *device)
+{
+    const struct settings *settings = device->owner;
+    if (device->unit == (int)settings->unit || device->unit == (int)device->table)
+        reader_error(reader, "unit",
+                     "unit %d is the unit id of a unified table; choose another for the view",
+                     device->unit);
+    size_t errors = reader->document->report->errors;
+    for (unsigned i = 0;
+         &settings->devices[i] != device && reader->document->report->errors - errors < 4; i++)
+        check_pair(reader, device, &settings->devices[i],
+                   setting_origin(reader->document, list_element(entries, i)).line);
+}

@@ -1,0 +1,23 @@
+/* The requests on a line whose replies may still come. */
+#pragma once
+
+#include <mbgate/line/line.h>
+
+struct unanswered {
+    struct open_request *requests;
+    size_t count, capacity;
+};
+
+void unanswered_release(struct unanswered *list);
+void unanswered_add(struct unanswered *list, const struct exchange *exchange, usec_t now);
+/* A device answers in order, so a reply that can only be this request's closes all before it. */
+void unanswered_note_reply(struct unanswered *list, const struct exchange *exchange,
+                           enum result result, usec_t now);
+void unanswered_expire(struct unanswered *list, usec_t now);
+
+bool unanswered_has_function(const struct unanswered *list, uint8_t unit,
+                             const struct pdu *request);
+/* Whether the normal reply to one of them looks like that to `request`. */
+bool unanswered_has_shape(const struct unanswered *list, uint8_t unit, const struct pdu *request);
+/* Lets the unit's requests expire, and returns when. */
+usec_t unanswered_give_up(struct unanswered *list, uint8_t unit, usec_t now);

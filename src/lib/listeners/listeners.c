@@ -1,0 +1,238 @@
+#include <mbgate/base/log.h>
+#include <mbgate/base/memory.h>
+#include <mbgate/base/text.h>
+#include <mbgate/listeners/listeners.h>
+#include <mbgate/settings/network.h>
+
+#include <errno.h>
+#include <event2/event.h>
+#include <libgen.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/queue.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#define ACCEPT_PAUSE_US 200000
+#define ACCEPT_LOG_EVERY 300 /* pauses, which makes a minute */
+
+struct listener {
+    LIST_ENTRY(listener) link;
+    struct listeners *set;
+    struct endpoint endpoint;
+    struct evconnlistener *socket; /* NULL while it has made way for a new one */
+    void *adopted;
+    struct event *pause;
+    unsigned pauses;
+    bool is_new, wanted;
+};
+
+struct listeners {
+    struct event_base *base;
+    const struct listener_hooks *hooks;
+    void *owner;
+    bool inherited;
+};
+
+/* Of all sets. An adopter replaces the argument of the error callback, which must search. */
+static LIST_HEAD(, listener) all;
+
+/* NOLINTBEGIN(bugprone-macro-parentheses): `each` is declared */
+#define EACH_LISTENER(each, of_set) \
+    for (struct listener *each = LIST_FIRST(&all), *next; each; each = next) \
+        if (next = LIST_NEXT(each, link), (each)->set == (of_set))
+/* NOLINTEND(bugprone-macro-parentheses) */
+
+static void on_pause_over(evutil_socket_t fd, short what, void *argument)
+{
+    (void)fd;
+    (void)what;
+    evconnlistener_enable(argument);
+}
+
+/* Out of descriptors, the connection stays in the queue, and the loop would spin on it. */
+static void on_accept_error(struct evconnlistener *socket, void *ignored)
+{
+    (void)ignored;
+    int error = errno;
+    struct listener *listener = LIST_FIRST(&all);
+    while (listener->socket != socket)
+        listener = LIST_NEXT(listener, link);
+    if (listener->pauses++ % ACCEPT_LOG_EVERY == 0)
+        log_message(LOG_ERR, NO_SUBJECT, "cannot accept a connection on %s: %s",
+                    listener->endpoint.text, strerror(error));
+    evconnlistener_disable(socket);
+    evtimer_add(listener->pause, (&(struct timeval){0, ACCEPT_PAUSE_US}));
+}
+
+/* A socket file left by a crash is removed; one that a program still answers on is not. */
+static void clear_path(const struct endpoint *endpoint)
+{
+    char folder[ENDPOINT_TEXT_SIZE];
+    text_copy(folder, sizeof folder, endpoint->text);
+    mkdir(dirname(folder), 0750);
+    struct stat file;
+    if (lstat(endpoint->text, &file) != 0 || !S_ISSOCK(file.st_mode))
+        return;
+    int probe = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    if (probe < 0)
+        return;
+    if (connect(probe, (const struct sockaddr *)&endpoint->address, endpoint->length) != 0 &&
+        errno == ECONNREFUSED)
+        unlink(endpoint->text);
+    close(probe);
+}
+
+static int bind_socket(const struct endpoint *endpoint)
+{
+    int family = endpoint->address.ss_family;
+    if (family == AF_UNIX)
+        clear_path(endpoint);
+    int fd = socket(family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    if (fd < 0)
+        return -1;
+    setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int));
+    if (family == AF_INET6)
+        setsockopt(fd, IPPROTO_IPV6, IPV6_V6ONLY, &(int){endpoint->ipv6_only}, sizeof(int));
+    mode_t mask = umask(0117); /* a socket file is for its owner and group */
+    bool bound = bind(fd, (const struct sockaddr *)&endpoint->address, endpoint->length) == 0;
+    umask(mask);
+    if (bound && listen(fd, SOMAXCONN) == 0)
+        return fd;
+    int error = errno;
+    close(fd);
+    errno = error;
+    return -1;
+}
+
+static void start(struct listener *listener, int fd)
+{
+    struct listeners *set = listener->set;
+    listener->socket =
+        required(evconnlistener_new(set->base, set->hooks->accepted, set->owner,
+                                    LEV_OPT_CLOSE_ON_FREE | LEV_OPT_CLOSE_ON_EXEC, 0, fd));
+    listener->pause = required(evtimer_new(set->base, on_pause_over, listener->socket));
+    evconnlistener_set_error_cb(listener->socket, on_accept_error);
+    if (set->hooks->adopt)
+        listener->adopted = set->hooks->adopt(set->owner, listener->socket);
+}
+
+static void stop(struct listener *listener)
+{
+    if (!listener->socket)
+        return;
+    event_free(listener->pause);
+    if (listener->adopted)
+        listener->set->hooks->release(listener->set->owner, listener->adopted);
+    else
+        evconnlistener_free(listener->socket);
+    listener->socket = NULL;
+    if (listener->endpoint.address.ss_family == AF_UNIX)
+        unlink(listener->endpoint.text);
+}
+
+static void add(struct listeners *set, const struct endpoint *endpoint, int fd)
+{
+    struct listener *listener = allocate(1, sizeof *listener);
+    *listener = (struct listener){
+        .set = set, .endpoint = *endpoint, .is_new = !set->inherited, .wanted = true};
+    LIST_INSERT_HEAD(&all, listener, link);
+    start(listener, fd);
+}
+
+static void discard(struct listener *listener)
+{
+    stop(listener);
+    LIST_REMOVE(listener, link);
+    free(listener);
+}
+
+struct listeners *listeners_create(struct event_base *base, const struct listener_hooks *hooks,
+                                   void *owner)
+{
+    struct listeners *set = allocate(1, sizeof *set);
+    *set = (struct listeners){.base = base, .hooks = hooks, .owner = owner};
+    return set;
+}
+
+void listeners_destroy(struct listeners *set)
+{
+    EACH_LISTENER (listener, set)
+        discard(listener);
+    free(set);
+}
+
+void listeners_inherit(struct listeners *set, int fd)
+{
+    set->inherited = true;
+    evutil_make_socket_nonblocking(fd);
+    add(set, &(struct endpoint){.text = "the socket from systemd"}, fd);
+}
+
+static bool open_endpoint(struct listeners *set, const struct endpoint *endpoint)
+{
+    EACH_LISTENER (listener, set) {
+        if (endpoint_equal(&listener->endpoint, endpoint))
+            return true;
+        /* Going from 0.0.0.0:502 to one address needs the port that we hold ourselves. */
+        if (!listener->wanted && endpoint_port(endpoint) &&
+            endpoint_port(&listener->endpoint) == endpoint_port(endpoint))
+            stop(listener);
+    }
+    int fd = bind_socket(endpoint);
+    if (fd >= 0)
+        add(set, endpoint, fd);
+    return fd >= 0 || (endpoint->optional && (errno == EAFNOSUPPORT || errno == EADDRNOTAVAIL));
+}
+
+bool listeners_prepare(struct listeners *set, const struct endpoint_list *wanted, char *problem,
+                       size_t size)
+{
+    if (set->inherited)
+        return true;
+    EACH_LISTENER (listener, set) {
+        listener->wanted = false;
+        for (size_t i = 0; i < wanted->count; i++)
+            listener->wanted |= endpoint_equal(&listener->endpoint, &wanted->endpoints[i]);
+    }
+    for (const struct endpoint *endpoint = wanted->endpoints;
+         endpoint < wanted->endpoints + wanted->count; endpoint++) {
+        if (open_endpoint(set, endpoint))
+            continue;
+        unsigned port = endpoint_port(endpoint);
+        bool privileged = errno == EACCES && port > 0 && port < 1024;
+        snprintf(problem, size, "cannot listen on %s: %s%s", endpoint->text, strerror(errno),
+                 privileged ? "; a port below 1024 needs CAP_NET_BIND_SERVICE" : "");
+        return false;
+    }
+    return true;
+}
+
+void listeners_commit(struct listeners *set)
+{
+    EACH_LISTENER (listener, set) {
+        listener->is_new = false;
+        if (!listener->wanted)
+            discard(listener);
+    }
+}
+
+void listeners_roll_back(struct listeners *set)
+{
+    EACH_LISTENER (listener, set) {
+        if (listener->is_new)
+            discard(listener);
+    }
+    EACH_LISTENER (listener, set) {
+        listener->wanted = true;
+        int fd = listener->socket ? -1 : bind_socket(&listener->endpoint);
+        if (fd >= 0) {
+            start(listener, fd);
+        } else if (!listener->socket) {
+            log_message(LOG_ERR, NO_SUBJECT, "cannot listen on %s again: %s",
+                        listener->endpoint.text, strerror(errno));
+            discard(listener);
+        }
+    }
+}

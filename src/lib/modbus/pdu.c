@@ -1,0 +1,166 @@
+#include <mbgate/modbus/pdu.h>
+
+#include <string.h>
+
+#define COIL_ON 0xFF00
+
+const char *result_name(enum result result)
+{
+    static const char *const names[RESULT_COUNT] = {
+        [RESULT_OK] = "ok",
+        [RESULT_EXCEPTION] = "exception",
+        [RESULT_TIMEOUT] = "timeout",
+        [RESULT_NOISE] = "noise",
+        [RESULT_WRONG_UNIT] = "wrong_unit",
+        [RESULT_WRONG_FUNCTION] = "wrong_function",
+        [RESULT_WRONG_LENGTH] = "wrong_length",
+        [RESULT_WRONG_ECHO] = "wrong_echo",
+        [RESULT_BAD_CHECKSUM] = "checksum",
+        [RESULT_LINK_LOST] = "link_lost",
+    };
+    return names[result];
+}
+
+const char *exception_text(unsigned code)
+{
+    bool standard = code >= EXCEPTION_FUNCTION && code <= EXCEPTION_NO_ANSWER &&
+                    code != MODBUS_EXCEPTION_NOT_DEFINED;
+    return standard ? modbus_strerror(MODBUS_ENOBASE + (int)code) : "Not a standard exception";
+}
+
+static size_t pack(uint8_t *out, struct span span, const uint16_t *values)
+{
+    size_t size = pdu_data_size(span);
+    memset(out, 0, size);
+    for (size_t i = 0; i < span.count; i++) {
+        if (!space_has_bits(span.space))
+            put_be16(out + 2 * i, values[i]);
+        else if (values[i])
+            out[i / 8] |= (uint8_t)(1U << i % 8);
+    }
+    return size;
+}
+
+static void unpack(const uint8_t *data, struct span span, uint16_t *values)
+{
+    for (size_t i = 0; i < span.count; i++)
+        values[i] = (uint16_t)(space_has_bits(span.space) ? data[i / 8] >> i % 8 & 1
+                                                          : get_be16(data + 2 * i));
+}
+
+static void build(struct pdu *pdu, unsigned function, unsigned address, unsigned count_or_value)
+{
+    pdu->bytes[0] = (uint8_t)function;
+    put_be16(pdu->bytes + 1, address);
+    put_be16(pdu->bytes + 3, count_or_value);
+    pdu->length = 5;
+}
+
+void pdu_build_read(struct pdu *pdu, struct span span)
+{
+    build(pdu, span.space, span.address, span.count);
+}
+
+void pdu_build_write(struct pdu *pdu, unsigned function, struct span span, const uint16_t *values)
+{
+    if (function == MODBUS_FC_WRITE_SINGLE_COIL) {
+        build(pdu, function, span.address, values[0] ? COIL_ON : 0);
+    } else if (function == MODBUS_FC_WRITE_SINGLE_REGISTER) {
+        build(pdu, function, span.address, values[0]);
+    } else {
+        build(pdu, function, span.address, span.count);
+        pdu->bytes[5] = (uint8_t)pack(pdu->bytes + 6, span, values);
+        pdu->length = 6 + pdu->bytes[5];
+    }
+}
+
+size_t pdu_reply_length(const struct pdu *request)
+{
+    if (!function_reads(request->bytes[0]))
+        return 5;
+    return 2 + pdu_data_size(span_of(request->bytes[0], 0, get_be16(request->bytes + 3)));
+}
+
+enum result pdu_check_reply(const struct pdu *request, const uint8_t *reply, size_t length)
+{
+    if (length < 2)
+        return RESULT_WRONG_LENGTH;
+    if (reply[0] == (request->bytes[0] | FC_EXCEPTION_FLAG))
+        return length == 2 ? RESULT_EXCEPTION : RESULT_WRONG_LENGTH;
+    if (reply[0] != request->bytes[0])
+        return RESULT_WRONG_FUNCTION;
+    if (length != pdu_reply_length(request))
+        return RESULT_WRONG_LENGTH;
+    if (function_reads(reply[0]))
+        return reply[1] == length - 2 ? RESULT_OK : RESULT_WRONG_LENGTH;
+    return memcmp(reply, request->bytes, 5) == 0 ? RESULT_OK : RESULT_WRONG_ECHO;
+}
+
+void pdu_reply_values(const struct pdu *reply, struct span span, uint16_t *values)
+{
+    unpack(reply->bytes + 2, span, values);
+}
+
+static const struct function_form {
+    uint8_t space;
+    uint16_t most;
+} forms[] = {
+    [MODBUS_FC_READ_COILS] = {SPACE_COIL, MODBUS_MAX_READ_BITS},
+    [MODBUS_FC_READ_DISCRETE_INPUTS] = {SPACE_DISCRETE, MODBUS_MAX_READ_BITS},
+    [MODBUS_FC_READ_HOLDING_REGISTERS] = {SPACE_HOLDING, MODBUS_MAX_READ_REGISTERS},
+    [MODBUS_FC_READ_INPUT_REGISTERS] = {SPACE_INPUT, MODBUS_MAX_READ_REGISTERS},
+    [MODBUS_FC_WRITE_SINGLE_COIL] = {SPACE_COIL, 1},
+    [MODBUS_FC_WRITE_SINGLE_REGISTER] = {SPACE_HOLDING, 1},
+    [MODBUS_FC_WRITE_MULTIPLE_COILS] = {SPACE_COIL, MODBUS_MAX_WRITE_BITS},
+    [MODBUS_FC_WRITE_MULTIPLE_REGISTERS] = {SPACE_HOLDING, MODBUS_MAX_WRITE_REGISTERS},
+};
+
+enum exception pdu_parse_request(const uint8_t *bytes, size_t length, struct request *request)
+{
+    if (length == 0 || bytes[0] > MODBUS_FC_WRITE_MULTIPLE_REGISTERS || !forms[bytes[0]].most)
+        return EXCEPTION_FUNCTION;
+    if (length < 5)
+        return EXCEPTION_VALUE;
+    const struct function_form *form = &forms[bytes[0]];
+    uint16_t operand = get_be16(bytes + 3);
+    bool single = form->most == 1;
+    *request = (struct request){
+        .function = bytes[0],
+        .writes = !function_reads(bytes[0]),
+        .span = span_of(form->space, get_be16(bytes + 1), single ? 1 : operand),
+        .data = bytes + 3,
+    };
+    if (request->span.count == 0 || request->span.count > form->most)
+        return EXCEPTION_VALUE;
+    if (request->writes && !single) {
+        size_t size = pdu_data_size(request->span);
+        if (length != 6 + size || bytes[5] != size)
+            return EXCEPTION_VALUE;
+        request->data = bytes + 6;
+    } else if (length != 5) {
+        return EXCEPTION_VALUE;
+    }
+    if (bytes[0] == MODBUS_FC_WRITE_SINGLE_COIL && operand != 0 && operand != COIL_ON)
+        return EXCEPTION_VALUE;
+    return span_end(request->span) > 0x10000 ? EXCEPTION_ADDRESS : EXCEPTION_NONE;
+}
+
+void pdu_request_values(const struct request *request, uint16_t *values)
+{
+    /* FC5's 0xFF00 has its lowest bit first, like a packed coil. */
+    unpack(request->data, request->span, values);
+}
+
+size_t pdu_put_values(uint8_t *out, unsigned function, struct span span, const uint16_t *values)
+{
+    out[0] = (uint8_t)function;
+    out[1] = (uint8_t)pack(out + 2, span, values);
+    return 2U + out[1];
+}
+
+size_t pdu_put_exception(uint8_t *out, unsigned function, unsigned code)
+{
+    out[0] = (uint8_t)(function | FC_EXCEPTION_FLAG);
+    out[1] = (uint8_t)code;
+    return 2;
+}

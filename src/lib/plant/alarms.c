@@ -1,0 +1,82 @@
+/* The alarm summary, and a line in the log when an alarm comes or goes. */
+#include "internal.h"
+
+#include <mbgate/base/text.h>
+
+#include <stdio.h>
+
+const char *alarm_level_name(enum alarm_level level)
+{
+    static const char *const names[] = {"none", "warning", "fault", "unknown"};
+    return names[level];
+}
+
+static bool is_known(const struct point_value *value)
+{
+    return value->quality == QUALITY_GOOD && value->has_value;
+}
+
+static void describe(const struct point *point, unsigned code, char *out, size_t size)
+{
+    text_copy(out, size, point->description);
+    if (point->explain) {
+        char meaning[128];
+        point->explain(code, meaning, sizeof meaning);
+        text_append(out, size, " %u: %s", code, meaning);
+    }
+}
+
+bool device_alarm_text(struct device *device, const struct point *point, char *text, size_t size)
+{
+    if (!point->alarm)
+        return false;
+    const struct point_value *value = image_value(device_image(device), point);
+    if (!is_known(value) || value->value == 0)
+        return false;
+    describe(point, (unsigned)value->value, text, size);
+    return true;
+}
+
+static bool log_change(struct device *device, const struct point *point, unsigned code, usec_t now)
+{
+    uint16_t *logged = &device->logged_alarms[point - device->driver->points];
+    if (*logged == code)
+        return true;
+    if (!log_limit_open(&device->alarm_limit, now))
+        return false;
+    char tag[2 * NAME_SIZE];
+    char text[REASON_SIZE];
+    snprintf(tag, sizeof tag, "%s.%s", device->settings->name, point->name);
+    describe(point, code ? code : *logged, text, sizeof text);
+    struct log_subject subject = device_subject(device);
+    subject.tag = tag;
+    int priority = !code ? LOG_NOTICE : point->alarm == ALARM_FAULT ? LOG_ERR : LOG_WARNING;
+    log_limited(&device->alarm_limit, now, priority, subject, "%s %s: %s", tag,
+                code ? "raised" : "cleared", text);
+    *logged = (uint16_t)code;
+    return true;
+}
+
+bool alarms_refresh(struct device *device, usec_t now)
+{
+    const struct image *image = &device->image;
+    enum alarm_level worst = ALARM_NONE;
+    bool blind = device->offline || !device->settings->enabled;
+    bool all_logged = true;
+    for (size_t i = 0; i < image->point_count; i++) {
+        const struct point *point = &image->points[i];
+        const struct point_value *value = &image->values[i];
+        if (!point->alarm)
+            continue;
+        if (!is_known(value)) {
+            blind = true;
+            continue;
+        }
+        if (value->value && point->alarm > worst)
+            worst = point->alarm;
+        all_logged &= log_change(device, point, (unsigned)value->value, now);
+    }
+    /* An alarm that cannot be seen might be a fault, so only a fault outranks not knowing. */
+    device->status.alarm = blind && worst != ALARM_FAULT ? ALARM_UNKNOWN : worst;
+    return all_logged;
+}

@@ -1,0 +1,23 @@
+plant = declare_dependency(
+  dependencies: [line],
+  link_with: static_library(
+    'mbgate-plant',
+    'alarms.c',
+    'bus.c',
+    'device.c',
+    'health.c',
+    'jobs.c',
+    'outcome.c',
+    'plan.c',
+    'plant.c',
+    'poll.c',
+    'run.c',
+    'sequence.c',
+    'turns.c',
+    'view.c',
+    'write_check.c',
+    'write_log.c',
+    'write_record.c',
+    dependencies: [line],
+  ),
+)

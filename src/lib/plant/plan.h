@@ -1,0 +1,42 @@
+/* Which requests cover a device's points. Pure. */
+#pragma once
+
+#include <mbgate/points/driver.h>
+#include <mbgate/points/image.h>
+
+/* Addresses that must be read together: one value, or values that share registers. */
+struct atom {
+    struct span span;
+    enum rate rate;
+};
+
+struct read {
+    struct span span;
+    size_t first_atom, atom_count;
+    enum rate rate;
+    bool has_identity;
+
+    /* The schedule's own. */
+    usec_t due, done_at;
+    unsigned failures; /* in a row */
+    unsigned refusals; /* likewise, once it cannot be split further */
+    bool tried, refused;
+    bool proven; /* it has worked in its present form */
+};
+
+/* Both lists are in order of address. */
+struct plan {
+    struct atom *atoms;
+    size_t atom_count;
+    struct read *reads;
+    size_t read_count;
+};
+
+void plan_build(struct plan *plan, const struct driver *driver, bool on_network);
+void plan_release(struct plan *plan);
+/* A cell for each address that the plan reads. */
+struct cache plan_cache(const struct plan *plan);
+/* Halves a read of several atoms. Returns the gap between the halves, which may be empty. */
+struct span plan_split(struct plan *plan, size_t index);
+/* The start of a read, up to and with its first `atoms` atoms. */
+struct span plan_prefix(const struct plan *plan, const struct read *read, size_t atoms);

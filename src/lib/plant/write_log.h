@@ -1,0 +1,18 @@
+/* The record of who wrote what. A SCADA that rewrites its setpoints each scan adds one line. */
+#pragma once
+
+#include <mbgate/plant/device.h>
+
+struct write_record {
+    const char *client;
+    const char *device; /* or NULL */
+    const char *tag;
+    const char *old_value, *new_value;
+    const char *left_value; /* what the point holds afterwards: the new value, rounded */
+    const struct outcome *outcome;
+};
+
+struct write_log *write_log_create(struct clock *clock);
+/* Reports the repeats that are still uncounted. */
+void write_log_destroy(struct write_log *log);
+void write_log_add(struct write_log *log, const struct write_record *record);

@@ -1,0 +1,150 @@
+/* How a row's registers become a value: scale, offset, no-value codes, range and table type. */
+#include "loader.h"
+
+#include <mbgate/base/text.h>
+
+#include <math.h>
+#include <string.h>
+
+/* These keep every scaled 16-bit value well within an f32. */
+#define FACTOR_MIN 1e-15
+#define FACTOR_MAX 1e15
+/* Just short of the largest floats, so that they survive printing with fewer digits. */
+#define F32_LIMIT 3.4e38
+#define F64_LIMIT 1e308
+
+static double read_factor(const struct loader *loader, enum list_column column)
+{
+    double factor = 1;
+    read_decimal(loader, column, &factor);
+    if (fabs(factor) >= FACTOR_MIN && fabs(factor) <= FACTOR_MAX)
+        return factor;
+    refuse(loader, column,
+           "it is \"%.60s\"; write a factor such as 0.1 (from 1e-15 to 1e15), or nothing for 1",
+           cell(loader, column));
+    return 1;
+}
+
+static void read_scaling(const struct loader *loader, struct point *point)
+{
+    point->scale = read_factor(loader, COLUMN_SCALE) / read_factor(loader, COLUMN_DIVISOR);
+    read_decimal(loader, COLUMN_OFFSET, &point->bias);
+    if (fabs(point->bias) > FACTOR_MAX)
+        refuse(loader, COLUMN_OFFSET, "it is \"%.60s\"; it must lie between -1e15 and 1e15",
+               cell(loader, COLUMN_OFFSET));
+}
+
+static bool is_scaled(const struct point *point)
+{
+    return point->scale != 1 || point->bias != 0;
+}
+
+/* A comma separates codes only before a space, since it may be a decimal comma. */
+static const char *take_code(const char *text, char *code, size_t size)
+{
+    size_t length = 0;
+    while (text[length] && !strchr("|;/", text[length]) && strncmp(text + length, ", ", 2) != 0)
+        length++;
+    size_t kept = length - (length > 0 && text[length - 1] == ' ');
+    text_copy(code, kept < size ? kept + 1 : size, text);
+    return text + length + strspn(text + length, "|;/, ");
+}
+
+static void read_no_values(const struct loader *loader, struct entry *entry)
+{
+    struct point *point = &entry->point;
+    for (const char *rest = cell(loader, COLUMN_NO_VALUE); *rest;) {
+        char code[80];
+        rest = take_code(rest, code, sizeof code);
+        if (type_is_float(point->raw) && strcasecmp(code, "nan") == 0)
+            continue; /* every NaN is "no value" already */
+        if (point->no_value_count == NO_VALUES_MAX) {
+            refuse(loader, COLUMN_NO_VALUE, "there are too many codes; keep %d", NO_VALUES_MAX);
+            return;
+        }
+        if (read_pattern(loader, code, point->raw, &entry->no_values[point->no_value_count]))
+            point->no_value_count++;
+    }
+}
+
+/* Only a float can say "no value", and only an f64 holds every 32-bit count. */
+static enum type table_type(const struct entry *entry)
+{
+    const struct point *point = &entry->point;
+    bool needs_float = is_scaled(point) || point->no_value_count > 0;
+    if (type_is_float(point->raw))
+        return point->raw;
+    if (type_words(point->raw) > 1)
+        return needs_float ? TYPE_F64 : point->raw;
+    return needs_float || entry->units[0] ? TYPE_F32 : point->raw;
+}
+
+/* The least and the most that the device's type can hold, in engineering units. */
+static void find_extremes(const struct point *point, double *least, double *most)
+{
+    if (type_is_float(point->raw)) {
+        *most = point->raw == TYPE_F32 ? F32_LIMIT : F64_LIMIT;
+        *least = -*most;
+        return;
+    }
+    bool is_signed = point->raw == TYPE_I16 || point->raw == TYPE_I32 || point->raw == TYPE_I64;
+    double values = ldexp(1, 16 * (int)type_words(point->raw));
+    double lowest = is_signed ? -values / 2 : 0;
+    double first = lowest * point->scale + point->bias;
+    double last = (lowest + values - 1) * point->scale + point->bias;
+    *least = fmin(first, last);
+    *most = fmax(first, last);
+}
+
+static void read_range(const struct loader *loader, struct point *point)
+{
+    if (!cell(loader, COLUMN_MIN)[0] && !cell(loader, COLUMN_MAX)[0])
+        return;
+    find_extremes(point, &point->min, &point->max);
+    bool min_read = read_decimal(loader, COLUMN_MIN, &point->min);
+    if (!read_decimal(loader, COLUMN_MAX, &point->max) || !min_read)
+        return;
+    double limit = point->type == TYPE_F32 ? F32_LIMIT : F64_LIMIT;
+    point->min = fmax(point->min, -limit);
+    point->max = fmin(point->max, limit);
+    if (point->min > point->max)
+        refuse(loader, cell(loader, COLUMN_MIN)[0] ? COLUMN_MIN : COLUMN_MAX,
+               "the range from %.10g to %.10g is empty; give min and max after scaling, the "
+               "lower one as min",
+               point->min, point->max);
+    else if (!point_has_range(point) && point->access != ACCESS_READ)
+        refuse(loader, COLUMN_MAX,
+               "a range from 0 to 0 allows no other write; give the real limits, or none");
+}
+
+static void check_unconverted(const struct loader *loader, const struct point *point)
+{
+    const char *type = type_name(point->raw);
+    double min = 0;
+    double max = 1;
+    if (is_scaled(point))
+        refuse(loader, point->scale != 1 ? COLUMN_SCALE : COLUMN_OFFSET,
+               "%s cannot be scaled; empty the cell, or correct the type", type);
+    if (cell(loader, COLUMN_NO_VALUE)[0])
+        refuse(loader, COLUMN_NO_VALUE,
+               "%s cannot show \"no value\"; empty the cell, or correct the type", type);
+    if (point->access != ACCESS_READ && read_decimal(loader, COLUMN_MIN, &min) &&
+        read_decimal(loader, COLUMN_MAX, &max) && (min != 0 || max != 1))
+        refuse(loader, min != 0 ? COLUMN_MIN : COLUMN_MAX,
+               "%s takes no limits; empty the cell, or correct the type", type);
+}
+
+void read_conversion(const struct loader *loader, struct entry *entry)
+{
+    struct point *point = &entry->point;
+    read_scaling(loader, point);
+    if (point->raw == TYPE_BOOL || point->raw == TYPE_TEXT) {
+        check_unconverted(loader, point);
+        point->type = point->raw;
+        point->raw = TYPE_U16;
+        return;
+    }
+    read_no_values(loader, entry);
+    point->type = table_type(entry);
+    read_range(loader, point);
+}

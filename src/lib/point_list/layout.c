@@ -1,0 +1,230 @@
+/* The points together: their names, shared registers, and places in the block. */
+#include "loader.h"
+
+#include <mbgate/base/memory.h>
+
+#include <stdlib.h>
+#include <string.h>
+
+#define refuse_entry(loader, entry, column, ...) \
+    report_cell(loader, SEVERITY_ERROR, (entry)->row, column_title(loader, column), __VA_ARGS__)
+
+static void check_name(const struct loader *loader, const struct entry *entry)
+{
+    for (const struct entry *other = loader->entries; entry->name[0] && other < entry; other++) {
+        if (strcmp(other->name, entry->name) == 0) {
+            refuse_entry(loader, entry, COLUMN_NAME,
+                         "this row and row %u both give the name \"%s\"; rename one", other->row,
+                         entry->name);
+            return;
+        }
+    }
+}
+
+/* In some manuals, "offset" is the register's distance from the first. */
+static void check_offset_column(const struct loader *loader)
+{
+    const struct entry *first = loader->entries;
+    bool varies = false;
+    for (const struct entry *entry = first; entry < first + loader->count; entry++) {
+        const struct point *point = &entry->point;
+        if (!entry->sound ||
+            point->bias - first->point.bias != point->source.address - first->point.source.address)
+            return;
+        varies |= point->bias != first->point.bias;
+    }
+    if (varies && !loader->options->headers[COLUMN_OFFSET])
+        refuse_entry(loader, first, COLUMN_OFFSET,
+                     "it rises with the address, but would be added to each value; in options, "
+                     "set columns = { ignore = \"%.60s\"; }; or, if that is meant, { offset = "
+                     "\"%.60s\"; }",
+                     column_title(loader, COLUMN_OFFSET), column_title(loader, COLUMN_OFFSET));
+}
+
+static int compare_sources(const void *left, const void *right)
+{
+    const struct entry *a = left;
+    const struct entry *b = right;
+    if (a->point.source.space != b->point.source.space)
+        return a->point.source.space - b->point.source.space;
+    if (a->point.source.address != b->point.source.address)
+        return a->point.source.address - b->point.source.address;
+    return a->point.mask != b->point.mask ? a->point.mask - b->point.mask
+                                          : (int)a->row - (int)b->row;
+}
+
+static void check_overlap(const struct loader *loader, const struct entry *entry,
+                          const struct entry *before)
+{
+    if (!span_overlaps(entry->point.source, before->point.source))
+        return;
+    if (entry->dotted_bit && before->dotted_bit)
+        refuse_entry(loader, entry, COLUMN_ADDRESS,
+                     "row %u has bit 1 too, and a spreadsheet saves .10 as .1; write :1 or :10",
+                     before->row);
+    else if (!span_equal(entry->point.source, before->point.source) && !entry->point.mask &&
+             !before->point.mask &&
+             (entry->point.access == ACCESS_READ || before->point.access == ACCESS_READ))
+        report_cell(loader, SEVERITY_WARNING, entry->row, column_title(loader, COLUMN_ADDRESS),
+                    "it overlaps part of \"%s\" in row %u; check both addresses and types",
+                    before->name, before->row);
+}
+
+/* Writing part of a value would get round its limits. The entries are in order of source. */
+static void check_partial_writes(const struct loader *loader)
+{
+    const struct entry *writer = NULL;
+    for (const struct entry *entry = loader->entries; entry < loader->entries + loader->count;
+         entry++) {
+        if (!entry->sound || entry->point.access == ACCESS_READ)
+            continue;
+        if (!writer || !span_overlaps(entry->point.source, writer->point.source))
+            writer = entry;
+        else if (!span_equal(entry->point.source, writer->point.source))
+            refuse_entry(loader, entry, COLUMN_ADDRESS,
+                         "it overlaps part of \"%s\" in row %u, and both are writable; correct an "
+                         "address or type, or make one read-only",
+                         writer->name, writer->row);
+    }
+}
+
+/* A value is never read in two pieces, nor are values that share a register. */
+static void check_sources(struct loader *loader)
+{
+    qsort(loader->entries, loader->count, sizeof *loader->entries, compare_sources);
+    check_partial_writes(loader);
+    const struct entry *before = NULL;
+    struct span group = {0};
+    for (const struct entry *entry = loader->entries; entry < loader->entries + loader->count;
+         entry++) {
+        struct span source = entry->point.source;
+        if (!entry->sound)
+            continue;
+        if (before)
+            check_overlap(loader, entry, before);
+        before = entry;
+        if (!point_is_polled(&entry->point))
+            continue;
+        if (!span_overlaps(group, source))
+            group = source;
+        else if (span_end(source) > span_end(group))
+            group.count = (uint16_t)(span_end(source) - group.address);
+        if (group.count > loader->options->max_read) {
+            refuse_entry(loader, entry, COLUMN_ADDRESS,
+                         "%u registers must be read in one piece here, but options.max_read is %u; "
+                         "raise it, or shorten the value and those that overlap it",
+                         group.count, loader->options->max_read);
+            group = (struct span){0};
+        }
+    }
+}
+
+/* Which entry holds each word of the block. */
+struct block {
+    const struct entry *holders[BLOCK_WORDS];
+};
+
+static bool is_aligned(const struct point *point, unsigned offset)
+{
+    return type_words(point->type) < 2 || offset % 2 == 0;
+}
+
+static const struct entry *find_rival(const struct block *block, const struct entry *entry,
+                                      unsigned offset)
+{
+    for (unsigned word = offset; word < offset + point_words(&entry->point); word++)
+        if (block->holders[word] && block->holders[word] != entry)
+            return block->holders[word];
+    return NULL;
+}
+
+static void place(struct block *block, struct entry *entry, unsigned offset)
+{
+    entry->point.offset = (uint16_t)offset;
+    for (unsigned word = 0; word < point_words(&entry->point); word++)
+        block->holders[offset + word] = entry;
+}
+
+static void pin(const struct loader *loader, struct block *block, struct entry *entry)
+{
+    unsigned offset = (unsigned)entry->position;
+    unsigned words = point_words(&entry->point);
+    const struct entry *rival =
+        offset + words <= BLOCK_WORDS ? find_rival(block, entry, offset) : NULL;
+    if (offset + words > BLOCK_WORDS)
+        refuse_entry(loader, entry, COLUMN_POSITION,
+                     "its %u words run past the end of the block; choose %u or less", words,
+                     BLOCK_WORDS - words);
+    else if (!is_aligned(&entry->point, offset))
+        refuse_entry(loader, entry, COLUMN_POSITION,
+                     "%u is odd, but the point is served as %s; choose an even position", offset,
+                     type_name(entry->point.type));
+    else if (rival)
+        refuse_entry(loader, entry, COLUMN_POSITION,
+                     "\"%s\" in row %u holds positions %d to %u; choose a free one", rival->name,
+                     rival->row, rival->position, rival->position + point_words(&rival->point) - 1);
+    else
+        place(block, entry, offset);
+}
+
+/* UNSET if the block has no room from `offset` on. */
+static int find_room(const struct block *block, const struct entry *entry, unsigned offset)
+{
+    for (; offset + point_words(&entry->point) <= BLOCK_WORDS; offset++)
+        if (is_aligned(&entry->point, offset) && !find_rival(block, entry, offset))
+            return (int)offset;
+    return UNSET;
+}
+
+static void assign_offsets(const struct loader *loader)
+{
+    struct entry *end = loader->entries + loader->count;
+    struct block block = {0};
+    for (struct entry *entry = loader->entries; entry < end; entry++)
+        if (entry->sound && entry->position != UNSET)
+            pin(loader, &block, entry);
+    unsigned next = 0;
+    for (struct entry *entry = loader->entries; entry < end; entry++) {
+        int room = find_room(&block, entry, next);
+        /* Pinning a point where it stands already must not move the rows below it. */
+        if (!entry->sound || (entry->position != UNSET && entry->position != room))
+            continue;
+        if (room == UNSET) {
+            refuse_entry(loader, entry, COLUMN_NAME,
+                         "the block's %d words are used up before \"%s\"; keep only the points "
+                         "that you need",
+                         BLOCK_WORDS, entry->name);
+            return;
+        }
+        place(&block, entry, (unsigned)room);
+        next = (unsigned)room + point_words(&entry->point);
+    }
+}
+
+static void check_something_is_polled(const struct loader *loader)
+{
+    for (size_t i = 0; i < loader->count; i++)
+        if (loader->entries[i].point.access != ACCESS_WRITE)
+            return;
+    refuse_entry(loader, loader->entries, COLUMN_ACCESS,
+                 "every point is write-only; add one to read, so that mbgate can tell whether the "
+                 "device answers");
+}
+
+static int compare_offsets(const void *a, const void *b)
+{
+    return ((const struct entry *)a)->point.offset - ((const struct entry *)b)->point.offset;
+}
+
+void lay_out(struct loader *loader)
+{
+    if (loader->count == 0)
+        return;
+    for (size_t i = 0; i < loader->count; i++)
+        check_name(loader, &loader->entries[i]);
+    check_offset_column(loader);
+    check_something_is_polled(loader);
+    assign_offsets(loader);
+    check_sources(loader);
+    qsort(loader->entries, loader->count, sizeof *loader->entries, compare_offsets);
+}

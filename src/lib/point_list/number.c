@@ -1,0 +1,172 @@
+/* Numbers with a decimal point or comma, and perhaps with their thousands grouped. */
+#include "loader.h"
+
+#include <mbgate/base/memory.h>
+#include <mbgate/base/text.h>
+
+#include <errno.h>
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define PLAIN_SIZE 64
+#define SPREADSHEET_DIGITS 15
+
+/* A number as strtod() wants it. */
+struct plain {
+    char text[PLAIN_SIZE];
+};
+
+static bool is_hex(const char *text)
+{
+    return strncasecmp(text, "0x", 2) == 0 && text[2] && !text[2 + strspn(text + 2, HEX_DIGITS)];
+}
+
+/* Copies the digits before the decimal mark, and returns what follows them. */
+static const char *copy_whole_part(const char *text, char mark, char **out)
+{
+    size_t length = strspn(text, DIGITS);
+    char separator = text[length];
+    bool grouped = length >= 1 && length <= 3 && text[0] != '0' && separator && separator != mark &&
+                   strchr(".,' ", separator);
+    *out = mempcpy(*out, text, length);
+    for (text += length; grouped && *text == separator && strspn(text + 1, DIGITS) == 3; text += 4)
+        *out = mempcpy(*out, text + 1, 3);
+    return text;
+}
+
+/* False unless `text` is a number where `mark` is the decimal mark. */
+static bool make_plain(const char *text, char mark, struct plain *plain)
+{
+    *plain = (struct plain){""};
+    char *out = plain->text;
+    text += *text == '\''; /* a spreadsheet's sign for "keep this as text" */
+    if (strlen(text) >= PLAIN_SIZE)
+        return false;
+    if (is_hex(text)) {
+        text_copy(out, PLAIN_SIZE, text);
+        return true;
+    }
+    if (*text == '-' || *text == '+')
+        *out++ = *text++;
+    text = copy_whole_part(text, mark, &out);
+    if (*text == mark) {
+        *out++ = '.';
+        text++;
+    }
+    size_t length = strspn(text, DIGITS "eE+-");
+    memcpy(out, text, length);
+    char *end;
+    double number = strtod(plain->text, &end);
+    return !text[length] && end != plain->text && !*end && isfinite(number);
+}
+
+void survey_numbers(struct loader *loader)
+{
+    static const enum list_column numeric[] = {COLUMN_SCALE, COLUMN_DIVISOR, COLUMN_OFFSET,
+                                               COLUMN_MIN,   COLUMN_MAX,     COLUMN_NO_VALUE};
+    for (size_t i = 0; i < COUNT_OF(numeric); i++) {
+        struct plain plain;
+        bool with_point = make_plain(cell(loader, numeric[i]), '.', &plain);
+        bool with_comma = make_plain(cell(loader, numeric[i]), ',', &plain);
+        loader->has_decimal_points |= with_point && !with_comma;
+        loader->has_decimal_commas |= with_comma && !with_point;
+    }
+}
+
+/* Lists with decimal commas are not saved with commas between their cells. */
+static bool uses_decimal_points(const struct loader *loader)
+{
+    return !loader->has_decimal_commas &&
+           (loader->has_decimal_points || loader->sheet.separator == ',');
+}
+
+static bool read_plain(const struct loader *loader, enum list_column column, const char *text,
+                       struct plain *plain)
+{
+    char mark = loader->options->decimal_mark;
+    struct plain other;
+    bool with_point = mark != ',' && make_plain(text, '.', plain);
+    bool with_comma = mark != '.' && make_plain(text, ',', with_point ? &other : plain);
+    if (!with_point && !with_comma)
+        return refuse(loader, column, "\"%.60s\" is not a number; write one like %s%s", text,
+                      mark == ',' ? "-12,5" : "-12.5",
+                      column == COLUMN_NO_VALUE ? " or 0x8000, with | between several" : "");
+    if (with_point && with_comma && strcmp(plain->text, other.text) != 0 &&
+        (strchr(text, ',') || !uses_decimal_points(loader)))
+        return refuse(loader, column,
+                      "\"%.60s\" may be %s or %s; write it without a thousands separator, or set "
+                      "decimal = \"point\"; or \"comma\" in options",
+                      text, plain->text, other.text);
+    return true;
+}
+
+bool read_decimal(const struct loader *loader, enum list_column column, double *number)
+{
+    const char *text = cell(loader, column);
+    struct plain plain;
+    if (!text[0])
+        return true;
+    if (!read_plain(loader, column, text, &plain))
+        return false;
+    *number = strtod(plain.text, NULL) + 0.0; /* without a sign on zero */
+    return true;
+}
+
+bool read_count(const struct loader *loader, enum list_column column, int least, int most,
+                int *count)
+{
+    double number = NAN;
+    if (!read_decimal(loader, column, &number))
+        return false;
+    if (isnan(number))
+        return true;
+    if (number < least || number > most || number != floor(number))
+        return refuse(loader, column, "it is \"%.60s\"; it must be a whole number from %d to %d",
+                      cell(loader, column), least, most);
+    *count = (int)number;
+    return true;
+}
+
+/* Manuals give a code in either sign: 32768 and -32768 are the same 16 bits. */
+static bool parse_bits(const char *text, unsigned words, value_t *pattern)
+{
+    value_t all = UINT64_MAX >> (64 - 16 * words);
+    bool negative = text[0] == '-';
+    char *end;
+    errno = 0;
+    value_t size = strtoull(text + negative, &end, is_hex(text) ? 16 : 10);
+    if (*end == '.')
+        end += 1 + strspn(end + 1, "0");
+    *pattern = (negative ? 0 - size : size) & all;
+    return !*end && errno == 0 && size <= (negative ? all / 2 + 1 : all);
+}
+
+static bool was_rounded(const char *text)
+{
+    text += *text == '-';
+    size_t digits = strspn(text, DIGITS);
+    return digits > SPREADSHEET_DIGITS &&
+           strspn(text + SPREADSHEET_DIGITS, "0") == digits - SPREADSHEET_DIGITS;
+}
+
+bool read_pattern(const struct loader *loader, const char *text, enum type type, value_t *pattern)
+{
+    struct plain plain;
+    if (!read_plain(loader, COLUMN_NO_VALUE, text, &plain))
+        return false;
+    bool fits;
+    if (type_is_float(type) && !is_hex(plain.text))
+        fits = value_from_number(type, strtod(plain.text, NULL), pattern) &&
+               isfinite(value_to_number(type, *pattern));
+    else if (strcasestr(plain.text, "e+") || was_rounded(plain.text))
+        return refuse(loader, COLUMN_NO_VALUE,
+                      "a spreadsheet may have rounded \"%.60s\"; write it in hexadecimal: 0x...",
+                      text);
+    else
+        fits = parse_bits(plain.text, type_words(type), pattern);
+    return fits || refuse(loader, COLUMN_NO_VALUE,
+                          "\"%.60s\" is not a value of %s; give the code as the device sends it, "
+                          "before scaling",
+                          text, type_name(type));
+}

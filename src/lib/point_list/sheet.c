@@ -1,0 +1,139 @@
+#include "sheet.h"
+
+#include <mbgate/base/memory.h>
+#include <mbgate/base/text.h>
+
+#include <csv.h>
+#include <stdlib.h>
+#include <string.h>
+
+struct builder {
+    struct sheet *sheet;
+    struct row row;
+    bool strict;
+};
+
+/* Doubles the array whenever `count` reaches a power of two. */
+static void *with_room(void *array, size_t count, size_t size)
+{
+    return count & (count - 1) ? array : reallocate(array, count ? 2 * count : 1, size);
+}
+
+/* The length of the character at `text` if it has a plain look-alike, which may be nothing. */
+static size_t find_look_alike(const char *text, char *plain)
+{
+    static const struct {
+        const char *fancy;
+        char plain;
+    } forms[] = {
+        {"\t", ' '},     {"\n", ' '},     {"\u00A0", ' '}, {"\u2009", ' '}, {"\u202F", ' '},
+        {"\u3000", ' '}, {"\u200B", 0},   {"\u200E", 0},   {"\u200F", 0},   {"\uFEFF", 0},
+        {"\u00AD", 0},   {"\u2212", '-'}, {"\u2013", '-'}, {"\u2014", '-'},
+    };
+    /* The full-width forms of East Asian keyboards. */
+    if (strncmp(text, "\uFF01", 3) >= 0 && strncmp(text, "\uFF5E", 3) <= 0) {
+        *plain = (char)(' ' + ((text[1] & 1) << 6 | (text[2] & 0x3F)));
+        return 3;
+    }
+    *plain = *text;
+    for (size_t i = 0; (*text < ' ' || *text > '~') && i < COUNT_OF(forms); i++) {
+        size_t length = strlen(forms[i].fancy);
+        if (strncmp(text, forms[i].fancy, length) == 0) {
+            *plain = forms[i].plain;
+            return length;
+        }
+    }
+    return 1;
+}
+
+static void tidy(char *cell)
+{
+    char *out = cell;
+    for (const char *at = cell; *at;) {
+        char plain;
+        at += find_look_alike(at, &plain);
+        if (plain && (plain != ' ' || (out > cell && out[-1] != ' ')))
+            *out++ = plain;
+    }
+    out[out > cell && out[-1] == ' ' ? -1 : 0] = '\0';
+    text_make_printable(cell);
+}
+
+static void mark_open_quote(struct builder *builder)
+{
+    if (builder->sheet->open_quote_row)
+        return;
+    builder->sheet->open_quote_row = builder->row.number;
+    builder->sheet->open_quote_cell = builder->row.count;
+}
+
+static void add_cell(void *bytes, size_t length, void *context)
+{
+    struct builder *builder = context;
+    struct row *row = &builder->row;
+    char *cell = required(strndup(length ? bytes : "", length));
+    /* Where quotes do not pair up, a cell of several lines is likelier to be several rows. */
+    if (!builder->strict && strchr(cell, '\n'))
+        mark_open_quote(builder);
+    tidy(cell);
+    row->cells = with_room(row->cells, row->count, sizeof *row->cells);
+    row->cells[row->count++] = cell;
+}
+
+static void release_row(struct row *row)
+{
+    for (size_t i = 0; i < row->count; i++)
+        free(row->cells[i]);
+    free(row->cells);
+}
+
+static void end_row(int terminator, void *context)
+{
+    (void)terminator;
+    struct builder *builder = context;
+    struct sheet *sheet = builder->sheet;
+    struct row *row = &builder->row;
+    while (row->count > 0 && row->cells[row->count - 1][0] == '\0')
+        free(row->cells[--row->count]);
+    if (row->count > 0) {
+        sheet->rows = with_room(sheet->rows, sheet->count, sizeof *sheet->rows);
+        sheet->rows[sheet->count++] = *row;
+    } else {
+        release_row(row);
+    }
+    *row = (struct row){.number = row->number + 1};
+}
+
+static bool parse(struct sheet *sheet, const char *text, char separator, bool strict)
+{
+    *sheet = (struct sheet){.separator = separator};
+    struct builder builder = {sheet, {.number = 1}, strict};
+    struct csv_parser parser;
+    csv_init(&parser, strict ? CSV_REPALL_NL | CSV_STRICT | CSV_STRICT_FINI : CSV_REPALL_NL);
+    csv_set_delim(&parser, (unsigned char)separator);
+    size_t length = strlen(text);
+    csv_set_blk_size(&parser, length + 1);
+    bool whole = csv_parse(&parser, text, length, add_cell, end_row, &builder) == length &&
+                 csv_fini(&parser, add_cell, end_row, &builder) == 0;
+    csv_free(&parser);
+    release_row(&builder.row);
+    return whole;
+}
+
+void sheet_read(struct sheet *sheet, const char *text, char separator)
+{
+    if (parse(sheet, text, separator, true))
+        return;
+    /* People type 2" pipe without doubling the quote. */
+    sheet_release(sheet);
+    if (!parse(sheet, text, separator, false))
+        abort(); /* only a lack of memory stops the lenient parser */
+}
+
+void sheet_release(struct sheet *sheet)
+{
+    for (size_t i = 0; i < sheet->count; i++)
+        release_row(&sheet->rows[i]);
+    free(sheet->rows);
+    *sheet = (struct sheet){0};
+}

@@ -1,0 +1,14 @@
+points = declare_dependency(
+  dependencies: [modbus],
+  link_with: static_library(
+    'mbgate-points',
+    'cache.c',
+    'convert.c',
+    'driver.c',
+    'format.c',
+    'image.c',
+    'sample.c',
+    'value.c',
+    dependencies: [modbus],
+  ),
+)

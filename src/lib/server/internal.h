@@ -1,0 +1,39 @@
+#pragma once
+
+#include <mbgate/server/service.h>
+
+struct table {
+    struct device *blocks[BLOCK_LAST + 1];
+};
+
+/* What a unit id leads to: one of the two, or nothing. */
+struct route {
+    const struct table *table;
+    struct device *view;
+};
+
+struct service {
+    struct plant *plant;
+    struct clock *clock;
+    struct route routes[UNIT_COUNT];
+    struct table *tables[UNIT_COUNT];
+    enum quality tolerated;
+    bool low_word_first;
+    size_t clients;
+    uint64_t requests, exceptions;
+};
+
+/* table.c. Writes the reply PDU and returns its length. */
+size_t table_read(const struct service *service, const struct table *table,
+                  const struct request *request, uint8_t *out);
+/* The device whose block holds the address, or NULL. */
+struct device *table_device(const struct table *table, unsigned address);
+
+/* status_block.c. One value for each address of `span`, words or bits by its space. */
+void status_block_read(const struct service *service, const struct table *table, struct span span,
+                       uint16_t *values);
+
+/* diagnostics.c. FC8 and FC43; each writes the reply PDU and returns its length. */
+size_t answer_echo(const uint8_t *request, size_t length, uint8_t *out);
+size_t answer_identification(const struct route *route, const uint8_t *request, size_t length,
+                             uint8_t *out);

@@ -1,0 +1,13 @@
+state = declare_dependency(
+  dependencies: [tag_list],
+  link_with: static_library(
+    'mbgate-state',
+    'document.c',
+    'emit.c',
+    'point_json.c',
+    'state.c',
+    'status.c',
+    'values.c',
+    dependencies: [tag_list],
+  ),
+)

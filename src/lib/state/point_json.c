@@ -1,0 +1,68 @@
+#include <mbgate/state/point_json.h>
+
+#include <mbgate/tag_list/tag_list.h>
+
+#define FIRST_REFERENCE 400001
+
+/* Most JSON readers would round a 64-bit integer, so it travels as a string. */
+static void emit_value(struct emitter *json, const char *key, const struct sample *sample)
+{
+    enum type type = sample->point->type;
+    if (type == TYPE_TEXT || type == TYPE_U64 || type == TYPE_I64)
+        emit_string(json, key, sample->text);
+    else
+        emit_literal(json, key, sample->text);
+}
+
+void emit_sample(struct emitter *json, const struct sample *sample)
+{
+    bool good = sample->quality == SAMPLE_GOOD;
+    emit_text(json, "name", sample->point->name);
+    emit_text(json, "quality", sample_quality_name(sample->quality));
+    if (good)
+        emit_value(json, "value", sample);
+    else
+        emit_literal(json, "value", "null");
+    emit_text(json, "choice", good ? sample_choice(sample) : NULL);
+    if (sample->quality == SAMPLE_STALE && sample->text[0]) {
+        emit_value(json, "last_value", sample);
+        emit_text(json, "last_choice", sample_choice(sample));
+    }
+    emit_text(json, "units", sample->point->units);
+    emit_seconds(json, "age", sample->age);
+}
+
+void emit_point(struct emitter *json, const struct point *point, unsigned unit, unsigned base)
+{
+    char source[32];
+    point_describe_source(point, source, sizeof source);
+    emit_count(json, "unit", unit);
+    emit_count(json, "address", base + point->offset);
+    emit_count(json, "reference", FIRST_REFERENCE + base + point->offset);
+    emit_text(json, "type", type_name(point->type));
+    emit_text(json, "source", source);
+    emit_text(json, "description", point->description);
+}
+
+void emit_device_point(struct emitter *json, struct device *device, const struct point *point)
+{
+    const struct device_settings *settings = device_settings(device);
+    struct sample sample = device_sample(device, point);
+    char text[TAG_SIZE];
+    snprintf(text, sizeof text, "%s.%s", settings->name, point->name);
+    emit_text(json, "tag", text);
+    emit_sample(json, &sample);
+    emit_open(json, "raw", '[');
+    for (unsigned i = 0; sample.raw && i < point->source.count; i++)
+        emit_count(json, NULL, sample.raw[i].value);
+    emit_close(json, ']');
+    if (device_alarm_text(device, point, text, sizeof text))
+        emit_text(json, "alarm", alarm_level_name(point->alarm));
+
+    emit_point(json, point, settings->table, settings->block * BLOCK_WORDS);
+    emit_text(json, "access", map_access(settings, point));
+    if (point_writable_in_table(point)) {
+        point_describe_range(point, text, sizeof text);
+        emit_text(json, "range", text);
+    }
+}

@@ -1,0 +1,194 @@
+/* The health of the gateway, and one device with all its points, as JSON. */
+#include <mbgate/state/document.h>
+#include <mbgate/state/point_json.h>
+
+#include <limits.h>
+#include <unistd.h>
+
+#define HIGHLIGHTS 3
+
+static void emit_errors(struct emitter *json, const uint64_t *results)
+{
+    emit_open(json, "errors", '{');
+    for (enum result result = RESULT_OK + 1; result < RESULT_COUNT; result++)
+        emit_count(json, result_name(result), results[result]);
+    emit_close(json, '}');
+}
+
+static void write_gateway(struct document *document)
+{
+    struct emitter *json = &document->json;
+    struct server_status server = server_status(document->state->server);
+    char host[HOST_NAME_MAX + 1] = "";
+    gethostname(host, sizeof host - 1);
+    emit_open(json, NULL, '{');
+    emit_text(json, "version", MBGATE_VERSION);
+    emit_text(json, "host", host);
+    emit_seconds(json, "uptime", plant_uptime(document->state->plant));
+    emit_open(json, "server", '{');
+    emit_count(json, "clients", server.clients);
+    emit_count(json, "accepted", server.accepted);
+    emit_count(json, "refused", server.refused);
+    emit_count(json, "evicted", server.evicted);
+    emit_count(json, "requests", server.requests);
+    emit_count(json, "exceptions", server.exceptions);
+    emit_close(json, '}');
+}
+
+static const char *line_state(const struct line_status *status, bool used)
+{
+    return !used ? "unused" : status->down ? "down" : status->open ? "up" : "closed";
+}
+
+static void write_line(struct document *document)
+{
+    struct emitter *json = &document->json;
+    const struct line_settings *settings = line_settings(document->line);
+    const struct line_status *status = line_status(document->line);
+    char text[REASON_SIZE];
+    emit_open(json, NULL, '{');
+    emit_text(json, "name", settings->name);
+    line_settings_describe(settings, text, sizeof text);
+    emit_text(json, "port", text);
+    emit_text(json, "framing", framing_name(settings->framing));
+    if (line_is_serial(settings)) {
+        emit_count(json, "baud", settings->baud);
+        emit_text(json, "format", settings->format);
+    }
+    emit_text(json, "state", line_state(status, document->settings->lines[document->item].used));
+    emit_text(json, "cause", status->down ? status->reason : NULL);
+    snprintf(text, sizeof text, "%.3f", status->load);
+    emit_literal(json, "load", text);
+    emit_count(json, "requests", status->requests);
+    emit_errors(json, status->results);
+    emit_count(json, "noise_bytes", status->noise_bytes);
+    emit_close(json, '}');
+}
+
+static void emit_alarms(struct emitter *json, struct device *device)
+{
+    const struct driver *driver = device_settings(device)->driver;
+    emit_open(json, "alarms", '[');
+    for (size_t i = 0; i < driver->point_count; i++) {
+        const struct point *point = &driver->points[i];
+        char text[REASON_SIZE];
+        if (!device_alarm_text(device, point, text, sizeof text))
+            continue;
+        emit_open(json, NULL, '{');
+        emit_text(json, "point", point->name);
+        emit_text(json, "level", alarm_level_name(point->alarm));
+        emit_text(json, "text", text[0] ? text : point->name);
+        emit_close(json, '}');
+    }
+    emit_close(json, ']');
+}
+
+static void emit_device(struct emitter *json, struct device *device)
+{
+    const struct device_settings *settings = device_settings(device);
+    const struct device_status *status = device_status(device);
+    emit_text(json, "name", settings->name);
+    emit_text(json, "driver", settings->driver->name);
+    emit_text(json, "title", settings->driver->title);
+    emit_text(json, "line", settings->line->name);
+    emit_count(json, "address", settings->address);
+    emit_count(json, "table", settings->table);
+    emit_count(json, "block", settings->block);
+    if (settings->unit != NO_UNIT)
+        emit_count(json, "view_unit", (unsigned)settings->unit);
+    emit_text(json, "state", device_state_name(status->state));
+    emit_text(json, "cause", status->state == DEVICE_DISABLED ? NULL : status->cause);
+    emit_text(json, "alarm", alarm_level_name(status->alarm));
+    emit_alarms(json, device);
+    emit_seconds(json, "age", device_age(device));
+    emit_seconds(json, "reply_time", status->reply_time ? status->reply_time : NEVER);
+    emit_count(json, "requests", status->requests);
+    emit_errors(json, status->results);
+}
+
+static bool has_units(const struct point *point)
+{
+    return point->units && point->units[0];
+}
+
+/* A block starts with what an operator watches. Quantities say more than modes and bits. */
+static void emit_highlights(struct document *document)
+{
+    const struct driver *driver = device_settings(document->device)->driver;
+    size_t quantities = 0;
+    for (size_t i = 0; i < driver->point_count && quantities < HIGHLIGHTS; i++)
+        quantities += has_units(&driver->points[i]);
+    emit_open(&document->json, "highlights", '[');
+    for (size_t i = 0, shown = 0; i < driver->point_count && shown < HIGHLIGHTS; i++) {
+        const struct point *point = &driver->points[i];
+        if (point->command || point->alarm || (quantities == HIGHLIGHTS && !has_units(point)))
+            continue;
+        struct sample sample = device_sample(document->device, point);
+        emit_open(&document->json, NULL, '{');
+        emit_sample(&document->json, &sample);
+        emit_close(&document->json, '}');
+        shown++;
+    }
+    emit_close(&document->json, ']');
+}
+
+static void write_device(struct document *document)
+{
+    emit_open(&document->json, NULL, '{');
+    emit_device(&document->json, document->device);
+    emit_highlights(document);
+    emit_close(&document->json, '}');
+}
+
+static void write_client(struct document *document)
+{
+    struct emitter *json = &document->json;
+    const struct client_status *client = document->client;
+    emit_open(json, NULL, '{');
+    emit_text(json, "address", client->address);
+    emit_count(json, "port", client->port);
+    emit_flag(json, "may_write", client->may_write);
+    emit_seconds(json, "connected_for", client->connected_for);
+    emit_seconds(json, "idle_for", client->idle_for);
+    emit_count(json, "requests", client->requests);
+    emit_close(json, '}');
+}
+
+static void write_start(struct document *document)
+{
+    emit_open(&document->json, NULL, '{');
+}
+
+static void write_device_members(struct document *document)
+{
+    emit_device(&document->json, document->device);
+}
+
+static void write_point(struct document *document)
+{
+    emit_open(&document->json, NULL, '{');
+    emit_device_point(&document->json, document->device, document->point);
+    emit_close(&document->json, '}');
+}
+
+static void write_end(struct document *document)
+{
+    emit_end_line(&document->json);
+}
+
+const struct section status_sections[] = {
+    {ONCE, write_gateway},
+    {EACH_LINE, write_line, .array = "lines"},
+    {EACH_DEVICE, write_device, .array = "devices"},
+    {EACH_CLIENT, write_client, .array = "clients"},
+    {ONCE, write_end},
+    {0},
+};
+
+const struct section device_sections[] = {
+    {ONCE, write_start},
+    {EACH_DEVICE, write_device_members},
+    {EACH_POINT, write_point, .array = "points"},
+    {ONCE, write_end},
+    {0},
+};

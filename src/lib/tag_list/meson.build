@@ -1,0 +1,8 @@
+tag_list = declare_dependency(
+  dependencies: [server, libjansson],
+  link_with: static_library(
+    'mbgate-tag-list',
+    'tag_list.c',
+    dependencies: [server, libjansson],
+  ),
+)

@@ -1,0 +1,25 @@
+page = custom_target(
+  input: [
+    'page/app.js',
+    'page/device.js',
+    'page/dom.js',
+    'page/icon.svg',
+    'page/index.html',
+    'page/overview.js',
+    'page/parts.js',
+    'page/style.css',
+  ],
+  output: 'page.c',
+  command: [find_program('python3'), files('embed.py'), '@OUTPUT@', '@INPUT@'],
+)
+
+web = declare_dependency(
+  dependencies: [metrics],
+  link_with: static_library(
+    'mbgate-web',
+    'routes.c',
+    'web.c',
+    page,
+    dependencies: [metrics],
+  ),
+)
