@@ -61,17 +61,15 @@ static void check_conversion(const struct point *point)
 static void check_driver(const struct driver *driver)
 {
     unsigned next = 0;
-    bool polled = false;
     for (size_t i = 0; i < driver->point_count; i++) {
         const struct point *point = &driver->points[i];
         require(point->offset >= next && (type_words(point->type) < 2 || point->offset % 2 == 0));
         next = point->offset + point_words(point);
-        polled |= point_is_polled(point);
         check_labels(driver, point);
         check_source(driver, point);
         check_conversion(point);
     }
-    require(polled && next <= BLOCK_WORDS && driver->fingerprint != 0);
+    require(driver->point_count > 0 && next <= BLOCK_WORDS && driver->fingerprint != 0);
 }
 
 static void try_options(const char *text, const struct point_list_options *options)
@@ -94,16 +92,16 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct point_list_options options = point_list_defaults;
     try_options(file.text, &options);
 
-    options.addressing = ADDRESSING_WIRE;
-    options.table_by_access = true;
-    options.decimal_mark = ',';
+    options.sheet.addressing = ADDRESSING_WIRE;
+    options.sheet.table_by_access = true;
+    options.sheet.decimal_mark = ',';
     try_options(file.text, &options);
 
     options = point_list_defaults;
-    options.addressing = ADDRESSING_REFERENCE;
-    options.table = SPACE_HOLDING;
-    options.headers[COLUMN_DIVISOR] = "gain";
-    options.ignored[0] = "formula";
+    options.sheet.addressing = ADDRESSING_REFERENCE;
+    options.sheet.table = SPACE_HOLDING;
+    options.sheet.headers[COLUMN_DIVISOR] = "gain";
+    options.sheet.ignored[0] = "formula";
     options.max_read = 4;
     options.write_functions = FUNCTION(6);
     try_options(file.text, &options);

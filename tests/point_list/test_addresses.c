@@ -53,7 +53,7 @@ static void clear_addresses_need_no_option(void **state)
 static void ambiguous_addresses_name_the_option(void **state)
 {
     (void)state;
-    options.table = SPACE_HOLDING;
+    options.sheet.table = SPACE_HOLDING;
     static const char *const ambiguous[] = {"40001", "30001,input",  "00001,coil",
                                             "0x1",   "0x0001,,bool", "0x0010,coil",
                                             "HR1",   "4x0001",       "0100"};
@@ -66,8 +66,8 @@ static void ambiguous_addresses_name_the_option(void **state)
 static void wire_addresses_are_sent_as_written(void **state)
 {
     (void)state;
-    options.addressing = ADDRESSING_WIRE;
-    options.table = SPACE_HOLDING;
+    options.sheet.addressing = ADDRESSING_WIRE;
+    options.sheet.table = SPACE_HOLDING;
     expect_sources((const struct example[]){
         {"40001", "holding:40001"},
         {"0x1", "holding:1"},
@@ -82,7 +82,7 @@ static void wire_addresses_are_sent_as_written(void **state)
 static void references_count_from_one(void **state)
 {
     (void)state;
-    options.addressing = ADDRESSING_REFERENCE;
+    options.sheet.addressing = ADDRESSING_REFERENCE;
     expect_sources((const struct example[]){
         {"40001", "holding:0"},
         {"39999", "input:9998"},
@@ -112,8 +112,8 @@ static void references_count_from_one(void **state)
 static void a_coil_reference_may_have_lost_its_zeros(void **state)
 {
     (void)state;
-    options.addressing = ADDRESSING_REFERENCE;
-    options.table = SPACE_HOLDING;
+    options.sheet.addressing = ADDRESSING_REFERENCE;
+    options.sheet.table = SPACE_HOLDING;
     expect_points("name,address,type\na,40001\nb,17,bool\n", "a@0 u16 holding:0, b@1 bool coil:16");
     expect_errors("name,address\na,40001\nb,17\n", 1, "write it in full");
 }
@@ -125,9 +125,9 @@ static void the_table_is_never_guessed(void **state)
     expect_errors(list_of("1,3"), 1, "column table: \"3\" does not name a table");
     expect_points("name,address,function code\na,1,03\nb,1,4\n",
                   "a@0 u16 holding:1, b@1 u16 input:1");
-    options.table = SPACE_INPUT;
+    options.sheet.table = SPACE_INPUT;
     expect_errors(list_of("1,,bool"), 1, "bit_table");
-    options.bit_table = SPACE_DISCRETE;
+    options.sheet.bit_table = SPACE_DISCRETE;
     expect_points("name,address,type\na,1\nb,1,bool\nc,1:2,bool\n",
                   "a@0 u16 input:1, b@1 bool discrete:1, c@2 bool input:1.2");
 }
@@ -135,7 +135,7 @@ static void the_table_is_never_guessed(void **state)
 static void access_can_choose_the_table(void **state)
 {
     (void)state;
-    options.table_by_access = true;
+    options.sheet.table_by_access = true;
     expect_points(
         "name,address,type,writable\na,1,>f,FALSE\nb,1,>H,TRUE\nc,1,BOOL,FALSE\nd,1,BOOL,TRUE",
         "a@0 f32 input:1, b@2 u16 holding:1, c@3 bool discrete:1, d@4 bool coil:1");

@@ -48,7 +48,7 @@ static void files_without_points_are_refused(void **state)
 static void slipped_cells_and_swallowed_rows_are_refused(void **state)
 {
     (void)state;
-    options.table = SPACE_INPUT;
+    options.sheet.table = SPACE_INPUT;
     expect_errors("name,address,scale\na,1,1,5\n", 1, "list.csv:2: column 4: \"5\" has no header");
     expect_errors("name,address,notes\na,1,\"open\nb,2,x\n", 1,
                   "list.csv:2: column notes: a quote");
@@ -73,24 +73,24 @@ static void options_name_the_columns(void **state)
     (void)state;
     static const char list[] = "Short,Long Name,Register,Address,Table\na,alpha,>f,7,input\n";
     expect_errors(list, 2, "both this column and \"Register\" could give the address");
-    options.headers[COLUMN_NAME] = "long name";
-    options.headers[COLUMN_TYPE] = "Register";
+    options.sheet.headers[COLUMN_NAME] = "long name";
+    options.sheet.headers[COLUMN_TYPE] = "Register";
     expect_points(list, "alpha@0 f32 input:7");
-    options.headers[COLUMN_SCALE] = "Gain";
+    options.sheet.headers[COLUMN_SCALE] = "Gain";
     expect_errors(list, 1, "options.columns names \"Gain\"");
 }
 
 static void columns_that_change_values_are_never_dropped_silently(void **state)
 {
     (void)state;
-    options.table = SPACE_INPUT;
+    options.sheet.table = SPACE_INPUT;
     expect_errors("name,address,gain\na,1,10\n", 1, "column gain: \"10\" may change the value");
     expect_errors("name,address,Decimals\na,1,1\n", 1, "column Decimals");
     expect_errors("name,address,kind\na,1,float\n", 1, "looks like a type");
     expect_errors("name,address,deviceId\na,1,1\nb,1,2\n", 1, "another device");
     expect_errors("name,address,offset\na,1,0\nb,3,2\n", 1, "rises with the address");
     expect_errors("name,address,formula\na,1,x*2\n", 1, "ignore = \"formula\"");
-    options.ignored[0] = "formula";
+    options.sheet.ignored[0] = "formula";
     load("name,address,formula\na,1,x*2\n");
     assert_string_equal(messages(), "");
 }
@@ -98,7 +98,7 @@ static void columns_that_change_values_are_never_dropped_silently(void **state)
 static void names_stay_recognisable(void **state)
 {
     (void)state;
-    options.table = SPACE_INPUT;
+    options.sheet.table = SPACE_INPUT;
     expect_points("name,address\nL1-N_Spannung,1\nSumme_Ströme,2\nTemp. (°C) *,3\n#1 pump/温度,4\n",
                   "L1-N_Spannung@0 u16 input:1, Summe_Ströme@1 u16 input:2, Temp_C@2 u16 input:3, "
                   "1_pump_温度@3 u16 input:4");

@@ -8,7 +8,7 @@
 static void points_follow_row_order(void **state)
 {
     (void)state;
-    options.table = SPACE_INPUT;
+    options.sheet.table = SPACE_INPUT;
     expect_points(
         HEADER "a,9\nb,4,f32\nc,3\nd,20-22,text\ne,10,u64\n",
         "a@0 u16 input:9, b@2 f32 input:4, c@4 u16 input:3, d@5 text input:20, e@8 u64 input:10");
@@ -17,7 +17,7 @@ static void points_follow_row_order(void **state)
 static void pinning_moves_no_other_point(void **state)
 {
     (void)state;
-    options.table = SPACE_INPUT;
+    options.sheet.table = SPACE_INPUT;
     expect_points(HEADER "a,1\nb,2,f32,2\nc,4\n",
                   "a@0 u16 input:1, b@2 f32 input:2, c@4 u16 input:4");
     expect_points(HEADER "a,1\nnew,9,,900\nb,2\n",
@@ -28,7 +28,7 @@ static void pinning_moves_no_other_point(void **state)
 static void bad_positions_are_refused(void **state)
 {
     (void)state;
-    options.table = SPACE_INPUT;
+    options.sheet.table = SPACE_INPUT;
     expect_errors(HEADER "a,1,f32,3\n", 1, "choose an even position");
     expect_errors(HEADER "a,1,f32,2\nb,5,,3\n", 1, "\"a\" in row 2 holds positions 2 to 3");
     expect_errors(HEADER "a,1,u64,998\n", 1, "choose 996 or less");
@@ -47,7 +47,7 @@ static const char *long_list(unsigned rows, const char *type)
 static void a_block_has_a_thousand_words(void **state)
 {
     (void)state;
-    options.table = SPACE_INPUT;
+    options.sheet.table = SPACE_INPUT;
     assert_int_equal(load(long_list(500, "f32"))->points[499].offset, 998);
     expect_errors(long_list(502, "f32"), 1, "used up before \"p500\"");
     assert_int_equal(load(long_list(1000, "u16"))->point_count, 1000);
@@ -57,7 +57,7 @@ static void a_block_has_a_thousand_words(void **state)
 static void values_must_fit_the_largest_read(void **state)
 {
     (void)state;
-    options.table = SPACE_INPUT;
+    options.sheet.table = SPACE_INPUT;
     options.max_read = 2;
     assert_int_equal(load(HEADER "a,0,f32\nb,2,f32\n")->max_registers, 2);
     expect_errors(HEADER "a,0,u64\n", 1, "options.max_read is 2");
@@ -68,10 +68,10 @@ static void values_must_fit_the_largest_read(void **state)
 static void writes_must_be_possible(void **state)
 {
     (void)state;
-    options.table = SPACE_HOLDING;
+    options.sheet.table = SPACE_HOLDING;
     expect_errors(HEADER "a,input:1,,,rw\n", 1, "the input table cannot be written");
     expect_errors(HEADER "a,1\nb,1:2,,,w\n", 1, "a bit cannot be write-only");
-    expect_errors(HEADER "a,1,,,w\n", 1, "every point is write-only");
+    assert_false(point_is_polled(load(HEADER "a,1,,,w\n")->points));
     options.write_functions = FUNCTION(6);
     assert_false(load(HEADER "a,1,,,rw\n")->functions & FUNCTION(16));
     expect_errors(HEADER "a,1,f32,,rw\n", 1, "needs function 16");
@@ -81,7 +81,7 @@ static void writes_must_be_possible(void **state)
 static void no_row_can_write_part_of_another(void **state)
 {
     (void)state;
-    options.table = SPACE_HOLDING;
+    options.sheet.table = SPACE_HOLDING;
     const char *refusal = "in row 2, and both are writable";
     expect_errors(HEADER "a,0,f32,,rw\nb,1,f32,,rw\n", 1, refusal);
     expect_errors(HEADER "a,0,u32,,rw\nb,0,u16,,w\n", 1, refusal);
@@ -104,7 +104,7 @@ static void the_fingerprint_sees_every_change(void **state)
         "position\na,1,1",   "table\na,1,input",
     };
     uint64_t seen[COUNT_OF(changes)];
-    options.table = SPACE_HOLDING;
+    options.sheet.table = SPACE_HOLDING;
     for (size_t i = 0; i < COUNT_OF(changes); i++) {
         char list[64] = "name,address,";
         text_append(list, sizeof list, "%s", changes[i]);

@@ -84,7 +84,7 @@ static void all_four_byte_orders(void **state)
 static void the_default_order_is_for_wide_numbers(void **state)
 {
     (void)state;
-    options.order = (struct byte_order){true, true};
+    options.sheet.order = (struct byte_order){true, true};
     expect_reading(point_of("type", "u32"), 0x01000000, "1");
     expect_reading(point_of("type;word order", "u32;ABCD"), 1, "1");
     expect_reading(point_of("type", "u16"), 1, "1");
@@ -123,7 +123,7 @@ static void thousands_are_never_guessed(void **state)
     expect_errors(list_of("scale", "1.000"), 1, "may be 1.000 or 1000");
     expect_errors(list_of("scale;offset", "1.000;0,5"), 1, "set decimal = ");
     expect_errors(list_of("scale;offset", "1,000;0,5"), 1, "set decimal = ");
-    options.decimal_mark = ',';
+    options.sheet.decimal_mark = ',';
     assert_true(point_of("scale", "1.000")->scale == 1000);
     assert_true(point_of("scale", "1,125")->scale == 1.125);
     expect_errors(list_of("scale", "0.5"), 1, "like -12,5");
@@ -174,7 +174,7 @@ static void only_a_clear_word_makes_a_point_writable(void **state)
     assert_int_equal(point_of("Writable", "FALSE")->access, ACCESS_READ);
     assert_int_equal(point_of("Read only", "TRUE")->access, ACCESS_READ);
     expect_errors(list_of("access", "1"), 1, "write r, rw or w");
-    options.headers[COLUMN_ACCESS] = "Write protected";
+    options.sheet.headers[COLUMN_ACCESS] = "Write protected";
     expect_errors(list_of("Write protected", "yes"), 1, "not an access");
 }
 

@@ -10,6 +10,7 @@ config = declare_dependency(
     'permissions.c',
     'reader.c',
     'server_section.c',
+    'sheet_options.c',
     'source.c',
     dependencies: [drivers, line, point_list, libconfig],
   ),

@@ -9,7 +9,7 @@
 #include <libconfig.h>
 #include <mbgate/settings/settings.h>
 
-#define READER_KEYS_MAX 24
+#define READER_KEYS_MAX 40
 
 struct document {
     const struct source *source;

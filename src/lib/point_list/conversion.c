@@ -13,25 +13,27 @@
 #define F32_LIMIT 3.4e38
 #define F64_LIMIT 1e308
 
-static double read_factor(const struct loader *loader, enum list_column column)
+static double read_factor(const struct loader *loader, unsigned column)
 {
     double factor = 1;
-    read_decimal(loader, column, &factor);
+    sheet_read_decimal(loader->sheet, column, &factor);
     if (fabs(factor) >= FACTOR_MIN && fabs(factor) <= FACTOR_MAX)
         return factor;
-    refuse(loader, column,
-           "it is \"%.60s\"; write a factor such as 0.1 (from 1e-15 to 1e15), or nothing for 1",
-           cell(loader, column));
+    sheet_refuse(
+        loader->sheet, column,
+        "it is \"%.60s\"; write a factor such as 0.1 (from 1e-15 to 1e15), or nothing for 1",
+        sheet_cell(loader->sheet, column));
     return 1;
 }
 
 static void read_scaling(const struct loader *loader, struct point *point)
 {
     point->scale = read_factor(loader, COLUMN_SCALE) / read_factor(loader, COLUMN_DIVISOR);
-    read_decimal(loader, COLUMN_OFFSET, &point->bias);
+    sheet_read_decimal(loader->sheet, COLUMN_OFFSET, &point->bias);
     if (fabs(point->bias) > FACTOR_MAX)
-        refuse(loader, COLUMN_OFFSET, "it is \"%.60s\"; it must lie between -1e15 and 1e15",
-               cell(loader, COLUMN_OFFSET));
+        sheet_refuse(loader->sheet, COLUMN_OFFSET,
+                     "it is \"%.60s\"; it must lie between -1e15 and 1e15",
+                     sheet_cell(loader->sheet, COLUMN_OFFSET));
 }
 
 static bool is_scaled(const struct point *point)
@@ -53,16 +55,18 @@ static const char *take_code(const char *text, char *code, size_t size)
 static void read_no_values(const struct loader *loader, struct entry *entry)
 {
     struct point *point = &entry->point;
-    for (const char *rest = cell(loader, COLUMN_NO_VALUE); *rest;) {
+    for (const char *rest = sheet_cell(loader->sheet, COLUMN_NO_VALUE); *rest;) {
         char code[80];
         rest = take_code(rest, code, sizeof code);
         if (type_is_float(point->raw) && strcasecmp(code, "nan") == 0)
             continue; /* every NaN is "no value" already */
         if (point->no_value_count == NO_VALUES_MAX) {
-            refuse(loader, COLUMN_NO_VALUE, "there are too many codes; keep %d", NO_VALUES_MAX);
+            sheet_refuse(loader->sheet, COLUMN_NO_VALUE, "there are too many codes; keep %d",
+                         NO_VALUES_MAX);
             return;
         }
-        if (read_pattern(loader, code, point->raw, &entry->no_values[point->no_value_count]))
+        if (sheet_read_pattern(loader->sheet, COLUMN_NO_VALUE, code, point->raw,
+                               &entry->no_values[point->no_value_count]))
             point->no_value_count++;
     }
 }
@@ -98,23 +102,24 @@ static void find_extremes(const struct point *point, double *least, double *most
 
 static void read_range(const struct loader *loader, struct point *point)
 {
-    if (!cell(loader, COLUMN_MIN)[0] && !cell(loader, COLUMN_MAX)[0])
+    if (!sheet_cell(loader->sheet, COLUMN_MIN)[0] && !sheet_cell(loader->sheet, COLUMN_MAX)[0])
         return;
     find_extremes(point, &point->min, &point->max);
-    bool min_read = read_decimal(loader, COLUMN_MIN, &point->min);
-    if (!read_decimal(loader, COLUMN_MAX, &point->max) || !min_read)
+    bool min_read = sheet_read_decimal(loader->sheet, COLUMN_MIN, &point->min);
+    if (!sheet_read_decimal(loader->sheet, COLUMN_MAX, &point->max) || !min_read)
         return;
     double limit = point->type == TYPE_F32 ? F32_LIMIT : F64_LIMIT;
     point->min = fmax(point->min, -limit);
     point->max = fmin(point->max, limit);
     if (point->min > point->max)
-        refuse(loader, cell(loader, COLUMN_MIN)[0] ? COLUMN_MIN : COLUMN_MAX,
-               "the range from %.10g to %.10g is empty; give min and max after scaling, the "
-               "lower one as min",
-               point->min, point->max);
+        sheet_refuse(loader->sheet,
+                     sheet_cell(loader->sheet, COLUMN_MIN)[0] ? COLUMN_MIN : COLUMN_MAX,
+                     "the range from %.10g to %.10g is empty; give min and max after scaling, the "
+                     "lower one as min",
+                     point->min, point->max);
     else if (!point_has_range(point) && point->access != ACCESS_READ)
-        refuse(loader, COLUMN_MAX,
-               "a range from 0 to 0 allows no other write; give the real limits, or none");
+        sheet_refuse(loader->sheet, COLUMN_MAX,
+                     "a range from 0 to 0 allows no other write; give the real limits, or none");
 }
 
 static void check_unconverted(const struct loader *loader, const struct point *point)
@@ -123,15 +128,15 @@ static void check_unconverted(const struct loader *loader, const struct point *p
     double min = 0;
     double max = 1;
     if (is_scaled(point))
-        refuse(loader, point->scale != 1 ? COLUMN_SCALE : COLUMN_OFFSET,
-               "%s cannot be scaled; empty the cell, or correct the type", type);
-    if (cell(loader, COLUMN_NO_VALUE)[0])
-        refuse(loader, COLUMN_NO_VALUE,
-               "%s cannot show \"no value\"; empty the cell, or correct the type", type);
-    if (point->access != ACCESS_READ && read_decimal(loader, COLUMN_MIN, &min) &&
-        read_decimal(loader, COLUMN_MAX, &max) && (min != 0 || max != 1))
-        refuse(loader, min != 0 ? COLUMN_MIN : COLUMN_MAX,
-               "%s takes no limits; empty the cell, or correct the type", type);
+        sheet_refuse(loader->sheet, point->scale != 1 ? COLUMN_SCALE : COLUMN_OFFSET,
+                     "%s cannot be scaled; empty the cell, or correct the type", type);
+    if (sheet_cell(loader->sheet, COLUMN_NO_VALUE)[0])
+        sheet_refuse(loader->sheet, COLUMN_NO_VALUE,
+                     "%s cannot show \"no value\"; empty the cell, or correct the type", type);
+    if (point->access != ACCESS_READ && sheet_read_decimal(loader->sheet, COLUMN_MIN, &min) &&
+        sheet_read_decimal(loader->sheet, COLUMN_MAX, &max) && (min != 0 || max != 1))
+        sheet_refuse(loader->sheet, min != 0 ? COLUMN_MIN : COLUMN_MAX,
+                     "%s takes no limits; empty the cell, or correct the type", type);
 }
 
 void read_conversion(const struct loader *loader, struct entry *entry)

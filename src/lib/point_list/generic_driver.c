@@ -126,17 +126,34 @@ static const struct driver *build_driver(struct entry *entries, size_t count,
     return point_list_hold(&generic->driver);
 }
 
+static void read_entries(struct loader *loader)
+{
+    size_t count = sheet_row_count(loader->sheet);
+    loader->entries = allocate(count < BLOCK_WORDS ? count : BLOCK_WORDS, sizeof(struct entry));
+    while (sheet_next_row(loader->sheet)) {
+        if (loader->count == BLOCK_WORDS) {
+            sheet_refuse(
+                loader->sheet, COLUMN_NAME,
+                "the list has %zu points, and a block has %d words; keep only those you need",
+                count, BLOCK_WORDS);
+            return;
+        }
+        read_entry(loader, &loader->entries[loader->count++]);
+    }
+}
+
 const struct driver *point_list_parse(const char *path, const char *text,
                                       const struct point_list_options *options,
                                       struct report *report)
 {
     size_t errors = report->errors;
     struct loader loader = {.path = path, .options = options, .report = report};
-    if (read_header(&loader, text)) {
-        read_rows(&loader);
+    loader.sheet = sheet_open(&point_list_kind, path, text, &options->sheet, report);
+    if (loader.sheet) {
+        read_entries(&loader);
         lay_out(&loader);
     }
-    sheet_release(&loader.sheet);
+    sheet_close(loader.sheet);
     if (report->errors == errors)
         return build_driver(loader.entries, loader.count, options);
     free(loader.entries);

@@ -45,17 +45,19 @@ static bool normalise_name(const char *text, char *name)
 
 static void read_name(struct loader *loader, char *name)
 {
-    const char *text = cell(loader, COLUMN_NAME);
+    const char *text = sheet_cell(loader->sheet, COLUMN_NAME);
     if (!normalise_name(text, name)) {
         name[0] = '\0';
-        refuse(loader, COLUMN_NAME, "\"%.40s...\" is too long; shorten it to %d bytes", text,
-               POINT_NAME_MAX);
+        sheet_refuse(loader->sheet, COLUMN_NAME, "\"%.40s...\" is too long; shorten it to %d bytes",
+                     text, POINT_NAME_MAX);
     } else if (text[0] && !name[0]) {
-        refuse(loader, COLUMN_NAME, "\"%.60s\" will not do; use letters or digits", text);
+        sheet_refuse(loader->sheet, COLUMN_NAME, "\"%.60s\" will not do; use letters or digits",
+                     text);
     } else if (!name[0]) {
-        refuse_once(loader, TOPIC_NAMES,
-                    "it is empty; name the point, remove the row, or choose another column in "
-                    "options.columns");
+        sheet_refuse_once(
+            loader->sheet, COLUMN_NAME, TOPIC_NAMES,
+            "it is empty; name the point, remove the row, or choose another column in "
+            "options.columns");
     }
 }
 
@@ -86,22 +88,23 @@ static bool holds_factor(const char *units)
 
 static void read_units(const struct loader *loader, char *units)
 {
-    const char *text = cell(loader, COLUMN_UNITS);
+    const char *text = sheet_cell(loader->sheet, COLUMN_UNITS);
     if (holds_factor(text))
-        refuse(loader, COLUMN_UNITS,
-               "\"%.60s\" seems to hold a factor; put that in a scale column and keep only the "
-               "unit here: 0.1V is scale 0.1 and units V",
-               text);
+        sheet_refuse(
+            loader->sheet, COLUMN_UNITS,
+            "\"%.60s\" seems to hold a factor; put that in a scale column and keep only the "
+            "unit here: 0.1V is scale 0.1 and units V",
+            text);
     else if (strlen(text) >= UNITS_SIZE)
-        refuse(loader, COLUMN_UNITS, "\"%.40s...\" is too long; shorten it to %d bytes", text,
-               UNITS_SIZE - 1);
+        sheet_refuse(loader->sheet, COLUMN_UNITS,
+                     "\"%.40s...\" is too long; shorten it to %d bytes", text, UNITS_SIZE - 1);
     else
         text_copy(units, UNITS_SIZE, text);
 }
 
 static void read_description(const struct loader *loader, char *description)
 {
-    const char *text = cell(loader, COLUMN_DESCRIPTION);
+    const char *text = sheet_cell(loader->sheet, COLUMN_DESCRIPTION);
     size_t length = strnlen(text, DESCRIPTION_SIZE - 1);
     while (length > 0 && continues_character(text[length]))
         length--;

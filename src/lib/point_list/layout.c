@@ -7,7 +7,8 @@
 #include <string.h>
 
 #define refuse_entry(loader, entry, column, ...) \
-    report_cell(loader, SEVERITY_ERROR, (entry)->row, column_title(loader, column), __VA_ARGS__)
+    sheet_report(loader->sheet, SEVERITY_ERROR, (entry)->row, sheet_title(loader->sheet, column), \
+                 __VA_ARGS__)
 
 static void check_name(const struct loader *loader, const struct entry *entry)
 {
@@ -33,12 +34,13 @@ static void check_offset_column(const struct loader *loader)
             return;
         varies |= point->bias != first->point.bias;
     }
-    if (varies && !loader->options->headers[COLUMN_OFFSET])
+    if (varies && !loader->options->sheet.headers[COLUMN_OFFSET])
         refuse_entry(loader, first, COLUMN_OFFSET,
                      "it rises with the address, but would be added to each value; in options, "
                      "set columns = { ignore = \"%.60s\"; }; or, if that is meant, { offset = "
                      "\"%.60s\"; }",
-                     column_title(loader, COLUMN_OFFSET), column_title(loader, COLUMN_OFFSET));
+                     sheet_title(loader->sheet, COLUMN_OFFSET),
+                     sheet_title(loader->sheet, COLUMN_OFFSET));
 }
 
 static int compare_sources(const void *left, const void *right)
@@ -65,9 +67,10 @@ static void check_overlap(const struct loader *loader, const struct entry *entry
     else if (!span_equal(entry->point.source, before->point.source) && !entry->point.mask &&
              !before->point.mask &&
              (entry->point.access == ACCESS_READ || before->point.access == ACCESS_READ))
-        report_cell(loader, SEVERITY_WARNING, entry->row, column_title(loader, COLUMN_ADDRESS),
-                    "it overlaps part of \"%s\" in row %u; check both addresses and types",
-                    before->name, before->row);
+        sheet_report(loader->sheet, SEVERITY_WARNING, entry->row,
+                     sheet_title(loader->sheet, COLUMN_ADDRESS),
+                     "it overlaps part of \"%s\" in row %u; check both addresses and types",
+                     before->name, before->row);
 }
 
 /* Writing part of a value would get round its limits. The entries are in order of source. */
@@ -201,16 +204,6 @@ static void assign_offsets(const struct loader *loader)
     }
 }
 
-static void check_something_is_polled(const struct loader *loader)
-{
-    for (size_t i = 0; i < loader->count; i++)
-        if (loader->entries[i].point.access != ACCESS_WRITE)
-            return;
-    refuse_entry(loader, loader->entries, COLUMN_ACCESS,
-                 "every point is write-only; add one to read, so that mbgate can tell whether the "
-                 "device answers");
-}
-
 static int compare_offsets(const void *a, const void *b)
 {
     return ((const struct entry *)a)->point.offset - ((const struct entry *)b)->point.offset;
@@ -223,7 +216,6 @@ void lay_out(struct loader *loader)
     for (size_t i = 0; i < loader->count; i++)
         check_name(loader, &loader->entries[i]);
     check_offset_column(loader);
-    check_something_is_polled(loader);
     assign_offsets(loader);
     check_sources(loader);
     qsort(loader->entries, loader->count, sizeof *loader->entries, compare_offsets);

@@ -5,9 +5,9 @@
 
 static bool read_access(const struct loader *loader, enum access *access)
 {
-    const char *text = cell(loader, COLUMN_ACCESS);
+    const char *text = sheet_cell(loader->sheet, COLUMN_ACCESS);
     /* "Yes" permits a write only under a header that leaves no doubt about it. */
-    const char *title = column_title(loader, COLUMN_ACCESS);
+    const char *title = sheet_title(loader->sheet, COLUMN_ACCESS);
     bool asks_writable = text_among(title, "writable writeable write rw readwrite schreibbar");
     bool asks_read_only = text_among(title, "readonly");
     bool yes = text_among(text, "true yes y 1 x wahr ja");
@@ -22,10 +22,11 @@ static bool read_access(const struct loader *loader, enum access *access)
     else if ((yes || no) && (asks_writable || asks_read_only))
         *access = yes == asks_writable ? ACCESS_READ_WRITE : ACCESS_READ;
     else
-        return refuse(loader, COLUMN_ACCESS,
-                      "\"%.60s\" is not an access; write r, rw or w (yes and no will do under "
-                      "the header \"writable\")",
-                      text);
+        return sheet_refuse(
+            loader->sheet, COLUMN_ACCESS,
+            "\"%.60s\" is not an access; write r, rw or w (yes and no will do under "
+            "the header \"writable\")",
+            text);
     return true;
 }
 
@@ -33,11 +34,12 @@ static bool read_access(const struct loader *loader, enum access *access)
 static bool read_length(const struct loader *loader, const struct location *location, int *length)
 {
     *length = (int)location->count;
-    if (!read_count(loader, COLUMN_LENGTH, 1, UINT16_MAX, length))
+    if (!sheet_read_count(loader->sheet, COLUMN_LENGTH, 1, UINT16_MAX, length))
         return false;
     return !location->count || *length == (int)location->count ||
-           refuse(loader, COLUMN_LENGTH, "it is %d, but the address spans %u; make them agree",
-                  *length, location->count);
+           sheet_refuse(loader->sheet, COLUMN_LENGTH,
+                        "it is %d, but the address spans %u; make them agree", *length,
+                        location->count);
 }
 
 static bool settle_open_width(const struct loader *loader, int length, enum type *raw)
@@ -48,8 +50,10 @@ static bool settle_open_width(const struct loader *loader, int length, enum type
     else if (length == 4)
         *raw = is_signed ? TYPE_I64 : TYPE_U64;
     else if (length != 1)
-        return refuse(loader, COLUMN_TYPE, "\"%.60s\" does not say how wide it is; write %s",
-                      cell(loader, COLUMN_TYPE), is_signed ? "i16, i32 or i64" : "u16, u32 or u64");
+        return sheet_refuse(loader->sheet, COLUMN_TYPE,
+                            "\"%.60s\" does not say how wide it is; write %s",
+                            sheet_cell(loader->sheet, COLUMN_TYPE),
+                            is_signed ? "i16, i32 or i64" : "u16, u32 or u64");
     return true;
 }
 
@@ -61,18 +65,18 @@ static bool settle_width(const struct loader *loader, const struct type_form *fo
     bool is_text = point->raw == TYPE_TEXT;
     unsigned words = is_text ? (unsigned)length : type_words(point->raw);
     if (is_text && (length == 0 || length > TEXT_WORDS_MAX))
-        return refuse(loader, COLUMN_LENGTH,
-                      "text needs a length of 1 to %d registers, at two characters each",
-                      TEXT_WORDS_MAX);
+        return sheet_refuse(loader->sheet, COLUMN_LENGTH,
+                            "text needs a length of 1 to %d registers, at two characters each",
+                            TEXT_WORDS_MAX);
     if (length && words != (unsigned)length)
-        return refuse(
-            loader, COLUMN_TYPE,
+        return sheet_refuse(
+            loader->sheet, COLUMN_TYPE,
             "%s takes %u register%s, but the row gives %d; correct the type or the length",
             type_name(point->raw), words, words == 1 ? "" : "s", length);
     point->source.count = (uint16_t)words;
     return span_end(point->source) <= UINT16_MAX + 1U ||
-           refuse(loader, COLUMN_ADDRESS, "its %u registers run past the last address, 65535",
-                  words);
+           sheet_refuse(loader->sheet, COLUMN_ADDRESS,
+                        "its %u registers run past the last address, 65535", words);
 }
 
 static bool settle_bit(const struct loader *loader, const struct type_form *form,
@@ -81,18 +85,19 @@ static bool settle_bit(const struct loader *loader, const struct type_form *form
     bool in_bit_table = space_has_bits(location->space);
     bool has_bit = location->bit != UNSET;
     if (in_bit_table && location->bit > 0)
-        return refuse(loader, COLUMN_ADDRESS,
-                      "the %s table holds single bits; remove the bit number",
-                      space_name(location->space));
+        return sheet_refuse(loader->sheet, COLUMN_ADDRESS,
+                            "the %s table holds single bits; remove the bit number",
+                            space_name(location->space));
     if ((in_bit_table || has_bit) && form->stated && form->raw != TYPE_BOOL)
-        return refuse(loader, COLUMN_TYPE,
-                      "\"%.60s\" does not fit %s; write bool, or correct the address",
-                      cell(loader, COLUMN_TYPE),
-                      in_bit_table ? "a coil or discrete input" : "one bit of a register");
+        return sheet_refuse(loader->sheet, COLUMN_TYPE,
+                            "\"%.60s\" does not fit %s; write bool, or correct the address",
+                            sheet_cell(loader->sheet, COLUMN_TYPE),
+                            in_bit_table ? "a coil or discrete input" : "one bit of a register");
     if (form->needs_bit && !in_bit_table && !has_bit)
-        return refuse(loader, COLUMN_ADDRESS,
-                      "it does not say which bit; add :0 to :15, or use the type bool for a whole "
-                      "register");
+        return sheet_refuse(
+            loader->sheet, COLUMN_ADDRESS,
+            "it does not say which bit; add :0 to :15, or use the type bool for a whole "
+            "register");
     point->raw = in_bit_table || has_bit ? TYPE_BOOL : form->raw;
     point->mask = (uint16_t)(has_bit && !in_bit_table ? 1U << location->bit : 0);
     return true;
@@ -111,17 +116,19 @@ static bool check_writable(const struct loader *loader, const struct point *poin
         needed = "6 or 16";
     }
     if (space == SPACE_INPUT || space == SPACE_DISCRETE)
-        return refuse(loader, COLUMN_ACCESS,
-                      "the %s table cannot be written; write r, or correct the table",
-                      space_name(space));
+        return sheet_refuse(loader->sheet, COLUMN_ACCESS,
+                            "the %s table cannot be written; write r, or correct the table",
+                            space_name(space));
     if (point->mask && point->access == ACCESS_WRITE)
-        return refuse(loader, COLUMN_ACCESS,
-                      "a bit cannot be write-only, since its register is read to keep the other "
-                      "bits; write rw");
+        return sheet_refuse(
+            loader->sheet, COLUMN_ACCESS,
+            "a bit cannot be write-only, since its register is read to keep the other "
+            "bits; write rw");
     return loader->options->write_functions & usable ||
-           refuse(loader, COLUMN_ACCESS,
-                  "writing it needs function %s; add that to options.write_functions, or write r",
-                  needed);
+           sheet_refuse(
+               loader->sheet, COLUMN_ACCESS,
+               "writing it needs function %s; add that to options.write_functions, or write r",
+               needed);
 }
 
 static bool read_source(struct loader *loader, const struct type_form *form, struct entry *entry)
@@ -129,7 +136,7 @@ static bool read_source(struct loader *loader, const struct type_form *form, str
     struct point *point = &entry->point;
     struct location location;
     int length;
-    if (!read_location(loader, form, point->access, &location))
+    if (!sheet_read_location(loader->sheet, form, point->access, &location))
         return false;
     point->source = span_of(location.space, location.address, 0);
     entry->dotted_bit = location.dotted_bit;
@@ -142,18 +149,18 @@ void read_entry(struct loader *loader, struct entry *entry)
     size_t errors = loader->report->errors;
     struct point *point = &entry->point;
     struct type_form form;
-    entry->row = loader->row->number;
+    entry->row = sheet_row_number(loader->sheet);
     entry->position = UNSET;
 
     read_labels(loader, entry);
     read_access(loader, &point->access);
-    read_count(loader, COLUMN_POSITION, 0, BLOCK_WORDS - 1, &entry->position);
-    bool typed = read_type(loader, &form);
+    sheet_read_count(loader->sheet, COLUMN_POSITION, 0, BLOCK_WORDS - 1, &entry->position);
+    bool typed = sheet_read_type(loader->sheet, &form);
     point->raw = form.raw;
     bool located = read_source(loader, &form, entry);
     if (located && typed && point->access != ACCESS_READ)
         check_writable(loader, point);
-    read_order(loader, &form, point);
+    sheet_read_order(loader->sheet, &form, point);
     /* With its width unknown, the widest type raises no false alarm about the other cells. */
     if (!typed || (form.width_open && !located))
         point->raw = TYPE_F64;

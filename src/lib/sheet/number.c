@@ -1,5 +1,5 @@
 /* Numbers with a decimal point or comma, and perhaps with their thousands grouped. */
-#include "loader.h"
+#include "reading.h"
 
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
@@ -61,69 +61,70 @@ static bool make_plain(const char *text, char mark, struct plain *plain)
     return !text[length] && end != plain->text && !*end && isfinite(number);
 }
 
-void survey_numbers(struct loader *loader)
+void survey_numbers(struct sheet *sheet)
 {
-    static const enum list_column numeric[] = {COLUMN_SCALE, COLUMN_DIVISOR, COLUMN_OFFSET,
-                                               COLUMN_MIN,   COLUMN_MAX,     COLUMN_NO_VALUE};
-    for (size_t i = 0; i < COUNT_OF(numeric); i++) {
+    for (unsigned column = 0; column < SHEET_COLUMNS_MAX; column++) {
+        const struct column_spelling *spelling = spelling_of(sheet->kind, column);
+        if (!spelling || !spelling->decimal)
+            continue;
         struct plain plain;
-        bool with_point = make_plain(cell(loader, numeric[i]), '.', &plain);
-        bool with_comma = make_plain(cell(loader, numeric[i]), ',', &plain);
-        loader->has_decimal_points |= with_point && !with_comma;
-        loader->has_decimal_commas |= with_comma && !with_point;
+        bool with_point = make_plain(sheet_cell(sheet, column), '.', &plain);
+        bool with_comma = make_plain(sheet_cell(sheet, column), ',', &plain);
+        sheet->has_decimal_points |= with_point && !with_comma;
+        sheet->has_decimal_commas |= with_comma && !with_point;
     }
 }
 
 /* Lists with decimal commas are not saved with commas between their cells. */
-static bool uses_decimal_points(const struct loader *loader)
+static bool uses_decimal_points(const struct sheet *sheet)
 {
-    return !loader->has_decimal_commas &&
-           (loader->has_decimal_points || loader->sheet.separator == ',');
+    return !sheet->has_decimal_commas &&
+           (sheet->has_decimal_points || sheet->grid.separator == ',');
 }
 
-static bool read_plain(const struct loader *loader, enum list_column column, const char *text,
-                       struct plain *plain)
+static bool read_plain(const struct sheet *sheet, unsigned column, const char *text,
+                       const char *other_forms, struct plain *plain)
 {
-    char mark = loader->options->decimal_mark;
+    char mark = sheet->options->decimal_mark;
     struct plain other;
     bool with_point = mark != ',' && make_plain(text, '.', plain);
     bool with_comma = mark != '.' && make_plain(text, ',', with_point ? &other : plain);
     if (!with_point && !with_comma)
-        return refuse(loader, column, "\"%.60s\" is not a number; write one like %s%s", text,
-                      mark == ',' ? "-12,5" : "-12.5",
-                      column == COLUMN_NO_VALUE ? " or 0x8000, with | between several" : "");
+        return sheet_refuse(sheet, column, "\"%.60s\" is not a number; write one like %s%s", text,
+                            mark == ',' ? "-12,5" : "-12.5", other_forms);
     if (with_point && with_comma && strcmp(plain->text, other.text) != 0 &&
-        (strchr(text, ',') || !uses_decimal_points(loader)))
-        return refuse(loader, column,
-                      "\"%.60s\" may be %s or %s; write it without a thousands separator, or set "
-                      "decimal = \"point\"; or \"comma\" in options",
-                      text, plain->text, other.text);
+        (strchr(text, ',') || !uses_decimal_points(sheet)))
+        return sheet_refuse(
+            sheet, column,
+            "\"%.60s\" may be %s or %s; write it without a thousands separator, or set "
+            "decimal = \"point\"; or \"comma\" in options",
+            text, plain->text, other.text);
     return true;
 }
 
-bool read_decimal(const struct loader *loader, enum list_column column, double *number)
+bool sheet_read_decimal(const struct sheet *sheet, unsigned column, double *number)
 {
-    const char *text = cell(loader, column);
+    const char *text = sheet_cell(sheet, column);
     struct plain plain;
     if (!text[0])
         return true;
-    if (!read_plain(loader, column, text, &plain))
+    if (!read_plain(sheet, column, text, "", &plain))
         return false;
     *number = strtod(plain.text, NULL) + 0.0; /* without a sign on zero */
     return true;
 }
 
-bool read_count(const struct loader *loader, enum list_column column, int least, int most,
-                int *count)
+bool sheet_read_count(const struct sheet *sheet, unsigned column, int least, int most, int *count)
 {
     double number = NAN;
-    if (!read_decimal(loader, column, &number))
+    if (!sheet_read_decimal(sheet, column, &number))
         return false;
     if (isnan(number))
         return true;
     if (number < least || number > most || number != floor(number))
-        return refuse(loader, column, "it is \"%.60s\"; it must be a whole number from %d to %d",
-                      cell(loader, column), least, most);
+        return sheet_refuse(sheet, column,
+                            "it is \"%.60s\"; it must be a whole number from %d to %d",
+                            sheet_cell(sheet, column), least, most);
     *count = (int)number;
     return true;
 }
@@ -150,23 +151,25 @@ static bool was_rounded(const char *text)
            strspn(text + SPREADSHEET_DIGITS, "0") == digits - SPREADSHEET_DIGITS;
 }
 
-bool read_pattern(const struct loader *loader, const char *text, enum type type, value_t *pattern)
+bool sheet_read_pattern(const struct sheet *sheet, unsigned column, const char *text,
+                        enum type type, value_t *pattern)
 {
     struct plain plain;
-    if (!read_plain(loader, COLUMN_NO_VALUE, text, &plain))
+    if (!read_plain(sheet, column, text, " or 0x8000", &plain))
         return false;
     bool fits;
     if (type_is_float(type) && !is_hex(plain.text))
         fits = value_from_number(type, strtod(plain.text, NULL), pattern) &&
                isfinite(value_to_number(type, *pattern));
     else if (strcasestr(plain.text, "e+") || was_rounded(plain.text))
-        return refuse(loader, COLUMN_NO_VALUE,
-                      "a spreadsheet may have rounded \"%.60s\"; write it in hexadecimal: 0x...",
-                      text);
+        return sheet_refuse(
+            sheet, column,
+            "a spreadsheet may have rounded \"%.60s\"; write it in hexadecimal: 0x...", text);
     else
         fits = parse_bits(plain.text, type_words(type), pattern);
-    return fits || refuse(loader, COLUMN_NO_VALUE,
-                          "\"%.60s\" is not a value of %s; give the code as the device sends it, "
-                          "before scaling",
-                          text, type_name(type));
+    return fits ||
+           sheet_refuse(sheet, column,
+                        "\"%.60s\" is not a value of %s; give the code as the device sends it, "
+                        "before scaling",
+                        text, type_name(type));
 }

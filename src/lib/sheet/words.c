@@ -1,4 +1,4 @@
-#include "words.h"
+#include <mbgate/sheet/words.h>
 
 #include <ctype.h>
 #include <string.h>

@@ -1,4 +1,4 @@
-#include "sheet.h"
+#include "grid.h"
 
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
@@ -8,7 +8,7 @@
 #include <string.h>
 
 struct builder {
-    struct sheet *sheet;
+    struct grid *grid;
     struct row row;
     bool strict;
 };
@@ -61,10 +61,10 @@ static void tidy(char *cell)
 
 static void mark_open_quote(struct builder *builder)
 {
-    if (builder->sheet->open_quote_row)
+    if (builder->grid->open_quote_row)
         return;
-    builder->sheet->open_quote_row = builder->row.number;
-    builder->sheet->open_quote_cell = builder->row.count;
+    builder->grid->open_quote_row = builder->row.number;
+    builder->grid->open_quote_cell = builder->row.count;
 }
 
 static void add_cell(void *bytes, size_t length, void *context)
@@ -91,23 +91,23 @@ static void end_row(int terminator, void *context)
 {
     (void)terminator;
     struct builder *builder = context;
-    struct sheet *sheet = builder->sheet;
+    struct grid *grid = builder->grid;
     struct row *row = &builder->row;
     while (row->count > 0 && row->cells[row->count - 1][0] == '\0')
         free(row->cells[--row->count]);
     if (row->count > 0) {
-        sheet->rows = with_room(sheet->rows, sheet->count, sizeof *sheet->rows);
-        sheet->rows[sheet->count++] = *row;
+        grid->rows = with_room(grid->rows, grid->count, sizeof *grid->rows);
+        grid->rows[grid->count++] = *row;
     } else {
         release_row(row);
     }
     *row = (struct row){.number = row->number + 1};
 }
 
-static bool parse(struct sheet *sheet, const char *text, char separator, bool strict)
+static bool parse(struct grid *grid, const char *text, char separator, bool strict)
 {
-    *sheet = (struct sheet){.separator = separator};
-    struct builder builder = {sheet, {.number = 1}, strict};
+    *grid = (struct grid){.separator = separator};
+    struct builder builder = {grid, {.number = 1}, strict};
     struct csv_parser parser;
     csv_init(&parser, strict ? CSV_REPALL_NL | CSV_STRICT | CSV_STRICT_FINI : CSV_REPALL_NL);
     csv_set_delim(&parser, (unsigned char)separator);
@@ -120,20 +120,20 @@ static bool parse(struct sheet *sheet, const char *text, char separator, bool st
     return whole;
 }
 
-void sheet_read(struct sheet *sheet, const char *text, char separator)
+void grid_read(struct grid *grid, const char *text, char separator)
 {
-    if (parse(sheet, text, separator, true))
+    if (parse(grid, text, separator, true))
         return;
     /* People type 2" pipe without doubling the quote. */
-    sheet_release(sheet);
-    if (!parse(sheet, text, separator, false))
+    grid_release(grid);
+    if (!parse(grid, text, separator, false))
         abort(); /* only a lack of memory stops the lenient parser */
 }
 
-void sheet_release(struct sheet *sheet)
+void grid_release(struct grid *grid)
 {
-    for (size_t i = 0; i < sheet->count; i++)
-        release_row(&sheet->rows[i]);
-    free(sheet->rows);
-    *sheet = (struct sheet){0};
+    for (size_t i = 0; i < grid->count; i++)
+        release_row(&grid->rows[i]);
+    free(grid->rows);
+    *grid = (struct grid){0};
 }

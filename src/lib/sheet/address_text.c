@@ -1,6 +1,6 @@
 #include "address_text.h"
 
-#include "words.h"
+#include <mbgate/sheet/words.h>
 
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>

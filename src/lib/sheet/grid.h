@@ -9,7 +9,7 @@ struct row {
     size_t count;
 };
 
-struct sheet {
+struct grid {
     char separator;
     struct row *rows; /* without the empty ones */
     size_t count;
@@ -17,8 +17,8 @@ struct sheet {
     size_t open_quote_cell;
 };
 
-void sheet_read(struct sheet *sheet, const char *text, char separator);
-void sheet_release(struct sheet *sheet);
+void grid_read(struct grid *grid, const char *text, char separator);
+void grid_release(struct grid *grid);
 
 static inline const char *row_cell(const struct row *row, size_t index)
 {

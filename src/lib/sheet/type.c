@@ -1,5 +1,5 @@
 /* The words for types and byte orders. */
-#include "loader.h"
+#include "reading.h"
 
 #include <mbgate/base/memory.h>
 
@@ -42,7 +42,7 @@ static const struct {
     {"dcba hgfedcba", "le", {true, true}},
 };
 
-bool point_list_parse_order(const char *text, struct byte_order *order)
+bool sheet_parse_order(const char *text, struct byte_order *order)
 {
     for (size_t i = 0; i < COUNT_OF(orders); i++) {
         if (text_among(text, orders[i].names)) {
@@ -94,7 +94,7 @@ static bool parse_suffixed_type(struct word word, struct type_form *form)
     return false;
 }
 
-bool parse_type(const char *text, struct type_form *form)
+bool sheet_parse_type(const char *text, struct type_form *form)
 {
     struct word word = word_of(text);
     *form = (struct type_form){TYPE_U16};
@@ -105,39 +105,42 @@ bool parse_type(const char *text, struct type_form *form)
     return form->stated;
 }
 
-bool read_type(const struct loader *loader, struct type_form *form)
+bool sheet_read_type(const struct sheet *sheet, struct type_form *form)
 {
-    const char *text = cell(loader, COLUMN_TYPE);
-    if (parse_type(text, form) || !text[0])
+    const char *text = sheet_cell(sheet, COLUMN_TYPE);
+    if (sheet_parse_type(text, form) || !text[0])
         return true;
-    if (point_list_parse_table(text))
-        return refuse(loader, COLUMN_TYPE,
-                      "\"%.60s\" is a table, not a type; set columns = { table = \"%.60s\"; }; in "
-                      "options",
-                      text, column_title(loader, COLUMN_TYPE));
-    return refuse(loader, COLUMN_TYPE,
-                  "\"%.60s\" is not a type that mbgate reads; write u16, i16, u32, i32, u64, i64, "
-                  "f32, f64, bool, bit, or text with a length column",
-                  text);
+    if (sheet_parse_table(text))
+        return sheet_refuse(
+            sheet, COLUMN_TYPE,
+            "\"%.60s\" is a table, not a type; set columns = { table = \"%.60s\"; }; in "
+            "options",
+            text, sheet_title(sheet, COLUMN_TYPE));
+    return sheet_refuse(
+        sheet, COLUMN_TYPE,
+        "\"%.60s\" is not a type that mbgate reads; write u16, i16, u32, i32, u64, i64, "
+        "f32, f64, bool, bit, or text with a length column",
+        text);
 }
 
-bool read_order(const struct loader *loader, const struct type_form *form, struct point *point)
+bool sheet_read_order(const struct sheet *sheet, const struct type_form *form, struct point *point)
 {
-    const char *text = cell(loader, COLUMN_WORD_ORDER);
+    const char *text = sheet_cell(sheet, COLUMN_WORD_ORDER);
     bool wide = type_words(point->raw) > 1;
-    struct byte_order order = wide ? loader->options->order : (struct byte_order){0};
+    struct byte_order order = wide ? sheet->options->order : (struct byte_order){0};
     if (form->has_order)
         order = form->order;
-    if (text[0] && !point_list_parse_order(text, &order))
-        return refuse(loader, COLUMN_WORD_ORDER,
-                      "\"%.60s\" does not settle the order; write ABCD (high first), CDAB (low "
-                      "word first), BADC (bytes swapped) or DCBA (low byte first)",
-                      text);
+    if (text[0] && !sheet_parse_order(text, &order))
+        return sheet_refuse(
+            sheet, COLUMN_WORD_ORDER,
+            "\"%.60s\" does not settle the order; write ABCD (high first), CDAB (low "
+            "word first), BADC (bytes swapped) or DCBA (low byte first)",
+            text);
     if (form->has_order && (order.swap_bytes != form->order.swap_bytes ||
                             (wide && order.swap_words != form->order.swap_words)))
-        return refuse(loader, COLUMN_WORD_ORDER,
-                      "\"%.60s\" contradicts the type \"%.60s\"; give the order in one place", text,
-                      cell(loader, COLUMN_TYPE));
+        return sheet_refuse(sheet, COLUMN_WORD_ORDER,
+                            "\"%.60s\" contradicts the type \"%.60s\"; give the order in one place",
+                            text, sheet_cell(sheet, COLUMN_TYPE));
     point->swap_words = wide && order.swap_words;
     point->swap_bytes = !space_has_bits(point->source.space) && order.swap_bytes;
     return true;

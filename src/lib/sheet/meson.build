@@ -1,0 +1,17 @@
+sheet = declare_dependency(
+  dependencies: [points, libcsv],
+  link_with: static_library(
+    'mbgate-sheet',
+    'address.c',
+    'address_text.c',
+    'cells.c',
+    'columns.c',
+    'grid.c',
+    'header.c',
+    'number.c',
+    'rows.c',
+    'type.c',
+    'words.c',
+    dependencies: [points, libcsv],
+  ),
+)
