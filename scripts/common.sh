@@ -8,7 +8,8 @@ export PYTHON=/usr/bin/python3
 export PYTHONDONTWRITEBYTECODE=1
 
 build_packages=(gcc libc6-dev meson ninja-build pkg-config libconfig-dev libcsv-dev libevent-dev
-    libjansson-dev libmodbus-dev libsystemd-dev)
+    libjansson-dev libmodbus-dev libmosquitto-dev libprotobuf-c-dev libsqlite3-dev libssl-dev
+    libsystemd-dev protobuf-c-compiler)
 
 as_root() {
     if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi
