@@ -2,6 +2,8 @@
 
 import os
 import re
+import signal
+from contextlib import contextmanager
 from pathlib import Path
 
 
@@ -23,3 +25,17 @@ def status_number(pid, field):
 def is_asleep(pid):
     """Never true of a process that spins, however busy the machine is."""
     return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] == "S"
+
+
+def is_waiting_on_a_socket(pid):
+    return any(target.startswith("socket:") for target in descriptors(pid)) and is_asleep(pid)
+
+
+@contextmanager
+def stopped(process):
+    process.send_signal(signal.SIGSTOP)
+    os.waitpid(process.pid, os.WUNTRACED)
+    try:
+        yield
+    finally:
+        process.send_signal(signal.SIGCONT)

@@ -1,1 +1,2 @@
 libmodbus_server = executable('libmodbus-server', 'libmodbus_server.c', dependencies: libmodbus)
+shared_module('wall-clock', 'wall_clock.c', override_options: 'b_sanitize=none')

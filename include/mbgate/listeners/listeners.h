@@ -1,6 +1,7 @@
 /* A set of listening sockets that a reload changes wholly or not at all. */
 #pragma once
 
+#include <mbgate/base/clock.h>
 #include <mbgate/settings/settings.h>
 
 #include <event2/listener.h>
@@ -23,3 +24,18 @@ bool listeners_prepare(struct listeners *set, const struct endpoint_list *wanted
                        size_t size);
 void listeners_commit(struct listeners *set);
 void listeners_roll_back(struct listeners *set);
+
+/*
+ * A write's age counts from its arrival in the kernel. Where the kernel does not tell when that
+ * was, owners look at these intervals whether anything waits, and count from the last empty look.
+ */
+#define LOOKOUT_INTERVAL (500 * MILLISECOND)
+/* The same for all owners, so that they share one pass of the loop. */
+static inline usec_t next_lookout(usec_t now)
+{
+    return now - now % LOOKOUT_INTERVAL + LOOKOUT_INTERVAL;
+}
+/* Whether no connection waits to be accepted. */
+bool listeners_are_drained(const struct listeners *set);
+/* Whether no byte waits to be read. */
+bool socket_is_drained(int fd);

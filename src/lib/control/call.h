@@ -15,6 +15,8 @@ struct control {
     struct listeners *listeners;
     TAILQ_HEAD(, call) calls; /* oldest first */
     size_t call_count;
+    struct timer lookout;
+    usec_t drained_at; /* when no call was last seen waiting to be accepted */
 };
 
 struct call {
@@ -23,6 +25,7 @@ struct call {
     struct state *state;
     struct bufferevent *socket;
     bool asked, answered;
+    usec_t drained_at; /* its request came after this */
 
     struct document *document;
     struct trace *trace;

@@ -90,6 +90,7 @@ static void on_accepted(struct evconnlistener *listener, evutil_socket_t fd,
     struct call *call = allocate(1, sizeof *call);
     call->control = control;
     call->state = control->state;
+    call->drained_at = control->drained_at;
     call->socket = required(bufferevent_socket_new(call->state->base, fd, BEV_OPT_CLOSE_ON_FREE));
     TAILQ_INSERT_TAIL(&control->calls, call, link);
     control->call_count++;
@@ -99,6 +100,20 @@ static void on_accepted(struct evconnlistener *listener, evutil_socket_t fd,
     bufferevent_enable(call->socket, EV_READ);
 }
 
+/* A local socket does not tell when its bytes came. */
+static void look_out(void *owner)
+{
+    struct control *control = owner;
+    usec_t now = state_now(control->state);
+    if (listeners_are_drained(control->listeners))
+        control->drained_at = now;
+    struct call *call;
+    TAILQ_FOREACH (call, &control->calls, link)
+        if (!call->asked && socket_is_drained(bufferevent_getfd(call->socket)))
+            call->drained_at = now;
+    timer_arm(&control->lookout, next_lookout(now));
+}
+
 struct control *control_create(struct state *state, reload_fn *reload, void *reload_context)
 {
     static const struct listener_hooks hooks = {.accepted = on_accepted};
@@ -106,6 +121,8 @@ struct control *control_create(struct state *state, reload_fn *reload, void *rel
     *control = (struct control){state, reload, reload_context, traces_create(state->plant)};
     control->listeners = listeners_create(state->base, &hooks, control);
     TAILQ_INIT(&control->calls);
+    timer_init(&control->lookout, plant_clock(state->plant), look_out, control);
+    look_out(control);
     return control;
 }
 
@@ -115,6 +132,7 @@ void control_destroy(struct control *control)
         next = TAILQ_NEXT(call, link);
         call_destroy(call);
     }
+    timer_cancel(&control->lookout);
     listeners_destroy(control->listeners);
     free(control->traces);
     free(control);

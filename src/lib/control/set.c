@@ -86,6 +86,14 @@ static void refuse_tag(struct call *call, struct target target)
         call_fail(call, "not_found", "no device has a tag named %s; get '*' lists them", call->tag);
 }
 
+/* The caller may say when it sent the request, but is believed only within what is possible. */
+static usec_t asked_at(const struct call *call, const json_t *request)
+{
+    usec_t claimed = json_integer_value(json_object_get(request, "boottime_us"));
+    return claimed <= state_now(call->state) ? usec_max(claimed, call->drained_at)
+                                             : call->drained_at;
+}
+
 void command_set(struct call *call, json_t *request)
 {
     static const uint16_t no_words[TEXT_WORDS_MAX];
@@ -115,7 +123,7 @@ void command_set(struct call *call, json_t *request)
             .text = value,
             .client = client,
             .client_allowed = true,
-            .asked_at = state_now(call->state),
+            .asked_at = asked_at(call, request),
         },
         &call->ticket);
 }

@@ -7,9 +7,11 @@
 #include <errno.h>
 #include <event2/event.h>
 #include <libgen.h>
+#include <poll.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/ioctl.h>
 #include <sys/queue.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -235,4 +237,20 @@ void listeners_roll_back(struct listeners *set)
             discard(listener);
         }
     }
+}
+
+bool listeners_are_drained(const struct listeners *set)
+{
+    EACH_LISTENER (listener, set) {
+        if (listener->socket &&
+            poll(&(struct pollfd){evconnlistener_get_fd(listener->socket), POLLIN}, 1, 0) != 0)
+            return false;
+    }
+    return true;
+}
+
+bool socket_is_drained(int fd)
+{
+    int unread = 0;
+    return ioctl(fd, FIONREAD, &unread) == 0 && unread == 0;
 }

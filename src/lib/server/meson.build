@@ -3,6 +3,7 @@ server = declare_dependency(
   link_with: static_library(
     'mbgate-server',
     'diagnostics.c',
+    'inlet.c',
     'server.c',
     'service.c',
     'session.c',

@@ -1,4 +1,5 @@
 /* Clients' sockets. A batch of reads costs one recv() and one send(), and no change to epoll. */
+#include "inlet.h"
 #include "internal.h"
 
 #include <mbgate/base/log.h>
@@ -10,7 +11,6 @@
 #include <event2/event.h>
 #include <netinet/tcp.h>
 #include <stdlib.h>
-#include <sys/ioctl.h>
 #include <sys/queue.h>
 #include <unistd.h>
 
@@ -22,13 +22,12 @@
 struct client {
     TAILQ_ENTRY(client) link;
     struct server *server;
-    int fd;
+    struct inlet inlet;
     unsigned port;
     usec_t connected_at;
     struct event *readable, *writable;
     bool reading, writing;  /* which of them are added */
     bool ended;             /* it has sent all that it will */
-    usec_t full_since;      /* when the input filled up and left bytes in the kernel, or NEVER */
     struct session session; /* last, for its buffers */
 };
 
@@ -38,6 +37,7 @@ struct server {
     struct service *service;
     struct listeners *listeners;
     TAILQ_HEAD(, client) clients;
+    struct timer lookout;
     uint64_t accepted, refused, evicted;
     struct log_limit refusal_limit, closure_limit;
 };
@@ -48,7 +48,7 @@ static void close_client(struct client *client)
     session_close(&client->session);
     event_free(client->readable);
     event_free(client->writable);
-    close(client->fd);
+    close(client->inlet.fd);
     free(client);
 }
 
@@ -77,9 +77,9 @@ static void serve_client(struct client *client)
     enum session_state state;
     do {
         state = session_work(session);
-        ssize_t sent = session->output_length
-                           ? send(client->fd, session->output, session->output_length, MSG_NOSIGNAL)
-                           : 0;
+        ssize_t sent = session->output_length ? send(client->inlet.fd, session->output,
+                                                     session->output_length, MSG_NOSIGNAL)
+                                              : 0;
         if (sent < 0 && errno != EAGAIN && errno != EINTR) {
             close_client(client);
             return;
@@ -96,31 +96,33 @@ static void serve_client(struct client *client)
         return;
     }
     bool full = session->input_length == sizeof session->input;
-    if (full)
-        client->full_since = usec_min(client->full_since, session->received_at);
     watch(client->writable, &client->writing, session->output_length > 0);
     watch(client->readable, &client->reading, !client->ended && !full);
 }
 
 static void on_readable(evutil_socket_t fd, short what, void *argument)
 {
+    (void)fd;
     (void)what;
     struct client *client = argument;
     struct session *session = &client->session;
     size_t room = sizeof session->input - session->input_length;
-    ssize_t length = recv(fd, session->input + session->input_length, room, 0);
+    struct arrived arrived;
+    ssize_t length = inlet_read(&client->inlet, session->service->clock,
+                                session->input + session->input_length, room, &arrived);
     if (length < 0) {
         if (errno != EAGAIN && errno != EINTR)
             close_client(client);
         return;
     }
-    usec_t arrived_at = usec_min(client->full_since, clock_now(session->service->clock));
-    int unread = 0;
-    bool more = length == (ssize_t)room && ioctl(fd, FIONREAD, &unread) == 0 && unread > 0;
-    client->full_since = more ? arrived_at : NEVER;
     client->ended = length == 0;
-    if (length > 0)
-        session_received(session, (size_t)length, arrived_at);
+    if (length > 0) {
+        /* A request counts from its last byte. */
+        size_t early = arrived.first < arrived.last ? (size_t)length - 1 : 0;
+        if (early)
+            session_received(session, early, arrived.first);
+        session_received(session, (size_t)length - early, arrived.last);
+    }
     serve_client(client);
 }
 
@@ -134,6 +136,17 @@ static void on_writable(evutil_socket_t fd, short what, void *argument)
 static void on_resumed(struct session *session)
 {
     event_active(CONTAINER_OF(session, struct client, session)->writable, EV_WRITE, 0);
+}
+
+static void look_out(void *owner)
+{
+    struct server *server = owner;
+    usec_t now = clock_now(server->service->clock);
+    struct client *client;
+    TAILQ_FOREACH (client, &server->clients, link)
+        inlet_look(&client->inlet, now);
+    if (!TAILQ_EMPTY(&server->clients))
+        timer_arm(&server->lookout, next_lookout(now));
 }
 
 /* NOLINTBEGIN(clang-analyzer-unix.Malloc): it does not see TAILQ_REMOVE change the head */
@@ -219,7 +232,6 @@ static void on_accepted(struct evconnlistener *listener, evutil_socket_t fd, str
 
     struct client *client = required(malloc(sizeof *client));
     client->server = server;
-    client->fd = fd;
     client->port = ntohs(((const struct sockaddr_in *)peer)->sin_port);
     client->connected_at = clock_now(server->service->clock);
     client->readable =
@@ -228,7 +240,9 @@ static void on_accepted(struct evconnlistener *listener, evutil_socket_t fd, str
         required(event_new(server->base, fd, EV_WRITE | EV_PERSIST, on_writable, client));
     client->reading = client->writing = false;
     client->ended = false;
-    client->full_since = NEVER;
+    inlet_open(&client->inlet, fd, client->connected_at);
+    if (TAILQ_EMPTY(&server->clients))
+        timer_arm(&server->lookout, next_lookout(client->connected_at));
     session_open(&client->session, server->service, name, on_resumed);
     client->session.address = address;
     client->session.may_write =
@@ -247,6 +261,7 @@ struct server *server_create(struct event_base *base, struct plant *plant)
     TAILQ_INIT(&server->clients);
     server->service = service_create(plant);
     server->listeners = listeners_create(base, &hooks, server);
+    timer_init(&server->lookout, server->service->clock, look_out, server);
     server->refusal_limit = server->closure_limit = LOG_LIMIT(5, MINUTE);
     return server;
 }
@@ -256,9 +271,10 @@ void server_destroy(struct server *server)
     for (struct client *client = TAILQ_FIRST(&server->clients), *next; client; client = next) {
         next = TAILQ_NEXT(client, link);
         /* The answers to writes that the stop cut short. */
-        send(client->fd, client->session.output, client->session.output_length, MSG_NOSIGNAL);
+        send(client->inlet.fd, client->session.output, client->session.output_length, MSG_NOSIGNAL);
         close_client(client);
     }
+    timer_cancel(&server->lookout);
     listeners_destroy(server->listeners);
     service_destroy(server->service);
     free(server);
