@@ -2,6 +2,7 @@ foreach name : [
   'amplifier',
   'base',
   'commands',
+  'config_source',
   'drivers',
   'framing',
   'line_faults',

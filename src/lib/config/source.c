@@ -151,6 +151,20 @@ static bool take_string(struct scanner *scanner, const char **text, size_t *leng
     return false;
 }
 
+/* A backslash that libconfig 1.5 takes as it stands is doubled, since later versions know more. */
+static void put_string(struct source *source, const char *text, size_t length)
+{
+    for (const char *at = text; at < text + length; at++) {
+        put(source, at, 1);
+        if (*at != '\\')
+            continue;
+        if (at + 1 < text + length && strchr("\\\"fnrtxX", at[1]))
+            put(source, ++at, 1);
+        else
+            put(source, at, 1);
+    }
+}
+
 static void scan_string(struct scanner *scanner)
 {
     const char *text;
@@ -163,7 +177,7 @@ static void scan_string(struct scanner *scanner)
                           "around the key, and commas in lists");
     if (take_string(scanner, &text, &length)) {
         put(scanner->source, "\"", 1);
-        put(scanner->source, text, length);
+        put_string(scanner->source, text, length);
         put_token(scanner, "\"", 1);
     }
 }
@@ -236,6 +250,16 @@ static void check_value(struct scanner *scanner, const char *word)
             word);
 }
 
+/* Some versions of libconfig read 010 as eight. */
+static void put_value(struct scanner *scanner, const char *word, size_t length)
+{
+    size_t skipped = *word == '-' || *word == '+';
+    put(scanner->source, word, skipped);
+    while (word[skipped] == '0' && isdigit((unsigned char)word[skipped + 1]))
+        skipped++;
+    put_token(scanner, word + skipped, length - skipped);
+}
+
 static void scan_word(struct scanner *scanner)
 {
     struct cursor *cursor = scanner->cursor;
@@ -245,11 +269,12 @@ static void scan_word(struct scanner *scanner)
     size_t length = (size_t)(cursor->at - start);
     char word[WORD_MAX + 1];
     text_copy(word, length < WORD_MAX ? length + 1 : sizeof word, start);
+    bool is_value = expects_value(scanner);
     if (length > WORD_MAX)
         complain(scanner, "%s... is too long for a key or a number", word);
-    else if (expects_value(scanner))
+    else if (is_value)
         check_value(scanner, word);
-    put_token(scanner, start, length);
+    (is_value ? put_value : put_token)(scanner, start, length);
 }
 
 /* Arrays become lists, which may mix types, and commas that libconfig rejects are dropped. */

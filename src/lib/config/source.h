@@ -1,6 +1,6 @@
 /*
  * Prepares a configuration's text for libconfig 1.5, which wraps large numbers, exits on a bad
- * @include, and calls much that people type a "syntax error".
+ * @include, and calls much that people type a "syntax error". Later versions read the result alike.
  */
 #pragma once
 
