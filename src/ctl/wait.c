@@ -47,7 +47,7 @@ bool wait_for(int fd, short events, usec_t deadline)
     int ready = -1;
     while (ready < 0 && !stopping) {
         usec_t left = usec_max(deadline - monotonic_time(), 0);
-        struct timespec timeout = {left / SECOND, left % SECOND * 1000};
+        struct timespec timeout = {(time_t)(left / SECOND), (long)(left % SECOND * 1000)};
         ready = ppoll(&(struct pollfd){fd, events}, 1, deadline == NEVER ? NULL : &timeout, &usual);
     }
     sigprocmask(SIG_SETMASK, &usual, NULL);

@@ -62,7 +62,7 @@ static bool matches(const struct fault *fault, const struct request *request)
     if (fault->function != FAULT_ANY && fault->function != request->function)
         return false;
     if (fault->address != FAULT_ANY &&
-        (fault->address < span.address || fault->address >= span_end(span)))
+        (fault->address < span.address || fault->address >= (long)span_end(span)))
         return false;
     if (fault->kind == FAULT_LIMIT)
         return !request->writes && !space_has_bits(span.space) && span.count > fault->registers;
