@@ -1,5 +1,9 @@
 #include "fixture.h"
 
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
 struct world *world;
 struct client *client;
 
@@ -52,4 +56,23 @@ void stage(const char *device, enum mishap_kind kind, int amount, int count,
            bool (*strikes)(const struct request *))
 {
     slave_stage(world_slave(world, device), kind, amount, count, strikes);
+}
+
+void fixture_start_generic(const char *line, const char *rows, const char *keys)
+{
+    char path[] = "/tmp/mbgate-XXXXXX";
+    char config[512];
+    int fd = mkstemp(path);
+    assert_true(dprintf(fd, "name,address,access\n%s", rows) > 0);
+    close(fd);
+    snprintf(config, sizeof config,
+             "lines=({name=\"l\"; %s}); devices=({name=\"m\"; driver=\"generic\"; line=\"l\"; "
+             "block=1; unit=11; %s options={points=\"%s\"; table=\"holding\";};});",
+             line, keys, path);
+    fixture_tear_down(NULL);
+    world = world_create(config);
+    unlink(path);
+    client = client_create(world);
+    for (unsigned i = 0; i < 3; i++)
+        poke("m", SPACE_HOLDING, 0x300 + 2 * i, 111 * ((int)i + 1));
 }

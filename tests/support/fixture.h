@@ -11,6 +11,11 @@ int fixture_set_up(void **state);
 int fixture_tear_down(void **state);
 /* Starts over with these keys on every device. */
 void fixture_restart(const char *server_keys, const char *device_keys);
+/*
+ * Starts over with the generic device "m" alone on a line. `rows` are name,address,access. Its
+ * registers 0300h, 0302h and 0304h hold 111, 222 and 333.
+ */
+void fixture_start_generic(const char *line, const char *rows, const char *keys);
 
 #define WORLD_TEST(name) cmocka_unit_test_setup_teardown(name, fixture_set_up, fixture_tear_down)
 #define assert_writes(device, expected) \

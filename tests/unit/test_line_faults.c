@@ -4,6 +4,7 @@
 #include <mbgate/base/memory.h>
 
 #include <math.h>
+#include <stdio.h>
 #include <string.h>
 
 static const char *const names[] = {"heater", "chiller", "ssa", "heatpump", "oven"};
@@ -41,6 +42,43 @@ static void a_late_reply_is_never_stored_under_other_addresses(void **state)
         }
         world_run(world, 15 * SECOND);
         assert_true(block_is_unchanged(block, &before));
+    }
+}
+
+static usec_t shortest_gap;
+
+static void measure_gap(void *owner, const struct traffic *traffic)
+{
+    usec_t *replied_at = owner;
+    if (traffic->kind == TRAFFIC_REPLY)
+        *replied_at = world->now;
+    else if (*replied_at)
+        shortest_gap = usec_min(shortest_gap, world->now - *replied_at);
+}
+
+static void the_rtu_gap_counts_at_least_eleven_bits_a_character(void **state)
+{
+    (void)state;
+    static const struct {
+        unsigned baud;
+        const char *format;
+        usec_t gap;
+    } cases[] = {{9600, "8N1", 4011},
+                 {9600, "8E1", 4011},
+                 {9600, "8E2", 4375},
+                 {19200, "8N1", 2006},
+                 {38400, "8N1", 1750}};
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        char line[80];
+        snprintf(line, sizeof line, "serial=\"/virtual/1\"; baud=%u; format=\"%s\";", cases[i].baud,
+                 cases[i].format);
+        fixture_start_generic(line, "a,0300h,rw\n", "poll_ms=0;");
+        usec_t replied_at = 0;
+        shortest_gap = NEVER;
+        plant_set_tap(world->plant, (struct line_tap){measure_gap, &replied_at});
+        world_run(world, SECOND);
+        plant_set_tap(world->plant, (struct line_tap){0});
+        assert_int_equal(shortest_gap, cases[i].gap);
     }
 }
 
@@ -345,6 +383,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         WORLD_TEST(a_late_reply_is_never_stored_under_other_addresses),
+        WORLD_TEST(the_rtu_gap_counts_at_least_eleven_bits_a_character),
         WORLD_TEST(a_late_confirmation_does_not_confirm_the_next_command),
         WORLD_TEST(an_echo_is_noticed_and_never_passes_for_a_confirmation),
         WORLD_TEST(noise_and_pieces_cost_no_request),

@@ -4,33 +4,11 @@
 #include <mbgate/base/memory.h>
 
 #include <math.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <unistd.h>
 
 #define SERIAL "serial=\"/virtual/1\"; baud=19200; format=\"8N1\";"
 #define ONE_REGISTER "a,0300h,rw\n"
 /* Every read has one shape, so no probe can be told from a late reply. */
 #define SCATTERED "a,0300h,rw\nb,0302h,rw\nc,0304h,rw\n"
-
-static void start_generic(const char *line, const char *rows, const char *keys)
-{
-    char path[] = "/tmp/mbgate-XXXXXX";
-    char config[512];
-    int fd = mkstemp(path);
-    assert_true(dprintf(fd, "name,address,access\n%s", rows) > 0);
-    close(fd);
-    snprintf(config, sizeof config,
-             "lines=({name=\"l\"; %s}); devices=({name=\"m\"; driver=\"generic\"; line=\"l\"; "
-             "block=1; unit=11; %s options={points=\"%s\"; table=\"holding\";};});",
-             line, keys, path);
-    fixture_tear_down(NULL);
-    world = world_create(config);
-    unlink(path);
-    client = client_create(world);
-    for (unsigned i = 0; i < 3; i++)
-        poke("m", SPACE_HOLDING, 0x300 + 2 * i, 111 * ((int)i + 1));
-}
 
 /* Looks often. Returns how many looks found all three values; none may ever be another's. */
 static unsigned watch_values(usec_t duration)
@@ -62,7 +40,7 @@ static void slow_replies_never_swap_values_where_no_probe_is_distinct(void **sta
     (void)state;
     for (lateness_ms[0] = 200; lateness_ms[0] <= 600; lateness_ms[0] += 50) {
         for (lateness_ms[1] = 0; lateness_ms[1] <= 600; lateness_ms[1] += 40) {
-            start_generic(SERIAL, SCATTERED, "timeout_ms=200; poll_ms=100;");
+            fixture_start_generic(SERIAL, SCATTERED, "timeout_ms=200; poll_ms=100;");
             world_run(world, SECOND);
             world_slave(world, "m")->decide = two_slow_replies;
             watch_values(8 * SECOND);
@@ -76,7 +54,7 @@ a_slave_that_is_always_late_gives_no_wrong_value_and_the_log_names_the_timeout(v
 {
     (void)state;
     for (int late_ms = 210; late_ms <= 590; late_ms += 20) {
-        start_generic(SERIAL, SCATTERED, "timeout_ms=200;");
+        fixture_start_generic(SERIAL, SCATTERED, "timeout_ms=200;");
         stage("m", MISHAP_LATE, late_ms, -1, NULL);
         assert_int_equal(watch_values(MINUTE), 0);
         assert_true(world_log_count(world, "later than timeout_ms (200) allows") > 0);
@@ -92,7 +70,7 @@ static void a_late_reply_is_not_blamed_for_a_later_outage(void **state)
         const char *cause;
     } outages[] = {{MISHAP_DEAF, "no reply at all"}, {MISHAP_CORRUPT, "checksum errors"}};
     for (size_t i = 0; i < COUNT_OF(outages); i++) {
-        start_generic(SERIAL, SCATTERED, "timeout_ms=200;");
+        fixture_start_generic(SERIAL, SCATTERED, "timeout_ms=200;");
         world_run(world, SECOND);
         stage("m", MISHAP_LATE, 220, 1, NULL);
         world_run(world, 5 * SECOND);
@@ -107,7 +85,7 @@ static void a_late_reply_is_not_blamed_for_a_later_outage(void **state)
 static void a_lost_poll_does_not_hold_up_a_write_to_a_single_register(void **state)
 {
     (void)state;
-    start_generic(SERIAL, ONE_REGISTER, "timeout_ms=1500;");
+    fixture_start_generic(SERIAL, ONE_REGISTER, "timeout_ms=1500;");
     world_run(world, 500 * MILLISECOND);
     stage("m", MISHAP_DEAF, 0, 1, NULL);
     world_run(world, 2200 * MILLISECOND);
@@ -119,7 +97,7 @@ static void a_lost_poll_does_not_hold_up_a_write_to_a_single_register(void **sta
 static void a_small_device_is_back_within_15_s(void **state)
 {
     (void)state;
-    start_generic(SERIAL, SCATTERED, "");
+    fixture_start_generic(SERIAL, SCATTERED, "");
     stage("m", MISHAP_DEAF, 0, -1, NULL);
     world_run(world, 5 * MINUTE);
     stage("m", MISHAP_NONE, 0, 0, NULL);
@@ -138,7 +116,7 @@ static void one_address_that_brings_only_silence_does_not_hide_the_others(void *
 {
     (void)state;
     for (mute_address = 0x300; mute_address <= 0x304; mute_address += 2) {
-        start_generic(SERIAL, SCATTERED, "timeout_ms=200;");
+        fixture_start_generic(SERIAL, SCATTERED, "timeout_ms=200;");
         stage("m", MISHAP_DEAF, 0, -1, covers_mute_address);
         watch_values(2 * MINUTE);
         assert_state("m", DEVICE_DEGRADED);
@@ -180,7 +158,7 @@ static struct mishap one_reply_for_each_connection(struct slave *slave,
 static void a_device_that_closes_after_each_reply_is_read(void **state)
 {
     (void)state;
-    start_generic("tcp=\"virtual.invalid\";", SCATTERED, "retries=0;");
+    fixture_start_generic("tcp=\"virtual.invalid\";", SCATTERED, "retries=0;");
     world_slave(world, "m")->decide = one_reply_for_each_connection;
     world_run(world, SECOND);
     assert_int_equal(watch_values(MINUTE), 3000);
@@ -201,7 +179,7 @@ static void a_device_that_only_ever_drops_the_connection_is_offline(void **state
 static void a_moment_of_refusals_changes_no_value_and_no_read(void **state)
 {
     (void)state;
-    start_generic(SERIAL, SCATTERED, "");
+    fixture_start_generic(SERIAL, SCATTERED, "");
     world_run(world, 1500 * MILLISECOND);
     stage("m", MISHAP_EXCEPTION, 2, 6, NULL);
     assert_int_equal(watch_values(10 * SECOND), 500);

@@ -19,11 +19,21 @@ usec_t line_character_time(const struct line_settings *settings)
     return (bits * SECOND + settings->baud - 1) / settings->baud;
 }
 
+/* RTU's character has 11 bits by the specification, and slaves time their gap by that at 8N1 too.
+ */
+static usec_t serial_gap(const struct line_settings *settings)
+{
+    usec_t character = line_character_time(settings);
+    if (settings->framing == FRAMING_RTU)
+        character = usec_max(character, (11 * SECOND + settings->baud - 1) / settings->baud);
+    return usec_max((7 * character + 1) / 2, 1750);
+}
+
 static usec_t least_gap(const struct line_settings *settings)
 {
     usec_t gap = 0;
     if (line_is_serial(settings))
-        gap = usec_max((7 * line_character_time(settings) + 1) / 2, 1750);
+        gap = serial_gap(settings);
     else if (settings->framing == FRAMING_RTU)
         gap = TUNNEL_GAP;
     return usec_max(gap, settings->gap_ms * MILLISECOND);

@@ -27,7 +27,10 @@ usec_t line_frame_gap(const struct line *line)
 {
     if (line->framing != FRAMING_RTU)
         return 0;
-    return line->baud > 19200 ? FAST_FRAME_GAP : line_wire_time(line, 7) / 2;
+    if (line->baud == 0 || line->baud > 19200)
+        return line->baud ? FAST_FRAME_GAP : 0;
+    /* The specification's character has 11 bits, also where the line's has 10. */
+    return usec_max(line_wire_time(line, 7), 7 * 11 * SECOND / line->baud) / 2;
 }
 
 bool line_is_xport(const struct line *line)
