@@ -151,6 +151,8 @@ static int search(struct scan *scan)
     wait_for(-1, 0, scan->port.quiet_until); /* for whoever has the port next */
     scan_port_close(&scan->port);
 
+    if (scan->port.flaw[0])
+        fprintf(stderr, "Some formats were left out. %s\n", scan->port.flaw);
     bool broken = scan->port.problem[0];
     scan->findings.complete = done == scan->plan.attempt_count && !stop_requested() && !broken;
     if (!broken || scan->findings.count)

@@ -54,6 +54,7 @@ struct scan_port {
     uint16_t transaction;
     unsigned losses;
     char problem[REASON_SIZE]; /* once set, the port is of no more use */
+    char flaw[REASON_SIZE];    /* the last format that it could not do */
 };
 
 /* Opens the port as `setup` says, if it is not already. `values` is filled on RESULT_OK. */

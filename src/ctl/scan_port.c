@@ -65,6 +65,10 @@ static bool open_port(struct scan_port *port, const struct line_settings *setup)
     port->setup = setup;
     port->fd = (line_is_serial(setup) ? serial_port_open : open_connection)(setup, port->problem,
                                                                             sizeof port->problem);
+    /* A device that answered would be reported with a format that it does not have. */
+    if (port->fd >= 0 && line_is_serial(setup) &&
+        !serial_port_keeps_format(port->fd, setup, port->flaw, sizeof port->flaw))
+        scan_port_close(port);
     return port->fd >= 0;
 }
 

@@ -1,2 +1,3 @@
 libmodbus_server = executable('libmodbus-server', 'libmodbus_server.c', dependencies: libmodbus)
 shared_module('wall-clock', 'wall_clock.c', override_options: 'b_sanitize=none')
+shared_module('odd-port', 'odd_port.c', name_prefix: '')

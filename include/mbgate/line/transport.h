@@ -21,6 +21,9 @@ struct transport {
     void (*close)(struct transport *transport);
     void (*destroy)(struct transport *transport);
 
+    /* While open: how it falls short of its settings, in words; usually NULL. */
+    const char *flaw;
+
     const struct transport_events *events; /* set by the owner */
     void *owner;
 };
@@ -30,8 +33,14 @@ typedef struct transport *transport_factory(void *context, const struct line_set
 /* The real ones. The context is the event_base. */
 transport_factory system_transport_create;
 
-/* Opens, locks and sets up a port. Returns a non-blocking descriptor, or -1 and the reason. */
+/*
+ * Opens, locks and sets up a port. Returns a non-blocking descriptor, or -1 and the reason.
+ * This and closing can take seconds.
+ */
 int serial_port_open(const struct line_settings *settings, char *reason, size_t size);
+/* A driver drops what its hardware cannot do, and reports success. If it did, fills `flaw`. */
+bool serial_port_keeps_format(int fd, const struct line_settings *settings, char *flaw,
+                              size_t size);
 void serial_port_close(int fd);
 /* Whether serial_port_open() can set this speed. */
 bool serial_baud_exists(unsigned baud);

@@ -35,6 +35,7 @@ struct line {
     usec_t opened_at;
     char logged_reason[REASON_SIZE]; /* empty unless the log last said "down" */
     struct log_limit log_limit;
+    bool flaw_logged;
 
     struct exchange exchange;
     struct receiver receiver;

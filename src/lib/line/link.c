@@ -47,9 +47,13 @@ void link_expired(struct line *line)
         line->transport->open(line->transport);
         return;
     }
+    const char *reason = "it does not take the bytes written to it";
+    if (line->state == LINE_OPENING)
+        reason = line_is_serial(&line->settings)
+                     ? "opening it timed out: replug the adapter"
+                     : "opening it timed out: check the name server and the network";
     line->transport->close(line->transport);
-    link_failed(line, line->state == LINE_OPENING ? "opening it timed out"
-                                                  : "it does not take the bytes written to it");
+    link_failed(line, reason);
 }
 
 static void log_recovery(struct line *line)
@@ -60,6 +64,15 @@ static void log_recovery(struct line *line)
                     line->settings.name);
         line->logged_reason[0] = '\0';
     }
+}
+
+/* The line is used all the same: a missing second stop bit, for one, seldom matters. */
+static void log_flaw(struct line *line)
+{
+    const char *flaw = line->transport->flaw;
+    if (flaw && !line->flaw_logged)
+        log_message(LOG_WARNING, subject(line), "line %s: %s", line->settings.name, flaw);
+    line->flaw_logged = flaw != NULL;
 }
 
 void link_opened(void *owner)
@@ -77,6 +90,7 @@ void link_opened(void *owner)
     bool serial = line_is_serial(&line->settings);
     if (serial)
         log_recovery(line);
+    log_flaw(line);
     log_message(LOG_DEBUG, subject(line), "line %s is open", line->settings.name);
     exchange_keep_quiet(line, now + (serial ? SETTLE_TIME : 0));
     line->events->connected(line->owner);

@@ -1,40 +1,61 @@
-/* Each look-up has its own resolver, so that changes to resolv.conf and hosts take effect. */
+/* The C library does the work, so that a name means here what it means to any other program. */
 #include "resolver.h"
+#include "errand.h"
 
 #include <mbgate/base/memory.h>
 
-#include <event2/dns.h>
-#include <netdb.h>
-#include <stdbool.h>
+#include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
+#include <sys/queue.h>
 
 struct lookup {
-    struct event_base *base;
-    struct evdns_base *dns;
-    struct evdns_getaddrinfo_request *request;
-    resolved_fn *done; /* NULL once abandoned */
+    LIST_ENTRY(lookup) link;
+    struct errand errand;
+    resolved_fn *done; /* NULL while abandoned */
     void *owner;
+
+    char *host;
+    char service[8];
+    struct addrinfo *addresses;
+    int error, system_error;
 };
 
-static void release(evutil_socket_t fd, short what, void *argument)
+static LIST_HEAD(, lookup) under_way;
+
+static void look_up(struct errand *errand)
 {
-    (void)fd;
-    (void)what;
-    struct lookup *lookup = argument;
-    evdns_base_free(lookup->dns, 0);
+    struct lookup *lookup = CONTAINER_OF(errand, struct lookup, errand);
+    lookup->error = getaddrinfo(lookup->host, lookup->service,
+                                &(struct addrinfo){.ai_socktype = SOCK_STREAM}, &lookup->addresses);
+    lookup->system_error = errno;
+}
+
+static void finish(struct errand *errand)
+{
+    struct lookup *lookup = CONTAINER_OF(errand, struct lookup, errand);
+    LIST_REMOVE(lookup, link);
+    if (lookup->done && lookup->error)
+        lookup->done(lookup->owner, NULL,
+                     lookup->error == EAI_SYSTEM ? strerror(lookup->system_error)
+                                                 : gai_strerror(lookup->error));
+    else if (lookup->done)
+        lookup->done(lookup->owner, lookup->addresses, NULL);
+    else if (!lookup->error)
+        freeaddrinfo(lookup->addresses);
+    free(lookup->host);
     free(lookup);
 }
 
-static void on_answer(int error, struct evutil_addrinfo *addresses, void *argument)
+/* A look-up cannot be stopped. Taking it up again lets a slow one count, and none pile up. */
+static struct lookup *find_abandoned(const char *host, const char *service)
 {
-    struct lookup *lookup = argument;
-    /* The resolver is still at work below this call, and has its own clean-up queued. */
-    event_base_once(lookup->base, -1, EV_TIMEOUT, release, lookup, &(struct timeval){0, 1000});
-    if (lookup->done)
-        lookup->done(lookup->owner, addresses, error ? evutil_gai_strerror(error) : NULL);
-    else if (addresses)
-        evutil_freeaddrinfo(addresses);
+    struct lookup *lookup;
+    LIST_FOREACH (lookup, &under_way, link)
+        if (!lookup->done && !strcmp(lookup->host, host) && !strcmp(lookup->service, service))
+            break;
+    return lookup;
 }
 
 struct lookup *resolver_start(struct event_base *base, const char *host, unsigned port,
@@ -42,23 +63,33 @@ struct lookup *resolver_start(struct event_base *base, const char *host, unsigne
 {
     char service[8];
     snprintf(service, sizeof service, "%u", port);
-    struct evutil_addrinfo hints = {.ai_socktype = SOCK_STREAM, .ai_flags = EVUTIL_AI_NUMERICHOST};
-    struct evutil_addrinfo *addresses = NULL;
-    if (evutil_getaddrinfo(host, service, &hints, &addresses) == 0) {
+    struct addrinfo numeric = {.ai_socktype = SOCK_STREAM, .ai_flags = AI_NUMERICHOST};
+    struct addrinfo *addresses = NULL;
+    if (getaddrinfo(host, service, &numeric, &addresses) == 0) {
         done(owner, addresses, NULL);
         return NULL;
     }
-    struct lookup *lookup = allocate(1, sizeof *lookup);
-    *lookup = (struct lookup){base, required(evdns_base_new(base, 0)), NULL, done, owner};
-    /* This also reads /etc/hosts, even where resolv.conf is missing. */
-    evdns_base_resolv_conf_parse(lookup->dns, DNS_OPTIONS_ALL, "/etc/resolv.conf");
-    hints.ai_flags = 0;
-    lookup->request = evdns_getaddrinfo(lookup->dns, host, service, &hints, on_answer, lookup);
-    return lookup->request ? lookup : NULL;
+    struct lookup *lookup = find_abandoned(host, service);
+    if (lookup) {
+        lookup->done = done;
+        lookup->owner = owner;
+        return lookup;
+    }
+    lookup = allocate(1, sizeof *lookup);
+    *lookup = (struct lookup){
+        .errand = {look_up, finish}, .done = done, .owner = owner, .host = duplicate(host)};
+    memcpy(lookup->service, service, sizeof service);
+    LIST_INSERT_HEAD(&under_way, lookup, link);
+    int error = errand_start(&lookup->errand, base);
+    if (!error)
+        return lookup;
+    lookup->error = EAI_SYSTEM;
+    lookup->system_error = error;
+    finish(&lookup->errand);
+    return NULL;
 }
 
 void resolver_abandon(struct lookup *lookup)
 {
     lookup->done = NULL;
-    evdns_getaddrinfo_cancel(lookup->request);
 }

@@ -2,9 +2,10 @@
 #pragma once
 
 #include <event2/event.h>
+#include <netdb.h>
 
-/* Takes over `addresses` (evutil_freeaddrinfo), which is NULL when `problem` is set. */
-typedef void resolved_fn(void *owner, struct evutil_addrinfo *addresses, const char *problem);
+/* Takes over `addresses` (freeaddrinfo), which is NULL when `problem` is set. */
+typedef void resolved_fn(void *owner, struct addrinfo *addresses, const char *problem);
 
 /* NULL if `done` has been called already. Otherwise valid until it is, or until abandoned. */
 struct lookup *resolver_start(struct event_base *base, const char *host, unsigned port,

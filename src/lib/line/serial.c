@@ -1,190 +1,183 @@
-/* Serial ports. libmodbus sets them up; its blocking I/O is not used. */
+/*
+ * The transport over a serial port. A wedged USB adapter holds open() for seconds, and close() for
+ * as long as output is queued, up to 30 s. So both are errands.
+ */
+#include "errand.h"
 #include "stream.h"
 
 #include <mbgate/base/memory.h>
 
-#include <errno.h>
-#include <fcntl.h>
-#include <grp.h>
-#include <linux/major.h>
-#include <linux/serial.h>
-#include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
-#include <sys/file.h>
 #include <sys/ioctl.h>
+#include <sys/queue.h>
 #include <sys/stat.h>
-#include <sys/sysmacros.h>
-#include <termios.h>
-#include <unistd.h>
 
-/* libmodbus turns any other speed into 9600 without a word. */
-static const struct {
-    unsigned baud;
-    speed_t code;
-} speeds[] = {
-    {300, B300},       {600, B600},       {1200, B1200},     {2400, B2400},   {4800, B4800},
-    {9600, B9600},     {19200, B19200},   {38400, B38400},   {57600, B57600}, {115200, B115200},
-    {230400, B230400}, {460800, B460800}, {921600, B921600},
+/* One use of a port, from asking to open it until it is closed. It may outlive its transport. */
+struct port {
+    TAILQ_ENTRY(port) link;
+    struct errand errand;
+    struct event_base *base;
+    struct serial *serial; /* NULL once that has let go */
+    struct line_settings settings;
+    dev_t device;
+    enum {
+        PORT_QUEUED, /* behind an errand on the same device */
+        PORT_BUSY,
+        PORT_OPEN,
+    } state;
+    int fd;
+    char reason[REASON_SIZE]; /* why it did not open, or how it differs from the settings */
 };
 
-const char serial_bauds[] =
-    "300 600 1200 2400 4800 9600 19200 38400 57600 115200 230400 460800 921600";
+struct serial {
+    struct stream stream;
+    struct port *port;
+};
 
-static speed_t speed_code(unsigned baud)
+static TAILQ_HEAD(, port) ports = TAILQ_HEAD_INITIALIZER(ports);
+
+static void run_errand(struct port *port, struct errand errand)
 {
-    for (size_t i = 0; i < COUNT_OF(speeds); i++)
-        if (speeds[i].baud == baud)
-            return speeds[i].code;
-    return B0;
+    port->state = PORT_BUSY;
+    port->errand = errand;
+    /* On a machine that has no thread to spare, the risk of waiting is the lesser evil. */
+    if (errand_start(&port->errand, port->base) != 0) {
+        errand.work(&port->errand);
+        errand.done(&port->errand);
+    }
 }
 
-bool serial_baud_exists(unsigned baud)
+static struct port *find_port(dev_t device, unsigned state)
 {
-    return speed_code(baud) != B0;
+    struct port *port;
+    TAILQ_FOREACH (port, &ports, link)
+        if (port->device == device && port->state == state)
+            break;
+    return port;
 }
 
-static void explain_open_failure(const char *path, int error, char *reason, size_t size)
+static void open_port(struct errand *errand)
 {
-    struct stat file;
-    if (error == EACCES && stat(path, &file) == 0) {
-        const struct group *group = getgrgid(file.st_gid);
-        snprintf(reason, size, "no permission to open %s: add this user to its group, %s", path,
-                 group ? group->gr_name : "which has no name");
-    } else if (error == EBUSY) {
-        snprintf(reason, size, "%s is in use by another program, which has locked it", path);
-    } else if (error == ENOENT) {
-        snprintf(reason, size, "%s does not exist: is the adapter plugged in?", path);
-    } else if (error == ENOTTY) {
-        snprintf(reason, size, "%s is not a serial port", path);
+    struct port *port = CONTAINER_OF(errand, struct port, errand);
+    port->fd = serial_port_open(&port->settings, port->reason, sizeof port->reason);
+    if (port->fd >= 0)
+        serial_port_keeps_format(port->fd, &port->settings, port->reason, sizeof port->reason);
+}
+
+static void on_opened(struct errand *errand);
+
+/* Only the last close drops queued output, so a device is not opened while it is being closed. */
+static void open_next(dev_t device)
+{
+    struct port *port = find_port(device, PORT_QUEUED);
+    if (port && !find_port(device, PORT_BUSY))
+        run_errand(port, (struct errand){open_port, on_opened});
+}
+
+static void forget(struct port *port)
+{
+    dev_t device = port->device;
+    TAILQ_REMOVE(&ports, port, link);
+    free(port);
+    open_next(device);
+}
+
+static void close_port(struct errand *errand)
+{
+    serial_port_close(CONTAINER_OF(errand, struct port, errand)->fd);
+}
+
+static void on_closed(struct errand *errand)
+{
+    forget(CONTAINER_OF(errand, struct port, errand));
+}
+
+/* Impatient, so that an adapter which recovers cannot send a request that was given up. */
+static void start_closing(struct port *port)
+{
+    run_errand(port, (struct errand){close_port, on_closed, .impatient = true});
+}
+
+static void on_opened(struct errand *errand)
+{
+    struct port *port = CONTAINER_OF(errand, struct port, errand);
+    struct serial *serial = port->serial;
+    if (port->fd < 0) {
+        if (serial) {
+            struct transport *transport = &serial->stream.transport;
+            serial->port = NULL;
+            transport->events->failed(transport->owner, port->reason);
+        }
+        forget(port);
+    } else if (serial) {
+        dev_t device = port->device;
+        port->state = PORT_OPEN;
+        serial->stream.transport.flaw = port->reason[0] ? port->reason : NULL;
+        stream_opened(&serial->stream, port->fd);
+        open_next(device);
     } else {
-        snprintf(reason, size, "cannot open %s: %s", path, strerror(error));
+        start_closing(port);
     }
-}
-
-/* Comes before any setting is touched, so that another program's traffic is left alone. */
-static bool claim(int fd)
-{
-    int exclusive = 0;
-    if (!isatty(fd))
-        return false;
-    if (flock(fd, LOCK_EX | LOCK_NB) == 0 && (ioctl(fd, TIOCGEXCL, &exclusive) != 0 || !exclusive))
-        return true;
-    errno = EBUSY;
-    return false;
-}
-
-/* NULL, or what went wrong; errno then says more. */
-static const char *set_up(int fd, const struct line_settings *settings)
-{
-    /* glibc reports failure if nothing changed and the port drops parity, as a pseudo-terminal
-     * does. Setting one harmless flag first gives libmodbus something to change. */
-    struct termios mode;
-    if (tcgetattr(fd, &mode) == 0) {
-        mode.c_lflag |= NOFLSH;
-        tcsetattr(fd, TCSANOW, &mode);
-    }
-    const char *format = settings->format;
-    modbus_t *context = modbus_new_rtu(settings->serial, (int)settings->baud, format[1],
-                                       format[0] - '0', format[2] - '0');
-    const char *problem = NULL;
-    if (!context || modbus_connect(context) != 0)
-        problem = "cannot take this speed and format";
-    else if (settings->rs485 && modbus_rtu_set_serial_mode(context, MODBUS_RTU_RS485) != 0)
-        problem = "has no kernel RS-485 mode, so remove rs485 = true";
-    int error = errno;
-    /* Not modbus_close(), which would put the old settings back. */
-    if (context && modbus_get_socket(context) >= 0)
-        close(modbus_get_socket(context));
-    modbus_free(context);
-    errno = error;
-    if (problem)
-        return problem;
-    if (tcgetattr(fd, &mode) != 0 || cfgetospeed(&mode) != speed_code(settings->baud)) {
-        errno = EINVAL;
-        return "cannot run at this baud rate";
-    }
-    /* With libmodbus's VMIN of 0, an empty read would look like a hang-up. */
-    mode.c_cc[VMIN] = 1;
-    tcsetattr(fd, TCSANOW, &mode);
-    return NULL;
-}
-
-static bool is_pseudo_terminal(int fd)
-{
-    struct stat file;
-    return fstat(fd, &file) == 0 && major(file.st_rdev) >= UNIX98_PTY_SLAVE_MAJOR &&
-           major(file.st_rdev) < UNIX98_PTY_SLAVE_MAJOR + UNIX98_PTY_MAJOR_COUNT;
-}
-
-int serial_port_open(const struct line_settings *settings, char *reason, size_t size)
-{
-    int fd = open(settings->serial, O_RDWR | O_NOCTTY | O_NONBLOCK | O_CLOEXEC);
-    const char *problem = NULL;
-    if (fd < 0 || !claim(fd) || (problem = set_up(fd, settings)) != NULL) {
-        if (problem)
-            snprintf(reason, size, "%s %s (%s)", settings->serial, problem, strerror(errno));
-        else
-            explain_open_failure(settings->serial, errno, reason, size);
-        if (fd >= 0)
-            close(fd);
-        return -1;
-    }
-    /* On a pseudo-terminal the flag would outlive a crash, and lock us out. */
-    if (!is_pseudo_terminal(fd))
-        ioctl(fd, TIOCEXCL);
-    /* FTDI adapters otherwise hold received bytes back for 16 ms. */
-    struct serial_struct tuning;
-    if (ioctl(fd, TIOCGSERIAL, &tuning) == 0) {
-        tuning.flags |= (int)ASYNC_LOW_LATENCY;
-        ioctl(fd, TIOCSSERIAL, &tuning);
-    }
-    tcflush(fd, TCIOFLUSH);
-    return fd;
-}
-
-void serial_port_close(int fd)
-{
-    tcflush(fd, TCIOFLUSH); /* or close() would wait for the output to drain */
-    ioctl(fd, TIOCNXCL);
-    close(fd);
 }
 
 static void serial_open(struct transport *transport)
 {
-    struct stream *stream = CONTAINER_OF(transport, struct stream, transport);
-    char reason[REASON_SIZE];
-    int fd = serial_port_open(&stream->settings, reason, sizeof reason);
-    if (fd < 0)
-        transport->events->failed(transport->owner, reason);
-    else
-        stream_opened(stream, fd);
+    struct serial *serial = CONTAINER_OF(transport, struct serial, stream.transport);
+    struct stat file;
+    struct port *port = serial->port = allocate(1, sizeof *port);
+    *port = (struct port){
+        .base = serial->stream.base,
+        .serial = serial,
+        .settings = serial->stream.settings,
+        .device = stat(serial->stream.settings.serial, &file) == 0 ? file.st_rdev : 0,
+    };
+    TAILQ_INSERT_TAIL(&ports, port, link);
+    open_next(port->device);
+}
+
+/* If the last request is still in the driver, it must go with the port rather than leave late. */
+static bool serial_write(struct transport *transport, const uint8_t *bytes, size_t length)
+{
+    struct serial *serial = CONTAINER_OF(transport, struct serial, stream.transport);
+    int queued = 0;
+    if (serial->stream.unheard)
+        ioctl(serial->port->fd, TIOCOUTQ, &queued);
+    return queued == 0 && stream_write(transport, bytes, length);
 }
 
 static void serial_close(struct transport *transport)
 {
-    int fd = stream_detach(CONTAINER_OF(transport, struct stream, transport));
-    if (fd >= 0)
-        serial_port_close(fd);
+    struct serial *serial = CONTAINER_OF(transport, struct serial, stream.transport);
+    struct port *port = serial->port;
+    if (!port)
+        return;
+    stream_detach(&serial->stream);
+    transport->flaw = NULL;
+    serial->port = NULL;
+    port->serial = NULL;
+    if (port->state == PORT_OPEN)
+        start_closing(port);
+    else if (port->state == PORT_QUEUED)
+        forget(port);
 }
 
 static void serial_destroy(struct transport *transport)
 {
     serial_close(transport);
-    free(CONTAINER_OF(transport, struct stream, transport));
+    free(CONTAINER_OF(transport, struct serial, stream.transport));
 }
 
 struct transport *serial_transport_create(struct event_base *base,
                                           const struct line_settings *settings)
 {
-    struct stream *stream = allocate(1, sizeof *stream);
-    *stream = (struct stream){
+    struct serial *serial = allocate(1, sizeof *serial);
+    serial->stream = (struct stream){
         .transport = {.open = serial_open,
-                      .write = stream_write,
+                      .write = serial_write,
                       .close = serial_close,
                       .destroy = serial_destroy},
         .base = base,
         .settings = *settings,
     };
-    return &stream->transport;
+    return &serial->stream.transport;
 }

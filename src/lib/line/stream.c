@@ -15,6 +15,7 @@ static void on_readable(evutil_socket_t fd, short what, void *argument)
     uint8_t bytes[1024];
     ssize_t length = read(fd, bytes, sizeof bytes);
     if (length > 0) {
+        stream->unheard = false;
         transport->events->received(transport->owner, bytes, (size_t)length);
         return;
     }
@@ -38,6 +39,7 @@ void stream_opened(struct stream *stream, int fd)
     stream->event =
         required(event_new(stream->base, fd, EV_READ | EV_PERSIST, on_readable, stream));
     event_add(stream->event, NULL);
+    stream->unheard = false;
     stream->transport.events->opened(stream->transport.owner);
 }
 
@@ -54,6 +56,7 @@ int stream_detach(struct stream *stream)
 bool stream_write(struct transport *transport, const uint8_t *bytes, size_t length)
 {
     struct stream *stream = CONTAINER_OF(transport, struct stream, transport);
+    stream->unheard = true;
     return write(event_get_fd(stream->event), bytes, length) == (ssize_t)length;
 }
 

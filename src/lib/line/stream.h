@@ -10,6 +10,7 @@ struct stream {
     struct event_base *base;
     struct line_settings settings;
     struct event *event; /* NULL while closed */
+    bool unheard;        /* nothing has come since the last write */
 };
 
 /* Starts reading from `fd`, and raises `opened`. */

@@ -21,7 +21,7 @@
 struct tcp {
     struct stream stream;
     struct lookup *lookup;
-    struct evutil_addrinfo *addresses, *next_address;
+    struct addrinfo *addresses, *next_address;
     struct event *connecting;
 };
 
@@ -44,7 +44,7 @@ static void tcp_close(struct transport *transport)
     if (tcp->lookup)
         resolver_abandon(tcp->lookup);
     if (tcp->addresses)
-        evutil_freeaddrinfo(tcp->addresses);
+        freeaddrinfo(tcp->addresses);
     tcp->lookup = NULL;
     tcp->addresses = NULL;
     int fd = tcp->connecting ? stop_connecting(tcp) : stream_detach(&tcp->stream);
@@ -71,7 +71,7 @@ static void on_connect(evutil_socket_t fd, short what, void *argument);
 static void try_next_address(struct tcp *tcp, int error)
 {
     while (tcp->next_address) {
-        const struct evutil_addrinfo *address = tcp->next_address;
+        const struct addrinfo *address = tcp->next_address;
         tcp->next_address = address->ai_next;
         int fd = socket(address->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
         if (fd >= 0 &&
@@ -110,7 +110,7 @@ static void on_connect(evutil_socket_t fd, short what, void *argument)
     stream_opened(&tcp->stream, fd);
 }
 
-static void on_resolved(void *owner, struct evutil_addrinfo *addresses, const char *problem)
+static void on_resolved(void *owner, struct addrinfo *addresses, const char *problem)
 {
     struct tcp *tcp = owner;
     tcp->lookup = NULL;
