@@ -117,10 +117,10 @@ static enum result await_reply(struct scan_port *port, const struct frame *reque
         port->quiet_until = monotonic_time() + port->pause;
         bool echoed = length >= sent_length && memcmp(bytes, sent, sent_length) == 0;
         size_t start = echoed ? sent_length : 0;
-        result =
-            length == start
-                ? RESULT_TIMEOUT
-                : frame_find_reply(framing, request, bytes + start, length - start, reply).result;
+        result = length == start
+                     ? RESULT_TIMEOUT
+                     : frame_find_reply(framing, 0, request, bytes + start, length - start, reply)
+                           .result;
     }
     port->losses = 0;
     return result;

@@ -1,6 +1,6 @@
 /*
  * What a device sends back, in the framing that the build names. Four bytes choose the request,
- * the size of the pieces and the echo, and whether to wrap the rest in a sound frame.
+ * the size of the pieces, the echo and the quirks, and whether to wrap the rest in a sound frame.
  */
 #include "../../src/lib/line/receiver.h"
 #include "fuzz.h"
@@ -29,13 +29,21 @@ static void check(const struct receiver *receiver, const struct pdu *reply)
     const struct reply_search *search = &receiver->search;
     struct frame frame;
     if (pdu_check_reply(&receiver->request.pdu, reply->bytes, reply->length) != search->result ||
-        search->end > receiver->length ||
+        search->quirks & ~receiver->quirks || search->end > receiver->length ||
         search->end - search->start != frame_size(FUZZ_FRAMING, reply->length))
         abort();
     if (receiver->framing != FRAMING_MBAP &&
         (!frame_decode(FUZZ_FRAMING, receiver->bytes + search->start, search->end - search->start,
                        &frame) ||
-         frame.unit != 1 || memcmp(frame.pdu.bytes, reply->bytes, reply->length) != 0))
+         (frame.unit != 1 && !(search->quirks & QUIRK_UNIT_ID)) ||
+         memcmp(frame.pdu.bytes, reply->bytes, reply->length) != 0))
+        abort();
+    const uint8_t *start = receiver->bytes + search->start;
+    if (receiver->framing == FRAMING_MBAP &&
+        (memcmp(start + MBAP_HEADER, reply->bytes, reply->length) != 0 ||
+         (get_be16(start) != 0x0101 && !(search->quirks & QUIRK_TRANSACTION_ID)) ||
+         (start[6] != 1 && !(search->quirks & QUIRK_UNIT_ID)) ||
+         (!search->tolerated && get_be16(start + 4) != 1 + reply->length)))
         abort();
 }
 
@@ -46,7 +54,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct frame request = choose_request(data);
     struct receiver receiver;
     struct pdu reply;
-    receiver_begin(&receiver, FUZZ_FRAMING, &request, data[3] & 1);
+    receiver_begin(&receiver, FUZZ_FRAMING, data[3] >> 3 & ALL_QUIRKS, &request, data[3] & 1);
     if (data[3] & 2 && receiver_add(&receiver, receiver.sent, receiver.sent_length, &reply) &&
         data[3] & 1)
         abort(); /* an expected echo passed for the reply */

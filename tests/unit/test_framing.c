@@ -124,7 +124,7 @@ static enum result search(enum framing framing, const char *request, const uint8
     struct frame asked = frame_of(request);
     struct pdu reply;
     asked.transaction = 0x1234;
-    return frame_find_reply(framing, &asked, bytes, length, &reply).result;
+    return frame_find_reply(framing, 0, &asked, bytes, length, &reply).result;
 }
 
 static enum result search_hex(enum framing framing, const char *request, const char *hex)
@@ -142,6 +142,66 @@ static void the_amplifiers_fc6_reply_counts_with_a_length_of_6_or_8(void **state
                      RESULT_OK);
     assert_int_equal(search_hex(FRAMING_MBAP, "00 06 0002 0103", "1233 0000 0006 00 06 0002 0103"),
                      RESULT_NOISE);
+}
+
+static void a_bent_frame_is_taken_only_where_its_values_are_certain(void **state)
+{
+    (void)state;
+    enum {
+        T = QUIRK_TRANSACTION_ID,
+        U = QUIRK_UNIT_ID,
+        L = QUIRK_LENGTH,
+        NEVER_TAKEN = 1 << 8
+    };
+    static const struct {
+        const char *input;
+        unsigned needs;
+    } cases[] = {
+        {"1234 0000 0008 01 03 04 11112222 00", 0},       /* padded */
+        {"1234 0000 000B 01 03 04 11112222 ABCDABCD", 0}, /* and not with zeros */
+        {"1234 0000 0009 01 03 04 11112222", 0},          /* a CRC is counted, not sent */
+        {"1234 0000 0006 01 03 04 11112222", 0},          /* the unit id is not counted */
+        {"00 1234 0000 0008 01 03 04 11112222", 0},       /* after the last reply's padding */
+        {"1234 0000 0700 01 03 04 11112222", L},
+        {"1234 0000 0000 01 03 04 11112222", L},
+        {"1234 0000 0005 01 03 04 11112222", L},
+        {"1234 0000 000C 01 03 04 11112222 0000000000", L},
+        {"0000 0000 0007 01 03 04 11112222", T},
+        {"00 0000 0000 0008 01 03 04 11112222 00", T},
+        {"0000 0000 0005 01 03 02 3333 0000 0000 0007 01 03 04 11112222", T},
+        {"1234 0000 0007 FF 03 04 11112222", U},
+        {"3412 0000 0700 00 03 04 11112222", T | U | L},
+        {"0000 3412 0000 0700 00 03 04 11112222", T | U | L},
+        /* A short frame, and what follows it. */
+        {"1234 0000 0006 01 03 04 111122 1234 0000 0003 01 84 02", NEVER_TAKEN},
+        {"1234 0000 0005 01 03 04 1111 1234 0000 0003 01 84 02", NEVER_TAKEN},
+        /* The byte count is what vouches for the data. */
+        {"1234 0000 0007 01 03 02 1111 0000", NEVER_TAKEN},
+        {"1234 0000 0009 01 03 06 111122223333", NEVER_TAKEN},
+        {"1234 0000 0008 01 03 0004 11112222", NEVER_TAKEN},
+        {"1234 0000 0007 01 03 05 11112222", NEVER_TAKEN},
+        {"1234 0000 0008 01 04 04 11112222 00", NEVER_TAKEN},
+        {"1234 0001 0007 01 03 04 11112222", NEVER_TAKEN},
+    };
+    struct frame asked = frame_of("01 03 0000 0002");
+    asked.transaction = 0x1234;
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        uint8_t bytes[FRAME_MAX];
+        size_t length = from_hex(cases[i].input, bytes);
+        for (unsigned quirks = 0; quirks <= ALL_QUIRKS; quirks++) {
+            struct pdu reply;
+            struct reply_search found =
+                frame_find_reply(FRAMING_MBAP, quirks, &asked, bytes, length, &reply);
+            if (result_is_reply(found.result) != !(cases[i].needs & ~quirks))
+                fail_msg("%s with quirks %u: %s", cases[i].input, quirks,
+                         result_name(found.result));
+            if (result_is_reply(found.result)) {
+                assert_pdu(&reply, "03 04 11112222");
+                assert_true(found.tolerated);
+                assert_int_equal(found.quirks, cases[i].needs);
+            }
+        }
+    }
 }
 
 static void a_wrong_reply_is_told_by_its_kind(void **state)
@@ -230,6 +290,7 @@ int main(void)
         cmocka_unit_test(the_manuals_frames_encode_and_decode),
         cmocka_unit_test(requests_are_built_as_the_manuals_print_them),
         cmocka_unit_test(the_amplifiers_fc6_reply_counts_with_a_length_of_6_or_8),
+        cmocka_unit_test(a_bent_frame_is_taken_only_where_its_values_are_certain),
         cmocka_unit_test(a_wrong_reply_is_told_by_its_kind),
         cmocka_unit_test(no_flipped_bit_gets_through),
         cmocka_unit_test(a_frame_within_the_data_of_an_unfinished_reply_is_not_taken),

@@ -12,6 +12,7 @@ struct exchange {
     struct pdu request;
     usec_t timeout; /* wire time is added */
     usec_t gap;     /* the silence that this device needs after its reply */
+    unsigned quirks;
 };
 
 struct exchange_result {

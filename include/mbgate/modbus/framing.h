@@ -19,6 +19,23 @@ struct frame {
     struct pdu pdu;
 };
 
+/* Fields of the envelope that a device's replies may get wrong. A set of them is an unsigned. */
+enum quirk {
+    QUIRK_TRANSACTION_ID = 1 << 0,
+    QUIRK_UNIT_ID = 1 << 1,
+    QUIRK_LENGTH = 1 << 2,
+    ALL_QUIRKS = (1 << 3) - 1,
+};
+
+/* By bit number; ends with NULL. */
+extern const char *const quirk_names[];
+
+/* Whether a reply says which request it answers. */
+static inline bool replies_are_numbered(enum framing framing, unsigned quirks)
+{
+    return framing == FRAMING_MBAP && !(quirks & QUIRK_TRANSACTION_ID);
+}
+
 const char *framing_name(enum framing framing);
 uint16_t rtu_crc(const uint8_t *bytes, size_t length);
 
@@ -35,8 +52,12 @@ struct reply_search {
     /* The reply itself seems to have come, damaged: waiting out the timeout is pointless. */
     bool spoiled;
     size_t start, end; /* where the reply lies */
+    unsigned quirks;   /* those that it needed */
+    bool tolerated;    /* it needed one, or its length was slightly off */
+    uint8_t unit;      /* as it gave it */
 };
 
 /* Looks for the reply to `request` among noise and other frames, by length and checksum. */
-struct reply_search frame_find_reply(enum framing framing, const struct frame *request,
-                                     const uint8_t *bytes, size_t length, struct pdu *reply);
+struct reply_search frame_find_reply(enum framing framing, unsigned quirks,
+                                     const struct frame *request, const uint8_t *bytes,
+                                     size_t length, struct pdu *reply);

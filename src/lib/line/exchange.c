@@ -61,7 +61,8 @@ void line_send(struct line *line, const struct exchange *exchange)
     struct receiver *receiver = &line->receiver;
     enum framing framing = line->settings.framing;
     struct frame frame = {(uint16_t)++line->status.requests, exchange->unit, exchange->request};
-    receiver_begin(receiver, framing, &frame, line->settings.echo || line->status.echoes);
+    receiver_begin(receiver, framing, exchange->quirks, &frame,
+                   line->settings.echo || line->status.echoes);
     line->exchange = *exchange;
     line->noisy_since = NEVER;
     line->sent_at = clock_now(line->clock);

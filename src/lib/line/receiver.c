@@ -2,10 +2,11 @@
 
 #include <string.h>
 
-void receiver_begin(struct receiver *receiver, enum framing framing, const struct frame *request,
-                    bool expect_echo)
+void receiver_begin(struct receiver *receiver, enum framing framing, unsigned quirks,
+                    const struct frame *request, bool expect_echo)
 {
     receiver->framing = framing;
+    receiver->quirks = quirks;
     receiver->request = *request;
     receiver->sent_length = frame_encode(framing, request, receiver->sent);
     /* The confirmation of FC5 and FC6 is the request itself, so there the first copy is the echo.
@@ -55,8 +56,9 @@ bool receiver_add(struct receiver *receiver, const uint8_t *bytes, size_t length
 
         receiver->search = (struct reply_search){.result = RESULT_NOISE};
         if (strip_echo(receiver))
-            receiver->search = frame_find_reply(receiver->framing, &receiver->request,
-                                                receiver->bytes, receiver->length, reply);
+            receiver->search =
+                frame_find_reply(receiver->framing, receiver->quirks, &receiver->request,
+                                 receiver->bytes, receiver->length, reply);
         if (result_is_reply(receiver->search.result)) {
             receiver->discarded += length;
             return true;

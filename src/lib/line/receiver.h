@@ -5,6 +5,7 @@
 
 struct receiver {
     enum framing framing;
+    unsigned quirks;
     struct frame request;
     uint8_t sent[FRAME_MAX];
     size_t sent_length;
@@ -19,8 +20,8 @@ struct receiver {
 };
 
 /* Encodes the request into `sent`. */
-void receiver_begin(struct receiver *receiver, enum framing framing, const struct frame *request,
-                    bool expect_echo);
+void receiver_begin(struct receiver *receiver, enum framing framing, unsigned quirks,
+                    const struct frame *request, bool expect_echo);
 /* True once `reply` holds the reply. Until then, `search` tells what has come instead. */
 bool receiver_add(struct receiver *receiver, const uint8_t *bytes, size_t length,
                   struct pdu *reply);

@@ -5,6 +5,8 @@
 /* Unit and PDU, and room for the LRC. */
 #define BODY_MAX (1 + MODBUS_MAX_PDU_LENGTH + 1)
 
+const char *const quirk_names[] = {"transaction-id", "unit-id", "length", NULL};
+
 const char *framing_name(enum framing framing)
 {
     static const char *const names[] = {"rtu", "ascii", "mbap"};

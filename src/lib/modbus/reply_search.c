@@ -3,6 +3,15 @@
 
 #include <string.h>
 
+/* Enough for a CRC that is left in, or for rounding up to a word. */
+#define PADDING_MAX 4
+
+struct wanted {
+    enum framing framing;
+    unsigned quirks;
+    const struct frame *request;
+};
+
 /* What may begin at one position of the input. */
 struct candidate {
     enum {
@@ -13,6 +22,11 @@ struct candidate {
     } kind;
     size_t size;
     bool ours; /* its header is that of our reply */
+    enum {
+        LENGTH_RIGHT,
+        LENGTH_SLIGHTLY_OFF,
+        LENGTH_WRONG,
+    } length_field;
 };
 
 /* The length of a reply PDU by its first two bytes, or 0 if the function is unknown. */
@@ -28,22 +42,24 @@ static size_t claimed_length(const uint8_t *pdu)
     return write ? 5 : 0;
 }
 
-static struct candidate rtu_candidate(const struct frame *request, const uint8_t *bytes,
+static struct candidate rtu_candidate(const struct wanted *wanted, const uint8_t *bytes,
                                       size_t length, struct frame *found)
 {
+    const struct frame *request = wanted->request;
+    bool our_unit = bytes[0] == request->unit || wanted->quirks & QUIRK_UNIT_ID;
     size_t pdu_length = length >= 3 ? claimed_length(bytes + 1) : 0;
     if (pdu_length == 0)
         return (struct candidate){.kind = NOTHING};
     struct candidate candidate = {
         .size = frame_size(FRAMING_RTU, pdu_length),
-        .ours = bytes[0] == request->unit && bytes[1] == request->pdu.bytes[0] &&
+        .ours = our_unit && bytes[1] == request->pdu.bytes[0] &&
                 pdu_length == pdu_reply_length(&request->pdu),
     };
     if (candidate.size > length)
         candidate.kind = candidate.ours ? UNFINISHED : NOTHING;
     else if (frame_decode(FRAMING_RTU, bytes, candidate.size, found))
         candidate.kind = WHOLE;
-    else if (bytes[0] == request->unit)
+    else if (our_unit)
         candidate.kind = DAMAGED;
     return candidate;
 }
@@ -66,62 +82,107 @@ static struct candidate ascii_candidate(const struct frame *request, const uint8
     };
 }
 
-static struct candidate mbap_candidate(const struct frame *request, const uint8_t *bytes,
+/*
+ * A PDU tells its own length, so the header's may be a little off. It may count padding, sent or
+ * not (R&K's manual, table 38, confirms FC6 with 8), or leave out the unit id. Where it would cut
+ * the PDU short, the input must end with the PDU: what follows a short frame is no data.
+ */
+static struct candidate measure_mbap(unsigned quirks, const uint8_t *bytes, size_t length)
+{
+    size_t by_header = 6U + get_be16(bytes + 4);
+    size_t pdu_length = claimed_length(bytes + MBAP_HEADER);
+    size_t by_pdu = MBAP_HEADER + pdu_length;
+    if (pdu_length == 0 || pdu_length > MODBUS_MAX_PDU_LENGTH || by_header == by_pdu)
+        return (struct candidate){.size = by_header};
+    if ((by_header > by_pdu && by_header <= by_pdu + PADDING_MAX) ||
+        (by_header == by_pdu - 1 && length <= by_pdu))
+        return (struct candidate){.size = by_pdu, .length_field = LENGTH_SLIGHTLY_OFF};
+    if (quirks & QUIRK_LENGTH && (by_header > by_pdu || length <= by_pdu))
+        return (struct candidate){.size = by_pdu, .length_field = LENGTH_WRONG};
+    return (struct candidate){.size = by_header};
+}
+
+static struct candidate mbap_candidate(const struct wanted *wanted, const uint8_t *bytes,
                                        size_t length, struct frame *found)
 {
-    if (length <= MBAP_HEADER || get_be16(bytes) != request->transaction || get_be16(bytes + 2))
+    bool numbered = replies_are_numbered(FRAMING_MBAP, wanted->quirks);
+    if (length < MBAP_HEADER + 2 || get_be16(bytes + 2) != 0 ||
+        (numbered && get_be16(bytes) != wanted->request->transaction))
         return (struct candidate){.kind = NOTHING};
-    size_t following = get_be16(bytes + 4);
-    /* R&K's manual (table 38) confirms FC6 with a length of 8 and six bytes following. */
-    if (following == 8 && bytes[MBAP_HEADER] == MODBUS_FC_WRITE_SINGLE_REGISTER)
-        following = 6;
-    if (following < 2 || following > 1 + MODBUS_MAX_PDU_LENGTH)
+    struct candidate candidate = measure_mbap(wanted->quirks, bytes, length);
+    /* With neither field to go by, two zeros in any data would begin a frame. */
+    bool unfounded = !numbered && candidate.length_field == LENGTH_WRONG &&
+                     (bytes[MBAP_HEADER] & ~FC_EXCEPTION_FLAG) != wanted->request->pdu.bytes[0];
+    if (unfounded || candidate.size <= MBAP_HEADER ||
+        candidate.size > MBAP_HEADER + MODBUS_MAX_PDU_LENGTH)
         return (struct candidate){.kind = NOTHING};
-    if (6 + following > length)
+    if (candidate.size > length)
         return (struct candidate){.kind = UNFINISHED};
+    found->transaction = get_be16(bytes);
     found->unit = bytes[6];
-    found->pdu.length = (uint16_t)(following - 1);
+    found->pdu.length = (uint16_t)(candidate.size - MBAP_HEADER);
     memcpy(found->pdu.bytes, bytes + MBAP_HEADER, found->pdu.length);
-    return (struct candidate){.kind = WHOLE, .size = 6 + following, .ours = true};
+    candidate.kind = WHOLE;
+    candidate.ours = numbered;
+    return candidate;
 }
 
-static struct candidate candidate_at(enum framing framing, const struct frame *request,
-                                     const uint8_t *bytes, size_t length, struct frame *found)
+static struct candidate candidate_at(const struct wanted *wanted, const uint8_t *bytes,
+                                     size_t length, struct frame *found)
 {
-    if (framing == FRAMING_RTU)
-        return rtu_candidate(request, bytes, length, found);
-    if (framing == FRAMING_ASCII)
-        return ascii_candidate(request, bytes, length, found);
-    return mbap_candidate(request, bytes, length, found);
+    if (wanted->framing == FRAMING_RTU)
+        return rtu_candidate(wanted, bytes, length, found);
+    if (wanted->framing == FRAMING_ASCII)
+        return ascii_candidate(wanted->request, bytes, length, found);
+    return mbap_candidate(wanted, bytes, length, found);
 }
 
-static enum result judge(const struct frame *request, const struct frame *found)
+static enum result judge(const struct wanted *wanted, const struct frame *found)
 {
-    if (found->unit != request->unit)
+    if (found->unit != wanted->request->unit && !(wanted->quirks & QUIRK_UNIT_ID))
         return RESULT_WRONG_UNIT;
-    return pdu_check_reply(&request->pdu, found->pdu.bytes, found->pdu.length);
+    return pdu_check_reply(&wanted->request->pdu, found->pdu.bytes, found->pdu.length);
 }
 
-struct reply_search frame_find_reply(enum framing framing, const struct frame *request,
-                                     const uint8_t *bytes, size_t length, struct pdu *reply)
+static unsigned quirks_needed(const struct wanted *wanted, const struct candidate *candidate,
+                              const struct frame *found)
 {
+    bool renumbered =
+        wanted->framing == FRAMING_MBAP && found->transaction != wanted->request->transaction;
+    return (renumbered ? QUIRK_TRANSACTION_ID : 0) |
+           (found->unit != wanted->request->unit ? QUIRK_UNIT_ID : 0) |
+           (candidate->length_field == LENGTH_WRONG ? QUIRK_LENGTH : 0);
+}
+
+struct reply_search frame_find_reply(enum framing framing, unsigned quirks,
+                                     const struct frame *request, const uint8_t *bytes,
+                                     size_t length, struct pdu *reply)
+{
+    const struct wanted wanted = {framing, quirks, request};
     struct reply_search search = {.result = length ? RESULT_NOISE : RESULT_TIMEOUT};
     for (size_t at = 0; at < length;) {
         struct frame found;
-        struct candidate candidate =
-            candidate_at(framing, request, bytes + at, length - at, &found);
+        struct candidate candidate = candidate_at(&wanted, bytes + at, length - at, &found);
         if (candidate.kind == UNFINISHED) {
             if (search.result == RESULT_NOISE)
                 search.result = RESULT_WRONG_LENGTH;
             return search;
         }
         if (candidate.kind == WHOLE) {
-            search.result = judge(request, &found);
+            search.result = judge(&wanted, &found);
             if (result_is_reply(search.result)) {
+                unsigned needed = quirks_needed(&wanted, &candidate, &found);
                 *reply = found.pdu;
-                return (struct reply_search){search.result, false, at, at + candidate.size};
+                return (struct reply_search){
+                    .result = search.result,
+                    .start = at,
+                    .end = at + candidate.size,
+                    .quirks = needed,
+                    .tolerated = needed || candidate.length_field != LENGTH_RIGHT,
+                    .unit = found.unit,
+                };
             }
-            search.spoiled |= framing == FRAMING_MBAP;
+            search.spoiled |= framing == FRAMING_MBAP && candidate.ours;
         } else if (candidate.kind == DAMAGED) {
             search.result = RESULT_BAD_CHECKSUM;
             search.spoiled |= candidate.ours;

@@ -148,6 +148,14 @@ static void take_fault_parameters(struct call *call, struct fault *fault)
     } else if (fault->kind == FAULT_PIECES) {
         fault->size = call_optional(call, "size", 1, UINT16_MAX, 4);
         fault->ms = call_optional(call, "ms", 0, INT32_MAX, 16);
+    } else if (fault->kind == FAULT_FIXED_TRANSACTION) {
+        fault->id = call_optional(call, "id", 0, UINT16_MAX, 0);
+    } else if (fault->kind == FAULT_FIXED_UNIT) {
+        fault->id = call_optional(call, "id", 0, UINT8_MAX, UINT8_MAX);
+    } else if (fault->kind == FAULT_PADDING) {
+        fault->size = call_optional(call, "size", 1, PADDING_MAX, 1);
+    } else if (fault->kind == FAULT_MISCOUNT) {
+        fault->by = call_optional(call, "by", -UINT8_MAX, UINT8_MAX, -1);
     } else if (fault->kind == FAULT_EXCEPTION) {
         fault->code = call_number(call, "code", 0, UINT8_MAX);
     } else if (fault->kind == FAULT_LIMIT) {

@@ -17,6 +17,10 @@ enum fault_kind fault_kind_named(const char *name)
         [FAULT_WRONG_LENGTH] = "wrong_length",
         [FAULT_WRONG_ECHO] = "wrong_echo",
         [FAULT_WRONG_TRANSACTION] = "wrong_transaction",
+        [FAULT_FIXED_TRANSACTION] = "fixed_transaction",
+        [FAULT_FIXED_UNIT] = "fixed_unit",
+        [FAULT_PADDING] = "padding",
+        [FAULT_MISCOUNT] = "miscount",
         [FAULT_TRUNCATE] = "truncate",
         [FAULT_NOISE] = "noise",
         [FAULT_PIECES] = "pieces",
@@ -104,6 +108,10 @@ static void damage_content(const struct strikes *strikes, struct frame *reply)
         reply->unit++;
     if (strikes->of[FAULT_WRONG_TRANSACTION])
         reply->transaction ^= 0x8000;
+    if (strikes->of[FAULT_FIXED_UNIT])
+        reply->unit = (uint8_t)strikes->of[FAULT_FIXED_UNIT]->id;
+    if (strikes->of[FAULT_FIXED_TRANSACTION])
+        reply->transaction = (uint16_t)strikes->of[FAULT_FIXED_TRANSACTION]->id;
     if (strikes->of[FAULT_WRONG_ECHO] && reply->pdu.length == 5)
         bytes[4] ^= 1;
     if (strikes->of[FAULT_WRONG_LENGTH])
@@ -122,6 +130,16 @@ static void damage_checksum(enum framing framing, uint8_t *bytes, size_t length)
         bytes[3] = 0x55; /* MBAP has none; the protocol id is the nearest thing */
 }
 
+/* Returns the frame's new length. */
+static size_t bend_mbap_length(const struct strikes *strikes, uint8_t *bytes, size_t length)
+{
+    long padding = strikes->of[FAULT_PADDING] ? strikes->of[FAULT_PADDING]->size : 0;
+    long miscount = strikes->of[FAULT_MISCOUNT] ? strikes->of[FAULT_MISCOUNT]->by : 0;
+    memset(bytes + length, 0, (size_t)padding);
+    put_be16(bytes + 4, (unsigned)(get_be16(bytes + 4) + padding + miscount));
+    return length + (size_t)padding;
+}
+
 static size_t put_noise(uint8_t *out, const struct noise *noise)
 {
     memcpy(out, noise->bytes, noise->length);
@@ -135,6 +153,8 @@ size_t faults_encode(const struct strikes *strikes, enum framing framing, struct
     size_t start = noise ? put_noise(out, &noise->before) : 0;
     damage_content(strikes, reply);
     size_t length = frame_encode(framing, reply, out + start);
+    if (framing == FRAMING_MBAP)
+        length = bend_mbap_length(strikes, out + start, length);
     if (strikes->of[FAULT_BAD_CHECKSUM])
         damage_checksum(framing, out + start, length);
     if (strikes->of[FAULT_TRUNCATE] || strikes->of[FAULT_UNPLUG])

@@ -5,6 +5,7 @@
 #include <mbgate/modbus/framing.h>
 
 #define NOISE_MAX 256
+#define PADDING_MAX 16
 #define FAULT_ANY (-1)
 
 enum fault_kind {
@@ -17,6 +18,10 @@ enum fault_kind {
     FAULT_WRONG_LENGTH,
     FAULT_WRONG_ECHO,
     FAULT_WRONG_TRANSACTION,
+    FAULT_FIXED_TRANSACTION,
+    FAULT_FIXED_UNIT,
+    FAULT_PADDING,
+    FAULT_MISCOUNT,
     FAULT_TRUNCATE,
     FAULT_NOISE,
     FAULT_PIECES,
@@ -38,7 +43,7 @@ struct fault {
     enum fault_kind kind;
     long count, function, address; /* each may be FAULT_ANY */
     long skip;
-    long ms, size, code, registers;
+    long ms, size, code, registers, id, by;
     bool executed;
     struct noise before, after;
 };
