@@ -56,13 +56,19 @@ static void log_report(const struct report *report)
                     report->lines[i].text);
 }
 
-static bool open_door(struct daemon *daemon, size_t door, const struct settings *settings,
-                      struct report *report)
+static const struct endpoint_list *door_endpoints(const struct settings *settings, size_t door)
 {
     const struct endpoint_list *wanted[DOOR_COUNT] = {&settings->listen, &settings->control_socket,
                                                       &settings->http_listen};
+    return wanted[door];
+}
+
+static bool open_door(struct daemon *daemon, size_t door, const struct settings *settings,
+                      struct report *report)
+{
     char problem[REASON_SIZE];
-    bool opened = listeners_prepare(daemon->doors[door], wanted[door], problem, sizeof problem);
+    bool opened = listeners_prepare(daemon->doors[door], door_endpoints(settings, door), problem,
+                                    sizeof problem);
     if (!opened)
         report_add(report, SEVERITY_ERROR, daemon->path, 0, "%s", problem);
     return opened;
@@ -208,17 +214,14 @@ static void destroy_parts(struct daemon *daemon)
 /* Only the Modbus port is vital: a taken web port must not keep the plant from its SCADA. */
 static bool start(struct daemon *daemon, struct settings *settings)
 {
-    struct report report = {0};
-    bool serving = true;
-    for (size_t door = 0; serving && door < DOOR_COUNT; door++) {
-        bool opened = open_door(daemon, door, settings, &report);
-        settle_door(daemon, door, opened);
-        serving = opened || door != MODBUS_DOOR;
+    char problem[REASON_SIZE];
+    for (size_t door = 0; door < DOOR_COUNT; door++) {
+        if (!listeners_start(daemon->doors[door], door_endpoints(settings, door),
+                             door == MODBUS_DOOR, problem, sizeof problem)) {
+            log_message(LOG_ERR | LOG_UNLABELLED, NO_SUBJECT, "%s: %s", daemon->path, problem);
+            return false;
+        }
     }
-    log_report(&report);
-    report_release(&report);
-    if (!serving)
-        return false;
     apply(daemon, settings);
     log_message(LOG_NOTICE, NO_SUBJECT,
                 "mbgated " MBGATE_VERSION " is listening. Lines: %zu. Devices: %zu.",

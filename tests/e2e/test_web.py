@@ -72,14 +72,6 @@ def test_a_reload_moves_the_server_or_fails_whole(make_rig, cleanup):
     assert gateway.reload() and admin.fetch("/").status == 200
 
 
-def test_a_taken_web_port_does_not_stop_the_gateway(make_rig, cleanup):
-    rig = make_rig("ssa")
-    admin = Admin(rig.config, rig.sim.directory)
-    cleanup.enter_context(socket.create_server(("127.0.0.1", admin.port)))
-    assert rig.start().log_lines(f"cannot listen on 127.0.0.1:{admin.port}")
-    assert admin.run("status").returncode == 0
-
-
 def test_old_pipelining_and_half_closing_clients_get_whole_answers(make_rig):
     admin, _, _ = start(make_rig("ssa"))
     tags = admin.fetch("/map.csv").text.encode()

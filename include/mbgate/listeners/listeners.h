@@ -19,7 +19,14 @@ void listeners_destroy(struct listeners *set);
 /* Takes a socket from the service manager. From then on the set ignores the configuration. */
 void listeners_inherit(struct listeners *set, int fd);
 
-/* Binds what is new. Whether it works or not, commit or roll back next. */
+/*
+ * At the program's start: binds what it can, and tries the rest again every second. A `vital` set
+ * fails instead, unless it has one socket and the others lack only their addresses.
+ */
+bool listeners_start(struct listeners *set, const struct endpoint_list *wanted, bool vital,
+                     char *problem, size_t size);
+
+/* At a reload: binds what is new. Whether it works or not, commit or roll back next. */
 bool listeners_prepare(struct listeners *set, const struct endpoint_list *wanted, char *problem,
                        size_t size);
 void listeners_commit(struct listeners *set);

@@ -1,33 +1,33 @@
+#include "bind.h"
+
 #include <mbgate/base/log.h>
 #include <mbgate/base/memory.h>
-#include <mbgate/base/text.h>
 #include <mbgate/listeners/listeners.h>
 #include <mbgate/settings/network.h>
 
 #include <errno.h>
 #include <event2/event.h>
-#include <libgen.h>
 #include <poll.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/ioctl.h>
 #include <sys/queue.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #define ACCEPT_PAUSE_US 200000
 #define ACCEPT_LOG_EVERY 300 /* pauses, which makes a minute */
+#define RETRY_SECONDS 1
 
 struct listener {
     LIST_ENTRY(listener) link;
     struct listeners *set;
     struct endpoint endpoint;
-    struct evconnlistener *socket; /* NULL while it has made way for a new one */
+    struct evconnlistener *socket; /* NULL while it waits, or has made way for a new one */
     void *adopted;
     struct event *pause;
     unsigned pauses;
     bool is_new, wanted;
+    bool waits; /* for its address to come up, or its port to be free */
 };
 
 struct listeners {
@@ -35,6 +35,7 @@ struct listeners {
     const struct listener_hooks *hooks;
     void *owner;
     bool inherited;
+    struct event *retry;
 };
 
 /* Of all sets. An adopter replaces the argument of the error callback, which must search. */
@@ -68,46 +69,6 @@ static void on_accept_error(struct evconnlistener *socket, void *ignored)
     evtimer_add(listener->pause, (&(struct timeval){0, ACCEPT_PAUSE_US}));
 }
 
-/* A socket file left by a crash is removed; one that a program still answers on is not. */
-static void clear_path(const struct endpoint *endpoint)
-{
-    char folder[ENDPOINT_TEXT_SIZE];
-    text_copy(folder, sizeof folder, endpoint->text);
-    mkdir(dirname(folder), 0750);
-    struct stat file;
-    if (lstat(endpoint->text, &file) != 0 || !S_ISSOCK(file.st_mode))
-        return;
-    int probe = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-    if (probe < 0)
-        return;
-    if (connect(probe, (const struct sockaddr *)&endpoint->address, endpoint->length) != 0 &&
-        errno == ECONNREFUSED)
-        unlink(endpoint->text);
-    close(probe);
-}
-
-static int bind_socket(const struct endpoint *endpoint)
-{
-    int family = endpoint->address.ss_family;
-    if (family == AF_UNIX)
-        clear_path(endpoint);
-    int fd = socket(family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-    if (fd < 0)
-        return -1;
-    setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int));
-    if (family == AF_INET6)
-        setsockopt(fd, IPPROTO_IPV6, IPV6_V6ONLY, &(int){endpoint->ipv6_only}, sizeof(int));
-    mode_t mask = umask(0117); /* a socket file is for its owner and group */
-    bool bound = bind(fd, (const struct sockaddr *)&endpoint->address, endpoint->length) == 0;
-    umask(mask);
-    if (bound && listen(fd, SOMAXCONN) == 0)
-        return fd;
-    int error = errno;
-    close(fd);
-    errno = error;
-    return -1;
-}
-
 static void start(struct listener *listener, int fd)
 {
     struct listeners *set = listener->set;
@@ -134,13 +95,41 @@ static void stop(struct listener *listener)
         unlink(listener->endpoint.text);
 }
 
-static void add(struct listeners *set, const struct endpoint *endpoint, int fd)
+static struct listener *add(struct listeners *set, const struct endpoint *endpoint, int fd)
 {
     struct listener *listener = allocate(1, sizeof *listener);
     *listener = (struct listener){
         .set = set, .endpoint = *endpoint, .is_new = !set->inherited, .wanted = true};
     LIST_INSERT_HEAD(&all, listener, link);
-    start(listener, fd);
+    if (fd >= 0)
+        start(listener, fd);
+    return listener;
+}
+
+static void keep_trying(struct listener *listener, int error)
+{
+    char problem[256];
+    explain_bind_failure(&listener->endpoint, error, problem, sizeof problem);
+    log_message(LOG_ERR, NO_SUBJECT, "%s; trying again every second", problem);
+    listener->waits = true;
+    evtimer_add(listener->set->retry, (&(struct timeval){RETRY_SECONDS, 0}));
+}
+
+static void on_retry(evutil_socket_t unused, short what, void *argument)
+{
+    (void)unused;
+    (void)what;
+    struct listeners *set = argument;
+    EACH_LISTENER (listener, set) {
+        int fd = listener->waits ? bind_socket(&listener->endpoint) : -1;
+        if (fd >= 0) {
+            listener->waits = false;
+            start(listener, fd);
+            log_message(LOG_NOTICE, NO_SUBJECT, "now listening on %s", listener->endpoint.text);
+        } else if (listener->waits) {
+            evtimer_add(set->retry, (&(struct timeval){RETRY_SECONDS, 0}));
+        }
+    }
 }
 
 static void discard(struct listener *listener)
@@ -155,6 +144,7 @@ struct listeners *listeners_create(struct event_base *base, const struct listene
 {
     struct listeners *set = allocate(1, sizeof *set);
     *set = (struct listeners){.base = base, .hooks = hooks, .owner = owner};
+    set->retry = required(evtimer_new(base, on_retry, set));
     return set;
 }
 
@@ -162,6 +152,7 @@ void listeners_destroy(struct listeners *set)
 {
     EACH_LISTENER (listener, set)
         discard(listener);
+    event_free(set->retry);
     free(set);
 }
 
@@ -188,6 +179,27 @@ static bool open_endpoint(struct listeners *set, const struct endpoint *endpoint
     return fd >= 0 || (endpoint->optional && (errno == EAFNOSUPPORT || errno == EADDRNOTAVAIL));
 }
 
+bool listeners_start(struct listeners *set, const struct endpoint_list *wanted, bool vital,
+                     char *problem, size_t size)
+{
+    int errors[ENDPOINTS_MAX] = {0};
+    size_t failures = 0;
+    for (size_t i = 0; !set->inherited && i < wanted->count; i++) {
+        if (open_endpoint(set, &wanted->endpoints[i]))
+            continue;
+        errors[i] = errno;
+        if (vital && (errors[i] != EADDRNOTAVAIL || ++failures == wanted->count)) {
+            explain_bind_failure(&wanted->endpoints[i], errors[i], problem, size);
+            return false;
+        }
+    }
+    for (size_t i = 0; i < wanted->count; i++)
+        if (errors[i])
+            keep_trying(add(set, &wanted->endpoints[i], -1), errors[i]);
+    listeners_commit(set);
+    return true;
+}
+
 bool listeners_prepare(struct listeners *set, const struct endpoint_list *wanted, char *problem,
                        size_t size)
 {
@@ -202,10 +214,7 @@ bool listeners_prepare(struct listeners *set, const struct endpoint_list *wanted
          endpoint < wanted->endpoints + wanted->count; endpoint++) {
         if (open_endpoint(set, endpoint))
             continue;
-        unsigned port = endpoint_port(endpoint);
-        bool privileged = errno == EACCES && port > 0 && port < 1024;
-        snprintf(problem, size, "cannot listen on %s: %s%s", endpoint->text, strerror(errno),
-                 privileged ? "; a port below 1024 needs CAP_NET_BIND_SERVICE" : "");
+        explain_bind_failure(endpoint, errno, problem, size);
         return false;
     }
     return true;
@@ -228,14 +237,13 @@ void listeners_roll_back(struct listeners *set)
     }
     EACH_LISTENER (listener, set) {
         listener->wanted = true;
-        int fd = listener->socket ? -1 : bind_socket(&listener->endpoint);
-        if (fd >= 0) {
+        if (listener->socket || listener->waits)
+            continue;
+        int fd = bind_socket(&listener->endpoint);
+        if (fd >= 0)
             start(listener, fd);
-        } else if (!listener->socket) {
-            log_message(LOG_ERR, NO_SUBJECT, "cannot listen on %s again: %s",
-                        listener->endpoint.text, strerror(errno));
-            discard(listener);
-        }
+        else
+            keep_trying(listener, errno);
     }
 }
 
