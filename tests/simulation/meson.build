@@ -6,7 +6,7 @@ simulation = executable(
   'troubles.c',
   'writers.c',
   dependencies: [support, cmocka],
-  link_args: '-Wl,--wrap=line_needs_probe,--wrap=poll_find_probe,--wrap=cell_quality',
+  link_args: '-Wl,--wrap=line_needs_probe,--wrap=work_attach,--wrap=cell_quality',
 )
 
 test('simulation sabotage', simulation, kwargs: unit_test_options)

@@ -15,10 +15,10 @@ static bool without_late_reply_guard, without_staleness_check;
 
 /* NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp): the linker's names */
 typedef bool needs_probe_fn(struct line *line, uint8_t unit, const struct pdu *request);
-typedef bool find_probe_fn(const struct device *device, struct span *probe);
+typedef void attach_fn(struct work *work, const struct work_type *type, struct station *station);
 typedef enum quality quality_fn(const struct cache *cache, const struct cell *cell, usec_t now);
 needs_probe_fn __real_line_needs_probe, __wrap_line_needs_probe;
-find_probe_fn __real_poll_find_probe, __wrap_poll_find_probe;
+attach_fn __real_work_attach, __wrap_work_attach;
 quality_fn __real_cell_quality, __wrap_cell_quality;
 
 bool __wrap_line_needs_probe(struct line *line, uint8_t unit, const struct pdu *request)
@@ -26,10 +26,23 @@ bool __wrap_line_needs_probe(struct line *line, uint8_t unit, const struct pdu *
     return !without_late_reply_guard && __real_line_needs_probe(line, unit, request);
 }
 
-/* Leaving the span alone repeats the request that failed, as a simple master would. */
-bool __wrap_poll_find_probe(const struct device *device, struct span *probe)
+/* Repeats the request that failed, as a simple master would. */
+static bool probe_with_same_request(struct work *work, struct pdu *probe)
 {
-    return without_late_reply_guard || __real_poll_find_probe(device, probe);
+    (void)work;
+    (void)probe;
+    return true;
+}
+
+void __wrap_work_attach(struct work *work, const struct work_type *type, struct station *station)
+{
+    static struct work_type unguarded;
+    if (without_late_reply_guard && type->find_probe) {
+        unguarded = *type;
+        unguarded.find_probe = probe_with_same_request;
+        type = &unguarded;
+    }
+    __real_work_attach(work, type, station);
 }
 
 enum quality __wrap_cell_quality(const struct cache *cache, const struct cell *cell, usec_t now)

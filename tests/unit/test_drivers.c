@@ -1,7 +1,7 @@
 /* Walks all drivers for what the core takes for granted. */
 #include "cmocka_all.h"
 
-#include "../../src/lib/plant/plan.h"
+#include "../../src/lib/poll/plan.h"
 
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>

@@ -75,7 +75,9 @@ struct image {
     uint8_t *quality;  /* by word */
     int16_t *point_at; /* by word; -1 is unassigned */
     enum quality worst;
-    usec_t valid_until; /* when image_update() next has work */
+    usec_t valid_until;  /* when image_update() next has work */
+    uint64_t generation; /* counts the updates that had work */
+    struct timer *watch; /* if set, it is armed whenever the image is invalidated */
 };
 
 /* Takes over the cache. The image must not move afterwards. */
@@ -90,8 +92,8 @@ void image_mark(struct image *image, struct span span, enum cell_state state);
 void image_set_offline(struct image *image, bool offline);
 /* Call after changing `readings`, `low_word_first` or the cache's ages. */
 void image_invalidate(struct image *image);
-/* Converts what changed and decides what is stale. True if it had anything to do. */
-bool image_update(struct image *image, usec_t now);
+/* Converts what changed and decides what is stale. */
+void image_update(struct image *image, usec_t now);
 
 /* Both fail if they touch a value worse than `tolerated`. Unassigned words read 0. */
 bool image_read_words(const struct image *image, unsigned offset, unsigned count,

@@ -1,112 +1,155 @@
-/* A device's life, and what others may ask of it. */
+/* Puts one device together from its parts. */
 #include "internal.h"
 
 #include <mbgate/base/memory.h>
+#include <mbgate/view/view.h>
 
 #include <stdlib.h>
+
+struct device {
+    const struct site *site;
+    struct device_settings *original;
+    struct device_settings settings; /* a copy that stays in place for the parts */
+    struct station *station;
+    struct poller *poller;
+    struct health *health;
+    struct view *view;
+    struct writer *writer;
+    struct image *image;
+    struct timer watch;
+};
+
+static void tell_watcher(void *owner)
+{
+    struct device *device = owner;
+    usec_t valid_until = device_image(device)->valid_until;
+    timer_arm(&device->watch, valid_until == NEVER ? NEVER : valid_until + 1);
+    if (!station_status(device->station)->retired)
+        device->site->changed(device->site->watcher, device);
+}
+
+void device_follow_watcher(struct device *device)
+{
+    device->image->watch = device->site->changed ? &device->watch : NULL;
+    timer_arm(&device->watch, device->site->changed ? 0 : NEVER);
+}
+
+static void notice(void *owner, enum station_event event)
+{
+    struct device *device = owner;
+    health_notice(device->health, event);
+    if (device->image->watch)
+        timer_arm(&device->watch, 0);
+}
 
 static void take_settings(struct device *device, struct device_settings *settings)
 {
     settings_hold(settings->owner);
-    if (device->settings)
-        settings_release(device->settings->owner);
-    device->settings = settings;
-    device->image.readings.options = settings->options;
-    device->image.low_word_first = settings->owner->low_word_first;
-    poll_set_intervals(device);
-    image_invalidate(&device->image);
-    bus_wake(device->bus);
+    settings_release(device->settings.owner);
+    device->original = settings;
+    device->settings = *settings;
+    station_configure(device->station,
+                      (struct station_rules){
+                          .unit = (uint8_t)settings->address,
+                          .enabled = settings->enabled,
+                          .timeout = settings->timeout_ms * MILLISECOND,
+                          .gap = settings->driver->gap_ms * MILLISECOND,
+                          .connect_pause = settings->driver->connect_pause_ms * MILLISECOND,
+                      });
 }
 
-struct device *device_create(struct site *site, struct bus *bus, struct device_settings *settings)
+struct device *device_create(const struct site *site, struct bus *bus,
+                             struct device_settings *settings)
 {
-    const struct driver *driver = settings->driver;
     struct device *device = allocate(1, sizeof *device);
     device->site = site;
-    device->bus = bus;
-    device->driver = driver;
-    device->logged_state = DEVICE_STARTING;
-    device->logged_alarms = allocate(driver->point_count, sizeof *device->logged_alarms);
-    device->state_limit = LOG_LIMIT(12, MINUTE);
-    device->alarm_limit = LOG_LIMIT(200, 10 * SECOND);
-    device->sequence_limit = LOG_LIMIT(30, 10 * SECOND);
-    TAILQ_INIT(&device->jobs);
-    TAILQ_INIT(&device->fetches);
-    TAILQ_INSERT_TAIL(&bus->devices, device, on_bus);
-
-    plan_build(&device->plan, driver, settings->line->framing == FRAMING_MBAP);
-    image_init(&device->image, driver->points, driver->point_count, plan_cache(&device->plan));
+    device->station = station_create(bus, notice, device);
     take_settings(device, settings);
-    poll_restart(device);
+    device->poller = poller_create(device->station, &device->settings);
+    device->image = poller_image(device->poller);
+    device->health = health_create(device->station, device->poller, &device->settings);
+    device->view = view_create(device->station, &device->image->cache, &device->settings);
+    device->writer =
+        writer_create(device->station, device->poller, &device->settings, site->write_log);
+    poller_configure(device->poller);
+    timer_init(&device->watch, station_clock(device->station), tell_watcher, device);
+    device_follow_watcher(device);
     return device;
 }
 
 void device_adopt(struct device *device, struct device_settings *settings)
 {
     /* Writes under way point into the driver in use, so the old settings leave with its twin. */
-    device->settings->driver = settings->driver;
-    settings->driver = device->driver;
+    device->original->driver = settings->driver;
+    settings->driver = device->settings.driver;
     take_settings(device, settings);
-}
-
-void device_retire(struct device *device)
-{
-
-    device->retired = true;
-    sequence_interrupt(device, RETIRED_REASON);
-    jobs_fail(device, false, EXCEPTION_BUSY, RETIRED_REASON);
-    fetches_fail(device, EXCEPTION_BUSY, RETIRED_REASON);
-}
-
-bool device_is_writing(const struct device *device)
-{
-    return !TAILQ_EMPTY(&device->jobs) || device->background;
+    poller_configure(device->poller);
 }
 
 void device_destroy(struct device *device)
 {
-    device_retire(device);
-    jobs_fail(device, true, EXCEPTION_BUSY, "the gateway has stopped");
-    TAILQ_REMOVE(&device->bus->devices, device, on_bus);
-    image_release(&device->image);
-    plan_release(&device->plan);
-    settings_release(device->settings->owner);
-    free(device->logged_alarms);
-    free(device->wear);
+    station_retire(device->station);
+    writer_destroy(device->writer);
+    view_destroy(device->view);
+    health_destroy(device->health);
+    poller_destroy(device->poller);
+    station_destroy(device->station);
+    timer_cancel(&device->watch);
+    settings_release(device->settings.owner);
     free(device);
+}
+
+struct station *device_station(const struct device *device)
+{
+    return device->station;
+}
+
+bool device_is_writing(const struct device *device)
+{
+    return writer_is_busy(device->writer);
 }
 
 const struct device_settings *device_settings(const struct device *device)
 {
-    return device->settings;
+    return device->original;
 }
 
 const struct device_status *device_status(struct device *device)
 {
-    health_refresh(device);
-    return &device->status;
+    struct device_status *status = health_refresh(device->health);
+    status->last_write = writer_last_result(device->writer);
+    return status;
 }
 
 const struct image *device_image(struct device *device)
 {
-    health_refresh(device);
-    return &device->image;
+    health_refresh(device->health);
+    return device->image;
 }
 
 struct sample device_sample(struct device *device, const struct point *point)
 {
-    return sample_of_point(device_image(device), point, device_now(device));
+    return sample_of_point(device_image(device), point, station_now(device->station));
 }
 
 usec_t device_age(struct device *device)
 {
-    /* Where the device has only slow points, those are its measurements. */
-    usec_t oldest[RATE_COUNT] = {NEVER, NEVER, NEVER};
-    for (size_t i = 0; i < device->plan.read_count; i++) {
-        const struct read *read = &device->plan.reads[i];
-        if (!read->refused)
-            oldest[read->rate] = usec_min(oldest[read->rate], read->done_at);
-    }
-    usec_t read_at = oldest[RATE_FAST] != NEVER ? oldest[RATE_FAST] : oldest[RATE_SLOW];
-    return read_at == NEVER || read_at == 0 ? NEVER : device_now(device) - read_at;
+    usec_t read_at = poller_coverage(device->poller).oldest;
+    return read_at == NEVER ? NEVER : station_now(device->station) - read_at;
+}
+
+bool device_alarm_text(struct device *device, const struct point *point, char *text, size_t size)
+{
+    return point->alarm && alarm_text(device_image(device), point, text, size);
+}
+
+void device_write(struct device *device, const struct write_request *request, struct ticket *ticket)
+{
+    writer_submit(device->writer, request, ticket);
+}
+
+void device_read_view(struct device *device, struct span span, enum quality tolerated,
+                      usec_t asked_at, struct ticket *ticket)
+{
+    view_read(device->view, span, tolerated, asked_at, ticket);
 }

@@ -1,65 +1,80 @@
 #include "internal.h"
-#include "write_log.h"
 
 #include <mbgate/base/memory.h>
-#include <mbgate/plant/plant.h>
 
 #include <stdlib.h>
 #include <string.h>
 
+/* What a reload has replaced, and is still finishing. One of the two is set. */
+struct leaver {
+    TAILQ_ENTRY(leaver) link;
+    struct device *device;
+    struct bus *bus;
+};
+
 struct plant {
+    struct clock *clock;
     struct site site;
+    struct line_tap tap;
     transport_factory *create_transport;
     void *transport_context;
     usec_t started_at;
-    bool winding_down;
 
     struct settings *settings;
-    struct device **devices; /* by index in the settings */
-    struct bus **lines;      /* likewise */
-    TAILQ_HEAD(, bus) buses; /* the retired ones too */
+    struct device **devices;      /* by index in the settings */
+    struct bus **buses;           /* likewise */
+    TAILQ_HEAD(, leaver) leavers; /* devices before their buses */
+    struct timer reaper;
+    bool winding_down;
 };
 
-static bool same_port(const struct line_settings *a, const struct line_settings *b)
+static const struct line_settings *port_of(const struct bus *bus)
 {
-    return strcmp(a->serial, b->serial) == 0 && strcmp(a->host, b->host) == 0 && a->port == b->port;
+    return line_settings(bus_line(bus));
 }
 
-static void reap_bus(struct plant *plant, struct bus *bus)
+static void pass_on_port(struct plant *plant, struct bus *bus)
 {
-    for (struct device *device = TAILQ_FIRST(&bus->devices), *next; device; device = next) {
-        next = TAILQ_NEXT(device, on_bus);
-        if (device->retired && !device_is_writing(device) && bus->turn.device != device)
-            device_destroy(device);
+    const struct line_settings *old = port_of(bus);
+    for (size_t i = 0; i < plant->settings->line_count; i++) {
+        const struct line_settings *heir = port_of(plant->buses[i]);
+        if (!line_status(plant_line(plant, i))->requests && heir->port == old->port &&
+            strcmp(heir->serial, old->serial) == 0 && strcmp(heir->host, old->host) == 0)
+            line_inherit(plant_line(plant, i), bus_line(bus));
     }
-    if (!bus->retired || !TAILQ_EMPTY(&bus->devices))
-        return;
-    struct bus *heir;
-    TAILQ_FOREACH (heir, &plant->buses, in_plant)
-        if (!heir->retired && !line_status(heir->line)->requests &&
-            same_port(line_settings(heir->line), line_settings(bus->line)))
-            line_inherit(heir->line, bus->line);
-    TAILQ_REMOVE(&plant->buses, bus, in_plant);
-    bus_destroy(bus);
 }
 
-static bool has_predecessor(const struct device *device)
+static bool has_finished(const struct leaver *leaver)
 {
-    const struct device *other;
-    TAILQ_FOREACH (other, &device->bus->devices, on_bus)
-        if (other->retired && other->settings->address == device->settings->address)
-            return true;
-    return false;
+    if (leaver->bus)
+        return !bus_has_stations(leaver->bus);
+    return !device_is_writing(leaver->device) && !station_has_line(device_station(leaver->device));
+}
+
+static void let_go(struct plant *plant, bool at_once)
+{
+    for (struct leaver *leaver = TAILQ_FIRST(&plant->leavers), *next; leaver; leaver = next) {
+        next = TAILQ_NEXT(leaver, link);
+        if (!at_once && !has_finished(leaver))
+            continue;
+        if (leaver->bus) {
+            pass_on_port(plant, leaver->bus);
+            bus_destroy(leaver->bus);
+        } else {
+            device_destroy(leaver->device);
+        }
+        TAILQ_REMOVE(&plant->leavers, leaver, link);
+        free(leaver);
+    }
 }
 
 /* By a retired line. Another path or host name may lead to the same port. */
 static bool port_may_be_in_use(const struct plant *plant, const struct bus *bus)
 {
-    const struct line_settings *wanted = line_settings(bus->line);
-    const struct bus *other;
-    TAILQ_FOREACH (other, &plant->buses, in_plant)
-        if (other->retired && line_settings(other->line)->port == wanted->port)
-            return line_status(bus->line)->opens == 0;
+    const struct leaver *leaver;
+    TAILQ_FOREACH (leaver, &plant->leavers, link)
+        if (leaver->bus && port_of(leaver->bus)->port == port_of(bus)->port)
+            return line_status(bus_line(bus))->opens == 0;
     return false;
 }
 
@@ -69,48 +84,67 @@ static void reap(void *owner)
     struct plant *plant = owner;
     if (plant->winding_down)
         return;
-    for (struct bus *bus = TAILQ_FIRST(&plant->buses), *next; bus; bus = next) {
-        next = TAILQ_NEXT(bus, in_plant);
-        reap_bus(plant, bus);
+    let_go(plant, false);
+    for (size_t i = 0; i < plant->settings->device_count; i++) {
+        struct station *station = device_station(plant->devices[i]);
+        if (station_status(station)->waiting && !port_may_be_in_use(plant, station_bus(station)) &&
+            !station_has_predecessor(station))
+            station_start(station);
     }
-    for (size_t i = 0; plant->devices && i < plant->settings->device_count; i++) {
-        struct device *device = plant->devices[i];
-        if (device->waiting && !port_may_be_in_use(plant, device->bus) &&
-            !has_predecessor(device)) {
-            device->waiting = false;
-            bus_wake(device->bus);
-        }
-    }
+}
+
+static void may_reap(void *owner)
+{
+    struct plant *plant = owner;
+    timer_arm(&plant->reaper, clock_now(plant->clock));
 }
 
 struct plant *plant_create(struct clock *clock, transport_factory *create_transport, void *context)
 {
     struct plant *plant = allocate(1, sizeof *plant);
-    plant->site.clock = clock;
+    plant->clock = clock;
     plant->site.write_log = write_log_create(clock);
-    timer_init(&plant->site.reaper, clock, reap, plant);
+    timer_init(&plant->reaper, clock, reap, plant);
     plant->create_transport = create_transport;
     plant->transport_context = context;
     plant->started_at = clock_now(clock);
-    TAILQ_INIT(&plant->buses);
+    TAILQ_INIT(&plant->leavers);
     return plant;
+}
+
+static void add_leaver(struct plant *plant, struct device *device, struct bus *bus)
+{
+    struct leaver *leaver = allocate(1, sizeof *leaver);
+    *leaver = (struct leaver){.device = device, .bus = bus};
+    TAILQ_INSERT_TAIL(&plant->leavers, leaver, link);
+    if (device)
+        station_retire(device_station(device));
+}
+
+/* Retires what is left in the plant's tables, and gives it new ones. */
+static void replace_tables(struct plant *plant, struct settings *settings, struct device **devices,
+                           struct bus **buses)
+{
+    for (size_t i = 0; plant->settings && i < plant->settings->device_count; i++)
+        if (plant->devices[i])
+            add_leaver(plant, plant->devices[i], NULL);
+    for (size_t i = 0; plant->settings && i < plant->settings->line_count; i++)
+        if (plant->buses[i])
+            add_leaver(plant, NULL, plant->buses[i]);
+    settings_release(plant->settings);
+    free(plant->devices);
+    free(plant->buses);
+    plant->settings = settings;
+    plant->devices = devices;
+    plant->buses = buses;
 }
 
 void plant_destroy(struct plant *plant)
 {
-    for (struct bus *bus = TAILQ_FIRST(&plant->buses), *next; bus; bus = next) {
-        next = TAILQ_NEXT(bus, in_plant);
-        for (struct device *device = TAILQ_FIRST(&bus->devices), *after; device; device = after) {
-            after = TAILQ_NEXT(device, on_bus);
-            device_destroy(device);
-        }
-        bus_destroy(bus);
-    }
-    timer_cancel(&plant->site.reaper);
+    replace_tables(plant, &(struct settings){0}, NULL, NULL);
+    let_go(plant, true);
+    timer_cancel(&plant->reaper);
     write_log_destroy(plant->site.write_log);
-    settings_release(plant->settings);
-    free(plant->devices);
-    free(plant->lines);
     free(plant);
 }
 
@@ -120,16 +154,12 @@ static struct bus *keep_or_create_bus(struct plant *plant, const struct line_set
 {
     const struct line_settings *old =
         plant->settings ? settings_find_line(plant->settings, wanted->name) : NULL;
-    struct bus **kept = old ? &plant->lines[old - plant->settings->lines] : NULL;
-    struct bus *bus;
-    if (kept && line_settings_equal(old, wanted)) {
-        bus = *kept;
-        *kept = NULL;
-        return bus;
-    }
-    bus =
-        bus_create(&plant->site, wanted, plant->create_transport(plant->transport_context, wanted));
-    TAILQ_INSERT_TAIL(&plant->buses, bus, in_plant);
+    if (!old || !line_settings_equal(old, wanted))
+        return bus_create(plant->clock, wanted,
+                          plant->create_transport(plant->transport_context, wanted), &plant->tap,
+                          may_reap, plant);
+    struct bus *bus = plant->buses[old - plant->settings->lines];
+    plant->buses[old - plant->settings->lines] = NULL;
     return bus;
 }
 
@@ -139,43 +169,26 @@ static struct device *keep_or_create_device(struct plant *plant, struct device_s
     const struct device_settings *old =
         plant->settings ? settings_find_device(plant->settings, wanted->name) : NULL;
     struct device **kept = old ? &plant->devices[old - plant->settings->devices] : NULL;
-    struct device *device;
-    if (kept && (*kept)->bus == bus && device_settings_compatible(old, wanted)) {
-        device = *kept;
-        *kept = NULL;
-        device_adopt(device, wanted);
-        return device;
-    }
-    device = device_create(&plant->site, bus, wanted);
-    device->waiting = true;
+    if (!kept || station_bus(device_station(*kept)) != bus ||
+        !device_settings_compatible(old, wanted))
+        return device_create(&plant->site, bus, wanted);
+    struct device *device = *kept;
+    *kept = NULL;
+    device_adopt(device, wanted);
     return device;
 }
 
 void plant_apply(struct plant *plant, struct settings *settings)
 {
-    struct bus **lines = allocate(settings->line_count, sizeof(struct bus *));
+    struct bus **buses = allocate(settings->line_count, sizeof(struct bus *));
     struct device **devices = allocate(settings->device_count, sizeof(struct device *));
     for (size_t i = 0; i < settings->line_count; i++)
-        lines[i] = keep_or_create_bus(plant, &settings->lines[i]);
+        buses[i] = keep_or_create_bus(plant, &settings->lines[i]);
     for (size_t i = 0; i < settings->device_count; i++) {
         struct device_settings *wanted = &settings->devices[i];
-        devices[i] = keep_or_create_device(plant, wanted, lines[wanted->line - settings->lines]);
+        devices[i] = keep_or_create_device(plant, wanted, buses[wanted->line - settings->lines]);
     }
-
-    struct plant old = {
-        .settings = plant->settings, .devices = plant->devices, .lines = plant->lines};
-    plant->settings = settings_hold(settings);
-    plant->devices = devices;
-    plant->lines = lines;
-    for (size_t i = 0; old.settings && i < old.settings->line_count; i++)
-        if (old.lines[i])
-            old.lines[i]->retired = true;
-    for (size_t i = 0; old.settings && i < old.settings->device_count; i++)
-        if (old.devices[i])
-            device_retire(old.devices[i]);
-    settings_release(old.settings);
-    free(old.devices);
-    free(old.lines);
+    replace_tables(plant, settings_hold(settings), devices, buses);
     reap(plant);
 }
 
@@ -184,18 +197,18 @@ void plant_wind_down(struct plant *plant)
     /* They stay in the tables, for clients to read and be refused by, until the plant goes. */
     plant->winding_down = true;
     for (size_t i = 0; i < plant->settings->device_count; i++)
-        device_retire(plant->devices[i]);
+        station_retire(device_station(plant->devices[i]));
 }
 
 bool plant_is_writing(const struct plant *plant)
 {
-    const struct bus *bus;
-    const struct device *device;
-    TAILQ_FOREACH (bus, &plant->buses, in_plant)
-        TAILQ_FOREACH (device, &bus->devices, on_bus)
-            if (device_is_writing(device))
-                return true;
-    return false;
+    bool writing = false;
+    const struct leaver *leaver;
+    TAILQ_FOREACH (leaver, &plant->leavers, link)
+        writing |= leaver->device && device_is_writing(leaver->device);
+    for (size_t i = 0; i < plant->settings->device_count; i++)
+        writing |= device_is_writing(plant->devices[i]);
+    return writing;
 }
 
 const struct settings *plant_settings(const struct plant *plant)
@@ -205,12 +218,12 @@ const struct settings *plant_settings(const struct plant *plant)
 
 struct clock *plant_clock(const struct plant *plant)
 {
-    return plant->site.clock;
+    return plant->clock;
 }
 
 usec_t plant_uptime(const struct plant *plant)
 {
-    return clock_now(plant->site.clock) - plant->started_at;
+    return clock_now(plant->clock) - plant->started_at;
 }
 
 struct device *plant_device(const struct plant *plant, size_t index)
@@ -220,7 +233,7 @@ struct device *plant_device(const struct plant *plant, size_t index)
 
 struct line *plant_line(const struct plant *plant, size_t index)
 {
-    return plant->lines[index]->line;
+    return bus_line(plant->buses[index]);
 }
 
 struct device *plant_find_device(const struct plant *plant, const char *name)
@@ -239,16 +252,32 @@ size_t plant_answering_count(const struct plant *plant)
 
 const char *plant_stalled_line(const struct plant *plant)
 {
-    const struct bus *bus;
-    TAILQ_FOREACH (bus, &plant->buses, in_plant)
-        if (bus_is_stalled(bus))
-            return line_settings(bus->line)->name;
+    const struct leaver *leaver;
+    TAILQ_FOREACH (leaver, &plant->leavers, link)
+        if (leaver->bus && bus_is_stalled(leaver->bus))
+            return port_of(leaver->bus)->name;
+    for (size_t i = 0; i < plant->settings->line_count; i++)
+        if (bus_is_stalled(plant->buses[i]))
+            return port_of(plant->buses[i])->name;
     return NULL;
 }
 
 void plant_set_tap(struct plant *plant, struct line_tap tap)
 {
-    plant->site.tap = tap;
+    plant->tap = tap;
+}
+
+void plant_watch(struct plant *plant, void (*changed)(void *owner, struct device *device),
+                 void *owner)
+{
+    plant->site.changed = changed;
+    plant->site.watcher = owner;
+    const struct leaver *leaver;
+    TAILQ_FOREACH (leaver, &plant->leavers, link)
+        if (leaver->device)
+            device_follow_watcher(leaver->device);
+    for (size_t i = 0; plant->settings && i < plant->settings->device_count; i++)
+        device_follow_watcher(plant->devices[i]);
 }
 
 void plant_log_stray_write(struct plant *plant, const char *client, const char *target,

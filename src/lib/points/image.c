@@ -47,6 +47,8 @@ void image_release(struct image *image)
 void image_invalidate(struct image *image)
 {
     image->valid_until = INT64_MIN;
+    if (image->watch)
+        timer_arm(image->watch, 0);
 }
 
 void image_mark(struct image *image, struct span span, enum cell_state state)
@@ -182,15 +184,15 @@ static void update_point(struct image *image, const struct point *point, struct 
     memset(image->quality + point->offset, (int)value->quality, point_words(point));
 }
 
-bool image_update(struct image *image, usec_t now)
+void image_update(struct image *image, usec_t now)
 {
     if (now <= image->valid_until)
-        return false;
+        return;
+    image->generation++;
     image->valid_until = NEVER;
     image->worst = QUALITY_GOOD;
     for (size_t i = 0; i < image->point_count; i++)
         update_point(image, &image->points[i], &image->values[i], now);
-    return true;
 }
 
 bool image_read_words(const struct image *image, unsigned offset, unsigned count,

@@ -1,5 +1,4 @@
-/* The alarm summary, and a line in the log when an alarm comes or goes. */
-#include "internal.h"
+#include "alarms.h"
 
 #include <mbgate/base/text.h>
 
@@ -9,11 +8,6 @@ const char *alarm_level_name(enum alarm_level level)
 {
     static const char *const names[] = {"none", "warning", "fault", "unknown"};
     return names[level];
-}
-
-static bool is_known(const struct point_value *value)
-{
-    return value->quality == QUALITY_GOOD && value->has_value;
 }
 
 static void describe(const struct point *point, unsigned code, char *out, size_t size)
@@ -26,57 +20,57 @@ static void describe(const struct point *point, unsigned code, char *out, size_t
     }
 }
 
-bool device_alarm_text(struct device *device, const struct point *point, char *text, size_t size)
+bool alarm_text(const struct image *image, const struct point *point, char *text, size_t size)
 {
     if (!point->alarm)
         return false;
-    const struct point_value *value = image_value(device_image(device), point);
-    if (!is_known(value) || value->value == 0)
+    const struct point_value *value = image_value(image, point);
+    if (value->verdict != SAMPLE_GOOD || value->value == 0)
         return false;
     describe(point, (unsigned)value->value, text, size);
     return true;
 }
 
-static bool log_change(struct device *device, const struct point *point, unsigned code, usec_t now)
+static bool log_change(struct alarms *alarms, const struct device_settings *device,
+                       const struct point *point, unsigned code, usec_t now)
 {
-    uint16_t *logged = &device->logged_alarms[point - device->driver->points];
+    uint16_t *logged = &alarms->logged[point - device->driver->points];
     if (*logged == code)
         return true;
-    if (!log_limit_open(&device->alarm_limit, now))
+    if (!log_limit_open(&alarms->limit, now))
         return false;
     char tag[2 * NAME_SIZE];
     char text[REASON_SIZE];
-    snprintf(tag, sizeof tag, "%s.%s", device->settings->name, point->name);
+    snprintf(tag, sizeof tag, "%s.%s", device->name, point->name);
     describe(point, code ? code : *logged, text, sizeof text);
     struct log_subject subject = device_subject(device);
     subject.tag = tag;
     int priority = !code ? LOG_NOTICE : point->alarm == ALARM_FAULT ? LOG_ERR : LOG_WARNING;
-    log_limited(&device->alarm_limit, now, priority, subject, "%s %s: %s", tag,
+    log_limited(&alarms->limit, now, priority, subject, "%s %s: %s", tag,
                 code ? "raised" : "cleared", text);
     *logged = (uint16_t)code;
     return true;
 }
 
-bool alarms_refresh(struct device *device, usec_t now)
+enum alarm_level alarms_weigh(struct alarms *alarms, const struct device_settings *device,
+                              const struct image *image, bool offline, usec_t now)
 {
-    const struct image *image = &device->image;
     enum alarm_level worst = ALARM_NONE;
-    bool blind = device->offline || !device->settings->enabled;
-    bool all_logged = true;
+    bool blind = offline || !device->enabled;
+    alarms->unlogged = false;
     for (size_t i = 0; i < image->point_count; i++) {
         const struct point *point = &image->points[i];
         const struct point_value *value = &image->values[i];
         if (!point->alarm)
             continue;
-        if (!is_known(value)) {
+        if (value->verdict != SAMPLE_GOOD) {
             blind = true;
             continue;
         }
         if (value->value && point->alarm > worst)
             worst = point->alarm;
-        all_logged &= log_change(device, point, (unsigned)value->value, now);
+        alarms->unlogged |= !log_change(alarms, device, point, (unsigned)value->value, now);
     }
     /* An alarm that cannot be seen might be a fault, so only a fault outranks not knowing. */
-    device->status.alarm = blind && worst != ALARM_FAULT ? ALARM_UNKNOWN : worst;
-    return all_logged;
+    return blind && worst != ALARM_FAULT ? ALARM_UNKNOWN : worst;
 }

@@ -32,6 +32,9 @@ struct plan {
     size_t read_count;
 };
 
+#define EACH_READ(name, plan) /* NOLINTNEXTLINE(bugprone-macro-parentheses): a declaration */ \
+    for (struct read *name = (plan)->reads; (name) < (plan)->reads + (plan)->read_count; (name)++)
+
 void plan_build(struct plan *plan, const struct driver *driver, bool on_network);
 void plan_release(struct plan *plan);
 /* A cell for each address that the plan reads. */

@@ -1,6 +1,5 @@
 /* What the log is told about a write. */
 #include "internal.h"
-#include "write_log.h"
 
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
@@ -16,11 +15,12 @@ struct wear {
     bool warned;
 };
 
-void record_old_value(struct device *device, const struct item *item, char *out, size_t size)
+void record_old_value(struct writer *writer, const struct item *item, char *out, size_t size)
 {
     out[0] = '\0';
-    const struct image *image = device_image(device);
-    if (item->point && image_value(image, item->point)->quality == QUALITY_GOOD)
+    struct image *image = writer->image;
+    image_update(image, writer_now(writer));
+    if (item->point && image_value(image, item->point)->verdict == SAMPLE_GOOD)
         image_format(image, item->point, out, size);
     if (!out[0])
         text_copy(out, size, "unknown");
@@ -46,10 +46,10 @@ static void format_new_value(const struct item *item, const struct outcome *outc
         format_words(item->raw, item->span.count, out, size);
 }
 
-void record_write(struct device *device, const char *client, const struct item *item,
+void record_write(struct writer *writer, const char *client, const struct item *item,
                   const char *old_value, const char *new_value, const struct outcome *outcome)
 {
-    const char *name = device->settings->name;
+    const char *name = writer->settings->name;
     char tag[3 * NAME_SIZE];
     if (item->point)
         snprintf(tag, sizeof tag, "%s.%s", name, item->point->name);
@@ -62,24 +62,24 @@ void record_write(struct device *device, const char *client, const struct item *
     char formatted[VALUE_TEXT_MAX];
     char left_value[VALUE_TEXT_MAX];
     format_new_value(item, outcome, formatted, sizeof formatted);
-    record_old_value(device, item, left_value, sizeof left_value);
-    write_log_add(device->site->write_log, &(struct write_record){
-                                               .client = client,
-                                               .device = name,
-                                               .tag = tag,
-                                               .old_value = old_value,
-                                               .new_value = new_value ? new_value : formatted,
-                                               .left_value = left_value,
-                                               .outcome = outcome,
-                                           });
+    record_old_value(writer, item, left_value, sizeof left_value);
+    write_log_add(writer->log, &(struct write_record){
+                                   .client = client,
+                                   .device = name,
+                                   .tag = tag,
+                                   .old_value = old_value,
+                                   .new_value = new_value ? new_value : formatted,
+                                   .left_value = left_value,
+                                   .outcome = outcome,
+                               });
 }
 
-void record_wear(struct device *device, const struct point *point)
+void record_wear(struct writer *writer, const struct point *point)
 {
-    if (!device->wear)
-        device->wear = allocate(device->driver->point_count, sizeof *device->wear);
-    struct wear *wear = &device->wear[point - device->driver->points];
-    usec_t now = device_now(device);
+    if (!writer->wear)
+        writer->wear = allocate(writer->settings->driver->point_count, sizeof *writer->wear);
+    struct wear *wear = &writer->wear[point - writer->settings->driver->points];
+    usec_t now = writer_now(writer);
     if (wear->writes == 0 || now - wear->since > WEAR_WINDOW) {
         wear->since = now;
         wear->writes = 0;
@@ -87,8 +87,8 @@ void record_wear(struct device *device, const struct point *point)
     if (++wear->writes < WEAR_WRITES || wear->warned)
         return;
     wear->warned = true;
-    log_message(LOG_WARNING, device_subject(device),
+    log_message(LOG_WARNING, device_subject(writer->settings),
                 "%s.%s is written often, and each change wears the device's EEPROM or FRAM%s%s",
-                device->settings->name, point->name, point->wear_advice ? "; " : "",
+                writer->settings->name, point->name, point->wear_advice ? "; " : "",
                 point->wear_advice ? point->wear_advice : "");
 }

@@ -7,7 +7,7 @@
 
 /* The state of one walk over a request. */
 struct reader {
-    struct device *device;
+    struct writer *writer;
     const struct write_request *request;
     struct job *job;
     uint16_t *free_words;
@@ -51,7 +51,7 @@ static bool take_table_value(const struct reader *reader, struct item *item, uns
         return text_to_raw(point, bytes, 2U * point->source.count, item->raw);
     }
     item->value =
-        value_from_words(words, point_words(point), reader->device->image.low_word_first, false);
+        value_from_words(words, point_words(point), reader->writer->image->low_word_first, false);
     return true;
 }
 
@@ -70,7 +70,7 @@ static void read_table_items(struct reader *reader)
     struct outcome *outcome = reader->outcome;
     struct span span = request->span;
     for (unsigned at = span.address; at < span_end(span) && !outcome->code;) {
-        const struct point *point = image_point_at(&reader->device->image, at);
+        const struct point *point = image_point_at(reader->writer->image, at);
         if (!point)
             outcome_fail(outcome, EXCEPTION_ADDRESS, "no point has this address");
         else if (span.space == SPACE_COIL && point->type != TYPE_BOOL)
@@ -86,35 +86,35 @@ static void read_table_items(struct reader *reader)
         item->unparsed = !take_table_value(reader, item, at - span.address);
         if (!point_writable_in_table(point))
             outcome_fail(outcome, EXCEPTION_ADDRESS, "the point is read-only");
-        write_check_permission(reader->device, item, outcome);
+        write_check_permission(reader->writer, item, outcome);
         at += point_words(point);
     }
 }
 
 /* Several points can share a register. Higher is the better one to write it through. */
-static int view_rank(const struct device *device, const struct point *point, uint16_t word)
+static int view_rank(const struct writer *writer, const struct point *point, uint16_t word)
 {
     bool writes_source = point->access != ACCESS_READ && (!point->sequence || point->command);
     if (!writes_source)
         return 0;
     bool means_word = !point->command || !point->on_word || word == point->on_word;
-    return 1 + 8 * means_word + 4 * !point->mask + 2 * settings_permit(device->settings, point) +
+    return 1 + 8 * means_word + 4 * !point->mask + 2 * settings_permit(writer->settings, point) +
            !point->derived;
 }
 
-static const struct point *find_view_point(const struct device *device, struct span at,
+static const struct point *find_view_point(const struct writer *writer, struct span at,
                                            uint16_t word, uint16_t *free_bits)
 {
     const struct point *best = NULL;
     *free_bits = 0;
-    for (size_t i = 0; i < device->driver->point_count; i++) {
-        const struct point *point = &device->driver->points[i];
+    for (size_t i = 0; i < writer->settings->driver->point_count; i++) {
+        const struct point *point = &writer->settings->driver->points[i];
         if (!span_overlaps(point->source, at))
             continue;
-        int rank = view_rank(device, point, word);
-        if (!best || rank > view_rank(device, best, word))
+        int rank = view_rank(writer, point, word);
+        if (!best || rank > view_rank(writer, best, word))
             best = point;
-        if (rank && point->mask && settings_permit(device->settings, point))
+        if (rank && point->mask && settings_permit(writer->settings, point))
             *free_bits |= point_wire_mask(point);
     }
     return best;
@@ -122,7 +122,7 @@ static const struct point *find_view_point(const struct device *device, struct s
 
 static void read_unknown_address(struct reader *reader, struct span at, uint16_t word)
 {
-    const struct device *device = reader->device;
+    const struct writer *writer = reader->writer;
     struct job *job = reader->job;
     if (job->item_count == 0 || job->items[job->item_count - 1].point)
         add_item(reader, NULL, span_of(at.space, at.address, 0));
@@ -132,13 +132,13 @@ static void read_unknown_address(struct reader *reader, struct span at, uint16_t
     reader->free_words++;
     uint32_t writers =
         space_has_bits(at.space) ? FUNCTION(5) | FUNCTION(15) : FUNCTION(6) | FUNCTION(16);
-    if (!(device->driver->functions & writers))
+    if (!(writer->settings->driver->functions & writers))
         outcome_fail(reader->outcome, EXCEPTION_FUNCTION,
                      "the device has no function that writes it");
-    if (driver_has_region(device->driver, REGION_LOCKED, at))
+    if (driver_has_region(writer->settings->driver, REGION_LOCKED, at))
         outcome_fail(reader->outcome, EXCEPTION_ADDRESS,
                      "address %u is hazardous, and stays locked", at.address);
-    write_check_permission(device, item, reader->outcome);
+    write_check_permission(writer, item, reader->outcome);
 }
 
 static void read_view_items(struct reader *reader)
@@ -149,13 +149,13 @@ static void read_view_items(struct reader *reader)
         const uint16_t *words = request->values + (at - span.address);
         struct span here = span_of(span.space, at, 1);
         uint16_t free_bits;
-        const struct point *point = find_view_point(reader->device, here, words[0], &free_bits);
+        const struct point *point = find_view_point(reader->writer, here, words[0], &free_bits);
         if (!point) {
             read_unknown_address(reader, here, words[0]);
             at++;
             continue;
         }
-        if (view_rank(reader->device, point, words[0]) == 0)
+        if (view_rank(reader->writer, point, words[0]) == 0)
             outcome_fail(reader->outcome, EXCEPTION_ADDRESS, "the register is read-only");
         else if (!span_contains(span, point->source) || at != point->source.address)
             outcome_fail(reader->outcome, EXCEPTION_ADDRESS,
@@ -168,21 +168,21 @@ static void read_view_items(struct reader *reader)
         memcpy(item->raw, words, point->source.count * sizeof *words);
         item->raw_given = true;
         item->fixed_bits = point->mask ? (uint16_t)~free_bits : 0;
-        write_check_permission(reader->device, item, reader->outcome);
+        write_check_permission(reader->writer, item, reader->outcome);
         at += point->source.count;
     }
 }
 
-void write_check_permission(const struct device *device, const struct item *item,
+void write_check_permission(const struct writer *writer, const struct item *item,
                             struct outcome *outcome)
 {
-    const struct device_settings *settings = device->settings;
+    const struct device_settings *settings = writer->settings;
     const struct point *point = item->point;
     if (!point) {
         if (!settings->raw_writes)
             outcome_fail(outcome, EXCEPTION_ADDRESS,
                          "the driver does not know this address, and raw_writes is off");
-    } else if (!settings->writable[point - device->driver->points]) {
+    } else if (!settings->writable[point - writer->settings->driver->points]) {
         outcome_fail(outcome, EXCEPTION_ADDRESS, "the device's writable setting leaves it out");
     } else if (!settings_permit(settings, point)) {
         outcome_fail(outcome, EXCEPTION_ADDRESS,
@@ -213,23 +213,23 @@ static bool check_given(const struct point *point, const struct readings *readin
            (point->mask || point->source.count > 1 || again[0] == item->raw[0]);
 }
 
-void write_check_neighbours(const struct device *device, const struct item *item,
+void write_check_neighbours(const struct writer *writer, const struct item *item,
                             struct outcome *outcome)
 {
-    for (size_t i = 0; i < device->driver->point_count; i++) {
-        const struct point *other = &device->driver->points[i];
+    for (size_t i = 0; i < writer->settings->driver->point_count; i++) {
+        const struct point *other = &writer->settings->driver->points[i];
         struct item seen = *item;
         if (other != item->point && other->access != ACCESS_READ && !other->command &&
             !other->sequence && span_equal(other->source, item->span) &&
-            !check_given(other, &device->image.readings, &seen))
+            !check_given(other, &writer->image->readings, &seen))
             refuse_value(other, outcome);
     }
 }
 
-void write_check_value(const struct device *device, struct item *item, struct outcome *outcome)
+void write_check_value(const struct writer *writer, struct item *item, struct outcome *outcome)
 {
     const struct point *point = item->point;
-    const struct readings *readings = &device->image.readings;
+    const struct readings *readings = &writer->image->readings;
     if (!point)
         return;
     bool sends_value = point->source.count && !point->sequence;
@@ -240,28 +240,29 @@ void write_check_value(const struct device *device, struct item *item, struct ou
     if (!valid)
         refuse_value(point, outcome);
     else if (sends_value && (item->raw_given || !point->mask))
-        write_check_neighbours(device, item, outcome);
+        write_check_neighbours(writer, item, outcome);
 }
 
 /* Until the register that it depends on has been read, only the value's own range is known. */
-static void check_value_early(const struct device *device, struct item *item,
+static void check_value_early(const struct writer *writer, struct item *item,
                               struct outcome *outcome)
 {
     const struct point *point = item->point;
-    const struct cell *depends = point ? image_value(&device->image, point)->depends : NULL;
-    if (!depends || cell_quality(&device->image.cache, depends, device_now(device)) == QUALITY_GOOD)
-        write_check_value(device, item, outcome);
+    const struct cell *depends = point ? image_value(writer->image, point)->depends : NULL;
+    if (!depends ||
+        cell_quality(&writer->image->cache, depends, writer_now(writer)) == QUALITY_GOOD)
+        write_check_value(writer, item, outcome);
     else if (!item->raw_given && !point_accepts(point, item->value))
         refuse_value(point, outcome);
 }
 
-const struct item *write_check(struct device *device, const struct write_request *request,
+const struct item *write_check(struct writer *writer, const struct write_request *request,
                                struct job *job, struct outcome *outcome)
 {
     /* An item of the table may need more registers than words, and a refused one is whole. */
     job->items = allocate(request->span.count, sizeof *job->items);
     job->words = allocate(4U * request->span.count + TEXT_WORDS_MAX, sizeof *job->words);
-    struct reader reader = {device, request, job, job->words, outcome};
+    struct reader reader = {writer, request, job, job->words, outcome};
     if (request->through_view)
         read_view_items(&reader);
     else
@@ -273,7 +274,7 @@ const struct item *write_check(struct device *device, const struct write_request
         if (item->unparsed)
             refuse_value(item->point, outcome);
         else
-            check_value_early(device, item, outcome);
+            check_value_early(writer, item, outcome);
         culprit = item;
     }
     if (!request->client_allowed) {

@@ -1,7 +1,9 @@
 /* The record of who wrote what. A SCADA that rewrites its setpoints each scan adds one line. */
 #pragma once
 
-#include <mbgate/plant/device.h>
+#include <mbgate/bus/outcome.h>
+
+#define CLIENT_NAME_SIZE 64
 
 struct write_record {
     const char *client;

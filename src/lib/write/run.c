@@ -24,7 +24,7 @@ static void add_steps(struct run *run, const struct step *steps)
 
 static const struct readings *readings_of(const struct run *run)
 {
-    struct readings *readings = &run->device->image.readings;
+    struct readings *readings = &run->writer->image->readings;
     const struct point *point = run->item.point;
     readings->requested = point ? value_to_number(point->type, run->item.value) : 0;
     readings->wall_time = run->wall_time;
@@ -66,7 +66,7 @@ static void plan_raw_write(struct run *run)
     add_step(run, (struct step){STEP_WRITE, span});
     /* The polls may cross it, and the view must not go on showing the old value. */
     for (unsigned address = span.address; address < span_end(span); address++) {
-        if (cache_find(&run->device->image.cache, span_of(span.space, address, 1))) {
+        if (cache_find(&run->writer->image->cache, span_of(span.space, address, 1))) {
             add_step(run, (struct step){STEP_READ,
                                         span_of(span.space, address, span_end(span) - address)});
             return;
@@ -74,16 +74,16 @@ static void plan_raw_write(struct run *run)
     }
 }
 
-struct run *run_create(struct device *device, const struct item *item, const char *client)
+struct run *run_create(struct writer *writer, const struct item *item, const char *client)
 {
     struct run *run = allocate(1, sizeof *run);
-    struct clock *clock = device->site->clock;
-    run->device = device;
+    struct clock *clock = station_clock(writer->work.station);
+    run->writer = writer;
     run->item = *item;
     run->wall_time = clock->wall(clock);
-    run->single_try = device->offline;
+    run->single_try = station_status(writer->work.station)->offline;
     text_copy(run->client, sizeof run->client, client);
-    record_old_value(device, item, run->old_value, sizeof run->old_value);
+    record_old_value(writer, item, run->old_value, sizeof run->old_value);
 
     const struct point *point = item->point;
     if (!point) {
@@ -91,8 +91,8 @@ struct run *run_create(struct device *device, const struct item *item, const cha
     } else if (point->command && item->value == 0) {
         text_copy(run->outcome.reason, sizeof run->outcome.reason, "a command ignores 0");
     } else if (point->held) {
-        device->image.readings.held = value_to_number(point->type, item->value);
-        image_invalidate(&device->image);
+        writer->image->readings.held = value_to_number(point->type, item->value);
+        image_invalidate(writer->image);
     } else if (point->sequence) {
         add_steps(run, point->sequence->steps);
     } else {
@@ -103,13 +103,14 @@ struct run *run_create(struct device *device, const struct item *item, const cha
 
 void run_destroy(struct run *run)
 {
-    bus_forget_run(run->device->bus, run);
+    if (run->writer->last_run == run)
+        run->writer->last_run = NULL;
     free(run);
 }
 
 bool run_is_on_the_line(const struct run *run)
 {
-    return run && run->device->bus->turn.run == run;
+    return run && run->writer->last_run == run && work_has_line(&run->writer->work);
 }
 
 bool sequence_runs_behind(const struct sequence *sequence)
@@ -144,15 +145,15 @@ static void fail_step(struct run *run, usec_t now)
 
 static void encode(struct run *run)
 {
-    struct device *device = run->device;
+    struct writer *writer = run->writer;
     struct item *item = &run->item;
     const struct point *point = item->point;
-    write_check_value(device, item, &run->outcome);
+    write_check_value(writer, item, &run->outcome);
     const struct cell *present =
-        run->source_read ? cache_find(&device->image.cache, item->span) : NULL;
+        run->source_read ? cache_find(&writer->image->cache, item->span) : NULL;
     if (present && point->mask && !item->raw_given) {
         item->raw[0] |= present->value & (uint16_t)~point_wire_mask(point);
-        write_check_neighbours(device, item, &run->outcome);
+        write_check_neighbours(writer, item, &run->outcome);
     }
     if (present && (present->value ^ item->raw[0]) & item->fixed_bits)
         outcome_fail(&run->outcome, EXCEPTION_ADDRESS,
@@ -162,7 +163,7 @@ static void encode(struct run *run)
     for (unsigned i = 0; present && i < item->span.count; i++)
         unchanged &= present[i].value == item->raw[i];
     if (present)
-        record_old_value(device, item, run->old_value, sizeof run->old_value);
+        record_old_value(writer, item, run->old_value, sizeof run->old_value);
     if (!run->outcome.code && unchanged && wears_memory(run)) {
         text_copy(run->outcome.reason, sizeof run->outcome.reason, "the device holds it already");
         run->ended = true;
@@ -213,10 +214,10 @@ static unsigned choose_function(const struct driver *driver, struct span *span)
     return single;
 }
 
-void run_take_turn(struct run *run, struct turn *turn)
+void run_build_request(struct run *run, struct pdu *request)
 {
     const struct step *step = &run->steps[run->step];
-    const struct driver *driver = run->device->driver;
+    const struct driver *driver = run->writer->settings->driver;
     struct span rest = span_of(step->span.space, step->span.address + run->progress,
                                step->span.count - run->progress);
     if (step->kind == STEP_WRITE) {
@@ -227,15 +228,13 @@ void run_take_turn(struct run *run, struct turn *turn)
         run->written = plain ? run->item.raw : run->computed;
         run->written_span = step->span;
         unsigned function = choose_function(driver, &rest);
-        pdu_build_write(&turn->request, function, rest, run->written + run->progress);
+        pdu_build_write(request, function, rest, run->written + run->progress);
     } else {
         if (rest.count > driver_read_limit(driver, rest.space))
             rest.count = (uint16_t)driver_read_limit(driver, rest.space);
-        pdu_build_read(&turn->request, rest);
+        pdu_build_read(request, rest);
     }
-    turn->kind = TURN_RUN;
-    turn->run = run;
-    turn->span = rest;
+    run->asked = rest;
 }
 
 /* Looks at the registers written, if the step covers them, or else at a status register. */
@@ -256,7 +255,7 @@ static void judge_expectation(struct run *run, const struct exchange_result *res
 {
     const struct step *step = &run->steps[run->step];
     const struct point *point = run->item.point;
-    bool verified = run->device->settings->verify_writes || sequence_runs_behind(point->sequence);
+    bool verified = run->writer->settings->verify_writes || sequence_runs_behind(point->sequence);
     if (run->expect_by == 0)
         run->expect_by = result->sent_at + SETTLE_TIME;
     /* Even unverified, a sequence waits for its effect: the next one may act on that status. */
@@ -268,7 +267,7 @@ static void judge_expectation(struct run *run, const struct exchange_result *res
         run->resume_at = usec_min(now + RECHECK_INTERVAL, run->expect_by);
     } else {
         char held[VALUE_TEXT_MAX];
-        record_old_value(run->device, &run->item, held, sizeof held);
+        record_old_value(run->writer, &run->item, held, sizeof held);
         outcome_fail(&run->outcome, EXCEPTION_FAILURE,
                      "the device confirmed the write but %s%s%s%s",
                      point->command ? "did not follow it" : "holds ", point->command ? "" : held,
@@ -278,60 +277,60 @@ static void judge_expectation(struct run *run, const struct exchange_result *res
 }
 
 /* Whatever the reply was, the device may have acted. */
-static void note_write(struct run *run, const struct turn *turn,
-                       const struct exchange_result *result)
+static void note_write(struct run *run, const struct exchange_result *result)
 {
     const struct point *point = run->item.point;
-    if (result->result == RESULT_EXCEPTION && device_answered(result))
+    if (result->result == RESULT_EXCEPTION && station_answered(result))
         return;
     if (wears_memory(run))
-        record_wear(run->device, point);
+        record_wear(run->writer, point);
     if (point && point->restart_ms)
-        run->device->away_until = device_now(run->device) + point->restart_ms * MILLISECOND;
+        station_expect_silence(run->writer->work.station,
+                               writer_now(run->writer) + point->restart_ms * MILLISECOND);
     if (point && (point->command || point->sequence || point->once))
-        poll_hurry(run->device, (struct span){0});
+        poller_hurry(run->writer->poller, (struct span){0});
     else if (result->result != RESULT_OK)
-        poll_hurry(run->device, turn->span);
+        poller_hurry(run->writer->poller, run->asked);
 }
 
 static void handle_failure(struct run *run, const struct turn *turn,
                            const struct exchange_result *result, usec_t now)
 {
-    struct device *device = run->device;
+    struct writer *writer = run->writer;
     const struct step *step = &run->steps[run->step];
     bool may_repeat = turn->is_probe || step->kind != STEP_WRITE || step->repeatable;
-    if (!device_answered(result) && may_repeat) {
-        bool restarting = run->wrote && now < device->away_until;
-        if (restarting || (!run->single_try && run->failures++ < device->settings->retries))
+    if (!station_answered(result) && may_repeat) {
+        bool restarting = run->wrote && now < station_status(writer->work.station)->away_until;
+        if (restarting || (!run->single_try && run->failures++ < writer->settings->retries))
             return;
     }
     if (step->kind != STEP_WRITE && run->wrote) {
         /* What the cache holds may be from before the write. */
-        image_mark(&device->image, step->span, CELL_LAPSED);
-        poll_hurry(device, step->span);
+        image_mark(writer->image, step->span, CELL_LAPSED);
+        poller_hurry(writer->poller, step->span);
         bool unverified = step->kind == STEP_READ ||
-                          (!device->settings->verify_writes && !run->item.point->sequence);
+                          (!writer->settings->verify_writes && !run->item.point->sequence);
         if (unverified && step[1].kind == STEP_END) {
             finish_step(run, now);
             return;
         }
     }
-    outcome_from_result(&run->outcome, device, result);
+    outcome_from_result(&run->outcome, writer->settings->driver, result);
     fail_step(run, now);
 }
 
 void run_finished(struct run *run, const struct turn *turn, const struct exchange_result *result)
 {
     const struct step *step = &run->steps[run->step];
-    usec_t now = device_now(run->device);
+    usec_t now = writer_now(run->writer);
     if (step->kind == STEP_WRITE && !turn->is_probe)
-        note_write(run, turn, result);
+        note_write(run, result);
     if (result->result != RESULT_OK) {
         handle_failure(run, turn, result, now);
         return;
     }
     run->single_try = false;
-    run->progress += turn->span.count;
+    run->progress += run->asked.count;
     if (run->progress < step->span.count)
         return;
     if (step->kind == STEP_EXPECT)

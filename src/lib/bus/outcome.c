@@ -1,5 +1,4 @@
-/* How a client's request ended, and telling the client. */
-#include "internal.h"
+#include <mbgate/bus/outcome.h>
 
 #include <stdarg.h>
 #include <stdio.h>
@@ -7,7 +6,7 @@
 void outcome_fail(struct outcome *outcome, enum exception code, const char *format, ...)
 {
     if (outcome->code)
-        return; /* the first failure is the cause */
+        return;
     outcome->code = code;
     va_list arguments;
     va_start(arguments, format);
@@ -27,7 +26,7 @@ static struct device_exception interpret(const struct driver *driver, uint8_t co
                                      exception_text(code)};
 }
 
-void outcome_from_result(struct outcome *outcome, const struct device *device,
+void outcome_from_result(struct outcome *outcome, const struct driver *driver,
                          const struct exchange_result *result)
 {
     if (outcome->code)
@@ -37,17 +36,17 @@ void outcome_from_result(struct outcome *outcome, const struct device *device,
                      result_name(result->result));
         return;
     }
-    struct device_exception exception = interpret(device->driver, result->reply.bytes[1]);
+    struct device_exception exception = interpret(driver, result->reply.bytes[1]);
     outcome_fail(outcome, exception.standard, "the device refused it with its code %02X: %s",
                  exception.code, exception.text);
     outcome->device_code = exception.code;
 }
 
-void outcome_too_late(struct outcome *outcome, const struct device *device)
+void outcome_too_late(struct outcome *outcome, const struct station *station)
 {
-    if (!line_status(device->bus->line)->open && !device->waiting)
+    if (!line_status(station_line(station))->open && !station_status(station)->waiting)
         outcome_fail(outcome, EXCEPTION_NO_PATH, "its line could not be opened in time");
-    else if (device->failures_in_a_row)
+    else if (station_status(station)->failures_in_a_row)
         outcome_fail(outcome, EXCEPTION_NO_ANSWER, "the device does not answer; it was not sent");
     else
         outcome_fail(outcome, EXCEPTION_BUSY, "it could not start within 3 s, and was not sent");

@@ -1,8 +1,7 @@
-#include "write_log.h"
-
 #include <mbgate/base/log.h>
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
+#include <mbgate/write/write_log.h>
 
 #include <search.h>
 #include <stdio.h>

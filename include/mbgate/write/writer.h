@@ -1,0 +1,27 @@
+/* One device's writes: checked, queued, carried out step by step, and answered truthfully. */
+#pragma once
+
+#include <mbgate/poll/poller.h>
+#include <mbgate/write/write_log.h>
+
+/* Every write, whoever asks, enters here and passes the same checks. */
+struct write_request {
+    bool through_view;
+    /* In the view, the device's own addresses. In the table, offsets in the block: SPACE_HOLDING
+     * for words and SPACE_COIL for bits. */
+    struct span span;
+    const uint16_t *values;
+    const char *text; /* in place of `values`: what to give the table's point at span.address */
+    const char *client;
+    bool client_allowed;
+    usec_t asked_at;
+};
+
+struct writer *writer_create(struct station *station, struct poller *poller,
+                             const struct device_settings *settings, struct write_log *log);
+/* Writes that have not ended get exception 0B, or 06 if nothing of them was sent. */
+void writer_destroy(struct writer *writer);
+void writer_submit(struct writer *writer, const struct write_request *request,
+                   struct ticket *ticket);
+bool writer_is_busy(const struct writer *writer);
+enum exception writer_last_result(const struct writer *writer);

@@ -1,0 +1,70 @@
+#include "internal.h"
+
+#include <mbgate/base/memory.h>
+
+void work_attach(struct work *work, const struct work_type *type, struct station *station)
+{
+    *work = (struct work){type, station};
+    TAILQ_INSERT_TAIL(&station->works, work, at_station);
+}
+
+void work_detach(struct work *work)
+{
+    TAILQ_REMOVE(&work->station->works, work, at_station);
+    if (work_had_last_turn(work))
+        work->station->bus->turn.bid.work = NULL;
+}
+
+void work_wake(struct work *work)
+{
+    bus_wake(work->station->bus);
+}
+
+/* While late replies are waited out, only a write that cannot be taken for one may go. */
+static bool must_wait(struct work *work, const struct bid *bid)
+{
+    const struct station *station = work->station;
+    usec_t now = station_now(station);
+    if (station->status.waiting || now < station->hold_until)
+        return true;
+    if (now >= station->settle_until || bid->kind != BID_WRITE)
+        return now < station->settle_until;
+    struct pdu request;
+    work->type->request(work, bid->item, &request);
+    return line_needs_probe(station->bus->line, station->rules.unit, &request);
+}
+
+void work_bid(struct work *work, struct bid bid)
+{
+    struct bus *bus = work->station->bus;
+    if (must_wait(work, &bid))
+        return;
+    if (bus->bid_count == bus->bid_capacity) {
+        bus->bid_capacity = 2 * bus->bid_capacity + 4;
+        bus->bids = reallocate(bus->bids, bus->bid_capacity, sizeof *bus->bids);
+    }
+    bid.work = work;
+    bid.offline = work->station->status.offline;
+    bus->bids[bus->bid_count++] = bid;
+}
+
+bool work_has_line(const struct work *work)
+{
+    return station_has_line(work->station) && work_had_last_turn(work);
+}
+
+bool work_had_last_turn(const struct work *work)
+{
+    return work->station->bus->turn.bid.work == work;
+}
+
+bool work_queue_is_full(const struct work *work)
+{
+    unsigned queued = 0;
+    const struct station *station;
+    const struct work *other;
+    TAILQ_FOREACH (station, &work->station->bus->stations, on_bus)
+        TAILQ_FOREACH (other, &station->works, at_station)
+            queued += other->type == work->type ? other->queued : 0;
+    return queued >= QUEUE_LIMIT;
+}

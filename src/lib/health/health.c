@@ -1,0 +1,161 @@
+#include "alarms.h"
+
+#include <mbgate/base/memory.h>
+#include <mbgate/base/text.h>
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+struct health {
+    const struct station *station;
+    struct poller *poller;
+    struct image *image;
+    const struct device_settings *settings;
+    struct device_status status;
+    bool unsettled;   /* something happened that has not been weighed */
+    uint64_t weighed; /* the image's generation at that time */
+    struct alarms alarms;
+
+    enum device_state logged_state;
+    char logged_cause[REASON_SIZE];
+    struct log_limit log_limit;
+};
+
+const char *device_state_name(enum device_state state)
+{
+    static const char *const names[] = {"none",     "starting", "online",
+                                        "degraded", "offline",  "disabled"};
+    return names[state];
+}
+
+/* Empty if all is well. */
+static void explain_degraded(const struct health *health, char *out, size_t size)
+{
+    const struct image *image = health->image;
+    out[0] = '\0';
+    if (poller_coverage(health->poller).all_refused) {
+        text_copy(
+            out, size,
+            "it refuses every read: is it starting up, or is this the wrong driver or address?");
+        return;
+    }
+    size_t refused = 0;
+    for (size_t i = 0; i < image->point_count; i++) {
+        const struct point *point = &image->points[i];
+        if (image->values[i].refused && !point->optional && refused++ == 0)
+            snprintf(out, size, "it refuses to read %s (%s:%u)", point->name,
+                     space_name(point->source.space), point->source.address);
+    }
+    if (refused > 1)
+        text_append(out, size, " and %zu more", refused - 1);
+    objection_fn *suspect = health->settings->driver->suspicion;
+    const char *suspicion =
+        suspect && image->worst == QUALITY_GOOD ? suspect(&image->readings) : NULL;
+    if (refused)
+        text_append(out, size, "; is an option not fitted?");
+    if (image->worst != QUALITY_GOOD)
+        text_append(
+            out, size, "%ssome values are stale%s", refused ? " Also, " : "",
+            refused
+                ? ""
+                : ": their reads fail or take longer than timeout_ms, or the line is overloaded");
+    if (suspicion)
+        text_append(out, size, "%s%s", refused ? " Also, " : "", suspicion);
+}
+
+static void decide_state(struct health *health, bool image_changed)
+{
+    struct device_status *status = &health->status;
+    if (!health->settings->enabled) {
+        status->state = DEVICE_DISABLED;
+    } else if (station_status(health->station)->offline) {
+        /* A line that has just come back says nothing yet about the device. */
+        if (status->state != DEVICE_OFFLINE || station_status(health->station)->failures_in_a_row ||
+            line_status(station_line(health->station))->down)
+            explain_offline(health->station, status->cause, sizeof status->cause);
+        status->state = DEVICE_OFFLINE;
+    } else if (!poller_coverage(health->poller).all_tried) {
+        status->state = DEVICE_STARTING;
+        status->cause[0] = '\0';
+    } else if (image_changed || !device_state_answers(status->state)) {
+        explain_degraded(health, status->cause, sizeof status->cause);
+        status->state = status->cause[0] ? DEVICE_DEGRADED : DEVICE_ONLINE;
+    }
+}
+
+/* If the log is too busy, a later exchange reports the state as it stands then. */
+static void log_state(struct health *health, usec_t now)
+{
+    const struct device_status *status = &health->status;
+    if (status->state == DEVICE_STARTING ||
+        (status->state == health->logged_state && strcmp(status->cause, health->logged_cause) == 0))
+        return;
+    if (!log_limit_open(&health->log_limit, now) ||
+        (status->state == DEVICE_DEGRADED && poller_coverage(health->poller).searching))
+        return;
+    int priority = status->state == DEVICE_OFFLINE    ? LOG_ERR
+                   : status->state == DEVICE_DEGRADED ? LOG_WARNING
+                                                      : LOG_NOTICE;
+    log_limited(&health->log_limit, now, priority, device_subject(health->settings), "%s is %s%s%s",
+                health->settings->name, device_state_name(status->state),
+                status->cause[0] ? ": " : "", status->cause);
+    health->logged_state = status->state;
+    text_copy(health->logged_cause, sizeof health->logged_cause, status->cause);
+}
+
+struct device_status *health_refresh(struct health *health)
+{
+    struct device_status *status = &health->status;
+    usec_t now = station_now(health->station);
+    image_update(health->image, now);
+    bool image_changed = health->weighed != health->image->generation;
+    if (!image_changed && !health->unsettled)
+        return status;
+    health->weighed = health->image->generation;
+    health->unsettled = false;
+
+    const struct station_status *station = station_status(health->station);
+    status->reply_time = station->reply_time;
+    status->requests = station->requests;
+    status->failures = station->failures;
+    memcpy(status->results, station->results, sizeof status->results);
+    if (station->retired)
+        return status;
+    decide_state(health, image_changed);
+    log_state(health, now);
+    if (image_changed || health->alarms.unlogged)
+        status->alarm =
+            alarms_weigh(&health->alarms, health->settings, health->image, station->offline, now);
+    return status;
+}
+
+void health_notice(struct health *health, enum station_event event)
+{
+    health->unsettled = true;
+    /* If the line is down as well, that is the better account, and it comes next. */
+    if (event == STATION_LINE_DOWN ||
+        (event == STATION_EXCHANGED && !line_status(station_line(health->station))->down))
+        health_refresh(health);
+}
+
+struct health *health_create(const struct station *station, struct poller *poller,
+                             const struct device_settings *settings)
+{
+    struct health *health = allocate(1, sizeof *health);
+    *health = (struct health){station,
+                              poller,
+                              poller_image(poller),
+                              settings,
+                              .alarms = {allocate(settings->driver->point_count, sizeof(uint16_t)),
+                                         .limit = LOG_LIMIT(200, 10 * SECOND)},
+                              .logged_state = DEVICE_STARTING,
+                              .log_limit = LOG_LIMIT(12, MINUTE)};
+    return health;
+}
+
+void health_destroy(struct health *health)
+{
+    free(health->alarms.logged);
+    free(health);
+}

@@ -1,0 +1,10 @@
+health = declare_dependency(
+  dependencies: [poll],
+  link_with: static_library(
+    'mbgate-health',
+    'advice.c',
+    'alarms.c',
+    'health.c',
+    dependencies: [poll],
+  ),
+)

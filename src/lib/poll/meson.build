@@ -1,0 +1,9 @@
+poll = declare_dependency(
+  dependencies: [bus],
+  link_with: static_library(
+    'mbgate-poll',
+    'plan.c',
+    'poller.c',
+    dependencies: [bus],
+  ),
+)
