@@ -1,6 +1,7 @@
 foreach name : [
   'amplifier',
   'base',
+  'choice',
   'commands',
   'config_source',
   'drivers',

@@ -14,6 +14,7 @@ line = declare_dependency(
     'serial_port.c',
     'stream.c',
     'tcp.c',
+    'transport.c',
     'unanswered.c',
     dependencies: [settings, threads],
   ),

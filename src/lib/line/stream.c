@@ -59,9 +59,3 @@ bool stream_write(struct transport *transport, const uint8_t *bytes, size_t leng
     stream->unheard = true;
     return write(event_get_fd(stream->event), bytes, length) == (ssize_t)length;
 }
-
-struct transport *system_transport_create(void *context, const struct line_settings *settings)
-{
-    return line_is_serial(settings) ? serial_transport_create(context, settings)
-                                    : tcp_transport_create(context, settings);
-}

@@ -1,5 +1,5 @@
 /* Reads a master's bytes and cuts them into frames. */
-#include "reply.h"
+#include "plant.h"
 
 #include <mbgate/base/memory.h>
 
@@ -70,7 +70,7 @@ static void take_frames(struct connection *connection, usec_t arrival)
         struct frame frame = {0};
         if (frame_decode(framing, connection->bytes, size, &frame)) {
             consume(connection, size);
-            exchange_begin(connection, &frame, arrival);
+            connection->line->plant->request_came(connection, &frame, arrival);
         } else {
             /* Only ASCII marks where the next frame starts. */
             reject(connection, framing == FRAMING_ASCII ? size : connection->length);
@@ -95,8 +95,8 @@ bool connection_read(struct connection *connection)
     }
     /* Stamped after the read: a delay here can only make the master look more patient. */
     usec_t arrival = line_now(line);
-    if (line->transport == &pty_transport)
-        pty_catch_up(line->plant);
+    if (line->transport->bytes_came)
+        line->transport->bytes_came(line->plant);
     if (connection->vanished)
         return true;
     if (line->echoes)
@@ -168,7 +168,7 @@ void connection_close(struct connection *connection, bool reset)
     while (*link != connection)
         link = &(*link)->next;
     *link = connection->next;
-    replies_drop(connection);
+    connection->line->plant->closing(connection);
     timer_cancel(&connection->unfinished);
     timer_cancel(&connection->idle);
     event_free(connection->readable);

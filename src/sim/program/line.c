@@ -10,11 +10,6 @@
 #define BABBLE_INTERVAL (2 * MILLISECOND)
 #define FAST_FRAME_GAP 1750
 
-usec_t line_now(const struct line *line)
-{
-    return clock_now(line->plant->clock);
-}
-
 usec_t line_wire_time(const struct line *line, size_t bytes)
 {
     if (!line->baud)
@@ -35,7 +30,7 @@ usec_t line_frame_gap(const struct line *line)
 
 bool line_is_xport(const struct line *line)
 {
-    return line->transport == &tcp_transport && model_traits(line->devices->model)->behind_xport;
+    return line->transport->is_network && model_traits(line->devices->model)->behind_xport;
 }
 
 static void take_down(struct line *line)

@@ -1,5 +1,6 @@
 /* mbgate-sim: options, the working folder, and the event loop. */
 #include "control.h"
+#include "reply.h"
 
 #include <mbgate/base/memory.h>
 
@@ -224,7 +225,9 @@ static int serve_until_signal(struct plant *plant, const struct options *options
 int main(int argc, char **argv)
 {
     struct options options = {.listen = "127.0.0.1:1502"};
-    struct plant plant = {.base = required(event_base_new())};
+    struct plant plant = {.base = required(event_base_new()),
+                          .request_came = exchange_begin,
+                          .closing = replies_drop};
     plant.clock = required(system_clock_create(plant.base));
     plant.journal = journal_create();
     int status = parse_arguments(argc, argv, &options, &plant);

@@ -40,11 +40,16 @@ struct connection {
     uint8_t bytes[2 * FRAME_MAX];
 };
 
+struct plant;
+
 struct transport {
     /* Makes the line reachable. False with errno set on failure. */
     bool (*plug)(struct line *line);
     void (*unplug)(struct line *line);
+    /* These two are optional. */
     void (*release)(struct line *line);
+    void (*bytes_came)(struct plant *plant);
+    bool is_network;
 };
 
 struct line {
@@ -90,7 +95,16 @@ struct plant {
     size_t device_count;
     struct journal *journal;
     struct event *pty_watcher;
+    /* What the connections report to. */
+    void (*request_came)(struct connection *connection, const struct frame *request,
+                         usec_t arrival);
+    void (*closing)(struct connection *connection);
 };
+
+static inline usec_t line_now(const struct line *line)
+{
+    return clock_now(line->plant->clock);
+}
 
 extern const struct transport pty_transport, tcp_transport;
 
@@ -109,7 +123,6 @@ void gateway_config_print_line(const struct line *line, FILE *out);
 /* line.c */
 struct line *line_create(struct plant *plant);
 void line_destroy(struct line *line);
-usec_t line_now(const struct line *line);
 usec_t line_wire_time(const struct line *line, size_t bytes);
 /* The silence that separates two RTU frames; 0 in the other framings. */
 usec_t line_frame_gap(const struct line *line);

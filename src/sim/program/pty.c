@@ -151,4 +151,4 @@ static void unplug(struct line *line)
     close(line->pty.far_side);
 }
 
-const struct transport pty_transport = {.plug = plug, .unplug = unplug};
+const struct transport pty_transport = {.plug = plug, .unplug = unplug, .bytes_came = pty_catch_up};

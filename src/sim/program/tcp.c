@@ -101,4 +101,5 @@ static void unplug(struct line *line)
     reserve_port(line);
 }
 
-const struct transport tcp_transport = {.plug = plug, .unplug = unplug, .release = release};
+const struct transport tcp_transport = {
+    .plug = plug, .unplug = unplug, .release = release, .is_network = true};
