@@ -3,11 +3,10 @@ project(
   'c',
   version: '1.0.0',
   license: 'MIT',
-  meson_version: '>=1.0',
+  meson_version: '>=0.61',
   default_options: [
     'c_std=gnu11',
     'warning_level=2',
-    'werror=true',
     'buildtype=debugoptimized',
   ],
 )

@@ -43,7 +43,9 @@ quietly() {
 }
 
 # configure FOLDER [MESON OPTION...]
+# Warnings are errors only with MBGATE_WERROR=true: another compiler's must not stop a user.
 configure() {
+    set -- "$@" "-Dwerror=${MBGATE_WERROR:-false}"
     if [ -f "$1/build.ninja" ]; then
         quietly meson configure "$@"
     else

@@ -48,7 +48,7 @@ static usec_t world_now(const struct clock *clock)
 
 static time_t world_wall(const struct clock *clock)
 {
-    return WALL_TIME_AT_ZERO + world_now(clock) / SECOND;
+    return (time_t)(WALL_TIME_AT_ZERO + world_now(clock) / SECOND);
 }
 
 static void keep_log(int priority, const struct log_subject *subject, const char *message)
