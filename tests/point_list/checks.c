@@ -2,6 +2,7 @@
 
 #include <mbgate/base/text.h>
 
+#include <stdio.h>
 #include <string.h>
 
 struct point_list_options options;
@@ -74,4 +75,52 @@ void expect_errors(const char *text, size_t count, const char *fragment)
 {
     parse(text, count);
     expect_message(fragment);
+}
+
+const char *row_list(const char *headers, const char *cells)
+{
+    static char text[400];
+    snprintf(text, sizeof text, "name;address;table;%s\nx;0;holding;%s\n", headers, cells);
+    return text;
+}
+
+const struct point *point_of(const char *headers, const char *cells)
+{
+    return load(row_list(headers, cells))->points;
+}
+
+void expect_reading(const struct point *point, uint64_t registers, const char *expected)
+{
+    uint16_t raw[4];
+    value_t value;
+    char text[VALUE_TEXT_MAX] = "";
+    value_to_words(registers, point->source.count, false, false, raw);
+    if (point_decode(point, NULL, raw, &value))
+        value_format(point->type, value, text, sizeof text);
+    assert_string_equal(text, expected);
+}
+
+void expect_written(const struct point *point, const char *text, uint64_t registers)
+{
+    uint16_t raw[4];
+    value_t value;
+    bool taken = point_parse(point, text, &value) && point_accepts(point, value) &&
+                 point_encode(point, NULL, value, raw);
+    assert_int_equal(taken ? value_from_words(raw, point->source.count, false, false) : REFUSED,
+                     registers);
+}
+
+void expect_doubt(const char *fragment)
+{
+    if (!fragment) {
+        assert_null(strstr(messages(), "warning"));
+        assert_null(driver->doubts[0]);
+        return;
+    }
+    expect_message("warning: column ");
+    expect_message(fragment);
+    bool kept = false;
+    for (const char *const *doubt = driver->doubts; *doubt; doubt++)
+        kept |= strstr(*doubt, fragment) != NULL;
+    assert_true(kept);
 }

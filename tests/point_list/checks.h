@@ -20,3 +20,13 @@ void expect_errors(const char *text, size_t count, const char *fragment);
 /* The last list's messages, a line each. */
 const char *messages(void);
 void expect_message(const char *fragment);
+/* The last list warned of this, and keeps it for the status. NULL: it warned of nothing. */
+void expect_doubt(const char *fragment);
+
+/* A list of one row at holding:0, with more headers and cells between semicolons. */
+const char *row_list(const char *headers, const char *cells);
+const struct point *point_of(const char *headers, const char *cells);
+/* `expected` is "" for no value. */
+void expect_reading(const struct point *point, uint64_t registers, const char *expected);
+#define REFUSED UINT64_MAX
+void expect_written(const struct point *point, const char *text, uint64_t registers);

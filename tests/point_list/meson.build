@@ -4,13 +4,13 @@ point_list_checks = static_library(
   dependencies: [point_list, cmocka],
 )
 
-foreach name : ['addresses', 'files', 'layout', 'values']
+foreach name : ['additions', 'addresses', 'codes', 'doubts', 'files', 'layout', 'scaling', 'values']
   test(
     'point_list_' + name,
     executable(
       'test_' + name,
       'test_' + name + '.c',
-      dependencies: [point_list, cmocka],
+      dependencies: [point_list, drivers, cmocka],
       link_with: point_list_checks,
     ),
     kwargs: unit_test_options,

@@ -132,6 +132,30 @@ static void the_table_is_never_guessed(void **state)
                   "a@0 u16 input:1, b@1 bool discrete:1, c@2 bool input:1.2");
 }
 
+static void tables_have_many_spellings(void **state)
+{
+    (void)state;
+    expect_sources((const struct example[]){
+        {"1,MODBUS_INPUT_REGISTER", "input:1"},
+        {"1,0x04", "input:1"},
+        {"1,0x03/0x10", "holding:1"},
+        {"1,\"FC=03,06,16\"", "holding:1"},
+        {"1,FC3/FC4", "holding:1"},
+        {"1,FC 1 5", "coil:1"},
+        {"1,analog_output_holding_registers", "holding:1"},
+        {"1,discrete_input_contacts", "discrete:1"},
+        {NULL},
+    });
+    expect_refusals((const struct example[]){
+        {"1,FC4/6", "does not name a table"},
+        {"1,FC1/3", "does not name a table"},
+        {"1,03/06", "does not name a table"},
+        {"1,0x4", "does not name a table"},
+        {"1,modbus", "does not name a table"},
+        {NULL},
+    });
+}
+
 static void access_can_choose_the_table(void **state)
 {
     (void)state;
@@ -193,6 +217,7 @@ int main(void)
         LIST_TEST(references_count_from_one),
         LIST_TEST(a_coil_reference_may_have_lost_its_zeros),
         LIST_TEST(the_table_is_never_guessed),
+        LIST_TEST(tables_have_many_spellings),
         LIST_TEST(access_can_choose_the_table),
         LIST_TEST(bits_of_a_register),
         LIST_TEST(ranges_and_hexadecimal_columns),

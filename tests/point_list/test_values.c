@@ -2,31 +2,6 @@
 #include "checks.h"
 
 #include <math.h>
-#include <stdio.h>
-
-static const char *list_of(const char *headers, const char *cells)
-{
-    static char text[400];
-    snprintf(text, sizeof text, "name;address;table;%s\nx;0;holding;%s\n", headers, cells);
-    return text;
-}
-
-static const struct point *point_of(const char *headers, const char *cells)
-{
-    return load(list_of(headers, cells))->points;
-}
-
-/* `expected` is "" for no value. */
-static void expect_reading(const struct point *point, uint64_t registers, const char *expected)
-{
-    uint16_t raw[4];
-    value_t value;
-    char text[VALUE_TEXT_MAX] = "";
-    value_to_words(registers, point->source.count, false, false, raw);
-    if (point_decode(point, NULL, raw, &value))
-        value_format(point->type, value, text, sizeof text);
-    assert_string_equal(text, expected);
-}
 
 static void table_types_keep_counters_exact(void **state)
 {
@@ -47,13 +22,13 @@ static void table_types_keep_counters_exact(void **state)
 static void widths_are_never_guessed(void **state)
 {
     (void)state;
-    expect_errors(list_of("type", "int"), 1, "write i16, i32 or i64");
+    expect_errors(row_list("type", "int"), 1, "write i16, i32 or i64");
     assert_int_equal(point_of("type;length", "int;2")->type, TYPE_I32);
-    expect_errors(list_of("length", "2"), 1, "u16 takes 1 register, but the row gives 2");
-    expect_errors(list_of("type", "string"), 1, "text needs a length");
-    expect_errors(list_of("type;length", "string;65"), 1, "1 to 64 registers");
-    expect_errors(list_of("type", "byte"), 1, "not a type that mbgate reads");
-    expect_errors(list_of("type", "holding"), 1, "is a table, not a type");
+    expect_errors(row_list("length", "2"), 1, "u16 takes 1 register, but the row gives 2");
+    expect_errors(row_list("type", "string"), 1, "text needs a length");
+    expect_errors(row_list("type;length", "string;65"), 1, "1 to 64 registers");
+    expect_errors(row_list("type", "byte"), 1, "not a type that mbgate reads");
+    expect_errors(row_list("type", "holding"), 1, "is a table, not a type");
 }
 
 static void all_four_byte_orders(void **state)
@@ -77,8 +52,8 @@ static void all_four_byte_orders(void **state)
     };
     for (size_t i = 0; i < COUNT_OF(forms); i++)
         expect_reading(point_of("type;word order", forms[i].cells), forms[i].registers, "16909060");
-    expect_errors(list_of("type;byte order", "f32;little"), 1, "does not settle the order");
-    expect_errors(list_of("type;byte order", "floatbe;CDAB"), 1, "contradicts the type");
+    expect_errors(row_list("type;byte order", "f32;little"), 1, "does not settle the order");
+    expect_errors(row_list("type;byte order", "floatbe;CDAB"), 1, "contradicts the type");
 }
 
 static void the_default_order_is_for_wide_numbers(void **state)
@@ -103,11 +78,11 @@ static void no_value_codes_are_tested_before_scaling(void **state)
     expect_reading(point_of("type;no value", "f32;-9999|NaN"), 0xC61C3C00, "");
     expect_reading(point_of("type;no value", "i64;-9223372036854775808"), 1ULL << 63, "");
     expect_reading(point_of("type;no value", "u64;18446744073709551615"), UINT64_MAX, "");
-    expect_errors(list_of("no value", "65536"), 1, "not a value of u16");
-    expect_errors(list_of("no value", "-3276.8"), 1, "before scaling");
-    expect_errors(list_of("type;no value", "u64;1.84467E+19"), 1, "may have rounded");
-    expect_errors(list_of("type;no value", "u64;18446744073709500000"), 1, "may have rounded");
-    expect_errors(list_of("type;no value", "bool;1"), 1, "cannot show");
+    expect_errors(row_list("no value", "65536"), 1, "not a value of u16");
+    expect_errors(row_list("no value", "-3276.8"), 1, "before scaling");
+    expect_errors(row_list("type;no value", "u64;1.84467E+19"), 1, "may have rounded");
+    expect_errors(row_list("type;no value", "u64;18446744073709500000"), 1, "may have rounded");
+    expect_errors(row_list("type;no value", "bool;1"), 1, "cannot show");
 }
 
 static void thousands_are_never_guessed(void **state)
@@ -120,34 +95,34 @@ static void thousands_are_never_guessed(void **state)
     assert_true(point_of("scale", "0,001")->scale == 0.001);
     assert_true(point_of("scale;offset", "1.125;0.5")->scale == 1.125);
     assert_true(load("name,address,scale\na,input:1,1.125\n")->points->scale == 1.125);
-    expect_errors(list_of("scale", "1.000"), 1, "may be 1.000 or 1000");
-    expect_errors(list_of("scale;offset", "1.000;0,5"), 1, "set decimal = ");
-    expect_errors(list_of("scale;offset", "1,000;0,5"), 1, "set decimal = ");
+    expect_errors(row_list("scale", "1.000"), 1, "may be 1.000 or 1000");
+    expect_errors(row_list("scale;offset", "1.000;0,5"), 1, "set decimal = ");
+    expect_errors(row_list("scale;offset", "1,000;0,5"), 1, "set decimal = ");
     options.sheet.decimal_mark = ',';
     assert_true(point_of("scale", "1.000")->scale == 1000);
     assert_true(point_of("scale", "1,125")->scale == 1.125);
-    expect_errors(list_of("scale", "0.5"), 1, "like -12,5");
+    expect_errors(row_list("scale", "0.5"), 1, "like -12,5");
 }
 
 static void senseless_scales_are_refused(void **state)
 {
     (void)state;
-    static const char *const scales[] = {"0",   "NaN", "inf", "1e999", "1/10",
+    static const char *const scales[] = {"0",   "NaN", "inf", "1e999", "1/0",
                                          "10%", "x10", "1 5", "1e-30"};
     for (size_t i = 0; i < COUNT_OF(scales); i++)
-        expect_errors(list_of("scale", scales[i]), 1, "column scale");
-    expect_errors(list_of("type;scale", "bool;10"), 1, "cannot be scaled");
+        expect_errors(row_list("scale", scales[i]), 1, "column scale");
+    expect_errors(row_list("type;scale", "bool;10"), 1, "cannot be scaled");
 }
 
 static void units_may_not_hide_a_factor(void **state)
 {
     (void)state;
-    static const char *const factors[] = {"0.1V", "0,01 A",  "10 min", "V/10",
-                                          "Vx10", "1/10 °C", "1e-1 V"};
+    static const char *const factors[] = {"V/10", "Vx10",    "4-20 mA",        "0~100",   "100%",
+                                          "24 V", "0.1V/10", "0.00 to 100.00", "1.000 W", "10*C"};
     static const char *const plain[] = {"m3/h",  "m³",      "1/min",     "min-1",
                                         "m/s^2", "ppm CO2", "0=off 1=on"};
     for (size_t i = 0; i < COUNT_OF(factors); i++)
-        expect_errors(list_of("units", factors[i]), 1, "seems to hold a factor");
+        expect_errors(row_list("units", factors[i]), 1, "seems to hold a factor");
     for (size_t i = 0; i < COUNT_OF(plain); i++)
         assert_string_equal(point_of("units", plain[i])->units, plain[i]);
 }
@@ -160,9 +135,9 @@ static void a_missing_limit_is_that_of_the_type(void **state)
     assert_true(point_of(headers, "i16;-1;;5;rw")->min == -32767);
     assert_true(isfinite((float)point_of(headers, "f32;10;0;;rw")->max));
     assert_false(point_has_range(point_of(headers, "u16;;0;0;r")));
-    expect_errors(list_of(headers, "u16;;0;0;rw"), 1, "from 0 to 0");
-    expect_errors(list_of(headers, "u16;;5;4;rw"), 1, "from 5 to 4 is empty");
-    expect_errors(list_of(headers, "bool;;1;1;rw"), 1, "takes no limits");
+    expect_errors(row_list(headers, "u16;;0;0;rw"), 1, "from 0 to 0");
+    expect_errors(row_list(headers, "u16;;5;4;rw"), 1, "from 5 to 4 is empty");
+    expect_errors(row_list(headers, "bool;;1;1;rw"), 1, "takes no limits");
 }
 
 static void only_a_clear_word_makes_a_point_writable(void **state)
@@ -173,9 +148,9 @@ static void only_a_clear_word_makes_a_point_writable(void **state)
     assert_int_equal(point_of("Writable", "yes")->access, ACCESS_READ_WRITE);
     assert_int_equal(point_of("Writable", "FALSE")->access, ACCESS_READ);
     assert_int_equal(point_of("Read only", "TRUE")->access, ACCESS_READ);
-    expect_errors(list_of("access", "1"), 1, "write r, rw or w");
+    expect_errors(row_list("access", "1"), 1, "write r, rw or w");
     options.sheet.headers[COLUMN_ACCESS] = "Write protected";
-    expect_errors(list_of("Write protected", "yes"), 1, "not an access");
+    expect_errors(row_list("Write protected", "yes"), 1, "not an access");
 }
 
 int main(void)

@@ -52,6 +52,13 @@ static inline bool span_contains(struct span outer, struct span inner)
            span_end(inner) <= span_end(outer);
 }
 
+/* From the first address of either to the last. They are in the same space. */
+static inline struct span span_cover(struct span a, struct span b)
+{
+    unsigned first = a.address < b.address ? a.address : b.address;
+    return span_of(a.space, first, (span_end(a) > span_end(b) ? span_end(a) : span_end(b)) - first);
+}
+
 static inline bool span_equal(struct span a, struct span b)
 {
     return a.space == b.space && a.address == b.address && a.count == b.count;

@@ -1,11 +1,14 @@
-/* Builds the `generic` driver from a list of points that a spreadsheet has saved. */
+/* Builds the `generic` driver, or adds to a built-in one, from a spreadsheet's list of points. */
 #pragma once
 
 #include <mbgate/points/driver.h>
 #include <mbgate/sheet/sheet.h>
 
+#include <stdio.h>
+
 #define GENERIC_DRIVER_NAME "generic"
 #define POINT_NAME_MAX 63
+#define FIRST_ADDED_OFFSET 800 /* of a list's points in the block of a built-in driver */
 
 enum {
     COLUMN_OFFSET = COLUMN_NAME + 1,
@@ -16,10 +19,20 @@ enum {
     COLUMN_NO_VALUE,
     COLUMN_DESCRIPTION,
     COLUMN_POSITION,
+    COLUMN_END,
+    COLUMN_EXPONENT,
+    COLUMN_SCALE_REGISTER,
+    COLUMN_FORMULA,
+    COLUMN_CHOICES,
+    COLUMN_ALARM,
+    COLUMN_RATE,
 };
 
 struct point_list_options {
     struct sheet_options sheet;
+    /* The built-in driver that the list adds to, whose limits then replace those below; or NULL. */
+    const struct driver *base;
+    bool max_gap_stated; /* else a read may cross the addresses between a value and its scale */
     unsigned max_read, max_read_bits, max_gap, connect_pause_ms;
     uint32_t write_functions; /* of FUNCTION() */
 };
@@ -36,3 +49,5 @@ const struct driver *point_list_parse(const char *path, const char *text,
                                       struct report *report);
 /* One more holder for a result of point_list_parse(). */
 const struct driver *point_list_hold(const struct driver *driver);
+/* Says how each row was understood. False, with nothing written, for a driver without a list. */
+bool point_list_explain(FILE *out, const char *device_name, const struct driver *driver);

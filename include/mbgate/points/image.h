@@ -60,11 +60,20 @@ struct point_value {
     bool converted; /* at least once */
 };
 
+/* A value and its power of ten, as they were at one moment. */
+struct pair {
+    uint16_t raw[4];
+    uint16_t power;
+    bool known;
+    usec_t read_at;
+};
+
 /* Read the fields freely after image_update(); change them through the functions below. */
 struct image {
     const struct point *points;
     size_t point_count;
     struct point_value *values; /* by point */
+    struct pair *pairs;         /* by point; NULL if none has a power of ten */
     struct cache cache;
     struct readings readings;
     bool low_word_first;
@@ -86,6 +95,9 @@ void image_release(struct image *image);
 
 /* Keeps the cached part of a reply. True if that outdated other values, which need a new read. */
 bool image_store(struct image *image, struct span span, const uint16_t *values, usec_t read_at);
+/* `span` was read between two reads of the register `power` that both gave `word`. */
+void image_store_pairs(struct image *image, struct span span, const uint16_t *values,
+                       struct span power, uint16_t word, usec_t read_at);
 /* A cell that was never read cannot lapse, and stays as it is. */
 void image_mark(struct image *image, struct span span, enum cell_state state);
 /* Going offline makes every value lapse until it has been read again. */

@@ -84,6 +84,10 @@ struct point {
     bool swap_words, swap_bytes; /* against Modbus's high-first order */
     uint16_t mask;               /* its bits in the register; 0 is all */
     uint16_t on_word, off_word;  /* a bool that the device spells with codes */
+    bool field;                  /* the masked bits are a number as they stand; signed in an i16 */
+    bool bcd;                    /* four bits to a decimal digit; any other pattern is no value */
+    bool hex;                    /* text that spells each register in four digits; read-only */
+    bool power_of_ten;           /* the scale is multiplied by 10 to the power of `depends` */
 
     const value_t *no_values; /* raw patterns that mean "no value" */
     size_t no_value_count;
@@ -145,7 +149,11 @@ bool point_writable_in_table(const struct point *point);
 /* From the source's registers to a table value. False means "no value". Not for text. */
 bool point_decode(const struct point *point, const struct readings *readings, const uint16_t *raw,
                   value_t *value);
-/* Printable ASCII, padded with zeros: two bytes for each register of the source. */
+/* The point with its `power_of_ten` fixed at this word. False if the word is no such power. */
+bool point_at_power(const struct point *point, uint16_t word, struct point *fixed);
+/* From its source to its `power_of_ten`; empty without one in the same table. */
+struct span point_with_power(const struct point *point);
+/* Printable ASCII, padded with zeros: two bytes for each word that it has in the table. */
 void point_decode_text(const struct point *point, const uint16_t *raw, uint8_t *out);
 /* Whether the value is a number, in range and among the choices. */
 bool point_accepts(const struct point *point, value_t value);
@@ -161,5 +169,5 @@ bool point_parse(const struct point *point, const char *text, value_t *value);
 const char *point_choice_name(const struct point *point, value_t value);
 /* What a write may hold, in words: "0 to 100 %". */
 void point_describe_range(const struct point *point, char *out, size_t size);
-/* As in the map: "input:60.4", "derived", "command". */
+/* As in the map: "input:60.4", "input:60.4-7", "derived", "command". */
 void point_describe_source(const struct point *point, char *out, size_t size);

@@ -9,6 +9,9 @@ struct type_form {
     bool stated;
     bool width_open; /* "int": the length decides between 16, 32 and 64 bits */
     bool needs_bit;  /* "bit": never a whole register */
+    bool is_byte;    /* 8 bits of a register */
+    bool bcd, hex;
+    unsigned characters; /* of "string[20]"; else 0 */
     enum space space;
     bool has_order;
     struct byte_order order;
@@ -20,6 +23,7 @@ struct location {
     unsigned address;
     unsigned count; /* of a range; else 0 */
     int bit;        /* or UNSET */
+    unsigned width; /* of a field such as 12:4-7, which begins at `bit`; else 0 */
     bool dotted_bit;
 };
 
@@ -33,5 +37,11 @@ bool sheet_read_type(const struct sheet *sheet, struct type_form *form);
 /* `access` matters only to `table_by_access`. */
 bool sheet_read_location(struct sheet *sheet, const struct type_form *form, enum access access,
                          struct location *location);
+bool sheet_is_address(const struct sheet *sheet, const char *text);
+/* One more address of the row, in any notation; in the table `space` unless it names another. */
+bool sheet_read_register(struct sheet *sheet, unsigned column, const char *text, enum space space,
+                         struct span *span);
+/* From the row's address to the one in `column`, both counted; 0 if that is not a later address. */
+unsigned sheet_span_to(const struct sheet *sheet, unsigned column);
 /* Sets the point's swap_words and swap_bytes, given its raw type and its source's space. */
 bool sheet_read_order(const struct sheet *sheet, const struct type_form *form, struct point *point);

@@ -66,6 +66,8 @@ struct sheet_options {
     bool table_by_access; /* read-only rows are inputs, the others holding registers or coils */
     struct byte_order order;
     char decimal_mark; /* 0: unstated */
+    bool picks_slave;  /* only the rows with this in their slave id column count */
+    unsigned slave;
 };
 
 bool sheet_options_equal(const struct sheet_options *a, const struct sheet_options *b);
@@ -92,6 +94,15 @@ const char *sheet_cell(const struct sheet *sheet, unsigned column);
 /* Its header, or its key if it is absent. */
 const char *sheet_title(const struct sheet *sheet, unsigned column);
 
+/* Whether `columns` in the configuration names its header, and so says what it means. */
+bool sheet_is_mapped(const struct sheet *sheet, unsigned column);
+/* Whether some row has a cell in that column, not empty, that passes the test. */
+bool sheet_any_cell(const struct sheet *sheet, unsigned column, bool (*test)(const char *text));
+/* Such a list means what that program makes of it, which is not always what it seems to say. */
+bool sheet_is_from_iobroker(const struct sheet *sheet);
+
+/* False, without a message, unless `text` is a number that can be read in only one way. */
+bool sheet_parse_decimal(const struct sheet *sheet, const char *text, double *number);
 /* An empty cell leaves the result as it is. */
 bool sheet_read_decimal(const struct sheet *sheet, unsigned column, double *number);
 bool sheet_read_count(const struct sheet *sheet, unsigned column, int least, int most, int *count);
@@ -101,7 +112,6 @@ bool sheet_read_pattern(const struct sheet *sheet, unsigned column, const char *
 
 /* Mistakes that an option mends for the whole list, so that one message is enough. */
 enum topic {
-    TOPIC_NAMES,
     TOPIC_ADDRESSING,
     TOPIC_TABLE,
     TOPIC_BIT_TABLE,
@@ -113,5 +123,13 @@ bool sheet_refuse(const struct sheet *sheet, unsigned column, const char *format
     __attribute__((format(printf, 3, 4)));
 bool sheet_refuse_once(struct sheet *sheet, unsigned column, enum topic topic, const char *format,
                        ...) __attribute__((format(printf, 4, 5)));
+/*
+ * For the first row only of those with the same column and format. A warning says that the list may
+ * be misread, and how the user can settle it.
+ */
+void sheet_remark(struct sheet *sheet, enum severity severity, unsigned row, unsigned column,
+                  const char *format, ...) __attribute__((format(printf, 5, 6)));
+/* The warnings among the remarks, however full the report was. The caller releases them. */
+struct report sheet_take_doubts(struct sheet *sheet);
 void sheet_report(const struct sheet *sheet, enum severity severity, unsigned row,
                   const char *title, const char *format, ...) __attribute__((format(printf, 5, 6)));

@@ -79,11 +79,20 @@ static void unify_line_ends(struct text_file *file)
     file->length = kept;
 }
 
+/* xlsx and ods are zip files; xls is a compound document. */
+static bool is_workbook(const char *bytes, size_t length)
+{
+    return length >= 4 &&
+           (memcmp(bytes, "PK\3\4", 4) == 0 || memcmp(bytes, "\xD0\xCF\x11\xE0", 4) == 0);
+}
+
 const char *text_file_decode(const char *bytes, size_t length, struct text_file *file)
 {
     *file = (struct text_file){0};
     if (length > TEXT_FILE_LIMIT)
         return too_large;
+    if (is_workbook(bytes, length))
+        return "is a workbook (xlsx, xls or ods), not text; open it, and save the sheet as CSV";
     struct encoding encoding = detect_encoding(bytes, length);
     file->guessed_code_page = strcmp(encoding.name, "WINDOWS-1252") == 0;
     const char *problem = NULL;

@@ -51,7 +51,7 @@ static void read_driver(struct reader *reader, struct device_settings *device,
     if (!name)
         return;
     if (strcasecmp(name, GENERIC_DRIVER_NAME) == 0) {
-        device->driver = read_generic_driver(&options, lists);
+        device->driver = read_listed_driver(&options, NULL, lists);
         return;
     }
     device->driver = driver_find(name);
@@ -61,7 +61,10 @@ static void read_driver(struct reader *reader, struct device_settings *device,
     }
     for (size_t i = 0; i < device->driver->option_count; i++)
         read_option(&options, &device->driver->options[i], &device->options[i]);
-    reader_finish(&options);
+    if (read_setting(&options, "points"))
+        device->driver = read_listed_driver(&options, device->driver, lists);
+    else
+        reader_finish(&options);
 }
 
 static struct line_settings *read_line_name(struct reader *reader, struct settings *settings)

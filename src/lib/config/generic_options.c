@@ -1,4 +1,4 @@
-/* The `options` of the generic driver, and the lists that they name. */
+/* The `options` that name a point list and say how to read it. */
 #include "sections.h"
 #include "sheet_options.h"
 
@@ -40,6 +40,7 @@ static void read_limits(struct reader *reader, struct point_list_options *option
         read_whole(reader, "max_read", options->max_read, 1, MODBUS_MAX_READ_REGISTERS);
     options->max_read_bits =
         read_whole(reader, "max_read_bits", options->max_read_bits, 1, MODBUS_MAX_READ_BITS);
+    options->max_gap_stated = read_setting(reader, "max_gap") != NULL;
     options->max_gap = read_whole(reader, "max_gap", 0, 0, MODBUS_MAX_READ_BITS);
     options->write_functions = read_write_functions(reader);
     options->connect_pause_ms = read_whole(reader, "connect_pause_ms", 0, 0, CONNECT_PAUSE_MS_MAX);
@@ -47,7 +48,8 @@ static void read_limits(struct reader *reader, struct point_list_options *option
 
 static bool options_equal(const struct point_list_options *a, const struct point_list_options *b)
 {
-    return sheet_options_equal(&a->sheet, &b->sheet) && a->max_read == b->max_read &&
+    return sheet_options_equal(&a->sheet, &b->sheet) && a->base == b->base &&
+           a->max_gap_stated == b->max_gap_stated && a->max_read == b->max_read &&
            a->max_read_bits == b->max_read_bits && a->max_gap == b->max_gap &&
            a->connect_pause_ms == b->connect_pause_ms && a->write_functions == b->write_functions;
 }
@@ -78,14 +80,17 @@ static const struct driver *find_list(const struct reader *reader, struct loaded
     return list->driver;
 }
 
-const struct driver *read_generic_driver(struct reader *reader, struct loaded_list **lists)
+const struct driver *read_listed_driver(struct reader *reader, const struct driver *base,
+                                        struct loaded_list **lists)
 {
     size_t errors = reader->document->report->errors;
     struct point_list_options options = point_list_defaults;
     const char *name =
         read_required(reader, "points", "\"meter.csv\"") ? read_text(reader, "points") : NULL;
     read_sheet_options(reader, &point_list_kind, &options.sheet);
-    read_limits(reader, &options);
+    options.base = base;
+    if (!base)
+        read_limits(reader, &options);
     /* Read under the wrong options, a sound list would seem full of mistakes. */
     bool usable = name && reader->document->report->errors == errors;
     reader_finish(reader);

@@ -9,8 +9,12 @@ void read_devices(struct reader *root, struct settings *settings);
 
 /* Parts of read_devices(). */
 struct loaded_list;
-/* NULL after an error. Devices with the same list and options share a driver through `lists`. */
-const struct driver *read_generic_driver(struct reader *reader, struct loaded_list **lists);
+/*
+ * The generic driver, or `base` with the list's points added; NULL after an error. Devices with the
+ * same list and options share a driver through `lists`.
+ */
+const struct driver *read_listed_driver(struct reader *reader, const struct driver *base,
+                                        struct loaded_list **lists);
 void forget_lists(struct loaded_list *lists);
 void read_permissions(struct reader *reader, struct device_settings *device);
 /* Whether the device can work on its line, with its address and interval. */

@@ -57,6 +57,8 @@ void read_sheet_options(struct reader *reader, const struct sheet_kind *kind,
 {
     read_columns(reader, kind, options);
     read_notation(reader, options);
+    options->picks_slave = read_setting(reader, "slave") != NULL;
+    options->slave = read_whole(reader, "slave", 0, 0, UNIT_COUNT - 1);
 }
 
 char *read_sheet_file(const struct reader *reader, const char *key, const char *what,

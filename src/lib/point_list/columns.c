@@ -28,5 +28,18 @@ const struct sheet_kind point_list_kind = {
                                     "comment comments note notes remark remarks kommentar",
                                     .any_will_do = true},
             [COLUMN_POSITION] = {"position", "position", ""},
+            [COLUMN_END] = {"end_address", "endaddress endregister lastaddress lastregister", "",
+                            .any_will_do = true},
+            [COLUMN_EXPONENT] = {"exponent", "exponent", "", .any_will_do = true},
+            [COLUMN_SCALE_REGISTER] = {"scale_register", "scaleregister scalefactorregister", "",
+                                       .any_will_do = true},
+            [COLUMN_FORMULA] =
+                {"formula",
+                 "formula formel expression equation transform transformation conversion", "",
+                 .any_will_do = true},
+            /* Under any other header, these would be likelier to mean something else. */
+            [COLUMN_CHOICES] = {"choices", "choices", "", .any_will_do = true},
+            [COLUMN_ALARM] = {"alarm", "alarm", "", .any_will_do = true},
+            [COLUMN_RATE] = {"rate", "rate", "", .any_will_do = true},
         },
 };

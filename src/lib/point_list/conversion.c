@@ -1,4 +1,4 @@
-/* How a row's registers become a value: scale, offset, no-value codes, range and table type. */
+/* How a row's registers become a value: no-value codes, range and table type. */
 #include "loader.h"
 
 #include <mbgate/base/text.h>
@@ -6,39 +6,13 @@
 #include <math.h>
 #include <string.h>
 
-/* These keep every scaled 16-bit value well within an f32. */
-#define FACTOR_MIN 1e-15
-#define FACTOR_MAX 1e15
 /* Just short of the largest floats, so that they survive printing with fewer digits. */
 #define F32_LIMIT 3.4e38
 #define F64_LIMIT 1e308
 
-static double read_factor(const struct loader *loader, unsigned column)
-{
-    double factor = 1;
-    sheet_read_decimal(loader->sheet, column, &factor);
-    if (fabs(factor) >= FACTOR_MIN && fabs(factor) <= FACTOR_MAX)
-        return factor;
-    sheet_refuse(
-        loader->sheet, column,
-        "it is \"%.60s\"; write a factor such as 0.1 (from 1e-15 to 1e15), or nothing for 1",
-        sheet_cell(loader->sheet, column));
-    return 1;
-}
-
-static void read_scaling(const struct loader *loader, struct point *point)
-{
-    point->scale = read_factor(loader, COLUMN_SCALE) / read_factor(loader, COLUMN_DIVISOR);
-    sheet_read_decimal(loader->sheet, COLUMN_OFFSET, &point->bias);
-    if (fabs(point->bias) > FACTOR_MAX)
-        sheet_refuse(loader->sheet, COLUMN_OFFSET,
-                     "it is \"%.60s\"; it must lie between -1e15 and 1e15",
-                     sheet_cell(loader->sheet, COLUMN_OFFSET));
-}
-
 static bool is_scaled(const struct point *point)
 {
-    return point->scale != 1 || point->bias != 0;
+    return point->scale != 1 || point->bias != 0 || point->power_of_ten;
 }
 
 /* A comma separates codes only before a space, since it may be a decimal comma. */
@@ -50,6 +24,20 @@ static const char *take_code(const char *text, char *code, size_t size)
     size_t kept = length - (length > 0 && text[length - 1] == ' ');
     text_copy(code, kept < size ? kept + 1 : size, text);
     return text + length + strspn(text + length, "|;/, ");
+}
+
+/* A field's code may be given in either sign, like a register's. */
+static void keep_code(const struct loader *loader, const char *text, struct entry *entry)
+{
+    struct point *point = &entry->point;
+    value_t *code = &entry->no_values[point->no_value_count++];
+    if (!point->field)
+        return;
+    value_t all = point->mask >> __builtin_ctz(point->mask);
+    if (*code > all && (*code | all >> 1) != UINT16_MAX)
+        sheet_refuse(loader->sheet, COLUMN_NO_VALUE, "\"%.60s\" does not fit the field's %d bits",
+                     text, __builtin_popcount(point->mask));
+    *code &= all;
 }
 
 static void read_no_values(const struct loader *loader, struct entry *entry)
@@ -67,32 +55,39 @@ static void read_no_values(const struct loader *loader, struct entry *entry)
         }
         if (sheet_read_pattern(loader->sheet, COLUMN_NO_VALUE, code, point->raw,
                                &entry->no_values[point->no_value_count]))
-            point->no_value_count++;
+            keep_code(loader, code, entry);
     }
 }
 
-/* Only a float can say "no value", and only an f64 holds every 32-bit count. */
-static enum type table_type(const struct entry *entry)
+/* Only a float can say "no value", which a pattern that is no BCD is too. */
+bool is_served_as_float(const struct loader *loader, const struct entry *entry)
 {
     const struct point *point = &entry->point;
-    bool needs_float = is_scaled(point) || point->no_value_count > 0;
-    if (type_is_float(point->raw))
-        return point->raw;
-    if (type_words(point->raw) > 1)
-        return needs_float ? TYPE_F64 : point->raw;
-    return needs_float || entry->units[0] ? TYPE_F32 : point->raw;
+    return type_is_float(point->raw) || is_scaled(point) || point->bcd ||
+           sheet_cell(loader->sheet, COLUMN_NO_VALUE)[0] ||
+           (type_words(point->raw) == 1 && entry->units[0]);
+}
+
+/* Only an f64 holds every 32-bit count. */
+static enum type table_type(const struct loader *loader, const struct entry *entry)
+{
+    enum type raw = entry->point.raw;
+    if (type_is_float(raw) || !is_served_as_float(loader, entry))
+        return raw;
+    return type_words(raw) > 1 ? TYPE_F64 : TYPE_F32;
 }
 
 /* The least and the most that the device's type can hold, in engineering units. */
 static void find_extremes(const struct point *point, double *least, double *most)
 {
-    if (type_is_float(point->raw)) {
-        *most = point->raw == TYPE_F32 ? F32_LIMIT : F64_LIMIT;
+    if (type_is_float(point->raw) || point->power_of_ten) {
+        *most = point->type == TYPE_F32 ? F32_LIMIT : F64_LIMIT;
         *least = -*most;
         return;
     }
     bool is_signed = point->raw == TYPE_I16 || point->raw == TYPE_I32 || point->raw == TYPE_I64;
-    double values = ldexp(1, 16 * (int)type_words(point->raw));
+    int bits = point->field ? __builtin_popcount(point->mask) : 16 * (int)type_words(point->raw);
+    double values = point->bcd ? pow(10, bits / 4.0) : ldexp(1, bits);
     double lowest = is_signed ? -values / 2 : 0;
     double first = lowest * point->scale + point->bias;
     double last = (lowest + values - 1) * point->scale + point->bias;
@@ -128,7 +123,10 @@ static void check_unconverted(const struct loader *loader, const struct point *p
     double min = 0;
     double max = 1;
     if (is_scaled(point))
-        sheet_refuse(loader->sheet, point->scale != 1 ? COLUMN_SCALE : COLUMN_OFFSET,
+        sheet_refuse(loader->sheet,
+                     point->power_of_ten ? COLUMN_SCALE_REGISTER
+                     : point->scale != 1 ? COLUMN_SCALE
+                                         : COLUMN_OFFSET,
                      "%s cannot be scaled; empty the cell, or correct the type", type);
     if (sheet_cell(loader->sheet, COLUMN_NO_VALUE)[0])
         sheet_refuse(loader->sheet, COLUMN_NO_VALUE,
@@ -142,7 +140,6 @@ static void check_unconverted(const struct loader *loader, const struct point *p
 void read_conversion(const struct loader *loader, struct entry *entry)
 {
     struct point *point = &entry->point;
-    read_scaling(loader, point);
     if (point->raw == TYPE_BOOL || point->raw == TYPE_TEXT) {
         check_unconverted(loader, point);
         point->type = point->raw;
@@ -150,6 +147,6 @@ void read_conversion(const struct loader *loader, struct entry *entry)
         return;
     }
     read_no_values(loader, entry);
-    point->type = table_type(entry);
+    point->type = table_type(loader, entry);
     read_range(loader, point);
 }

@@ -1,10 +1,11 @@
 /* From a checked list to a driver like the built-in ones. */
-#include "loader.h"
+#include "listed_driver.h"
 
 #include <mbgate/base/memory.h>
 #include <mbgate/modbus/pdu.h>
 
 #include <stdlib.h>
+#include <string.h>
 
 #define FNV_START 0xCBF29CE484222325U
 #define FNV_PRIME 0x100000001B3U
@@ -13,13 +14,6 @@ const struct point_list_options point_list_defaults = {
     .max_read = MODBUS_MAX_READ_REGISTERS,
     .max_read_bits = MODBUS_MAX_READ_BITS,
     .write_functions = FUNCTION(5) | FUNCTION(6) | FUNCTION(15) | FUNCTION(16),
-};
-
-struct generic_driver {
-    struct driver driver;
-    unsigned holders;
-    struct entry *entries; /* the points' texts and codes */
-    struct point points[];
 };
 
 static void mix(uint64_t *hash, uint64_t bits)
@@ -53,7 +47,14 @@ static void mix_point(uint64_t *hash, const struct point *point)
         point->swap_bytes,   point->scale,        point->bias,
         point->min,          point->max,          (double)point->no_value_count,
     };
+    const double more[] = {point->field,           point->bcd,  point->hex,   point->depends.space,
+                           point->depends.address, point->rate, point->alarm, point->once};
     mix_numbers(hash, numbers, COUNT_OF(numbers));
+    mix_numbers(hash, more, COUNT_OF(more));
+    for (const struct choice *choice = point->choices; choice && choice->name; choice++) {
+        mix(hash, (uint64_t)choice->value);
+        mix_text(hash, choice->name);
+    }
     for (size_t i = 0; i < point->no_value_count; i++)
         mix(hash, point->no_values[i]);
     mix_text(hash, point->name);
@@ -64,8 +65,9 @@ static void mix_point(uint64_t *hash, const struct point *point)
 /* Over the result, not the file: saving the same list in another form disturbs no device. */
 static uint64_t fingerprint_of(const struct driver *driver)
 {
-    const double limits[] = {driver->functions, driver->max_registers, driver->max_bits,
-                             driver->max_gap, driver->connect_pause_ms};
+    const double limits[] = {driver->functions,        driver->max_registers,
+                             driver->max_bits,         driver->max_gap,
+                             driver->connect_pause_ms, (double)driver->region_count};
     uint64_t hash = FNV_START;
     mix_numbers(&hash, limits, COUNT_OF(limits));
     for (size_t i = 0; i < driver->point_count; i++)
@@ -73,18 +75,34 @@ static uint64_t fingerprint_of(const struct driver *driver)
     return hash ? hash : 1;
 }
 
+static void release_entries(struct entry *entries, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        free(entries[i].choices);
+    free(entries);
+}
+
 static void let_go(const struct driver *driver)
 {
-    struct generic_driver *generic = CONTAINER_OF(driver, struct generic_driver, driver);
-    if (--generic->holders > 0)
+    struct listed_driver *listed = CONTAINER_OF(driver, struct listed_driver, driver);
+    if (--listed->holders > 0)
         return;
-    free(generic->entries);
-    free(generic);
+    release_entries(listed->entries, listed->entry_count);
+    report_release(&listed->doubts);
+    free(listed->doubt_texts);
+    free(listed->regions);
+    free(listed->path);
+    free(listed);
+}
+
+const struct listed_driver *listed_driver_of(const struct driver *driver)
+{
+    return driver->destroy == let_go ? CONTAINER_OF(driver, struct listed_driver, driver) : NULL;
 }
 
 const struct driver *point_list_hold(const struct driver *driver)
 {
-    CONTAINER_OF(driver, struct generic_driver, driver)->holders++;
+    CONTAINER_OF(driver, struct listed_driver, driver)->holders++;
     return driver;
 }
 
@@ -98,19 +116,12 @@ static struct point point_of(const struct entry *entry)
     return point;
 }
 
-/* Takes over the entries. */
-static const struct driver *build_driver(struct entry *entries, size_t count,
-                                         const struct point_list_options *options)
+static void describe_generic_device(const struct loader *loader, struct listed_driver *listed)
 {
-    struct generic_driver *generic = allocate(1, sizeof *generic + count * sizeof(struct point));
-    generic->entries = entries;
-    for (size_t i = 0; i < count; i++)
-        generic->points[i] = point_of(&entries[i]);
-    generic->driver = (struct driver){
+    const struct point_list_options *options = loader->options;
+    listed->driver = (struct driver){
         .name = GENERIC_DRIVER_NAME,
         .title = "Modbus device from a point list",
-        .points = generic->points,
-        .point_count = count,
         .link = {.first_address = 1, .last_address = UINT8_MAX, .default_address = 1},
         .functions = FUNCTION(SPACE_COIL) | FUNCTION(SPACE_DISCRETE) | FUNCTION(SPACE_HOLDING) |
                      FUNCTION(SPACE_INPUT) | options->write_functions,
@@ -120,16 +131,52 @@ static const struct driver *build_driver(struct entry *entries, size_t count,
         .connect_pause_ms = options->connect_pause_ms,
         .timeout_ms = 1000,
         .retries = 2,
-        .destroy = let_go,
     };
-    generic->driver.fingerprint = fingerprint_of(&generic->driver);
-    return point_list_hold(&generic->driver);
+    listed->regions = bridge_scale_registers(loader, &listed->driver.region_count);
+    listed->driver.regions = listed->regions;
+}
+
+static void keep_doubts(struct sheet *sheet, struct listed_driver *listed)
+{
+    listed->doubts = sheet_take_doubts(sheet);
+    listed->doubt_texts = allocate(listed->doubts.count + 1, sizeof *listed->doubt_texts);
+    for (size_t i = 0; i < listed->doubts.count; i++)
+        listed->doubt_texts[i] = listed->doubts.lines[i].text;
+    listed->driver.doubts = listed->doubt_texts;
+}
+
+/* Takes over the entries. */
+static const struct driver *build_driver(const struct loader *loader)
+{
+    const struct driver *base = loader->options->base;
+    size_t built_in = base ? base->point_count : 0;
+    size_t count = built_in + loader->count;
+    struct listed_driver *listed = allocate(1, sizeof *listed + count * sizeof(struct point));
+    listed->path = duplicate(loader->path);
+    listed->entries = loader->entries;
+    listed->entry_count = loader->count;
+    if (base) {
+        listed->driver = *base;
+        memcpy(listed->points, base->points, built_in * sizeof *base->points);
+    } else {
+        describe_generic_device(loader, listed);
+    }
+    for (size_t i = 0; i < loader->count; i++)
+        listed->points[built_in + i] = point_of(&loader->entries[i]);
+    keep_doubts(loader->sheet, listed);
+    listed->driver.points = listed->points;
+    listed->driver.point_count = count;
+    listed->driver.destroy = let_go;
+    listed->driver.fingerprint = fingerprint_of(&listed->driver);
+    return point_list_hold(&listed->driver);
 }
 
 static void read_entries(struct loader *loader)
 {
     size_t count = sheet_row_count(loader->sheet);
     loader->entries = allocate(count < BLOCK_WORDS ? count : BLOCK_WORDS, sizeof(struct entry));
+    survey_access(loader);
+    survey_scaling(loader);
     while (sheet_next_row(loader->sheet)) {
         if (loader->count == BLOCK_WORDS) {
             sheet_refuse(
@@ -147,15 +194,20 @@ const struct driver *point_list_parse(const char *path, const char *text,
                                       struct report *report)
 {
     size_t errors = report->errors;
-    struct loader loader = {.path = path, .options = options, .report = report};
+    struct point_list_options settled = *options;
+    if (options->base) {
+        settled.max_read = options->base->max_registers;
+        settled.write_functions = options->base->functions;
+    }
+    struct loader loader = {.path = path, .options = &settled, .report = report};
     loader.sheet = sheet_open(&point_list_kind, path, text, &options->sheet, report);
     if (loader.sheet) {
         read_entries(&loader);
         lay_out(&loader);
     }
+    const struct driver *driver = report->errors == errors ? build_driver(&loader) : NULL;
+    if (!driver)
+        release_entries(loader.entries, loader.count);
     sheet_close(loader.sheet);
-    if (report->errors == errors)
-        return build_driver(loader.entries, loader.count, options);
-    free(loader.entries);
-    return NULL;
+    return driver;
 }

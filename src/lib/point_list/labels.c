@@ -4,62 +4,8 @@
 #include <mbgate/base/text.h>
 
 #include <ctype.h>
+#include <math.h>
 #include <string.h>
-
-static bool continues_character(char byte)
-{
-    return (byte & 0xC0) == 0x80;
-}
-
-/* Letters and digits of any script. Cells are UTF-8, whose bytes sort as its characters do. */
-static bool belongs_in_name(const char *at)
-{
-    if (!(*at & 0x80))
-        return isalnum((unsigned char)*at) || *at == '_' || *at == '-';
-    if (strcmp(at, "\u00C0") < 0)
-        return strncmp(at, "\u00B5", 2) == 0; /* Latin-1's signs, but for micro */
-    bool is_symbol = strcmp(at, "\u2000") >= 0 && strcmp(at, "\u3040") < 0;
-    return !is_symbol && strcmp(at, "\uE000") < 0 && strncmp(at, "\u00D7", 2) != 0 &&
-           strncmp(at, "\u00F7", 2) != 0;
-}
-
-/* Each run of other characters becomes one "_", or nothing at either end. False if too long. */
-static bool normalise_name(const char *text, char *name)
-{
-    size_t length = 0;
-    bool kept = true;
-    for (const char *at = text; *at; at++) {
-        bool after_gap = !kept && length > 0;
-        if (!continues_character(*at))
-            kept = belongs_in_name(at);
-        if (kept && length + after_gap >= POINT_NAME_MAX)
-            return false;
-        if (kept && after_gap)
-            name[length++] = '_';
-        if (kept)
-            name[length++] = *at;
-    }
-    name[length] = '\0';
-    return true;
-}
-
-static void read_name(struct loader *loader, char *name)
-{
-    const char *text = sheet_cell(loader->sheet, COLUMN_NAME);
-    if (!normalise_name(text, name)) {
-        name[0] = '\0';
-        sheet_refuse(loader->sheet, COLUMN_NAME, "\"%.40s...\" is too long; shorten it to %d bytes",
-                     text, POINT_NAME_MAX);
-    } else if (text[0] && !name[0]) {
-        sheet_refuse(loader->sheet, COLUMN_NAME, "\"%.60s\" will not do; use letters or digits",
-                     text);
-    } else if (!name[0]) {
-        sheet_refuse_once(
-            loader->sheet, COLUMN_NAME, TOPIC_NAMES,
-            "it is empty; name the point, remove the row, or choose another column in "
-            "options.columns");
-    }
-}
 
 /* The digits of m3, s^2, min-1 and CO2 are part of the unit; those of Vx10 are not. */
 static bool is_exponent(const char *units, const char *digits, size_t length)
@@ -86,34 +32,59 @@ static bool holds_factor(const char *units)
     return false;
 }
 
-static void read_units(const struct loader *loader, char *units)
+/* The 0.1 of "0.1V" and "1/10 V", or 0. "24 V" and "100%" are likelier to be a rating or a range.
+ */
+static double take_factor(const struct sheet *sheet, const char **units)
+{
+    char text[UNITS_SIZE];
+    size_t length = strspn(*units, DIGITS ".,/");
+    if (strncasecmp(*units + length, "e-", 2) == 0)
+        length += 2 + strspn(*units + length + 2, DIGITS);
+    text_copy(text, length + 1, *units);
+    const char *rest = *units + length + ((*units)[length] == ' ');
+    struct formula fraction;
+    double factor;
+    if (!sheet_parse_decimal(sheet, text, &factor))
+        factor = strchr(text, '/') && parse_formula(text, &fraction) && fraction.constant
+                     ? fraction.scale
+                     : 0;
+    bool is_step = factor < 1 || (factor == pow(10, round(log10(factor))) && *rest != '%');
+    if (!is_step || holds_factor(rest) || (*rest && strchr("-+~*=.(" DIGITS, *rest)))
+        return 0;
+    *units = rest;
+    return factor;
+}
+
+static double read_units(const struct loader *loader, char *units)
 {
     const char *text = sheet_cell(loader->sheet, COLUMN_UNITS);
-    if (holds_factor(text))
-        sheet_refuse(
-            loader->sheet, COLUMN_UNITS,
-            "\"%.60s\" seems to hold a factor; put that in a scale column and keep only the "
-            "unit here: 0.1V is scale 0.1 and units V",
-            text);
-    else if (strlen(text) >= UNITS_SIZE)
+    const char *rest = text;
+    if (strlen(text) >= UNITS_SIZE) {
         sheet_refuse(loader->sheet, COLUMN_UNITS,
                      "\"%.40s...\" is too long; shorten it to %d bytes", text, UNITS_SIZE - 1);
-    else
-        text_copy(units, UNITS_SIZE, text);
+        return 1;
+    }
+    /* ioBroker shows the units beside the value as they stand, so they are true as they stand. */
+    bool has_factor = holds_factor(text) && !sheet_is_from_iobroker(loader->sheet);
+    double factor = has_factor ? take_factor(loader->sheet, &rest) : 1;
+    text_copy(units, UNITS_SIZE, rest);
+    if (factor != 0)
+        return factor;
+    sheet_refuse(
+        loader->sheet, COLUMN_UNITS,
+        "\"%.60s\" seems to hold a factor, but not plainly as 0.1V does; put the factor in "
+        "a scale column and keep only the unit here",
+        text);
+    return 1;
 }
 
-static void read_description(const struct loader *loader, char *description)
+double read_labels(const struct loader *loader, struct entry *entry)
 {
-    const char *text = sheet_cell(loader->sheet, COLUMN_DESCRIPTION);
-    size_t length = strnlen(text, DESCRIPTION_SIZE - 1);
-    while (length > 0 && continues_character(text[length]))
-        length--;
-    text_copy(description, length + 1, text);
-}
-
-void read_labels(struct loader *loader, struct entry *entry)
-{
-    read_name(loader, entry->name);
-    read_units(loader, entry->units);
-    read_description(loader, entry->description);
+    const struct sheet *sheet = loader->sheet;
+    entry->needs_address =
+        !normalise_name(sheet_cell(sheet, COLUMN_NAME), entry->name) || !entry->name[0];
+    copy_whole_characters(entry->address, sizeof entry->address, sheet_cell(sheet, COLUMN_ADDRESS));
+    copy_whole_characters(entry->description, DESCRIPTION_SIZE,
+                          sheet_cell(sheet, COLUMN_DESCRIPTION));
+    return read_units(loader, entry->units);
 }

@@ -1,25 +1,25 @@
-/* The points together: their names, shared registers, and places in the block. */
+/* The points together: shared registers, and places in the block. */
 #include "loader.h"
 
 #include <mbgate/base/memory.h>
 
 #include <stdlib.h>
-#include <string.h>
 
-#define refuse_entry(loader, entry, column, ...) \
-    sheet_report(loader->sheet, SEVERITY_ERROR, (entry)->row, sheet_title(loader->sheet, column), \
-                 __VA_ARGS__)
-
-static void check_name(const struct loader *loader, const struct entry *entry)
+/* If another row begins within N registers of a string[N], N cannot count registers. */
+static void check_text_size(const struct loader *loader, const struct entry *entry)
 {
-    for (const struct entry *other = loader->entries; entry->name[0] && other < entry; other++) {
-        if (strcmp(other->name, entry->name) == 0) {
-            refuse_entry(loader, entry, COLUMN_NAME,
-                         "this row and row %u both give the name \"%s\"; rename one", other->row,
-                         entry->name);
+    struct span text = entry->point.source;
+    for (size_t i = 0; i < loader->count; i++) {
+        struct span other = loader->entries[i].point.source;
+        if (other.space == text.space && other.address >= span_end(text) &&
+            other.address < span_end(text) + text.count - 1U)
             return;
-        }
     }
+    sheet_remark(
+        loader->sheet, SEVERITY_WARNING, entry->row, COLUMN_TYPE,
+        "its size is taken as characters, which fill %u registers, but some programs count "
+        "registers there; give the registers in a length column",
+        text.count);
 }
 
 /* In some manuals, "offset" is the register's distance from the first. */
@@ -114,9 +114,11 @@ static void check_sources(struct loader *loader)
             group.count = (uint16_t)(span_end(source) - group.address);
         if (group.count > loader->options->max_read) {
             refuse_entry(loader, entry, COLUMN_ADDRESS,
-                         "%u registers must be read in one piece here, but options.max_read is %u; "
-                         "raise it, or shorten the value and those that overlap it",
-                         group.count, loader->options->max_read);
+                         "%u registers must be read in one piece here, but %s is %u; shorten the "
+                         "value and those that overlap it",
+                         group.count,
+                         loader->options->base ? "the driver's limit" : "options.max_read",
+                         loader->options->max_read);
             group = (struct span){0};
         }
     }
@@ -186,17 +188,19 @@ static void assign_offsets(const struct loader *loader)
     for (struct entry *entry = loader->entries; entry < end; entry++)
         if (entry->sound && entry->position != UNSET)
             pin(loader, &block, entry);
-    unsigned next = 0;
+    unsigned first = loader->options->base ? FIRST_ADDED_OFFSET : 0;
+    unsigned next = first;
     for (struct entry *entry = loader->entries; entry < end; entry++) {
         int room = find_room(&block, entry, next);
         /* Pinning a point where it stands already must not move the rows below it. */
         if (!entry->sound || (entry->position != UNSET && entry->position != room))
             continue;
         if (room == UNSET) {
-            refuse_entry(loader, entry, COLUMN_NAME,
-                         "the block's %d words are used up before \"%s\"; keep only the points "
-                         "that you need",
-                         BLOCK_WORDS, entry->name);
+            refuse_entry(
+                loader, entry, COLUMN_NAME,
+                "the block's %u free words are used up before \"%s\"; keep only the points "
+                "that you need",
+                BLOCK_WORDS - first, entry->name);
             return;
         }
         place(&block, entry, (unsigned)room);
@@ -213,8 +217,14 @@ void lay_out(struct loader *loader)
 {
     if (loader->count == 0)
         return;
+    link_scale_registers(loader);
+    make_names_unique(loader);
+    if (loader->options->base)
+        check_additions(loader);
     for (size_t i = 0; i < loader->count; i++)
-        check_name(loader, &loader->entries[i]);
+        if (loader->entries[i].sized_by_guess)
+            check_text_size(loader, &loader->entries[i]);
+    keep_polling(loader);
     check_offset_column(loader);
     assign_offsets(loader);
     check_sources(loader);

@@ -4,9 +4,13 @@
 #include <math.h>
 #include <string.h>
 
+#define POWER_MAX 10 /* as in SunSpec, where 0x8000 says "not implemented" */
+
 unsigned point_words(const struct point *point)
 {
-    return point->type == TYPE_TEXT ? point->source.count : type_words(point->type);
+    if (point->type != TYPE_TEXT)
+        return type_words(point->type);
+    return point->hex ? 2U * point->source.count : point->source.count;
 }
 
 uint16_t point_wire_mask(const struct point *point)
@@ -47,6 +51,58 @@ static bool passes_unchanged(const struct point *point)
            scale_of(point) == 1 && point->bias == 0 && point->raw_step == 0;
 }
 
+/* The highest bit of a signed field, or 0 for any other point. */
+static value_t sign_bit(const struct point *point)
+{
+    return point->field && point->raw == TYPE_I16 ? 1U << (__builtin_popcount(point->mask) - 1) : 0;
+}
+
+/* From a field's own bits to those of its raw type. */
+static value_t extend_sign(const struct point *point, value_t bits)
+{
+    return sign_bit(point) ? (uint16_t)((bits ^ sign_bit(point)) - sign_bit(point)) : bits;
+}
+
+/* Reads the digits of a number in one base as those of another. False if one is not decimal. */
+static bool change_base(value_t *number, unsigned from, unsigned to)
+{
+    value_t rest = *number;
+    *number = 0;
+    for (value_t weight = 1; rest; rest /= from, weight *= to) {
+        if (rest % from > 9)
+            return false;
+        *number += rest % from * weight;
+    }
+    return true;
+}
+
+bool point_at_power(const struct point *point, uint16_t word, struct point *fixed)
+{
+    int power = (int16_t)word;
+    if (power < -POWER_MAX || power > POWER_MAX)
+        return false;
+    *fixed = *point;
+    fixed->power_of_ten = false;
+    fixed->scale = scale_of(point) * pow(10, power);
+    return true;
+}
+
+struct span point_with_power(const struct point *point)
+{
+    bool together = point->power_of_ten && point->source.space == point->depends.space;
+    return together ? span_cover(point->source, point->depends) : (struct span){0};
+}
+
+/* The point itself, or `fixed` at the power last read. NULL if that is none. */
+static const struct point *at_present_power(const struct point *point,
+                                            const struct readings *readings, struct point *fixed)
+{
+    if (!point->power_of_ten)
+        return point;
+    uint16_t word = reading(readings, point->depends.space, point->depends.address);
+    return point_at_power(point, word, fixed) ? fixed : NULL;
+}
+
 static value_t raw_value(const struct point *point, const uint16_t *raw)
 {
     if (point->source.space == SPACE_NONE)
@@ -67,9 +123,12 @@ static bool means_no_value(const struct point *point, value_t pattern)
 bool point_decode(const struct point *point, const struct readings *readings, const uint16_t *raw,
                   value_t *value)
 {
+    struct point fixed;
     value_t pattern = raw_value(point, raw);
-    if (means_no_value(point, pattern))
+    point = at_present_power(point, readings, &fixed);
+    if (!point || means_no_value(point, pattern) || (point->bcd && !change_base(&pattern, 16, 10)))
         return false;
+    pattern = extend_sign(point, pattern);
     if (passes_unchanged(point)) {
         *value = pattern;
         return true;
@@ -84,8 +143,20 @@ bool point_decode(const struct point *point, const struct readings *readings, co
     return !isnan(number) && value_from_number(point->type, number, value);
 }
 
+static void spell_in_hex(const struct point *point, const uint16_t *raw, uint8_t *out)
+{
+    for (unsigned digit = 0; digit < 4U * point->source.count; digit++) {
+        value_t word = value_from_words(&raw[digit / 4], 1, false, point->swap_bytes);
+        out[digit] = "0123456789abcdef"[word >> (12 - digit % 4 * 4) & 0xF];
+    }
+}
+
 void point_decode_text(const struct point *point, const uint16_t *raw, uint8_t *out)
 {
+    if (point->hex) {
+        spell_in_hex(point, raw, out);
+        return;
+    }
     size_t size = 2U * point->source.count;
     memset(out, 0, size);
     size_t length = 0;
@@ -107,8 +178,8 @@ bool point_accepts(const struct point *point, value_t value)
         return false;
     if (point->type == TYPE_BOOL)
         return value <= 1;
-    if (point->choices)
-        return point_choice_name(point, value) != NULL;
+    if (point->choices && !point_choice_name(point, value))
+        return false;
     if (!point_has_range(point))
         return true;
     /* The f32 nearest to a limit of 99.9 lies above it, and must still pass. */
@@ -154,17 +225,29 @@ static bool raw_pattern(const struct point *point, const struct readings *readin
            isfinite(value_to_number(point->raw, *pattern));
 }
 
+/* From a value of the raw type to the bits that the device holds. False if it has no room. */
+static bool pack(const struct point *point, value_t *pattern)
+{
+    if (point->bcd)
+        return change_base(pattern, 10, 16) && *pattern >> 16 * type_words(point->raw) == 0;
+    if (!point->mask)
+        return true;
+    value_t number = *pattern;
+    *pattern &= point->mask >> __builtin_ctz(point->mask);
+    return extend_sign(point, *pattern) == number;
+}
+
 bool point_encode(const struct point *point, const struct readings *readings, value_t value,
                   uint16_t *raw)
 {
+    struct point fixed;
     value_t pattern;
-    if (!raw_pattern(point, readings, value, &pattern) || means_no_value(point, pattern))
+    point = at_present_power(point, readings, &fixed);
+    if (!point || !raw_pattern(point, readings, value, &pattern) || !pack(point, &pattern) ||
+        means_no_value(point, pattern))
         return false;
-    if (point->mask) {
+    if (point->mask)
         pattern <<= __builtin_ctz(point->mask);
-        if (pattern & ~(value_t)point->mask)
-            return false;
-    }
     value_to_words(pattern, type_words(point->raw), point->swap_words, point->swap_bytes, raw);
     return true;
 }

@@ -89,6 +89,11 @@ void point_describe_range(const struct point *point, char *out, size_t size)
     } else if (point_has_range(point)) {
         snprintf(out, size, "%.10g to %.10g%s%s", point->min, point->max, point->units ? " " : "",
                  point->units ? point->units : "");
+    } else if (point->field || point->bcd) {
+        snprintf(out, size, "what the device's %u %s can hold",
+                 point->bcd ? 4 * type_words(point->raw)
+                            : (unsigned)__builtin_popcount(point->mask),
+                 point->bcd ? "decimal digits" : "bits");
     } else {
         snprintf(out, size, "what the device's %s can hold", type_name(point->raw));
     }
@@ -100,11 +105,13 @@ void point_describe_source(const struct point *point, char *out, size_t size)
     if (point->command) {
         text_copy(out, size, "command");
     } else if (point->derived || point->source.space == SPACE_NONE ||
-               (point->mask && !single_bit)) {
+               (point->mask && !single_bit && !point->field)) {
         text_copy(out, size, "derived");
     } else {
         snprintf(out, size, "%s:%u", space_name(point->source.space), point->source.address);
-        if (single_bit)
+        if (point->mask)
             text_append(out, size, ".%d", __builtin_ctz(point->mask));
+        if (point->field)
+            text_append(out, size, "-%d", 31 - __builtin_clz(point->mask));
     }
 }

@@ -31,6 +31,8 @@ void image_init(struct image *image, const struct point *points, size_t count, s
             image->values[i].source = cache_find(&image->cache, point->source);
             image->values[i].depends = cache_find(&image->cache, point->depends);
         }
+        if (point->power_of_ten && !image->pairs)
+            image->pairs = allocate(count, sizeof *image->pairs);
     }
     image_invalidate(image);
 }
@@ -38,6 +40,7 @@ void image_init(struct image *image, const struct point *points, size_t count, s
 void image_release(struct image *image)
 {
     free(image->values);
+    free(image->pairs);
     free(image->cache.cells);
     free(image->bytes);
     free(image->quality);
@@ -58,6 +61,9 @@ void image_mark(struct image *image, struct span span, enum cell_state state)
         if (cell && (state != CELL_LAPSED || cell->state == CELL_READ))
             cell->state = (uint8_t)state;
     }
+    for (size_t i = 0; image->pairs && i < image->point_count; i++)
+        if (span_overlaps(span, image->points[i].source))
+            image->pairs[i].known = false;
     image_invalidate(image);
 }
 
@@ -67,6 +73,8 @@ void image_set_offline(struct image *image, bool offline)
     for (size_t i = 0; offline && i < image->cache.count; i++)
         if (image->cache.cells[i].state == CELL_READ)
             image->cache.cells[i].state = CELL_LAPSED;
+    for (size_t i = 0; offline && image->pairs && i < image->point_count; i++)
+        image->pairs[i].known = false;
     image_invalidate(image);
 }
 
@@ -77,7 +85,8 @@ static bool lapse_dependants(struct image *image, struct span span, const uint16
     for (size_t i = 0; i < image->point_count; i++) {
         const struct point *point = &image->points[i];
         const struct cell *known = image->values[i].depends;
-        if (known && known->state != CELL_UNREAD && span_contains(span, point->depends) &&
+        if (known && !point->power_of_ten && known->state != CELL_UNREAD &&
+            span_contains(span, point->depends) &&
             known->value != values[point->depends.address - span.address] &&
             !span_contains(span, point->source)) {
             image_mark(image, point->source, CELL_LAPSED);
@@ -87,9 +96,47 @@ static bool lapse_dependants(struct image *image, struct span span, const uint16
     return any;
 }
 
+static void keep_pair(struct image *image, const struct point *point, const uint16_t *raw,
+                      uint16_t power, usec_t read_at)
+{
+    struct pair *pair = &image->pairs[point - image->points];
+    size_t size = point->source.count * sizeof *raw;
+    if (pair->known && read_at < pair->read_at)
+        return;
+    if (!pair->known || pair->power != power || memcmp(pair->raw, raw, size) != 0 ||
+        image->worst != QUALITY_GOOD)
+        image_invalidate(image);
+    *pair = (struct pair){.power = power, .known = true, .read_at = read_at};
+    memcpy(pair->raw, raw, size);
+}
+
+void image_store_pairs(struct image *image, struct span span, const uint16_t *values,
+                       struct span power, uint16_t word, usec_t read_at)
+{
+    for (size_t i = 0; i < image->point_count; i++) {
+        const struct point *point = &image->points[i];
+        if (point->power_of_ten && span_equal(point->depends, power) &&
+            span_contains(span, point->source))
+            keep_pair(image, point, values + (point->source.address - span.address), word, read_at);
+    }
+}
+
+static void keep_whole_pairs(struct image *image, struct span span, const uint16_t *values,
+                             usec_t read_at)
+{
+    for (size_t i = 0; image->pairs && i < image->point_count; i++) {
+        const struct point *point = &image->points[i];
+        if (point->power_of_ten && span_contains(span, point->source) &&
+            span_contains(span, point->depends))
+            keep_pair(image, point, values + (point->source.address - span.address),
+                      values[point->depends.address - span.address], read_at);
+    }
+}
+
 bool image_store(struct image *image, struct span span, const uint16_t *values, usec_t read_at)
 {
     bool outdated = lapse_dependants(image, span, values);
+    keep_whole_pairs(image, span, values, read_at);
     struct cell *whole = cache_find(&image->cache, span);
     for (unsigned i = 0; i < span.count; i++) {
         struct cell *cell =
@@ -125,6 +172,25 @@ static void weigh_cell(struct image *image, const struct point *point, const str
         value->quality = quality;
 }
 
+/* A pair ages as its value's register would. */
+static void weigh_pair(struct image *image, const struct point *point, usec_t now,
+                       struct point_value *value)
+{
+    const struct pair *pair = &image->pairs[point - image->points];
+    struct cell cell = {.rate = value->source->rate,
+                        .state = pair->known ? CELL_READ : CELL_LAPSED,
+                        .read_at = pair->read_at};
+    weigh_cell(image, point, &cell, now, value);
+}
+
+static bool decode_pair(const struct image *image, const struct point *point, value_t *value)
+{
+    const struct pair *pair = &image->pairs[point - image->points];
+    struct point fixed;
+    return point_at_power(point, pair->power, &fixed) &&
+           point_decode(&fixed, &image->readings, pair->raw, value);
+}
+
 static void convert(struct image *image, const struct point *point, struct point_value *value)
 {
     uint16_t raw[TEXT_WORDS_MAX];
@@ -138,6 +204,8 @@ static void convert(struct image *image, const struct point *point, struct point
     } else if (point->type == TYPE_TEXT) {
         value->has_value = true;
         point_decode_text(point, raw, image->bytes + 2 * point->offset);
+    } else if (point->power_of_ten) {
+        value->has_value = decode_pair(image, point, &value->value);
     } else {
         value->has_value = point_decode(point, &image->readings, raw, &value->value);
     }
@@ -165,6 +233,8 @@ static void update_point(struct image *image, const struct point *point, struct 
         weigh_cell(image, point, &value->source[i], now, value);
     if (value->depends)
         weigh_cell(image, point, value->depends, now, value);
+    if (point->power_of_ten && value->source && !value->refused)
+        weigh_pair(image, point, now, value);
     /* A stale point keeps the last value that was made from fresh registers, if it ever had one. */
     if (value->quality == QUALITY_GOOD) {
         convert(image, point, value);
@@ -253,6 +323,8 @@ usec_t image_read_at(const struct image *image, const struct point *point)
     usec_t oldest = NEVER;
     if (!value->source || value->refused || value->quality == QUALITY_UNREAD)
         return NEVER;
+    if (point->power_of_ten)
+        return image->pairs[point - image->points].read_at;
     for (unsigned i = 0; i < point->source.count; i++)
         oldest = usec_min(oldest, value->source[i].read_at);
     return oldest;

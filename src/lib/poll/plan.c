@@ -20,12 +20,6 @@ static int compare_reads(const void *a, const void *b)
     return compare_spans(((const struct read *)a)->span, ((const struct read *)b)->span);
 }
 
-static struct span cover(struct span first, struct span last)
-{
-    unsigned end = span_end(first) > span_end(last) ? span_end(first) : span_end(last);
-    return span_of(first.space, first.address, end - first.address);
-}
-
 static struct span gap_between(struct span a, struct span b)
 {
     return span_of(a.space, span_end(a), b.address - span_end(a));
@@ -49,7 +43,7 @@ static void collect_atoms(struct plan *plan, const struct driver *driver, bool o
     for (size_t i = 0; i < count; i++) {
         struct atom *last = kept ? &atoms[kept - 1] : NULL;
         if (last && span_overlaps(last->span, atoms[i].span)) {
-            last->span = cover(last->span, atoms[i].span);
+            last->span = span_cover(last->span, atoms[i].span);
             if (atoms[i].rate < last->rate)
                 last->rate = atoms[i].rate;
         } else {
@@ -69,6 +63,44 @@ static bool may_extend(const struct driver *driver, struct span first, struct sp
         return false;
     struct span gap = gap_between(last, next);
     return gap.count <= driver->max_gap || driver_has_region(driver, REGION_READABLE, gap);
+}
+
+/* If one read can take them, the atoms from a value to its power of ten should not be parted. */
+static void tie_atoms(struct plan *plan, const struct driver *driver, struct span both)
+{
+    struct atom *first = plan->atoms;
+    while (!span_overlaps(first->span, both))
+        first++;
+    struct atom *last = first;
+    for (; span_end(last->span) < span_end(both); last++)
+        if (!may_extend(driver, first->span, last->span, last[1].span))
+            return;
+    for (; first < last; first++)
+        first->tied = true;
+}
+
+static void tie_powers(struct plan *plan, const struct driver *driver)
+{
+    for (size_t i = 0; i < driver->point_count; i++)
+        if (point_with_power(&driver->points[i]).count)
+            tie_atoms(plan, driver, point_with_power(&driver->points[i]));
+    /* Tied atoms go at the rate of their fastest. */
+    struct atom *atoms = plan->atoms;
+    for (size_t i = 1; i < plan->atom_count; i++)
+        if (atoms[i - 1].tied && atoms[i - 1].rate < atoms[i].rate)
+            atoms[i].rate = atoms[i - 1].rate;
+    for (size_t i = plan->atom_count; i-- > 1;)
+        if (atoms[i - 1].tied)
+            atoms[i - 1].rate = atoms[i].rate;
+}
+
+/* The nearest atom from `last` back to `first` with which a read can end; else `last`. */
+static size_t untied_end(const struct plan *plan, size_t first, size_t last)
+{
+    for (size_t end = last + 1; end-- > first;)
+        if (!plan->atoms[end].tied)
+            return end;
+    return last;
 }
 
 static void set_atoms(const struct plan *plan, struct read *read, size_t first, size_t count)
@@ -96,6 +128,7 @@ static void cover_rate(struct plan *plan, const struct driver *driver, enum rate
              next++)
             if (atoms[next].rate == rate)
                 last = next;
+        last = untied_end(plan, first, last);
         struct read *read = &plan->reads[plan->read_count++];
         read->rate = rate;
         set_atoms(plan, read, first, last - first + 1);
@@ -125,6 +158,7 @@ void plan_build(struct plan *plan, const struct driver *driver, bool on_network)
 {
     *plan = (struct plan){0};
     collect_atoms(plan, driver, on_network);
+    tie_powers(plan, driver);
     plan->reads = allocate(plan->atom_count, sizeof *plan->reads);
     bool *covered = allocate(plan->atom_count, sizeof *covered);
     for (enum rate rate = RATE_FAST; rate < RATE_COUNT; rate++)
@@ -152,7 +186,18 @@ struct cache plan_cache(const struct plan *plan)
 struct span plan_prefix(const struct plan *plan, const struct read *read, size_t atoms)
 {
     const struct atom *first = &plan->atoms[read->first_atom];
-    return cover(first->span, first[atoms - 1].span);
+    return span_cover(first->span, first[atoms - 1].span);
+}
+
+/* About half of them, and so as to part no value from its power of ten if that can be helped. */
+static size_t atoms_to_keep(const struct plan *plan, const struct read *read)
+{
+    size_t first = read->first_atom;
+    size_t end = untied_end(plan, first, first + read->atom_count / 2 - 1);
+    for (size_t later = end; later + 1 < first + read->atom_count; later++)
+        if (!plan->atoms[later].tied)
+            return later - first + 1;
+    return end - first + 1;
 }
 
 struct span plan_split(struct plan *plan, size_t index)
@@ -161,7 +206,7 @@ struct span plan_split(struct plan *plan, size_t index)
     struct read *left = &plan->reads[index];
     struct read *right = left + 1;
     memmove(right, left, (plan->read_count++ - index) * sizeof *left);
-    size_t half = left->atom_count / 2;
+    size_t half = atoms_to_keep(plan, left);
     set_atoms(plan, right, left->first_atom + half, left->atom_count - half);
     set_atoms(plan, left, left->first_atom, half);
     return gap_between(left->span, right->span);

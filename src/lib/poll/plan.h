@@ -8,6 +8,7 @@
 struct atom {
     struct span span;
     enum rate rate;
+    bool tied; /* to the next: a value on one side has its power of ten on the other */
 };
 
 struct read {

@@ -1,4 +1,5 @@
 /* When each read of a device is due, and what its result changes. */
+#include "bracket.h"
 #include "plan.h"
 
 #include <mbgate/base/memory.h>
@@ -21,6 +22,7 @@ struct poller {
     const struct station_status *station;
     struct image image;
     struct plan plan;
+    struct bracket *bracket;
     usec_t next_try; /* while the device is offline */
 };
 
@@ -106,7 +108,8 @@ void poller_learn(struct poller *poller, struct span span, const struct exchange
 
 struct coverage poller_coverage(const struct poller *poller)
 {
-    struct coverage coverage = {.all_tried = true, .all_refused = true};
+    struct coverage coverage = {.all_tried = !bracket_is_starting(poller->bracket),
+                                .all_refused = true};
     usec_t oldest[RATE_COUNT] = {NEVER, NEVER, NEVER};
     EACH_READ (read, &poller->plan) {
         coverage.all_tried &= read->tried;
@@ -271,6 +274,7 @@ static void finished(struct work *work, const struct turn *turn,
         poller->next_try = result->sent_at + station_backoff(work->station, result);
     } else if (result->result == RESULT_OK) {
         store(poller, read->span, result);
+        bracket_after_poll(poller->bracket, read->span);
         succeed(poller, read, result, now);
     } else if (code == EXCEPTION_ADDRESS || code == EXCEPTION_VALUE) {
         refuse(poller, turn->bid.item, now);
@@ -303,12 +307,14 @@ struct poller *poller_create(struct station *station, const struct device_settin
     poller->station = station_status(station);
     plan_build(&poller->plan, driver, settings->line->framing == FRAMING_MBAP);
     image_init(&poller->image, driver->points, driver->point_count, plan_cache(&poller->plan));
+    poller->bracket = bracket_create(station, &poller->image);
     restart(poller);
     return poller;
 }
 
 void poller_destroy(struct poller *poller)
 {
+    bracket_destroy(poller->bracket);
     work_detach(&poller->work);
     image_release(&poller->image);
     plan_release(&poller->plan);

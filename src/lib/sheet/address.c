@@ -1,118 +1,38 @@
 /* Which table and wire address a row means. Where it could mean two, it is refused. */
-#include "address_text.h"
-#include "reading.h"
+#include "reference.h"
+
+#include <mbgate/base/text.h>
 
 #include <string.h>
 
-#define FIVE_DIGITS 10000
-#define SIX_DIGITS 100000
-
-/* What the row says about its place. */
-struct clues {
-    const char *text;
-    struct address_text written;
-    enum space table; /* by the table or type column */
-    bool is_bool, is_number;
-    enum access access;
-};
-
-enum space sheet_parse_table(const char *text)
-{
-    static const char *const names[] = {
-        [SPACE_COIL] = "coil coils coilstatus co 0x fc1 fc01",
-        [SPACE_DISCRETE] = "discrete discreteinput discreteinputs inputstatus di 1x fc2 fc02",
-        [SPACE_HOLDING] = "holding holdingregister holdingregisters hr 4x fc3 fc03",
-        [SPACE_INPUT] = "input inputregister inputregisters ir 3x fc4 fc04",
-    };
-    for (enum space space = SPACE_COIL; space <= SPACE_INPUT; space++)
-        if (text_among(text, names[space]))
-            return space;
-    return SPACE_NONE;
-}
-
-static bool read_table(const struct sheet *sheet, const struct type_form *form, enum space *table)
-{
-    const char *text = sheet_cell(sheet, COLUMN_TABLE);
-    const char *code = text + (text[0] == '0');
-    *table = text[0] ? sheet_parse_table(text) : form->space;
-    /* Elsewhere a 3 may be function 3 or the table 3x, which are opposites. */
-    if (code[0] >= '1' && code[0] <= '4' && !code[1] &&
-        text_among(sheet_title(sheet, COLUMN_TABLE), "function functioncode fc"))
-        *table = (enum space)(code[0] - '0');
-    if (text[0] && !*table)
-        return sheet_refuse(
-            sheet, COLUMN_TABLE,
-            "\"%.60s\" does not name a table; write holding, input, coil or discrete", text);
-    return !form->space || form->space == *table ||
-           sheet_refuse(sheet, COLUMN_TABLE,
-                        "\"%.60s\" contradicts the type \"%.60s\"; correct one", text,
-                        sheet_cell(sheet, COLUMN_TYPE));
-}
-
-static bool parse_address(const struct sheet *sheet, struct address_text *written)
+static bool parse_address(const struct sheet *sheet, const char *text, struct address_text *written)
 {
     bool hex_column = strcasestr(sheet_title(sheet, COLUMN_ADDRESS), "hex") != NULL;
-    return address_text_parse(sheet_cell(sheet, COLUMN_ADDRESS), hex_column, written);
+    return address_text_parse(text, hex_column, written);
 }
 
 void survey_address(struct sheet *sheet)
 {
     struct address_text written;
-    if (parse_address(sheet, &written) && written.notation == NOTATION_DECIMAL &&
-        (written.decimal >= SIX_DIGITS || sheet->options->addressing == ADDRESSING_REFERENCE))
-        sheet->has_references |= address_text_reference_table(&written) != SPACE_NONE;
+    if (!parse_address(sheet, sheet_cell(sheet, COLUMN_ADDRESS), &written) ||
+        written.notation != NOTATION_DECIMAL)
+        return;
+    enum space space = address_text_reference_table(&written);
+    if (!space ||
+        (written.decimal < SIX_DIGITS && sheet->options->addressing != ADDRESSING_REFERENCE))
+        return;
+    sheet->has_references = true;
+    *(written.digits == 5 ? &sheet->five_digit_tables : &sheet->six_digit_tables) |= 1U << space;
 }
 
 static bool ask_for_addressing(struct sheet *sheet, const struct clues *clues, const char *wire,
                                const char *reference)
 {
     return sheet_refuse_once(
-        sheet, COLUMN_ADDRESS, TOPIC_ADDRESSING,
+        sheet, clues->column, TOPIC_ADDRESSING,
         "\"%.60s\" is ambiguous; in options, set addressing = \"wire\"; if %s, or "
         "addressing = \"reference\"; if %s",
         clues->text, wire, reference);
-}
-
-static bool count_from_one(const struct sheet *sheet, const struct clues *clues, unsigned number,
-                           struct location *location)
-{
-    location->address = number - 1;
-    return number > 0 ||
-           sheet_refuse(sheet, COLUMN_ADDRESS,
-                        "\"%.60s\" cannot be a reference, since those count from 1; if "
-                        "the list counts from 0, write plain wire addresses such as 0",
-                        clues->text);
-}
-
-static bool resolve_reference(const struct sheet *sheet, const struct clues *clues,
-                              struct location *location)
-{
-    const struct address_text *written = &clues->written;
-    location->space = address_text_reference_table(written);
-    if (!location->space)
-        return sheet_refuse(
-            sheet, COLUMN_ADDRESS,
-            "\"%.60s\" is not a reference; those have five or six digits and begin with "
-            "0, 1, 3 or 4, as 40001 and 450001 do",
-            clues->text);
-    return count_from_one(sheet, clues,
-                          written->decimal % (written->digits == 5 ? FIVE_DIGITS : SIX_DIGITS),
-                          location);
-}
-
-/* Among references, 17 may be the coil 00017, whose zeros a spreadsheet has dropped. */
-static bool resolve_short_reference(const struct sheet *sheet, const struct clues *clues,
-                                    struct location *location)
-{
-    if (sheet->has_references && !clues->table && !clues->is_bool)
-        return sheet_refuse(
-            sheet, COLUMN_ADDRESS,
-            "\"%.60s\" names no table, unlike the other references; write it in full, "
-            "or give a coil the type bool",
-            clues->text);
-    if (sheet->has_references && !clues->table)
-        location->space = SPACE_COIL;
-    return count_from_one(sheet, clues, clues->written.decimal, location);
 }
 
 static bool resolve_decimal(struct sheet *sheet, const struct clues *clues,
@@ -149,7 +69,7 @@ static bool resolve_prefixed(struct sheet *sheet, const struct clues *clues,
         return true;
     if (written->decimal >= FIVE_DIGITS && address_text_reference_table(written) == written->space)
         return sheet_refuse(
-            sheet, COLUMN_ADDRESS,
+            sheet, clues->column,
             "\"%.60s\" may name its table twice; write it as 40001 or 400001 are written",
             clues->text);
     return count_from_one(sheet, clues, written->decimal, location);
@@ -161,15 +81,10 @@ static bool resolve_hex(const struct sheet *sheet, const struct clues *clues,
     location->address = clues->written.hex;
     return sheet->options->addressing != ADDRESSING_REFERENCE ||
            sheet_refuse(
-               sheet, COLUMN_ADDRESS,
+               sheet, clues->column,
                "\"%.60s\" looks like a wire address in hexadecimal, but options.addressing is "
                "\"reference\"; write it as a reference, or set \"wire\"",
                clues->text);
-}
-
-static bool holds_registers(enum space space)
-{
-    return space == SPACE_HOLDING || space == SPACE_INPUT;
 }
 
 static bool could_be_coil(const struct sheet *sheet, const struct clues *clues)
@@ -248,6 +163,12 @@ static bool settle_table(struct sheet *sheet, const struct clues *clues, enum sp
     return *space || take_default_table(sheet, clues, space);
 }
 
+static bool read_single_bit(const struct sheet *sheet, struct address_text *column)
+{
+    *column = (struct address_text){.bit = UNSET};
+    return sheet_read_count(sheet, COLUMN_BIT, 0, 15, &column->bit);
+}
+
 static bool read_bit(const struct sheet *sheet, const struct type_form *form,
                      struct address_text *written, struct location *location)
 {
@@ -259,27 +180,44 @@ static bool read_bit(const struct sheet *sheet, const struct type_form *form,
                                 sheet_cell(sheet, COLUMN_ADDRESS));
         written->bit = UNSET;
     }
-    if (written->bit > 15)
-        return sheet_refuse(sheet, COLUMN_ADDRESS, "there is no bit %d; bits count from 0 to 15",
-                            written->bit);
-    location->bit = written->bit;
-    location->dotted_bit = written->bit == 1 && written->bit_could_be_fraction;
-    if (!sheet_read_count(sheet, COLUMN_BIT, 0, 15, &location->bit))
+    struct address_text column = {.bit = UNSET};
+    if ((!address_text_parse_bits(sheet_cell(sheet, COLUMN_BIT), &column) || !column.width) &&
+        !read_single_bit(sheet, &column))
         return false;
-    return written->bit < 0 || written->bit == location->bit ||
+    const struct address_text *given = written->bit >= 0 ? written : &column;
+    int last = given->bit + (given->width ? (int)given->width - 1 : 0);
+    if (last > 15)
+        return sheet_refuse(sheet, given == written ? COLUMN_ADDRESS : COLUMN_BIT,
+                            "there is no bit %d; bits count from 0 to 15", last);
+    location->bit = given->bit;
+    location->width = given->width;
+    location->dotted_bit = written->bit == 1 && written->bit_could_be_fraction;
+    return column.bit < 0 || (column.bit == given->bit && column.width == given->width) ||
            sheet_refuse(sheet, COLUMN_BIT, "the address names bit %d; give the bit in one place",
                         written->bit);
+}
+
+static bool resolve_within_range(struct sheet *sheet, const struct clues *clues,
+                                 struct location *location)
+{
+    return resolve(sheet, clues, location) &&
+           (location->address <= UINT16_MAX ||
+            sheet_refuse(sheet, clues->column,
+                         "\"%.60s\" is past the last wire address, 65535; correct it, or check "
+                         "options.addressing",
+                         clues->text));
 }
 
 bool sheet_read_location(struct sheet *sheet, const struct type_form *form, enum access access,
                          struct location *location)
 {
-    struct clues clues = {.text = sheet_cell(sheet, COLUMN_ADDRESS), .access = access};
+    struct clues clues = {COLUMN_ADDRESS, .text = sheet_cell(sheet, COLUMN_ADDRESS),
+                          .access = access};
     bool table_read = read_table(sheet, form, &clues.table);
     if (!clues.text[0])
         return sheet_refuse(sheet, COLUMN_ADDRESS,
                             "it is empty; give the point an address, or remove the row");
-    if (!parse_address(sheet, &clues.written))
+    if (!parse_address(sheet, clues.text, &clues.written))
         return sheet_refuse(
             sheet, COLUMN_ADDRESS,
             "\"%.60s\" is not an address; write one like 256, 0x0100, 0100h, 40001, "
@@ -290,12 +228,40 @@ bool sheet_read_location(struct sheet *sheet, const struct type_form *form, enum
         return false;
     clues.is_bool = form->raw == TYPE_BOOL && location->bit == UNSET;
     clues.is_number = form->stated && form->raw != TYPE_BOOL;
-    if (!resolve(sheet, &clues, location))
+    return resolve_within_range(sheet, &clues, location) &&
+           settle_table(sheet, &clues, &location->space);
+}
+
+bool sheet_is_address(const struct sheet *sheet, const char *text)
+{
+    struct address_text written;
+    return parse_address(sheet, text, &written);
+}
+
+bool sheet_read_register(struct sheet *sheet, unsigned column, const char *text, enum space space,
+                         struct span *span)
+{
+    struct clues clues = {column, text, .table = space, .is_number = true};
+    /* Programs that keep every number as a float save 256 as 256.0. */
+    if (!parse_address(sheet, text, &clues.written) || clues.written.count ||
+        clues.written.bit > 0 || (clues.written.bit == 0 && !clues.written.bit_could_be_fraction))
+        return sheet_refuse(sheet, column,
+                            "\"%.60s\" is not the address of a register; write it as in the "
+                            "address column",
+                            text);
+    struct location location = {.space = clues.written.space};
+    if (!resolve_within_range(sheet, &clues, &location))
         return false;
-    if (location->address > UINT16_MAX)
-        return sheet_refuse(sheet, COLUMN_ADDRESS,
-                            "\"%.60s\" is past the last wire address, 65535; correct it, or check "
-                            "options.addressing",
-                            clues.text);
-    return settle_table(sheet, &clues, &location->space);
+    *span = span_of(location.space ? location.space : space, location.address, 1);
+    return holds_registers(span->space) ||
+           sheet_refuse(sheet, column, "\"%.60s\" is a bit, not a register", text);
+}
+
+unsigned sheet_span_to(const struct sheet *sheet, unsigned column)
+{
+    char range[64] = "";
+    struct address_text written;
+    text_append(range, sizeof range, "%s-%s", sheet_cell(sheet, COLUMN_ADDRESS),
+                sheet_cell(sheet, column));
+    return parse_address(sheet, range, &written) ? written.count : 0;
 }

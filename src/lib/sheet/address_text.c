@@ -76,19 +76,38 @@ static bool parse_range_end(const char *text, struct address_text *first)
     return to >= from && to - from < UINT16_MAX;
 }
 
+/* Returns what follows it, or NULL. Three digits are a group of thousands: 40.001. */
+static const char *parse_bit_number(const char *text, int *bit)
+{
+    size_t length = strspn(text, DIGITS);
+    *bit = (int)strtol(text, NULL, 10);
+    return length == 1 || length == 2 ? text + length : NULL;
+}
+
+bool address_text_parse_bits(const char *text, struct address_text *address)
+{
+    int other;
+    text = parse_bit_number(text + (*text == '\''), &address->bit);
+    if (!text || !*text)
+        return text != NULL;
+    text += *text == ' ';
+    size_t dash = strncmp(text, "..", 2) == 0 ? 2 : *text == '-' || *text == '~';
+    text = dash ? parse_bit_number(text + dash + (text[dash] == ' '), &other) : NULL;
+    if (!text || *text)
+        return false;
+    address->width = (unsigned)abs(other - address->bit) + 1;
+    address->bit = other < address->bit ? other : address->bit;
+    address->bit_could_be_fraction = false;
+    return true;
+}
+
 static bool parse_bit(const char *text, struct address_text *address)
 {
     if (!strchr(".,:/", *text))
         return false;
     bool marked = text[1] == 'b' || text[1] == 'B';
     address->bit_could_be_fraction = !marked && (*text == '.' || *text == ',');
-    text += 1 + marked;
-    /* Three digits are a group of thousands: 40.001. */
-    size_t length = strspn(text, DIGITS);
-    if (length == 0 || length > 2 || text[length])
-        return false;
-    address->bit = (int)strtol(text, NULL, 10);
-    return true;
+    return address_text_parse_bits(text + 1 + marked, address);
 }
 
 bool address_text_parse(const char *text, bool hex_column, struct address_text *address)

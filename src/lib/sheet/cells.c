@@ -70,3 +70,38 @@ bool sheet_refuse_once(struct sheet *sheet, unsigned column, enum topic topic, c
     va_end(arguments);
     return sheet_refuse(sheet, column, "%s (later rows like this one are not listed)", message);
 }
+
+static bool is_first_of_its_kind(struct sheet *sheet, struct remark remark)
+{
+    for (size_t i = 0; i < sheet->remark_count; i++)
+        if (sheet->remarks[i].format == remark.format && sheet->remarks[i].column == remark.column)
+            return false;
+    if (sheet->remark_count < REMARKS_MAX)
+        sheet->remarks[sheet->remark_count++] = remark;
+    return true;
+}
+
+void sheet_remark(struct sheet *sheet, enum severity severity, unsigned row, unsigned column,
+                  const char *format, ...)
+{
+    if (!is_first_of_its_kind(sheet, (struct remark){format, column}))
+        return;
+    char message[MESSAGE_SIZE];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(message, sizeof message, format, arguments);
+    va_end(arguments);
+    const char *title = sheet_title(sheet, column);
+    sheet_report(sheet, severity, row, title, "%s (later rows like this one are not listed)",
+                 message);
+    if (severity == SEVERITY_WARNING)
+        report_add(&sheet->doubts, SEVERITY_NOTE, sheet->path, row, "column %.60s: %s", title,
+                   message);
+}
+
+struct report sheet_take_doubts(struct sheet *sheet)
+{
+    struct report doubts = sheet->doubts;
+    sheet->doubts = (struct report){0};
+    return doubts;
+}

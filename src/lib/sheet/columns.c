@@ -38,6 +38,16 @@ const char *sheet_column_key(const struct sheet_kind *kind, unsigned column)
     return spelling ? spelling->key : NULL;
 }
 
+bool sheet_is_mapped(const struct sheet *sheet, unsigned column)
+{
+    return sheet->options->headers[column] != NULL;
+}
+
+bool sheet_is_from_iobroker(const struct sheet *sheet)
+{
+    return sheet->from_iobroker;
+}
+
 static bool texts_equal(const char *const *a, const char *const *b, size_t count)
 {
     for (size_t i = 0; i < count; i++)
@@ -52,5 +62,6 @@ bool sheet_options_equal(const struct sheet_options *a, const struct sheet_optio
            texts_equal(a->ignored, b->ignored, IGNORED_COLUMNS_MAX) &&
            a->addressing == b->addressing && a->table == b->table && a->bit_table == b->bit_table &&
            a->table_by_access == b->table_by_access && a->order.swap_words == b->order.swap_words &&
-           a->order.swap_bytes == b->order.swap_bytes && a->decimal_mark == b->decimal_mark;
+           a->order.swap_bytes == b->order.swap_bytes && a->decimal_mark == b->decimal_mark &&
+           a->picks_slave == b->picks_slave && a->slave == b->slave;
 }

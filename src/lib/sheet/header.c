@@ -1,4 +1,5 @@
 /* Finds the separator, the header row and what each column means. */
+#include "address_text.h"
 #include "reading.h"
 
 #include <mbgate/base/memory.h>
@@ -107,11 +108,14 @@ static enum role role_of_stranger(const char *title)
     struct word word = word_of(title);
     if (word_among(&word, "deviceid slave slaveid slaveaddress unitid"))
         return ROLE_DEVICE;
-    if (word_among(&word, "isscale sf signed sign bits") ||
+    if (word_among(&word, "sf signed sign bits") ||
         word_contains_any(&word, "formula formel expression equation transform conversion decimals "
                                  "decimalp precision exponent mask shift swap endian wordorder "
                                  "byteorder offset"))
         return ROLE_CONVERSION;
+    /* It marks a row that others' formulas may name, and changes nothing itself. */
+    if (word_among(&word, "isscale"))
+        return ROLE_UNKNOWN;
     if (word_contains_any(&word, "scal skal factor faktor multipl divis divid gain resolution "
                                  "coeff slope") ||
         word_among(&word, "ratio"))
@@ -187,24 +191,42 @@ static void check_columns(const struct sheet *sheet)
 static void note_strangers(struct sheet *sheet)
 {
     char titles[800];
-    for (size_t i = 0; i < header_width(sheet->header); i++)
+    for (size_t i = 0; i < header_width(sheet->header); i++) {
         if (sheet->roles[i] == ROLE_UNKNOWN)
             sheet->roles[i] = role_of_stranger(sheet->header->cells[i]);
+        if (sheet->roles[i] == ROLE_DEVICE && sheet->options->picks_slave &&
+            sheet->slave_cell == NO_CELL) {
+            sheet->slave_cell = i;
+            sheet->roles[i] = ROLE_COLUMN;
+        }
+    }
     list_titles(sheet, false, titles, sizeof titles);
     if (titles[0])
         report_add(sheet->report, SEVERITY_NOTE, sheet->path, sheet->header->number,
                    "ignoring the columns %s; options.columns can give them a meaning", titles);
 }
 
+/* In a list without a header, some cell of a point's row may happen to be the name of a column. */
+static bool is_really_a_point(const struct sheet *sheet)
+{
+    if (score_as_header(sheet, sheet->header) >= SCORE_COMPLETE)
+        return false;
+    struct address_text address;
+    for (size_t i = 0; i < header_width(sheet->header); i++)
+        if (address_text_parse(sheet->header->cells[i], false, &address))
+            return true;
+    return false;
+}
+
 bool read_header(struct sheet *sheet, const char *text)
 {
     size_t errors = sheet->report->errors;
     choose_grid(sheet, text);
-    if (!sheet->header) {
+    if (!sheet->header || is_really_a_point(sheet)) {
         report_add(sheet->report, SEVERITY_ERROR, sheet->path, 1,
-                   "no row names the columns; begin with a header such as "
-                   "%s and give each point one row below it, or name "
-                   "your own headers in options: columns = { %s = \"...\"; address = \"...\"; };",
+                   "there is no header row: no row names the columns. Add a first row such as %s "
+                   "or, if yours has other words, name them in options: columns = { %s = "
+                   "\"...\"; address = \"...\"; };",
                    sheet->kind->example_header, sheet_column_key(sheet->kind, COLUMN_NAME));
         return false;
     }
@@ -215,6 +237,8 @@ bool read_header(struct sheet *sheet, const char *text)
     check_columns(sheet);
     if (sheet->report->errors != errors)
         return false;
+    sheet->from_iobroker = strcmp(sheet_title(sheet, COLUMN_ADDRESS), "_address") == 0;
+    sheet->slave_cell = NO_CELL;
     note_strangers(sheet);
     return true;
 }

@@ -82,23 +82,41 @@ static bool uses_decimal_points(const struct sheet *sheet)
            (sheet->has_decimal_points || sheet->grid.separator == ',');
 }
 
+/* In how many ways `text` is a number: the first goes to `plain`, the second to `other`. */
+static unsigned count_readings(const struct sheet *sheet, const char *text, struct plain *plain,
+                               struct plain *other)
+{
+    char mark = sheet->options->decimal_mark;
+    bool with_point = mark != ',' && make_plain(text, '.', plain);
+    bool with_comma = mark != '.' && make_plain(text, ',', with_point ? other : plain);
+    if (with_point && with_comma && strcmp(plain->text, other->text) != 0 &&
+        (strchr(text, ',') || !uses_decimal_points(sheet)))
+        return 2;
+    return with_point || with_comma;
+}
+
 static bool read_plain(const struct sheet *sheet, unsigned column, const char *text,
                        const char *other_forms, struct plain *plain)
 {
-    char mark = sheet->options->decimal_mark;
     struct plain other;
-    bool with_point = mark != ',' && make_plain(text, '.', plain);
-    bool with_comma = mark != '.' && make_plain(text, ',', with_point ? &other : plain);
-    if (!with_point && !with_comma)
+    unsigned readings = count_readings(sheet, text, plain, &other);
+    if (readings == 0)
         return sheet_refuse(sheet, column, "\"%.60s\" is not a number; write one like %s%s", text,
-                            mark == ',' ? "-12,5" : "-12.5", other_forms);
-    if (with_point && with_comma && strcmp(plain->text, other.text) != 0 &&
-        (strchr(text, ',') || !uses_decimal_points(sheet)))
-        return sheet_refuse(
-            sheet, column,
-            "\"%.60s\" may be %s or %s; write it without a thousands separator, or set "
-            "decimal = \"point\"; or \"comma\" in options",
-            text, plain->text, other.text);
+                            sheet->options->decimal_mark == ',' ? "-12,5" : "-12.5", other_forms);
+    return readings == 1 ||
+           sheet_refuse(sheet, column,
+                        "\"%.60s\" may be %s or %s; write it without a thousands separator, or set "
+                        "decimal = \"point\"; or \"comma\" in options",
+                        text, plain->text, other.text);
+}
+
+bool sheet_parse_decimal(const struct sheet *sheet, const char *text, double *number)
+{
+    struct plain plain;
+    struct plain other;
+    if (count_readings(sheet, text, &plain, &other) != 1)
+        return false;
+    *number = strtod(plain.text, NULL) + 0.0;
     return true;
 }
 

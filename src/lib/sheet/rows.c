@@ -35,9 +35,28 @@ static bool is_heading(const struct sheet *sheet)
     return sheet->header->count > 2;
 }
 
+static bool is_for_another_slave(const struct sheet *sheet)
+{
+    double slave;
+    return sheet_parse_decimal(sheet, row_cell(sheet->row, sheet->slave_cell), &slave) &&
+           slave != sheet->options->slave;
+}
+
 static bool holds_point(const struct sheet *sheet)
 {
-    return !repeats_header(sheet) && !is_comment(sheet->row) && !is_heading(sheet);
+    return !repeats_header(sheet) && !is_comment(sheet->row) && !is_heading(sheet) &&
+           !is_for_another_slave(sheet);
+}
+
+static bool check_slave(const struct sheet *sheet)
+{
+    double slave;
+    const char *text = row_cell(sheet->row, sheet->slave_cell);
+    if (sheet->slave_cell == NO_CELL || sheet_parse_decimal(sheet, text, &slave))
+        return true;
+    sheet_report(sheet, SEVERITY_ERROR, sheet->row->number, sheet->header->cells[sheet->slave_cell],
+                 "\"%.60s\" does not say whose row this is; give it a slave id", text);
+    return false;
 }
 
 static bool check_width(const struct sheet *sheet)
@@ -73,9 +92,10 @@ static const char *objection_to(const struct sheet *sheet, enum role role, const
         return "may change the value in a way that mbgate does not know; say it with the scale, "
                "divisor, offset, type, bit or word order column";
     if (role == ROLE_DEVICE && text[0] && strcmp(text, first) != 0)
-        return "is another device than the rows above; give each device a list of its own";
+        return "is another device than the rows above; pick one by its id in options: slave = ...;";
     if (role == ROLE_UNKNOWN && sheet->cell_of[COLUMN_TYPE] == NO_CELL && strlen(text) > 1 &&
-        sheet_parse_type(text, &form) && form.raw != TYPE_U16)
+        sheet_parse_type(text, &form) && form.raw != TYPE_U16 && !form.is_byte && !form.bcd &&
+        !form.hex && !form.characters)
         return "looks like a type, and the list has no type column; name this one as type in "
                "options.columns";
     return NULL;
@@ -124,7 +144,7 @@ static size_t survey(struct sheet *sheet, const struct row *end)
             survey_address(sheet);
             survey_numbers(sheet);
             count++;
-        } else if (!repeats_header(sheet)) {
+        } else if (!repeats_header(sheet) && !is_for_another_slave(sheet)) {
             text_append(skipped, sizeof skipped, "%s%u", skipped[0] ? ", " : "",
                         sheet->row->number);
         }
@@ -145,7 +165,11 @@ struct sheet *sheet_open(const struct sheet_kind *kind, const char *path, const 
         return NULL;
     }
     sheet->row_count = survey(sheet, sheet->grid.rows + sheet->grid.count);
-    if (check_quotes(sheet) && sheet->row_count == 0)
+    if (options->picks_slave && (sheet->slave_cell == NO_CELL || sheet->row_count == 0))
+        report_add(report, SEVERITY_ERROR, path, sheet->header->number,
+                   "options.slave is %u, but no row has that under a header such as \"slave id\"",
+                   options->slave);
+    else if (check_quotes(sheet) && sheet->row_count == 0)
         report_add(report, SEVERITY_ERROR, path, sheet->header->number,
                    "no point follows the header; add a row with a %s and an address",
                    sheet_column_key(kind, COLUMN_NAME));
@@ -158,8 +182,10 @@ struct sheet *sheet_open(const struct sheet_kind *kind, const char *path, const 
 
 void sheet_close(struct sheet *sheet)
 {
-    if (sheet)
-        grid_release(&sheet->grid);
+    if (!sheet)
+        return;
+    grid_release(&sheet->grid);
+    report_release(&sheet->doubts);
     free(sheet);
 }
 
@@ -168,11 +194,23 @@ size_t sheet_row_count(const struct sheet *sheet)
     return sheet->row_count;
 }
 
+bool sheet_any_cell(const struct sheet *sheet, unsigned column, bool (*test)(const char *text))
+{
+    struct sheet cursor = *sheet;
+    const struct row *end = sheet->grid.rows + sheet->grid.count;
+    for (cursor.row = sheet->header + 1; cursor.row < end; cursor.row++) {
+        const char *text = sheet_cell(&cursor, column);
+        if (text[0] && holds_point(&cursor) && test(text))
+            return true;
+    }
+    return false;
+}
+
 bool sheet_next_row(struct sheet *sheet)
 {
     while (sheet->row + 1 < sheet->grid.rows + sheet->grid.count) {
         sheet->row++;
-        if (holds_point(sheet) && check_width(sheet))
+        if (holds_point(sheet) && check_width(sheet) && check_slave(sheet))
             return true;
     }
     return false;

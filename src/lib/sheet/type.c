@@ -3,6 +3,7 @@
 
 #include <mbgate/base/memory.h>
 
+#include <stdlib.h>
 #include <string.h>
 
 static const struct {
@@ -24,6 +25,12 @@ static const struct {
     {"f64 float64 double lreal real64 fp64 64bitfloat", {TYPE_F64}},
     {"uint unsigned unsignedint unsignedinteger", {TYPE_U16, .width_open = true}},
     {"int integer signed signedint signedinteger", {TYPE_I16, .width_open = true}},
+    {"u8 uint8 unsigned8 8bitunsigned unsigned8bit usint", {TYPE_U16, .is_byte = true}},
+    {"i8 s8 int8 sint8 signed8 8bitsigned signed8bit", {TYPE_I16, .is_byte = true}},
+    {"bcd16 16bitbcd", {TYPE_U16, .bcd = true}},
+    {"bcd32 32bitbcd lbcd", {TYPE_U32, .bcd = true}},
+    {"bcd", {TYPE_U16, .bcd = true, .width_open = true}},
+    {"hex rawhex", {TYPE_TEXT, .hex = true}},
     {"text string str ascii", {TYPE_TEXT}},
     {"bool boolean", {TYPE_BOOL}},
     {"bit 1bit", {TYPE_BOOL, .needs_bit = true}},
@@ -94,6 +101,20 @@ static bool parse_suffixed_type(struct word word, struct type_form *form)
     return false;
 }
 
+/* "string[20]" and "char(20)". */
+static bool parse_sized_text(const char *text, struct type_form *form)
+{
+    struct word name = word_of(text);
+    const char *size = strpbrk(text, "[(");
+    size_t digits = size ? strspn(size + 1, DIGITS) : 0;
+    name.text[strcspn(name.text, DIGITS)] = '\0';
+    if (digits == 0 || digits > 3 || strcmp(size + 1 + digits, *size == '[' ? "]" : ")") != 0 ||
+        strpbrk(text, DIGITS) != size + 1 || !word_among(&name, "text string str ascii char"))
+        return false;
+    *form = (struct type_form){TYPE_TEXT, .characters = (unsigned)strtoul(size + 1, NULL, 10)};
+    return true;
+}
+
 bool sheet_parse_type(const char *text, struct type_form *form)
 {
     struct word word = word_of(text);
@@ -101,7 +122,8 @@ bool sheet_parse_type(const char *text, struct type_form *form)
     if (text[0] && strchr("<>!", text[0]))
         form->stated = parse_struct_format(text, form);
     else
-        form->stated = find_type(&word, form) || parse_suffixed_type(word, form);
+        form->stated = find_type(&word, form) || parse_suffixed_type(word, form) ||
+                       parse_sized_text(text, form);
     return form->stated;
 }
 
@@ -118,8 +140,8 @@ bool sheet_read_type(const struct sheet *sheet, struct type_form *form)
             text, sheet_title(sheet, COLUMN_TYPE));
     return sheet_refuse(
         sheet, COLUMN_TYPE,
-        "\"%.60s\" is not a type that mbgate reads; write u16, i16, u32, i32, u64, i64, "
-        "f32, f64, bool, bit, or text with a length column",
+        "\"%.60s\" is not a type that mbgate reads; write u8, i8, u16, i16, u32, i32, u64, i64, "
+        "f32, f64, bcd16, bcd32, bool, bit, hex, or text with a length column",
         text);
 }
 
