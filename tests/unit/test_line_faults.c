@@ -137,8 +137,7 @@ static void three_failures_make_a_device_offline_and_it_returns_by_itself(void *
 
         world_run(world, 10 * MINUTE);
         assert_int_equal(plant_answering_count(world->plant), 5);
-        assert_int_equal(world_log_count(world, "is offline: no reply at all: check the wiring"),
-                         i + 1);
+        assert_int_equal(world_log_count(world, "is offline: no reply at all: check the"), i + 1);
         stage(names[i], MISHAP_NONE, 0, 0, NULL);
         world_run(world, 15 * SECOND);
         assert_state(names[i], DEVICE_ONLINE);

@@ -9,6 +9,7 @@
 struct station_rules {
     uint8_t unit;
     bool enabled;
+    unsigned quirks;
     usec_t timeout, gap, connect_pause;
 };
 
@@ -19,10 +20,11 @@ struct station_status {
     bool waiting; /* for the station that it replaces */
     unsigned failures_in_a_row;
     enum result telling_failure; /* the one among them that says most */
+    struct near_miss near_miss;  /* of that failure */
     usec_t answered_at;
     usec_t away_until; /* restarting: silence is expected */
     usec_t reply_time; /* 0 before the first reply */
-    uint64_t requests, failures;
+    uint64_t requests, failures, tolerated;
     uint64_t results[RESULT_COUNT];
 };
 

@@ -19,6 +19,7 @@ struct device_status {
     enum alarm_level alarm;
     usec_t reply_time; /* 0 before the first reply */
     uint64_t requests, failures;
+    uint64_t tolerated; /* replies that bent the protocol, and were taken */
     uint64_t results[RESULT_COUNT];
     enum exception last_write;
 };

@@ -4,7 +4,7 @@
 #include <mbgate/base/clock.h>
 #include <mbgate/line/transport.h>
 
-/* The least silence after a failed exchange in RTU or ASCII. */
+/* The least silence after a failed exchange, unless replies are numbered. */
 #define LINE_DRAIN_TIME (50 * MILLISECOND)
 
 struct exchange {
@@ -12,7 +12,13 @@ struct exchange {
     struct pdu request;
     usec_t timeout; /* wire time is added */
     usec_t gap;     /* the silence that this device needs after its reply */
+};
+
+/* What came in place of a reply would have been one, given these quirks. */
+struct near_miss {
     unsigned quirks;
+    uint16_t transaction, length; /* as its MBAP header had them */
+    uint8_t unit;
 };
 
 struct exchange_result {
@@ -20,6 +26,8 @@ struct exchange_result {
     struct pdu reply; /* with RESULT_OK and RESULT_EXCEPTION */
     usec_t sent_at;
     usec_t duration;
+    bool tolerated; /* the reply bent the protocol */
+    struct near_miss near_miss;
 };
 
 /* No event is raised from within a call to the line. */
@@ -37,6 +45,7 @@ struct line_status {
     bool open;
     bool down;
     char reason[REASON_SIZE]; /* why it is down */
+    char flaw[REASON_SIZE];   /* how the port fell short of its settings when last opened */
     bool echoes;              /* the adapter was heard to echo */
     uint64_t requests;
     uint64_t results[RESULT_COUNT];
@@ -78,6 +87,8 @@ struct line *line_create(struct clock *clock, const struct line_settings *settin
                          const struct line_events *events, void *owner);
 void line_destroy(struct line *line);
 
+/* What to tolerate in a unit's replies from now on. */
+void line_set_quirks(struct line *line, uint8_t unit, unsigned quirks);
 /* Says that there is something to send. `urgent` cuts short the pause before a reconnect. */
 void line_request(struct line *line, bool urgent);
 bool line_is_ready(const struct line *line);
@@ -88,8 +99,8 @@ const struct line_settings *line_settings(const struct line *line);
 const struct line_status *line_status(struct line *line);
 
 /*
- * RTU and ASCII replies do not say which request they answer. After a failed exchange its reply may
- * yet come, until the device answers a request that cannot be mistaken for it.
+ * Replies without a true transaction id do not say which request they answer. After a failed
+ * exchange its reply may yet come, until the device answers a request that cannot be taken for it.
  * A short read sent for that purpose is a probe; its values are not used.
  */
 bool line_needs_probe(struct line *line, uint8_t unit, const struct pdu *request);

@@ -30,6 +30,9 @@ void station_destroy(struct station *station)
 void station_configure(struct station *station, struct station_rules rules)
 {
     station->rules = rules;
+    /* A spare that is switched off may have the address of a device in use. */
+    if (rules.enabled)
+        line_set_quirks(station->bus->line, rules.unit, rules.quirks);
     bus_wake(station->bus);
 }
 
@@ -109,16 +112,21 @@ static void set_offline(struct station *station, bool offline)
     station_announce(station, offline ? STATION_OFFLINE : STATION_BACK);
 }
 
-static void count_silence(struct station *station, enum result result)
+static void count_silence(struct station *station, const struct exchange_result *failure)
 {
+    enum result result = failure->result;
     struct station_status *status = &station->status;
     /* One garbled reply among timeouts shows that something is there; years later, it does not. */
     bool fresh_start = status->failures_in_a_row++ == 0;
     if (result != RESULT_TIMEOUT)
         station->timeouts_in_a_row = 0;
     if (fresh_start || result != RESULT_TIMEOUT ||
-        ++station->timeouts_in_a_row >= FAILURES_TO_GIVE_UP)
+        ++station->timeouts_in_a_row >= FAILURES_TO_GIVE_UP) {
         status->telling_failure = result;
+        /* The first example stays, or each new one would be another cause for the log. */
+        if (fresh_start || failure->near_miss.quirks != status->near_miss.quirks)
+            status->near_miss = failure->near_miss;
+    }
     if (status->failures_in_a_row >= FAILURES_TO_GIVE_UP)
         set_offline(station, true);
 }
@@ -130,6 +138,7 @@ void station_count(struct station *station, const struct exchange_result *result
     bool answered = station_answered(result);
     status->requests++;
     status->failures += result->result != RESULT_OK;
+    status->tolerated += result->tolerated;
     status->results[result->result]++;
     if (!answered && now < status->away_until)
         station->hold_until = now + RESTART_RETRY;
@@ -142,7 +151,7 @@ void station_count(struct station *station, const struct exchange_result *result
         status->failures_in_a_row = 0;
         set_offline(station, false);
     } else if (now >= status->away_until) {
-        count_silence(station, result->result);
+        count_silence(station, result);
     }
 }
 

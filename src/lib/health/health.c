@@ -119,6 +119,7 @@ struct device_status *health_refresh(struct health *health)
     status->reply_time = station->reply_time;
     status->requests = station->requests;
     status->failures = station->failures;
+    status->tolerated = station->tolerated;
     memcpy(status->results, station->results, sizeof status->results);
     if (station->retired)
         return status;

@@ -9,6 +9,8 @@
 #define LONGEST_NOISE_WAIT (500 * MILLISECOND)
 /* 3.5 characters at 9600 baud, since the speed behind a serial device server is unknown. */
 #define TUNNEL_GAP 4100
+/* A transaction id this close behind the request's is most likely that of an earlier one. */
+#define RECENT_TRANSACTIONS 64
 
 usec_t line_character_time(const struct line_settings *settings)
 {
@@ -29,14 +31,16 @@ static usec_t serial_gap(const struct line_settings *settings)
     return usec_max((7 * character + 1) / 2, 1750);
 }
 
-static usec_t least_gap(const struct line_settings *settings)
+/* The silence after the present exchange, in which a reply that comes twice can be thrown away. */
+static usec_t least_gap(const struct line *line)
 {
+    const struct line_settings *settings = &line->settings;
     usec_t gap = 0;
     if (line_is_serial(settings))
         gap = serial_gap(settings);
-    else if (settings->framing == FRAMING_RTU)
+    else if (settings->framing != FRAMING_ASCII && !is_numbered(line, line->exchange.unit))
         gap = TUNNEL_GAP;
-    return usec_max(gap, settings->gap_ms * MILLISECOND);
+    return usec_max(usec_max(gap, settings->gap_ms * MILLISECOND), line->exchange.gap);
 }
 
 static void show(const struct line *line, enum traffic_kind kind, const uint8_t *bytes,
@@ -61,7 +65,7 @@ void line_send(struct line *line, const struct exchange *exchange)
     struct receiver *receiver = &line->receiver;
     enum framing framing = line->settings.framing;
     struct frame frame = {(uint16_t)++line->status.requests, exchange->unit, exchange->request};
-    receiver_begin(receiver, framing, exchange->quirks, &frame,
+    receiver_begin(receiver, framing, line->quirks[exchange->unit], &frame,
                    line->settings.echo || line->status.echoes);
     line->exchange = *exchange;
     line->noisy_since = NEVER;
@@ -117,6 +121,38 @@ static void account(struct line *line, const struct exchange_result *result)
         line->silent_since = result->sent_at;
 }
 
+static void note_late_reply(struct line *line, usec_t now)
+{
+    line->status.late_reply.unit = line->exchange.unit;
+    line->status.late_reply.at = now;
+}
+
+/* A slow device's replies have the wrong transaction id too, but the quirk is no cure for that. */
+static struct near_miss find_near_miss(struct line *line, usec_t now)
+{
+    const struct receiver *receiver = &line->receiver;
+    struct pdu reply;
+    struct reply_search found = frame_find_reply(receiver->framing, ALL_QUIRKS, &receiver->request,
+                                                 receiver->bytes, receiver->length, &reply);
+    struct near_miss miss = {.quirks = found.quirks, .unit = found.unit};
+    if (!(found.quirks & ~receiver->quirks))
+        return (struct near_miss){0};
+    if (receiver->framing != FRAMING_MBAP)
+        return miss;
+    miss.transaction = get_be16(receiver->bytes + found.start);
+    miss.length = get_be16(receiver->bytes + found.start + 4);
+    if (!(found.quirks & ~receiver->quirks & QUIRK_TRANSACTION_ID))
+        return miss;
+    bool constant = miss.transaction == line->foreign_transaction;
+    line->foreign_transaction = miss.transaction;
+    if (constant ||
+        (uint16_t)(receiver->request.transaction - miss.transaction) > RECENT_TRANSACTIONS)
+        return miss;
+    if (found.unit == line->exchange.unit || receiver->quirks & QUIRK_UNIT_ID)
+        note_late_reply(line, now);
+    return (struct near_miss){0};
+}
+
 void exchange_finish(struct line *line, struct exchange_result *result)
 {
     const struct exchange *exchange = &line->exchange;
@@ -124,17 +160,21 @@ void exchange_finish(struct line *line, struct exchange_result *result)
     bool replied = result_is_reply(result->result);
     result->sent_at = line->sent_at;
     result->duration = now - line->sent_at;
+    result->tolerated = replied && line->receiver.search.tolerated;
+    result->near_miss = replied ? (struct near_miss){0} : find_near_miss(line, now);
     account(line, result);
 
-    usec_t gap = usec_max(least_gap(&line->settings), exchange->gap);
-    if (line->settings.framing != FRAMING_MBAP) {
+    usec_t gap = least_gap(line);
+    if (line->settings.framing != FRAMING_MBAP)
         learn_echo(line, result->result);
-        if (replied) {
-            unanswered_note_reply(&line->unanswered, exchange, result->result, now);
-        } else {
-            unanswered_add(&line->unanswered, exchange, now);
-            gap = usec_max(gap, LINE_DRAIN_TIME);
-        }
+    if (is_numbered(line, exchange->unit)) {
+        if (!replied)
+            unanswered_add_briefly(&line->unanswered, exchange, now);
+    } else if (replied) {
+        unanswered_note_reply(&line->unanswered, exchange, result->result, now);
+    } else {
+        unanswered_add(&line->unanswered, exchange, now);
+        gap = usec_max(gap, LINE_DRAIN_TIME);
     }
     line->status.busy_time += result->duration + gap;
     line->quiet_until = now + gap;
@@ -156,14 +196,12 @@ static void receive_stray(struct line *line, const uint8_t *bytes, size_t length
     struct pdu late;
     if (line->reply_overdue && receiver_add(&line->receiver, bytes, length, &late)) {
         line->reply_overdue = false;
-        line->status.late_reply.unit = line->exchange.unit;
-
-        line->status.late_reply.at = now;
+        note_late_reply(line, now);
     }
-    if (line->settings.framing == FRAMING_MBAP)
+    if (is_numbered(line, line->exchange.unit))
         return;
     /* It may be a late reply, after which its device needs the same pause as after any other. */
-    usec_t gap = usec_max(usec_max(least_gap(&line->settings), line->exchange.gap), PIECE_INTERVAL);
+    usec_t gap = usec_max(least_gap(line), PIECE_INTERVAL);
     line->noisy_since = usec_min(line->noisy_since, now);
     exchange_keep_quiet(line, usec_min(now, line->noisy_since + LONGEST_NOISE_WAIT) + gap);
 }

@@ -35,8 +35,8 @@ struct line {
     usec_t opened_at;
     char logged_reason[REASON_SIZE]; /* empty unless the log last said "down" */
     struct log_limit log_limit;
-    bool flaw_logged;
 
+    uint8_t quirks[UNIT_COUNT];
     struct exchange exchange;
     struct receiver receiver;
     struct unanswered unanswered;
@@ -45,10 +45,16 @@ struct line {
     usec_t quiet_until, noisy_since;
     usec_t silent_since; /* when the first of the requests that got not one byte was sent */
     unsigned silent_requests;
+    uint16_t foreign_transaction; /* the last that was not the request's */
     bool echo_tested, echo_logged;
 
     usec_t window_start, busy_before_window;
 };
+
+static inline bool is_numbered(const struct line *line, uint8_t unit)
+{
+    return replies_are_numbered(line->settings.framing, line->quirks[unit]);
+}
 
 /* link.c */
 void link_expired(struct line *line);

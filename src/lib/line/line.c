@@ -67,6 +67,11 @@ void line_destroy(struct line *line)
     free(line);
 }
 
+void line_set_quirks(struct line *line, uint8_t unit, unsigned quirks)
+{
+    line->quirks[unit] = (uint8_t)quirks;
+}
+
 bool line_is_ready(const struct line *line)
 {
     return line->state == LINE_READY;
@@ -85,12 +90,16 @@ const struct line_status *line_status(struct line *line)
 
 bool line_needs_probe(struct line *line, uint8_t unit, const struct pdu *request)
 {
-    if (line->settings.framing == FRAMING_MBAP)
+    if (is_numbered(line, unit))
         return false;
     /* Until a read has shown whether the adapter echoes, an echo could pass for a confirmation. */
-    if (pdu_confirms_by_echo(request) && !line->echo_tested && !line->settings.echo)
+    if (line->settings.framing != FRAMING_MBAP && pdu_confirms_by_echo(request) &&
+        !line->echo_tested && !line->settings.echo)
         return true;
     unanswered_expire(&line->unanswered, clock_now(line->clock));
+    /* Such a device is alone on its line, but a reload may have changed its address. */
+    if (line->quirks[unit] & QUIRK_UNIT_ID)
+        unanswered_assign_all(&line->unanswered, unit);
     /* Even a late reply to the very same read would pass for fresher than it is. */
     return unanswered_has_function(&line->unanswered, unit, request);
 }

@@ -69,10 +69,10 @@ static void log_recovery(struct line *line)
 /* The line is used all the same: a missing second stop bit, for one, seldom matters. */
 static void log_flaw(struct line *line)
 {
-    const char *flaw = line->transport->flaw;
-    if (flaw && !line->flaw_logged)
+    const char *flaw = line->transport->flaw ? line->transport->flaw : "";
+    if (flaw[0] && strcmp(flaw, line->status.flaw) != 0)
         log_message(LOG_WARNING, subject(line), "line %s: %s", line->settings.name, flaw);
-    line->flaw_logged = flaw != NULL;
+    text_copy(line->status.flaw, sizeof line->status.flaw, flaw);
 }
 
 void link_opened(void *owner)

@@ -73,6 +73,20 @@ void unanswered_expire(struct unanswered *list, usec_t now)
             list->requests[i] = list->requests[--list->count];
 }
 
+void unanswered_add_briefly(struct unanswered *list, const struct exchange *exchange, usec_t now)
+{
+    unanswered_expire(list, now);
+    unanswered_add(list, exchange, now);
+    struct open_request *open = find_or_add(list, exchange);
+    open->expires_at = now + usec_max(open->patience, LONGEST_WAIT);
+}
+
+void unanswered_assign_all(struct unanswered *list, uint8_t unit)
+{
+    for (size_t i = 0; i < list->count; i++)
+        list->requests[i].unit = unit;
+}
+
 void unanswered_note_reply(struct unanswered *list, const struct exchange *exchange,
                            enum result result, usec_t now)
 {
