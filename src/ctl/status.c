@@ -60,6 +60,23 @@ static void add_client(json_t *table, const json_t *client)
               json_is_true(json_object_get(client, "may_write")) ? "read, write" : "read",
               duration_at(client, "connected_for").text, duration_at(client, "idle_for").text,
               count_at(client, "requests").text);
+    const char *role = text_at(client, "role");
+    if (text_at(client, "subject")[0])
+        table_add(table, phrase_of("TLS: %s%s, %s", role[0] ? "role " : "no role", role,
+                                   text_at(client, "subject"))
+                             .text);
+}
+
+static void print_expiries(const json_t *status)
+{
+    size_t index;
+    json_t *expiry;
+    json_array_foreach (json_object_get(json_object_get(status, "server"), "expiries"), index,
+                        expiry)
+        if (text_at(expiry, "warning")[0])
+            print_line(stdout, "Warning: %s%s %s.",
+                       text_is(expiry, "of", "client") ? "the certificate of a " : "server.tls.",
+                       text_at(expiry, "of"), text_at(expiry, "warning"));
 }
 
 static void print_list(const json_t *status, const char *key, const char *const *headings,
@@ -99,6 +116,7 @@ static void print_status(const json_t *status)
     print_line(stdout, "mbgated %s, up %s. Devices: %zu. In need of attention: %zu.",
                text_at(status, "version"), duration_at(status, "uptime").text,
                json_array_size(json_object_get(status, "devices")), count_troubled(status));
+    print_expiries(status);
     print_list(status, "lines", lines, add_line);
     print_list(status, "devices", devices, add_device);
     print_list(status, "clients", clients, add_client);

@@ -21,6 +21,14 @@ static bool networks_equal(const struct network_list *a, const struct network_li
            memcmp(a->networks, b->networks, a->count * sizeof *a->networks) == 0;
 }
 
+static bool roles_equal(const struct tls_settings *a, const struct tls_settings *b)
+{
+    bool equal = a->write_role_count == b->write_role_count;
+    for (size_t i = 0; equal && i < a->write_role_count; i++)
+        equal = strcmp(a->write_roles[i], b->write_roles[i]) == 0;
+    return equal;
+}
+
 static void describe_server(const struct settings *old, const struct settings *next,
                             struct report *report)
 {
@@ -35,6 +43,8 @@ static void describe_server(const struct settings *old, const struct settings *n
         {"server.max_clients", old->max_clients == next->max_clients},
         {"server.allow_read", networks_equal(&old->allow_read, &next->allow_read)},
         {"server.allow_write", networks_equal(&old->allow_write, &next->allow_write)},
+        {"server.tls.listen", endpoints_equal(&old->tls_listen, &next->tls_listen)},
+        {"server.tls.write_roles", roles_equal(&old->tls, &next->tls)},
         {"control.socket", endpoints_equal(&old->control_socket, &next->control_socket)},
         {"http.listen", endpoints_equal(&old->http_listen, &next->http_listen)},
     };
@@ -126,4 +136,12 @@ void describe_changes(const struct settings *old, const struct settings *next,
     describe_devices(old, next, report);
     if (report->count == count)
         note(report, "no setting has changed");
+}
+
+void describe_credentials(const struct credentials *old, const struct credentials *next,
+                          struct report *report)
+{
+    for (enum tls_file file = 0; old && next && file < TLS_FILE_COUNT; file++)
+        if (!credentials_share(old, next, file))
+            note(report, "server.tls.%s changed", tls_file_name(file));
 }

@@ -2,7 +2,11 @@
 
 #include <mbgate/base/report.h>
 #include <mbgate/settings/settings.h>
+#include <mbgate/tls/credentials.h>
 
 /* Adds a note for each difference, and a warning where a SCADA's tags would read something else. */
 void describe_changes(const struct settings *old, const struct settings *next,
                       struct report *report);
+/* Either is NULL without TLS. */
+void describe_credentials(const struct credentials *old, const struct credentials *next,
+                          struct report *report);

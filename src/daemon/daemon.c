@@ -1,11 +1,11 @@
 /* Puts the parts together, and starts, reloads and stops them. */
 #include "daemon.h"
 #include "changes.h"
+#include "setup.h"
 #include "systemd.h"
 
 #include <mbgate/base/log.h>
 #include <mbgate/base/memory.h>
-#include <mbgate/config/config.h>
 #include <mbgate/control/control.h>
 #include <mbgate/server/server.h>
 #include <mbgate/web/web.h>
@@ -26,6 +26,7 @@ static const int handled_signals[] = {SIGHUP, SIGTERM, SIGINT};
 
 enum {
     MODBUS_DOOR,
+    TLS_DOOR,
     CONTROL_DOOR,
     WEB_DOOR,
     DOOR_COUNT,
@@ -58,7 +59,8 @@ static void log_report(const struct report *report)
 
 static const struct endpoint_list *door_endpoints(const struct settings *settings, size_t door)
 {
-    const struct endpoint_list *wanted[DOOR_COUNT] = {&settings->listen, &settings->control_socket,
+    const struct endpoint_list *wanted[DOOR_COUNT] = {&settings->listen, &settings->tls_listen,
+                                                      &settings->control_socket,
                                                       &settings->http_listen};
     return wanted[door];
 }
@@ -82,10 +84,10 @@ static void settle_door(struct daemon *daemon, size_t door, bool keep)
         listeners_roll_back(daemon->doors[door]);
 }
 
-static void apply(struct daemon *daemon, struct settings *settings)
+static void apply(struct daemon *daemon, const struct setup *setup)
 {
-    plant_apply(daemon->plant, settings);
-    server_refresh(daemon->server);
+    plant_apply(daemon->plant, setup->settings);
+    server_refresh(daemon->server, setup->credentials);
     control_refresh(daemon->control);
 }
 
@@ -98,12 +100,14 @@ static bool reload(void *context, struct report *report)
         return false;
     }
     supervision_reloading();
-    struct settings *settings = config_load(daemon->path, report);
+    struct setup setup = setup_load(daemon->path, report);
+    const struct settings *settings = setup.settings;
+    const struct credentials *in_force = server_credentials(daemon->server);
     if (settings && settings->blank)
         report_add(report, SEVERITY_ERROR, daemon->path, 0,
                    "the file holds no setting; was it saved whole? To drop all devices, write "
                    "devices = ();");
-    bool good = settings && !settings->blank;
+    bool good = settings && !settings->blank && setup_may_replace(&setup, in_force, report);
     size_t opened = 0;
     while (good && opened < DOOR_COUNT)
         good = open_door(daemon, opened++, settings, report);
@@ -111,9 +115,10 @@ static bool reload(void *context, struct report *report)
         settle_door(daemon, --opened, good);
     if (good) {
         describe_changes(plant_settings(daemon->plant), settings, report);
-        apply(daemon, settings);
+        describe_credentials(in_force, setup.credentials, report);
+        apply(daemon, &setup);
     }
-    settings_release(settings);
+    setup_release(&setup);
     log_report(report);
     log_message(good ? LOG_NOTICE : LOG_ERR, NO_SUBJECT,
                 good ? "reloaded %s" : "reload failed; nothing has changed, and %s is not in force",
@@ -179,6 +184,7 @@ static void create_parts(struct daemon *daemon)
     daemon->plant = plant_create(daemon->clock, system_transport_create, daemon->base);
     daemon->server = server_create(daemon->base, daemon->plant);
     daemon->doors[MODBUS_DOOR] = server_listeners(daemon->server);
+    daemon->doors[TLS_DOOR] = server_tls_listeners(daemon->server);
     daemon->state = state_create(daemon->base, daemon->plant, daemon->server);
     daemon->control = control_create(daemon->state, reload, daemon);
     daemon->web = web_create(daemon->state);
@@ -211,18 +217,19 @@ static void destroy_parts(struct daemon *daemon)
     event_base_dispatch(daemon->base);
 }
 
-/* Only the Modbus port is vital: a taken web port must not keep the plant from its SCADA. */
-static bool start(struct daemon *daemon, struct settings *settings)
+/* Only the Modbus ports are vital: a taken web port must not keep the plant from its SCADA. */
+static bool start(struct daemon *daemon, const struct setup *setup)
 {
+    const struct settings *settings = setup->settings;
     char problem[REASON_SIZE];
     for (size_t door = 0; door < DOOR_COUNT; door++) {
         if (!listeners_start(daemon->doors[door], door_endpoints(settings, door),
-                             door == MODBUS_DOOR, problem, sizeof problem)) {
+                             door == MODBUS_DOOR || door == TLS_DOOR, problem, sizeof problem)) {
             log_message(LOG_ERR | LOG_UNLABELLED, NO_SUBJECT, "%s: %s", daemon->path, problem);
             return false;
         }
     }
-    apply(daemon, settings);
+    apply(daemon, setup);
     log_message(LOG_NOTICE, NO_SUBJECT,
                 "mbgated " MBGATE_VERSION " is listening. Lines: %zu. Devices: %zu.",
                 settings->line_count, settings->device_count);
@@ -236,10 +243,10 @@ int daemon_run(const char *path)
     raise_descriptor_limit();
     event_set_log_callback(log_libevent);
     struct report report = {0};
-    struct settings *settings = config_load(path, &report);
+    struct setup setup = setup_load(path, &report);
     log_report(&report);
     report_release(&report);
-    if (!settings)
+    if (!setup.settings)
         return EX_CONFIG;
 
     struct daemon daemon = {.path = path, .base = required(event_base_new())};
@@ -247,11 +254,11 @@ int daemon_run(const char *path)
     int status = EX_OSERR;
     if (daemon.clock) {
         create_parts(&daemon);
-        status = start(&daemon, settings) ? EX_OK : EX_UNAVAILABLE;
+        status = start(&daemon, &setup) ? EX_OK : EX_UNAVAILABLE;
     } else {
         log_message(LOG_ERR, NO_SUBJECT, "cannot create a timer: %s", strerror(errno));
     }
-    settings_release(settings);
+    setup_release(&setup);
     if (status == EX_OK) {
         mask_signals(SIG_UNBLOCK);
         status = event_base_dispatch(daemon.base) < 0 ? EX_OSERR : EX_OK;

@@ -32,6 +32,9 @@ static size_t put_field(char *out, const char *name, const char *value)
 static void log_to_journal(int priority, const struct log_subject *subject, const char *message)
 {
     const char level[] = {(char)('0' + LOG_PRI(priority)), '\0'};
+    char client[128]; /* without its certificate, so that a search by address finds it */
+    text_copy(client, sizeof client, subject->client ? subject->client : "");
+    client[strcspn(client, " ")] = '\0';
     const char *const fields[][2] = {
         {"MESSAGE", message},
         {"PRIORITY", level},
@@ -39,7 +42,7 @@ static void log_to_journal(int priority, const struct log_subject *subject, cons
         {"MBGATE_DEVICE", subject->device},
         {"MBGATE_LINE", subject->line},
         {"MBGATE_TAG", subject->tag},
-        {"MBGATE_CLIENT", subject->client},
+        {"MBGATE_CLIENT", subject->client ? client : NULL},
     };
     char entry[COUNT_OF(fields) * FIELD_SIZE];
     size_t length = 0;

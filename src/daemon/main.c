@@ -1,4 +1,5 @@
 #include "daemon.h"
+#include "setup.h"
 #include "systemd.h"
 
 #include <mbgate/base/log.h>
@@ -80,7 +81,9 @@ static bool parse_options(int argc, char **argv, struct options *options)
 static int inspect(const struct options *options)
 {
     struct report report = {0};
-    struct settings *settings = config_load(options->path, &report);
+    /* A map needs no key, which only the service may be able to read. */
+    struct settings *settings = options->action == CHECK ? setup_check(options->path, &report)
+                                                         : config_load(options->path, &report);
     for (size_t i = 0; i < report.count; i++)
         fprintf(stderr, "%s\n", report.lines[i].text);
     report_release(&report);

@@ -4,6 +4,7 @@ mbgated = executable(
   'daemon.c',
   'journal.c',
   'main.c',
+  'setup.c',
   'supervision.c',
   dependencies: [config, control, web, libsystemd],
   install: true,

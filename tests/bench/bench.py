@@ -6,9 +6,11 @@ import sys
 from footprint import footprint
 from measure import CLIENT_CORE
 from polling import lines
+from security import tls
 from serving import reads, stalls
 
-BENCHMARKS = {benchmark.__name__: benchmark for benchmark in (reads, stalls, lines, footprint)}
+BENCHMARKS = {benchmark.__name__: benchmark
+              for benchmark in (reads, stalls, lines, footprint, tls)}
 
 if not set(sys.argv[1:]) <= set(BENCHMARKS):
     sys.exit(f"Usage: scripts/bench [{'|'.join(BENCHMARKS)}]...")

@@ -1,6 +1,7 @@
 /*
- * load PORT CLIENTS DEPTH MILLISECONDS PAUSE_US: each client on loopback sends DEPTH reads of 100
- * registers at once, waits for the replies, and repeats. Any reply but a good one ends the run.
+ * load PORT CLIENTS DEPTH MILLISECONDS PAUSE_US [CERTIFICATE KEY]: each client on loopback sends
+ * DEPTH reads of 100 registers at once, waits for the replies, and repeats. Any reply but a good
+ * one ends the run. With a certificate, the clients speak TLS.
  */
 #include <arpa/inet.h>
 #include <netinet/tcp.h>
@@ -10,6 +11,9 @@
 #include <sys/epoll.h>
 #include <time.h>
 #include <unistd.h>
+#ifdef WITH_TLS
+#include <openssl/ssl.h>
+#endif
 
 #define REQUEST_SIZE 12
 #define REPLY_SIZE 209
@@ -19,6 +23,7 @@
 
 struct client {
     int fd;
+    struct ssl_st *tls; /* or NULL */
     size_t received;
     double sent_at;
 };
@@ -43,18 +48,54 @@ static void require(int condition, const char *what)
     }
 }
 
+static void start_tls(struct client *client, const char *certificate, const char *key)
+{
+#ifdef WITH_TLS
+    static SSL_CTX *context;
+    if (!context) {
+        context = SSL_CTX_new(TLS_client_method());
+        require(context && SSL_CTX_use_certificate_chain_file(context, certificate) == 1 &&
+                    SSL_CTX_use_PrivateKey_file(context, key, SSL_FILETYPE_PEM) == 1,
+                "loading the certificate");
+    }
+    client->tls = SSL_new(context);
+    SSL_set_fd(client->tls, client->fd);
+    require(SSL_connect(client->tls) == 1, "the handshake");
+#else
+    require(!client && !certificate && !key, "TLS in a build without OpenSSL");
+#endif
+}
+
+static ssize_t put(const struct client *client, const void *bytes, size_t length)
+{
+#ifdef WITH_TLS
+    if (client->tls)
+        return SSL_write(client->tls, bytes, (int)length);
+#endif
+    return send(client->fd, bytes, length, MSG_NOSIGNAL);
+}
+
+static ssize_t get(const struct client *client, void *bytes, size_t room)
+{
+#ifdef WITH_TLS
+    if (client->tls)
+        return SSL_read(client->tls, bytes, (int)room);
+#endif
+    return recv(client->fd, bytes, room, 0);
+}
+
 static void ask(struct client *client)
 {
     client->received = 0;
     client->sent_at = now_us();
-    require(send(client->fd, requests, depth * REQUEST_SIZE, MSG_NOSIGNAL) > 0, "sending");
+    require(put(client, requests, depth * REQUEST_SIZE) > 0, "sending");
 }
 
 /* Whether the batch is complete. */
 static int receive(struct client *client)
 {
     static unsigned char bytes[DEPTH_MAX * REPLY_SIZE];
-    ssize_t length = recv(client->fd, bytes, sizeof bytes, 0);
+    ssize_t length = get(client, bytes, sizeof bytes);
     require(length > 0, "receiving");
     size_t function_at = (REPLY_SIZE + 7 - client->received % REPLY_SIZE) % REPLY_SIZE;
     for (; function_at < (size_t)length; function_at += REPLY_SIZE)
@@ -63,12 +104,14 @@ static int receive(struct client *client)
     return client->received == depth * REPLY_SIZE;
 }
 
-static void connect_client(struct client *client, long port, int epoll)
+static void connect_client(struct client *client, long port, int epoll, char **files)
 {
     struct sockaddr_in address = {AF_INET, htons((uint16_t)port), {htonl(INADDR_LOOPBACK)}};
     client->fd = socket(AF_INET, SOCK_STREAM, 0);
     setsockopt(client->fd, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int));
     require(connect(client->fd, (struct sockaddr *)&address, sizeof address) == 0, "connecting");
+    if (files[0])
+        start_tls(client, files[0], files[1]);
     epoll_ctl(epoll, EPOLL_CTL_ADD, client->fd,
               &(struct epoll_event){.events = EPOLLIN, .data.ptr = client});
     /* So that the time of accepting stays out of the measurement. */
@@ -84,7 +127,7 @@ static int compare(const void *a, const void *b)
 
 int main(int argc, char **argv)
 {
-    require(argc == 6, "reading the arguments");
+    require(argc == 6 || argc == 8, "reading the arguments");
     long count = strtol(argv[2], NULL, 10);
     useconds_t pause = (useconds_t)strtoul(argv[5], NULL, 10);
     depth = strtoul(argv[3], NULL, 10);
@@ -95,7 +138,7 @@ int main(int argc, char **argv)
                REQUEST_SIZE);
     int epoll = epoll_create1(0);
     for (long i = 0; i < count; i++)
-        connect_client(&clients[i], strtol(argv[1], NULL, 10), epoll);
+        connect_client(&clients[i], strtol(argv[1], NULL, 10), epoll, argv + 6);
 
     double start = now_us();
     double end = start + 1000 * strtod(argv[4], NULL);

@@ -145,10 +145,10 @@ def test_every_configuration_key_is_in_the_manual(install, folder):
     drivers = re.search("the drivers are (.*)",
                         errors({"devices": [{"driver": "q" * 30}]}))[1].split(", ")
     lists = re.findall("which takes (.*)", errors({
-        **odd, "server": odd, "control": odd, "http": odd, "lines": [odd],
+        **odd, "server": {**odd, "tls": odd}, "control": odd, "http": odd, "lines": [odd],
         "devices": [odd, {"driver": "generic", "options": {"columns": odd}},
                     *({"driver": driver, "options": odd} for driver in drivers)]}))
-    assert len(lists) == 7 + len(drivers)
+    assert len(lists) == 8 + len(drivers)
     keys = set(", ".join(lists + drivers).split(", ")) - {"none"}
     source = install.find(PAGES["mbgate.conf"]).read_text()
     described = " ".join(re.findall(r"(?m)^\.(?:It Ic|Ic|Ss) (.*)", source)).split()

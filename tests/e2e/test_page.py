@@ -8,6 +8,7 @@ import pytest
 from admin import MARKUP, start, start_hostile
 from browser import Browser
 from gateway import wait_until
+from pki import Site
 
 COLOURED = """return [...document.querySelectorAll("body *")].filter(e => e.checkVisibility())
     .flatMap(e => ["color", "backgroundColor", "borderLeftColor"].map(p => getComputedStyle(e)[p]))
@@ -105,3 +106,15 @@ def test_hostile_text_stays_text_and_wide_numbers_are_exact(make_rig, page):
     photograph(page, "hostile")
     page.get(admin.url + "#/nobody")
     wait_for_text(page, "h1", "No device has this name")
+
+
+def test_clients_over_tls_and_a_certificate_that_runs_out(make_rig, folder, page):
+    rig = make_rig("heater")
+    site = Site(rig.config, folder, days=(-1, 20))
+    admin, _, _ = start(rig)
+    with site.connect(site.authority.issue(MARKUP, "<b>Viewer")):
+        page.get(admin.url)
+        wait_for_text(page, ".clients td", "<b>Viewer")
+        assert any(text.startswith(r"CN=\<img src=x") for text in page.texts(".clients td"))
+        wait_for_text(page, ".troubles", "server.tls.certificate expires on")
+        photograph(page, "tls")

@@ -6,6 +6,9 @@ fuzz_targets = {
   'config': ['config.c', [], [config, tag_list]],
   'point_list': ['point_list.c', [], point_list],
 }
+if openssl.found()
+  fuzz_targets += {'role': ['role.c', [], [tls, openssl]]}
+endif
 
 # scripts/fuzz sets up a build for libFuzzer. Any other build compiles the targets without linking.
 with_fuzzer = get_option('c_args').contains('-fsanitize=fuzzer-no-link')

@@ -1,11 +1,12 @@
-/* The Modbus/TCP listener and its clients. */
+/* The Modbus/TCP listeners, plain and TLS, and their clients. */
 #pragma once
 
 #include <mbgate/listeners/listeners.h>
 #include <mbgate/plant/plant.h>
+#include <mbgate/tls/channel.h>
 
 struct server_status {
-    size_t clients;
+    size_t clients, handshakes;
     uint64_t accepted, refused, evicted;
     uint64_t requests, exceptions;
 };
@@ -13,6 +14,7 @@ struct server_status {
 struct client_status {
     const char *address;
     unsigned port;
+    const struct identity *identity; /* NULL on the plain port */
     bool may_write;
     usec_t connected_for, idle_for;
     uint64_t requests;
@@ -21,8 +23,13 @@ struct client_status {
 struct server *server_create(struct event_base *base, struct plant *plant);
 void server_destroy(struct server *server);
 struct listeners *server_listeners(struct server *server);
-/* Must follow each plant_apply(). New access rules bind the connections that exist. */
-void server_refresh(struct server *server);
+struct listeners *server_tls_listeners(struct server *server);
+/*
+ * Must follow each plant_apply(). New access rules bind the connections that exist. `credentials`
+ * are NULL without TLS.
+ */
+void server_refresh(struct server *server, struct credentials *credentials);
+const struct credentials *server_credentials(const struct server *server);
 
 struct server_status server_status(const struct server *server);
 /* A point of block 0, as a client of the table with this unit id would read it. 0 if none would. */
@@ -30,4 +37,8 @@ value_t server_status_value(const struct server *server, unsigned unit, unsigned
                             enum type type);
 void server_each_client(const struct server *server,
                         void (*visit)(void *context, const struct client_status *client),
+                        void *context);
+/* For each file of `server.tls` that runs out, and for the first of the clients' certificates. */
+void server_each_expiry(const struct server *server,
+                        void (*visit)(void *context, const char *of, int64_t expiry),
                         void *context);

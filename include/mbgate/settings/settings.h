@@ -3,6 +3,7 @@
 
 #include <mbgate/modbus/framing.h>
 #include <mbgate/points/driver.h>
+#include <mbgate/settings/tls_settings.h>
 
 #include <netinet/in.h>
 #include <sys/socket.h>
@@ -66,10 +67,11 @@ struct endpoint_list {
 };
 
 struct settings {
-    struct endpoint_list listen, http_listen, control_socket;
+    struct endpoint_list listen, tls_listen, http_listen, control_socket;
     unsigned unit, max_clients;
     bool low_word_first, hold_stale;
     struct network_list allow_read, allow_write;
+    struct tls_settings tls; /* in use if `tls_listen` is not empty */
 
     struct line_settings *lines;
     size_t line_count;

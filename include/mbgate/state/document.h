@@ -34,7 +34,8 @@ struct section {
 
 struct client_copy {
     struct client_status status;
-    char address[CLIENT_NAME_SIZE];
+    char address[INET6_ADDRSTRLEN];
+    struct identity identity;
 };
 
 /* Unless it is the last, ask for the next with document_continue() once this one has been sent. */

@@ -1,4 +1,5 @@
 #include "sections.h"
+#include "tls_section.h"
 
 #include <mbgate/base/memory.h>
 #include <mbgate/config/config.h>
@@ -19,6 +20,7 @@ static void destroy_settings(struct settings *settings)
     free(settings->lines);
     free(settings->allow_read.networks);
     free(settings->allow_write.networks);
+    forget_tls(&settings->tls);
     free(settings);
 }
 

@@ -12,6 +12,7 @@ config = declare_dependency(
     'server_section.c',
     'sheet_options.c',
     'source.c',
+    'tls_section.c',
     dependencies: [drivers, line, point_list, libconfig],
   ),
 )

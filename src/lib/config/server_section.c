@@ -1,5 +1,6 @@
 /* The groups `server`, `control` and `http`. */
 #include "sections.h"
+#include "tls_section.h"
 
 #include <mbgate/base/memory.h>
 #include <mbgate/config/config.h>
@@ -9,6 +10,7 @@
 #include <string.h>
 
 #define HTTP_DEFAULT_PORT 8502
+#define TLS_DEFAULT_PORT 802
 #define NETWORKS_MAX 1024
 
 static bool is_wildcard(const struct endpoint *endpoint)
@@ -63,6 +65,7 @@ static void read_endpoints(struct reader *reader, unsigned default_port,
                            "65535, as in \"0.0.0.0:%u\" or \"[::1]:%u\"",
                            text, default_port, default_port);
         else if ((clash = find_clash(&settings->listen, &endpoint)) != NULL ||
+                 (clash = find_clash(&settings->tls_listen, &endpoint)) != NULL ||
                  (clash = find_clash(list, &endpoint)) != NULL)
             setting_report(reader->document, SEVERITY_ERROR, list_element(setting, i),
                            "%s clashes with the listener on %s: use another port", endpoint.text,
@@ -73,10 +76,10 @@ static void read_endpoints(struct reader *reader, unsigned default_port,
     separate_families(list);
 }
 
-static void listen_by_default(struct endpoint_list *list)
+static void listen_by_default(struct endpoint_list *list, unsigned port)
 {
-    endpoint_parse("0.0.0.0", MODBUS_TCP_DEFAULT_PORT, &list->endpoints[0]);
-    endpoint_parse("[::]", MODBUS_TCP_DEFAULT_PORT, &list->endpoints[1]);
+    endpoint_parse("0.0.0.0", port, &list->endpoints[0]);
+    endpoint_parse("[::]", port, &list->endpoints[1]);
     list->endpoints[1].optional = true;
     list->count = 2;
     separate_families(list);
@@ -146,6 +149,29 @@ static void read_http(struct reader *root, struct settings *settings)
     reader_finish(&reader);
 }
 
+static void read_ports(struct reader *server, struct settings *settings)
+{
+    const config_setting_t *plain = read_setting(server, "listen");
+    struct reader tls = reader_enter(server, "tls");
+    if (!plain)
+        listen_by_default(&settings->listen, MODBUS_TCP_DEFAULT_PORT);
+    else if (list_length(plain) > 0 || !tls.group)
+        read_endpoints(server, MODBUS_TCP_DEFAULT_PORT, settings, &settings->listen);
+    if (!tls.group)
+        return;
+    if (read_setting(&tls, "listen")) {
+        read_endpoints(&tls, TLS_DEFAULT_PORT, settings, &settings->tls_listen);
+    } else {
+        listen_by_default(&settings->tls_listen, TLS_DEFAULT_PORT);
+        for (size_t i = 0; i < settings->listen.count; i++)
+            if (find_clash(&settings->tls_listen, &settings->listen.endpoints[i]))
+                reader_error(server, "listen", "%s clashes with the default port of tls",
+                             settings->listen.endpoints[i].text);
+    }
+    read_tls(&tls, &settings->tls);
+    reader_finish(&tls);
+}
+
 void read_server(struct reader *root, struct settings *settings)
 {
     static const char *const word_orders[] = {"high-first", "low-first", NULL};
@@ -154,10 +180,7 @@ void read_server(struct reader *root, struct settings *settings)
     static const char *const loopback[] = {"127.0.0.0/8", "::1"};
 
     struct reader reader = reader_enter(root, "server");
-    if (read_setting(&reader, "listen"))
-        read_endpoints(&reader, MODBUS_TCP_DEFAULT_PORT, settings, &settings->listen);
-    else
-        listen_by_default(&settings->listen);
+    read_ports(&reader, settings);
     settings->unit = read_whole(&reader, "unit", 1, 0, UNIT_COUNT - 1);
     settings->low_word_first = read_choice(&reader, "word_order", word_orders, 0) == 1;
     settings->hold_stale = read_choice(&reader, "on_stale", stale_rules, 0) == 1;

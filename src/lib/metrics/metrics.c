@@ -86,6 +86,22 @@ static void client_exceptions(struct document *document)
     put_count(document, server_status(document->state->server).exceptions);
 }
 
+static void tls_handshakes(struct document *document)
+{
+    if (server_credentials(document->state->server))
+        put_count(document, server_status(document->state->server).handshakes);
+}
+
+static void put_expiry(void *document, const char *of, int64_t expiry)
+{
+    fprintf(begin_sample(document, "of", of), "%" PRId64 "\n", expiry);
+}
+
+static void tls_expiry(struct document *document)
+{
+    server_each_expiry(document->state->server, put_expiry, document);
+}
+
 static void line_up(struct document *document)
 {
     if (document->settings->lines[document->item].used)
@@ -197,6 +213,8 @@ const struct section metric_sections[] = {
     COUNTER(ONCE,        client_connections, "client_connections_total", "Modbus connections, by what became of them."),
     COUNTER(ONCE,        client_requests,    "client_requests_total",    "Requests from Modbus clients."),
     COUNTER(ONCE,        client_exceptions,  "client_exceptions_total",  "Requests that were answered with an exception."),
+    GAUGE(ONCE,          tls_handshakes,     "tls_handshakes",           "Unfinished TLS handshakes."),
+    GAUGE(ONCE,          tls_expiry,         "tls_expiry_timestamp_seconds", "When a file of server.tls, or the first connected client's certificate, runs out."),
     GAUGE(EACH_LINE,     line_up,            "line_up",                  "0 if the port or connection cannot be opened."),
     GAUGE(EACH_LINE,     line_load,          "line_load_ratio",          "The share of the last seconds in which the line was busy."),
     COUNTER(EACH_LINE,   line_busy,          "line_busy_seconds_total",  "Time in exchanges and the pauses after them."),

@@ -1,5 +1,6 @@
-/* Clients' sockets. A batch of reads costs one recv() and one send(), and no change to epoll. */
-#include "inlet.h"
+/* Who gets a session and keeps it, on the plain port and over TLS. */
+#include "client.h"
+#include "handshakes.h"
 #include "internal.h"
 
 #include <mbgate/base/log.h>
@@ -7,146 +8,56 @@
 #include <mbgate/server/server.h>
 #include <mbgate/settings/network.h>
 
-#include <errno.h>
-#include <event2/event.h>
-#include <netinet/tcp.h>
+#include <stdio.h>
 #include <stdlib.h>
-#include <sys/queue.h>
-#include <unistd.h>
-
-#define KEEPALIVE_IDLE_SECONDS 30
-#define KEEPALIVE_INTERVAL_SECONDS 10
-#define KEEPALIVE_PROBES 3
-#define SEND_BUFFER 65536
-
-struct client {
-    TAILQ_ENTRY(client) link;
-    struct server *server;
-    struct inlet inlet;
-    unsigned port;
-    usec_t connected_at;
-    struct event *readable, *writable;
-    bool reading, writing;  /* which of them are added */
-    bool ended;             /* it has sent all that it will */
-    struct session session; /* last, for its buffers */
-};
+#include <string.h>
 
 struct server {
-    struct event_base *base;
     struct plant *plant;
     struct service *service;
-    struct listeners *listeners;
-    TAILQ_HEAD(, client) clients;
+    struct listeners *listeners, *tls_listeners;
+    struct clients clients;
+    struct handshakes *handshakes;
+    struct credentials *credentials; /* NULL without TLS */
     struct timer lookout;
+    int64_t reminded_on; /* the day of the last warnings of expiry */
     uint64_t accepted, refused, evicted;
-    struct log_limit refusal_limit, closure_limit;
+    /* Apart, so that a crowd of strangers cannot hide what is wrong with a certificate. */
+    struct log_limit refusal_limit, certificate_limit, reminder_limit;
 };
 
-static void close_client(struct client *client)
+/* NOLINTBEGIN(bugprone-macro-parentheses): `each` is declared */
+/* The body may close the client. */
+#define EACH_CLIENT_OF(each, server) \
+    for (struct client *each = TAILQ_FIRST(&(server)->clients.all), *next; \
+         each && (next = TAILQ_NEXT(each, in_set), true); each = next)
+/* NOLINTEND(bugprone-macro-parentheses) */
+
+static usec_t server_now(const struct server *server)
 {
-    TAILQ_REMOVE(&client->server->clients, client, link);
-    session_close(&client->session);
-    event_free(client->readable);
-    event_free(client->writable);
-    close(client->inlet.fd);
-    free(client);
+    return clock_now(server->service->clock);
 }
 
-static void expel(struct client *client, const char *why)
+static int64_t wall_time(const struct server *server)
 {
-    struct server *server = client->server;
-    const char *name = client->session.client;
-    log_limited(&server->closure_limit, clock_now(server->service->clock), LOG_WARNING,
-                (struct log_subject){.client = name}, "closed the connection of %s: %s", name, why);
-    close_client(client);
+    return server->service->clock->wall(server->service->clock);
 }
 
-static void watch(struct event *event, bool *watching, bool wanted)
+/* NULL on the plain port. */
+static const struct identity *identity_of(const struct link *link)
 {
-    if (wanted && !*watching)
-        event_add(event, NULL);
-    else if (!wanted && *watching)
-        event_del(event);
-    *watching = wanted;
+    return link->channel ? channel_identity(link->channel) : NULL;
 }
 
-/* Reading stops when the input is full, so a client cannot make anything grow. */
-static void serve_client(struct client *client)
+static bool may_write(const struct settings *settings, const struct link *link)
 {
-    struct session *session = &client->session;
-    enum session_state state;
-    do {
-        state = session_work(session);
-        ssize_t sent = session->output_length ? send(client->inlet.fd, session->output,
-                                                     session->output_length, MSG_NOSIGNAL)
-                                              : 0;
-        if (sent < 0 && errno != EAGAIN && errno != EINTR) {
-            close_client(client);
-            return;
-        }
-        session_sent(session, sent > 0 ? (size_t)sent : 0);
-    } while (state == SESSION_OUTPUT_FULL && session->output_length == 0);
-
-    if (state == SESSION_BROKEN && session->output_length == 0) {
-        expel(client, "it sent an impossible MBAP length, so it does not speak Modbus/TCP");
-        return;
-    }
-    if (client->ended && state == SESSION_HUNGRY && session->output_length == 0) {
-        close_client(client);
-        return;
-    }
-    bool full = session->input_length == sizeof session->input;
-    watch(client->writable, &client->writing, session->output_length > 0);
-    watch(client->readable, &client->reading, !client->ended && !full);
-}
-
-static void on_readable(evutil_socket_t fd, short what, void *argument)
-{
-    (void)fd;
-    (void)what;
-    struct client *client = argument;
-    struct session *session = &client->session;
-    size_t room = sizeof session->input - session->input_length;
-    struct arrived arrived;
-    ssize_t length = inlet_read(&client->inlet, session->service->clock,
-                                session->input + session->input_length, room, &arrived);
-    if (length < 0) {
-        if (errno != EAGAIN && errno != EINTR)
-            close_client(client);
-        return;
-    }
-    client->ended = length == 0;
-    if (length > 0) {
-        /* A request counts from its last byte. */
-        size_t early = arrived.first < arrived.last ? (size_t)length - 1 : 0;
-        if (early)
-            session_received(session, early, arrived.first);
-        session_received(session, (size_t)length - early, arrived.last);
-    }
-    serve_client(client);
-}
-
-static void on_writable(evutil_socket_t fd, short what, void *argument)
-{
-    (void)fd;
-    (void)what;
-    serve_client(argument);
-}
-
-static void on_resumed(struct session *session)
-{
-    event_active(CONTAINER_OF(session, struct client, session)->writable, EV_WRITE, 0);
-}
-
-static void look_out(void *owner)
-{
-    struct server *server = owner;
-    usec_t now = clock_now(server->service->clock);
-    struct client *client;
-    TAILQ_FOREACH (client, &server->clients, link)
-        inlet_look(&client->inlet, now);
-    if (!TAILQ_EMPTY(&server->clients))
-        timer_arm(&server->lookout, next_lookout(now));
+    const struct identity *identity = identity_of(link);
+    if (!identity)
+        return network_list_contains(&settings->allow_write, &link->address);
+    for (size_t i = 0; i < settings->tls.write_role_count; i++)
+        if (strcmp(settings->tls.write_roles[i], identity->role) == 0)
+            return true;
+    return false;
 }
 
 /* NOLINTBEGIN(clang-analyzer-unix.Malloc): it does not see TAILQ_REMOVE change the head */
@@ -159,8 +70,8 @@ static bool goes_first(const struct session *a, const struct session *b)
 static struct client *choose_victim(const struct server *server)
 {
     struct client *victim = NULL;
-    struct client *client;
-    TAILQ_FOREACH (client, &server->clients, link) {
+    EACH_CLIENT_OF(client, server)
+    {
         if (!victim || goes_first(&client->session, &victim->session))
             victim = client;
     }
@@ -174,108 +85,196 @@ static bool make_room(struct server *server, size_t wanted, bool spare_writers)
         if (!victim || (spare_writers && victim->session.may_write))
             return false;
         server->evicted++;
-        expel(victim, "max_clients is reached, and it was idle the longest");
+        client_expel(victim, "max_clients is reached, and it was idle the longest");
     }
     return true;
 }
 
 /* NOLINTEND(clang-analyzer-unix.Malloc) */
 
-static void tune_socket(int fd)
-{
-    static const int options[][3] = {
-        {IPPROTO_TCP, TCP_NODELAY, 1},
-        {SOL_SOCKET, SO_SNDBUF, SEND_BUFFER},
-        {SOL_SOCKET, SO_KEEPALIVE, 1},
-        {IPPROTO_TCP, TCP_KEEPIDLE, KEEPALIVE_IDLE_SECONDS},
-        {IPPROTO_TCP, TCP_KEEPINTVL, KEEPALIVE_INTERVAL_SECONDS},
-        {IPPROTO_TCP, TCP_KEEPCNT, KEEPALIVE_PROBES},
-    };
-    for (size_t i = 0; i < COUNT_OF(options); i++)
-        setsockopt(fd, options[i][0], options[i][1], &options[i][2], sizeof(int));
-}
-
-static bool admit(struct server *server, const struct in6_addr *address, const char *name)
+/* Why the link may not have a session under the present settings, or NULL. */
+static const char *objection_to(const struct server *server, const struct link *link)
 {
     const struct settings *settings = plant_settings(server->plant);
-    struct log_subject subject = {.client = name};
-    usec_t now = clock_now(server->service->clock);
-    if (!network_list_contains(&settings->allow_read, address)) {
-        log_refused_reader(&server->refusal_limit, now, name);
-        return false;
+    if (!network_list_contains(&settings->allow_read, &link->address))
+        return "it is no longer in allow_read";
+    if (!link->channel) /* systemd may hold the port open all the same */
+        return settings->listen.count ? NULL : "server.listen = [ ] closes the plain port";
+    if (!server->credentials)
+        return "server.tls is gone";
+    return channel_is_trusted(link->channel, server->credentials) ? NULL
+                                                                  : channel_cause(link->channel);
+}
+
+static void review(struct server *server, struct client *client)
+{
+    const char *objection = objection_to(server, &client->link);
+    if (objection)
+        client_expel(client, objection);
+    else
+        client->session.may_write = may_write(plant_settings(server->plant), &client->link);
+}
+
+static void remind_of_client(struct server *server, const struct client *client)
+{
+    const struct identity *identity = identity_of(&client->link);
+    struct log_subject subject = {.client = client->session.client};
+    char words[EXPIRY_TEXT_SIZE];
+    if (identity && identity->role_flaw)
+        log_limited(&server->reminder_limit, server_now(server), LOG_WARNING, subject,
+                    "%s may only read: the role in its certificate %s", subject.client,
+                    identity->role_flaw);
+    if (identity && describe_expiry(identity->expiry, wall_time(server), words, sizeof words))
+        log_limited(&server->reminder_limit, server_now(server), LOG_WARNING, subject,
+                    "the certificate of %s, or its authority, %s", subject.client, words);
+}
+
+static void remind_daily(struct server *server)
+{
+    int64_t now = wall_time(server);
+    if (!server->credentials || server->reminded_on == now / DAY_SECONDS)
+        return;
+    server->reminded_on = now / DAY_SECONDS;
+    char words[EXPIRY_TEXT_SIZE];
+    for (enum tls_file file = 0; file < TLS_FILE_COUNT; file++)
+        if (describe_expiry(credentials_expiry(server->credentials, file), now, words,
+                            sizeof words))
+            log_message(LOG_WARNING, NO_SUBJECT, "server.tls.%s %s; renew it and reload",
+                        tls_file_name(file), words);
+    EACH_CLIENT_OF(client, server)
+    remind_of_client(server, client);
+}
+
+static void look_out(void *owner)
+{
+    struct server *server = owner;
+    usec_t now = server_now(server);
+    int64_t wall = wall_time(server);
+    EACH_CLIENT_OF(client, server)
+    {
+        inlet_look(&client->link.inlet, now);
+        const struct identity *identity = identity_of(&client->link);
+        if (identity && identity->expiry < wall)
+            review(server, client);
     }
-    if (!make_room(server, 1, !network_list_contains(&settings->allow_write, address))) {
-        log_limited(&server->refusal_limit, now, LOG_WARNING, subject,
-                    "refused %s: clients that may write hold all %u places; raise max_clients",
-                    name, settings->max_clients);
-        return false;
+    handshakes_look(server->handshakes, now);
+    remind_daily(server);
+    if (server->credentials || !TAILQ_EMPTY(&server->clients.all))
+        timer_arm(&server->lookout, next_lookout(now));
+}
+
+static void note_refusal(void *owner, const struct link *link, const char *cause)
+{
+    struct server *server = owner;
+    bool for_certificate = link->channel && channel_refused_certificate(link->channel);
+    server->refused++;
+    log_limited(for_certificate ? &server->certificate_limit : &server->refusal_limit,
+                server_now(server), LOG_WARNING, (struct log_subject){.client = link->name},
+                "refused %s: %s", link->name, cause);
+}
+
+/* The role goes first, where no subject can pose as one or push it off the end. */
+static void name_client(const struct link *link, char out[CLIENT_NAME_SIZE])
+{
+    const struct identity *identity = identity_of(link);
+    if (identity)
+        snprintf(out, CLIENT_NAME_SIZE, "%s (%s%s, %s)", link->name,
+                 identity->role[0] ? "role " : "no role", identity->role, identity->subject);
+    else
+        snprintf(out, CLIENT_NAME_SIZE, "%s", link->name);
+}
+
+/* Takes the link over. A reload may have come during its handshake. */
+static void admit(void *owner, struct link *link)
+{
+    struct server *server = owner;
+    const struct settings *settings = plant_settings(server->plant);
+    bool writer = may_write(settings, link);
+    const char *objection = objection_to(server, link);
+    char text[CLIENT_NAME_SIZE];
+    if (!objection && !make_room(server, 1, !writer)) {
+        snprintf(text, sizeof text, "clients that may write hold all %u places; raise max_clients",
+                 settings->max_clients);
+        objection = text;
     }
-    return true;
+    if (objection) {
+        note_refusal(server, link, objection);
+        link_close(link);
+        return;
+    }
+    if (TAILQ_EMPTY(&server->clients.all))
+        timer_arm(&server->lookout, next_lookout(server_now(server)));
+    server->accepted++;
+    name_client(link, text);
+    struct client *client = client_open(&server->clients, link, text);
+    client->session.may_write = writer;
+    remind_of_client(server, client);
+}
+
+static bool open_link(struct server *server, struct link *link, int fd, const struct sockaddr *peer)
+{
+    link_open(link, fd, peer, server_now(server));
+    if (network_list_contains(&plant_settings(server->plant)->allow_read, &link->address))
+        return true;
+    server->refused++;
+    log_refused_reader(&server->refusal_limit, server_now(server), link->name);
+    link_close(link);
+    return false;
 }
 
 static void on_accepted(struct evconnlistener *listener, evutil_socket_t fd, struct sockaddr *peer,
-                        int peer_length, void *argument)
+                        int peer_length, void *owner)
 {
     (void)listener;
     (void)peer_length;
-    struct server *server = argument;
-    struct in6_addr address = address_of(peer);
-    char name[INET6_ADDRSTRLEN];
-    address_format(&address, name);
-    if (!admit(server, &address, name)) {
-        server->refused++;
-        close(fd);
-        return;
-    }
-    server->accepted++;
-    tune_socket(fd);
+    struct link link;
+    if (open_link(owner, &link, fd, peer))
+        admit(owner, &link);
+}
 
-    struct client *client = required(malloc(sizeof *client));
-    client->server = server;
-    client->port = ntohs(((const struct sockaddr_in *)peer)->sin_port);
-    client->connected_at = clock_now(server->service->clock);
-    client->readable =
-        required(event_new(server->base, fd, EV_READ | EV_PERSIST, on_readable, client));
-    client->writable =
-        required(event_new(server->base, fd, EV_WRITE | EV_PERSIST, on_writable, client));
-    client->reading = client->writing = false;
-    client->ended = false;
-    inlet_open(&client->inlet, fd, client->connected_at);
-    if (TAILQ_EMPTY(&server->clients))
-        timer_arm(&server->lookout, next_lookout(client->connected_at));
-    session_open(&client->session, server->service, name, on_resumed);
-    client->session.address = address;
-    client->session.may_write =
-        network_list_contains(&plant_settings(server->plant)->allow_write, &address);
-    TAILQ_INSERT_TAIL(&server->clients, client, link);
-    watch(client->readable, &client->reading, true);
-    log_message(LOG_DEBUG, (struct log_subject){.client = name}, "%s has connected", name);
+static void on_accepted_for_tls(struct evconnlistener *listener, evutil_socket_t fd,
+                                struct sockaddr *peer, int peer_length, void *owner)
+{
+    (void)listener;
+    (void)peer_length;
+    struct server *server = owner;
+    struct link link;
+    if (open_link(server, &link, fd, peer))
+        handshakes_add(server->handshakes, &link);
 }
 
 struct server *server_create(struct event_base *base, struct plant *plant)
 {
     static const struct listener_hooks hooks = {.accepted = on_accepted};
+    static const struct listener_hooks tls_hooks = {.accepted = on_accepted_for_tls};
+    static const struct handshake_hooks handshake_hooks = {admit, note_refusal};
     struct server *server = allocate(1, sizeof *server);
-    server->base = base;
     server->plant = plant;
-    TAILQ_INIT(&server->clients);
     server->service = service_create(plant);
+    server->clients =
+        (struct clients){base, server->service, .closure_limit = LOG_LIMIT(5, MINUTE)};
+    TAILQ_INIT(&server->clients.all);
     server->listeners = listeners_create(base, &hooks, server);
+    server->tls_listeners = listeners_create(base, &tls_hooks, server);
+    server->handshakes = handshakes_create(base, server->service->clock, &handshake_hooks, server);
     timer_init(&server->lookout, server->service->clock, look_out, server);
-    server->refusal_limit = server->closure_limit = LOG_LIMIT(5, MINUTE);
+    server->refusal_limit = server->certificate_limit = LOG_LIMIT(5, MINUTE);
+    server->reminder_limit = LOG_LIMIT(20, 60 * MINUTE);
     return server;
 }
 
 void server_destroy(struct server *server)
 {
-    for (struct client *client = TAILQ_FIRST(&server->clients), *next; client; client = next) {
-        next = TAILQ_NEXT(client, link);
-        /* The answers to writes that the stop cut short. */
-        send(client->inlet.fd, client->session.output, client->session.output_length, MSG_NOSIGNAL);
-        close_client(client);
+    EACH_CLIENT_OF(client, server)
+    {
+        link_send(&client->link, &client->session); /* the answers to writes that were cut short */
+        client_close(client);
     }
     timer_cancel(&server->lookout);
+    handshakes_destroy(server->handshakes);
+    credentials_release(server->credentials);
     listeners_destroy(server->listeners);
+    listeners_destroy(server->tls_listeners);
     service_destroy(server->service);
     free(server);
 }
@@ -285,30 +284,57 @@ struct listeners *server_listeners(struct server *server)
     return server->listeners;
 }
 
-void server_refresh(struct server *server)
+struct listeners *server_tls_listeners(struct server *server)
 {
-    const struct settings *settings = plant_settings(server->plant);
+    return server->tls_listeners;
+}
+
+const struct credentials *server_credentials(const struct server *server)
+{
+    return server->credentials;
+}
+
+void server_refresh(struct server *server, struct credentials *credentials)
+{
     service_refresh(server->service);
-    for (struct client *client = TAILQ_FIRST(&server->clients), *next; client; client = next) {
-        next = TAILQ_NEXT(client, link);
-        client->session.may_write =
-            network_list_contains(&settings->allow_write, &client->session.address);
-        if (!network_list_contains(&settings->allow_read, &client->session.address))
-            expel(client, "it is no longer in allow_read");
-    }
+    credentials_release(server->credentials);
+    server->credentials = credentials ? credentials_hold(credentials) : NULL;
+    handshakes_use(server->handshakes, credentials);
+    server->reminded_on = wall_time(server) / DAY_SECONDS; /* the loading has warned */
+    EACH_CLIENT_OF(client, server)
+    review(server, client);
     make_room(server, 0, false);
+    look_out(server);
 }
 
 struct server_status server_status(const struct server *server)
 {
     return (struct server_status){
         .clients = server->service->clients,
+        .handshakes = handshakes_count(server->handshakes),
         .accepted = server->accepted,
         .refused = server->refused,
         .evicted = server->evicted,
         .requests = server->service->requests,
         .exceptions = server->service->exceptions,
     };
+}
+
+void server_each_expiry(const struct server *server,
+                        void (*visit)(void *context, const char *of, int64_t expiry), void *context)
+{
+    for (enum tls_file file = 0; server->credentials && file < TLS_FILE_COUNT; file++)
+        if (credentials_expiry(server->credentials, file) != NO_EXPIRY)
+            visit(context, tls_file_name(file), credentials_expiry(server->credentials, file));
+    int64_t first = NO_EXPIRY;
+    EACH_CLIENT_OF(client, server)
+    {
+        const struct identity *identity = identity_of(&client->link);
+        if (identity && identity->expiry < first)
+            first = identity->expiry;
+    }
+    if (first != NO_EXPIRY)
+        visit(context, "client", first);
 }
 
 value_t server_status_value(const struct server *server, unsigned unit, unsigned address,
@@ -326,12 +352,13 @@ void server_each_client(const struct server *server,
                         void (*visit)(void *context, const struct client_status *client),
                         void *context)
 {
-    usec_t now = clock_now(server->service->clock);
-    const struct client *client;
-    TAILQ_FOREACH (client, &server->clients, link) {
+    usec_t now = server_now(server);
+    EACH_CLIENT_OF(client, server)
+    {
         visit(context, &(struct client_status){
-                           .address = client->session.client,
-                           .port = client->port,
+                           .address = client->link.name,
+                           .port = client->link.port,
+                           .identity = identity_of(&client->link),
                            .may_write = client->session.may_write,
                            .connected_for = now - client->connected_at,
                            .idle_for = now - client->session.received_at,

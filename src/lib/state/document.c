@@ -84,6 +84,10 @@ static void copy_client(void *context, const struct client_status *client)
     copy->status = *client;
     text_copy(copy->address, sizeof copy->address, client->address);
     copy->status.address = copy->address;
+    if (client->identity) {
+        copy->identity = *client->identity;
+        copy->status.identity = &copy->identity;
+    }
 }
 
 static void begin_section(struct document *document)

@@ -15,6 +15,17 @@ static void emit_errors(struct emitter *json, const uint64_t *results)
     emit_close(json, '}');
 }
 
+static void emit_expiry(void *json, const char *of, int64_t expiry)
+{
+    char words[EXPIRY_TEXT_SIZE];
+    emit_open(json, NULL, '{');
+    emit_text(json, "of", of);
+    emit_count(json, "expires", expiry > 0 ? expiry : 0);
+    emit_text(json, "warning",
+              describe_expiry(expiry, time(NULL), words, sizeof words) ? words : NULL);
+    emit_close(json, '}');
+}
+
 static void write_gateway(struct document *document)
 {
     struct emitter *json = &document->json;
@@ -32,6 +43,12 @@ static void write_gateway(struct document *document)
     emit_count(json, "evicted", server.evicted);
     emit_count(json, "requests", server.requests);
     emit_count(json, "exceptions", server.exceptions);
+    if (server_credentials(document->state->server)) {
+        emit_count(json, "handshakes", server.handshakes);
+        emit_open(json, "expiries", '[');
+        server_each_expiry(document->state->server, emit_expiry, json);
+        emit_close(json, ']');
+    }
     emit_close(json, '}');
 }
 
@@ -147,6 +164,11 @@ static void write_client(struct document *document)
     emit_open(json, NULL, '{');
     emit_text(json, "address", client->address);
     emit_count(json, "port", client->port);
+    if (client->identity) {
+        emit_text(json, "subject", client->identity->subject);
+        emit_text(json, "role", client->identity->role);
+        emit_count(json, "expires", client->identity->expiry);
+    }
     emit_flag(json, "may_write", client->may_write);
     emit_seconds(json, "connected_for", client->connected_for);
     emit_seconds(json, "idle_for", client->idle_for);

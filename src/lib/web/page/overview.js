@@ -65,11 +65,24 @@ function lines(status, lost) {
   ], status.lines);
 }
 
+const CERTIFICATE_COLUMNS = [
+  ["Certificate", "subject", (client) => client.subject || "none: plain port"],
+  ["Role", "subject", (client) => client.role || "–"],
+];
+
+const expiries = ({ server }) => (server.expiries || []).filter(({ warning }) => warning)
+  .map(({ of, warning }) => ({
+    kind: "warning",
+    word: "warning",
+    text: `${of === "client" ? "A client's certificate" : `server.tls.${of}`} ${warning}`,
+  }));
+
 function clients(status) {
   const more = status.clients.length - CLIENTS_SHOWN;
   if (!status.clients.length) return h("p.quiet", "No Modbus client is connected.");
   return [table("clients", [
     ["Address", "name", (client) => client.address],
+    ...(status.server.expiries ? CERTIFICATE_COLUMNS : []),
     ["May", null, (client) => (client.may_write ? "read and write" : "read")],
     ["Connected for", "wide", (client) => duration(client.connected_for)],
     ["Idle for", null, (client) => duration(client.idle_for)],
@@ -86,7 +99,7 @@ export const overview = {
 
   summary: (status, lost) => [
     h("h1", headline(status, lost)),
-    troubleList(status.devices.flatMap(troubles), true),
+    troubleList([...status.devices.flatMap(troubles), ...expiries(status)], true),
   ],
 
   details: (status, lost, words) => [

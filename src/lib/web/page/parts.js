@@ -123,7 +123,7 @@ export function troubleList(found, withNames) {
   found.sort((a, b) => order.indexOf(a.kind) - order.indexOf(b.kind));
   return found.length > 0 && h("ul.troubles", found.map(({ device, kind, word, text }) =>
     h("li", { class: kind }, badge(kind, word),
-      withNames && h("a", { href: deviceLink(device) }, device.name), h("span.text", text))));
+      withNames && device && h("a", { href: deviceLink(device) }, device.name), h("span.text", text))));
 }
 
 // A column is [heading, class, cell(row)].

@@ -1,0 +1,45 @@
+/* A client's connection as a stream of dated bytes, with or without TLS. */
+#pragma once
+
+#include "inlet.h"
+
+#include <mbgate/server/service.h>
+#include <mbgate/tls/channel.h>
+
+struct link {
+    struct inlet inlet;
+    struct in6_addr address;
+    unsigned port;
+    char name[INET6_ADDRSTRLEN];
+
+    struct channel *channel; /* NULL on the plain port, and until a handshake begins */
+    struct arrived fed;      /* of the bytes that the channel got last */
+    /*
+     * A client such as stunnel keeps its first request back until the handshake ends. So whatever
+     * comes before `held_until` is older by the time for which we held the handshake up.
+     */
+    usec_t held_for, held_until;
+};
+
+enum link_state {
+    LINK_OPEN,
+    LINK_ENDED, /* the client has sent all that it will */
+    LINK_LOST,
+};
+
+void link_open(struct link *link, int fd, const struct sockaddr *peer, usec_t now);
+void link_close(struct link *link);
+
+/* One step. `credentials` serve from the first. */
+enum channel_result link_shake_hands(struct link *link, const struct clock *clock,
+                                     struct credentials *credentials);
+
+/* Adds to the session's input, which must have room. */
+enum link_state link_receive(struct link *link, const struct clock *clock, struct session *session);
+/* Whether there is more to receive although the socket may not be readable. */
+static inline bool link_has_input(const struct link *link)
+{
+    return link->channel && channel_has_input(link->channel);
+}
+/* Takes from the session's output as much as can go now. False if the connection is lost. */
+bool link_send(struct link *link, struct session *session);

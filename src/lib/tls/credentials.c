@@ -1,0 +1,235 @@
+/* From the files of `server.tls` to an OpenSSL context. */
+#include "internal.h"
+
+#include <mbgate/base/memory.h>
+#include <mbgate/base/text_file.h>
+
+#include <openssl/err.h>
+#include <openssl/x509v3.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+struct loader {
+    struct credentials *credentials;
+    struct report *report;
+    STACK_OF(X509) * authorities;
+    enum tls_file kind; /* of the file that is being loaded */
+    const struct named_file *file;
+};
+
+/* The words follow the file's name. */
+__attribute__((format(printf, 3, 4))) static void
+complain(const struct loader *loader, enum severity severity, const char *format, ...)
+{
+    char words[400];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(words, sizeof words, format, arguments);
+    va_end(arguments);
+    report_add(loader->report, severity, loader->file->named_in, loader->file->line, "%s: %s %s",
+               tls_file_name(loader->kind), loader->file->path, words);
+}
+
+/* In place of OpenSSL's own, which would wait at the terminal. */
+/* NOLINTNEXTLINE(readability-non-const-parameter): the type is OpenSSL's */
+static int refuse_passphrase(char *buffer, int size, int writing, void *asked)
+{
+    (void)buffer;
+    (void)size;
+    (void)writing;
+    if (asked)
+        *(bool *)asked = true;
+    return -1;
+}
+
+/* After the last read. A file that was caught half written must not pass for a shorter one. */
+static bool was_read_whole(const struct loader *loader, int count, const char *what)
+{
+    bool at_end = ERR_GET_REASON(ERR_peek_last_error()) == PEM_R_NO_START_LINE;
+    const char *cause = error_text(take_error());
+    if (!at_end)
+        complain(loader, SEVERITY_ERROR, "has a damaged %s: %s", what, cause);
+    else if (count == 0)
+        complain(loader, SEVERITY_ERROR, "holds no %s in PEM form", what);
+    return at_end && count > 0;
+}
+
+/* NULL, and reported, unless there is at least one. */
+static STACK_OF(X509) * read_certificates(const struct loader *loader, BIO *pem)
+{
+    STACK_OF(X509) *all = required(sk_X509_new_null());
+    for (X509 *one; (one = PEM_read_bio_X509_AUX(pem, NULL, refuse_passphrase, NULL)) != NULL;)
+        sk_X509_push(all, one);
+    if (!was_read_whole(loader, sk_X509_num(all), "certificate")) {
+        sk_X509_pop_free(all, X509_free);
+        return NULL;
+    }
+    loader->credentials->expiry[loader->kind] = first_expiry(all);
+    for (int i = 0; i < sk_X509_num(all); i++)
+        if (X509_cmp_current_time(X509_get0_notBefore(sk_X509_value(all, i))) > 0)
+            complain(loader, SEVERITY_WARNING, "is not valid yet; is this machine's clock right?");
+    return all;
+}
+
+static void load_certificate(struct loader *loader, BIO *pem)
+{
+    SSL_CTX *context = loader->credentials->context;
+    STACK_OF(X509) *chain = read_certificates(loader, pem);
+    if (!chain)
+        return;
+    X509 *own = sk_X509_shift(chain);
+    if (!SSL_CTX_use_certificate(context, own) ||
+        (sk_X509_num(chain) > 0 && !SSL_CTX_set1_chain(context, chain)))
+        complain(loader, SEVERITY_ERROR, "cannot be used: %s", error_text(take_error()));
+    else if (X509_check_purpose(own, X509_PURPOSE_SSL_SERVER, 0) != 1)
+        complain(loader, SEVERITY_WARNING, "is not meant for a server, so clients may refuse it");
+    X509_free(own);
+    sk_X509_pop_free(chain, X509_free);
+}
+
+static void load_key(struct loader *loader, BIO *pem)
+{
+    SSL_CTX *context = loader->credentials->context;
+    const X509 *certificate = SSL_CTX_get0_certificate(context);
+    bool encrypted = false;
+    EVP_PKEY *key = PEM_read_bio_PrivateKey(pem, NULL, refuse_passphrase, &encrypted);
+    struct stat file;
+    if (!key)
+        complain(loader, SEVERITY_ERROR, "%s",
+                 encrypted ? "needs a passphrase, which a service cannot type; remove it with "
+                             "openssl pkey"
+                           : "holds no private key in PEM form");
+    else if (certificate && !X509_check_private_key(certificate, key))
+        complain(loader, SEVERITY_ERROR, "does not match the certificate");
+    else if (!SSL_CTX_use_PrivateKey(context, key))
+        complain(loader, SEVERITY_ERROR, "cannot be used: %s", error_text(take_error()));
+    else if (stat(loader->file->path, &file) == 0 && (file.st_mode & S_IROTH))
+        complain(loader, SEVERITY_WARNING, "can be read by every user; give it mode 640");
+    EVP_PKEY_free(key);
+}
+
+static void load_authorities(struct loader *loader, BIO *pem)
+{
+    SSL_CTX *context = loader->credentials->context;
+    loader->authorities = read_certificates(loader, pem);
+    for (int i = 0; i < sk_X509_num(loader->authorities); i++) {
+        X509 *authority = sk_X509_value(loader->authorities, i);
+        char subject[SUBJECT_SIZE];
+        read_subject(authority, subject);
+        if (!X509_check_ca(authority))
+            complain(loader, SEVERITY_ERROR, "holds %s, which is not an authority", subject);
+        else if (!X509_STORE_add_cert(SSL_CTX_get_cert_store(context), authority) ||
+                 !SSL_CTX_add_client_CA(context, authority))
+            complain(loader, SEVERITY_ERROR, "cannot be used: %s", error_text(take_error()));
+    }
+}
+
+static bool is_signed_by_any(X509_CRL *list, const STACK_OF(X509) * authorities)
+{
+    for (int i = 0; i < sk_X509_num(authorities); i++) {
+        const X509 *authority = sk_X509_value(authorities, i);
+        if (X509_NAME_cmp(X509_CRL_get_issuer(list), X509_get_subject_name(authority)) == 0 &&
+            X509_CRL_verify(list, X509_get0_pubkey(authority)) == 1)
+            return true;
+    }
+    return false;
+}
+
+static void load_revocations(struct loader *loader, BIO *pem)
+{
+    STACK_OF(X509_CRL) *lists = loader->credentials->revocations;
+    int64_t *expiry = &loader->credentials->expiry[TLS_CRL];
+    for (X509_CRL *one; (one = PEM_read_bio_X509_CRL(pem, NULL, refuse_passphrase, NULL)) != NULL;)
+        sk_X509_CRL_push(lists, one);
+    if (!was_read_whole(loader, sk_X509_CRL_num(lists), "revocation list") || !loader->authorities)
+        return;
+    for (int i = 0; i < sk_X509_CRL_num(lists); i++) {
+        X509_CRL *list = sk_X509_CRL_value(lists, i);
+        int64_t next_update = unix_time_of(X509_CRL_get0_nextUpdate(list));
+        *expiry = next_update < *expiry ? next_update : *expiry;
+        if (!is_signed_by_any(list, loader->authorities))
+            complain(loader, SEVERITY_ERROR, "has a list that no authority in client_ca signed");
+    }
+}
+
+static void load_file(struct loader *loader)
+{
+    static void (*const loaders[TLS_FILE_COUNT])(struct loader *, BIO *) = {
+        [TLS_CERTIFICATE] = load_certificate,
+        [TLS_KEY] = load_key,
+        [TLS_CLIENT_CA] = load_authorities,
+        [TLS_CRL] = load_revocations,
+    };
+    struct text_file file;
+    const char *problem = text_file_read(loader->file->path, &file);
+    if (problem) {
+        complain(loader, SEVERITY_ERROR, "%s%s", problem,
+                 access(loader->file->path, R_OK) == 0 ? "; it must be in PEM form" : "");
+        return;
+    }
+    SHA256((const uint8_t *)file.text, file.length, loader->credentials->digests[loader->kind]);
+    BIO *pem = required(BIO_new_mem_buf(file.text, (int)file.length));
+    loaders[loader->kind](loader, pem);
+    BIO_free(pem);
+    ERR_clear_error();
+    explicit_bzero(file.text, file.length);
+    free(file.text);
+
+    /* Only a warning: a start that failed for it would take the plain port and the polls too. */
+    char words[EXPIRY_TEXT_SIZE];
+    if (describe_expiry(loader->credentials->expiry[loader->kind], time(NULL), words, sizeof words))
+        complain(loader, SEVERITY_WARNING, "%s", words);
+}
+
+struct credentials *credentials_load(const struct tls_settings *settings, struct report *report)
+{
+    SSL_CTX *context = context_create();
+    if (!context) {
+        const struct named_file *file = &settings->files[TLS_CERTIFICATE];
+        report_add(report, SEVERITY_ERROR, file->named_in, file->line,
+                   "OpenSSL cannot be set up: %s", error_text(take_error()));
+        return NULL;
+    }
+    struct credentials *credentials = allocate(1, sizeof *credentials);
+    *credentials = (struct credentials){1, context, required(sk_X509_CRL_new_null())};
+    struct loader loader = {credentials, report};
+    size_t errors = report->errors;
+    for (; loader.kind < TLS_FILE_COUNT; loader.kind++) {
+        credentials->expiry[loader.kind] = NO_EXPIRY;
+        loader.file = &settings->files[loader.kind];
+        if (loader.file->path)
+            load_file(&loader);
+    }
+    sk_X509_pop_free(loader.authorities, X509_free);
+    if (report->errors == errors)
+        return credentials;
+    credentials_release(credentials);
+    return NULL;
+}
+
+struct credentials *credentials_hold(struct credentials *credentials)
+{
+    credentials->holders++;
+    return credentials;
+}
+
+void credentials_release(struct credentials *credentials)
+{
+    if (!credentials || --credentials->holders > 0)
+        return;
+    SSL_CTX_free(credentials->context);
+    sk_X509_CRL_pop_free(credentials->revocations, X509_CRL_free);
+    free(credentials);
+}
+
+bool credentials_share(const struct credentials *a, const struct credentials *b, enum tls_file file)
+{
+    return memcmp(a->digests[file], b->digests[file], sizeof a->digests[file]) == 0;
+}
+
+int64_t credentials_expiry(const struct credentials *credentials, enum tls_file file)
+{
+    return credentials->expiry[file];
+}
