@@ -4,6 +4,7 @@ import re
 
 import pytest
 
+import security_page as page
 from gateway import wait_until
 from service import ADAPTER, ALL_ANSWERING, CONFIG_PATH, PLANT
 
@@ -138,6 +139,44 @@ def test_reload_works_without_a_control_socket(machine, plant):
     plant.configure(PLANT)
     machine.run("systemctl reload mbgated")
     machine.wait_for("test -S /run/mbgate/control")
+
+
+def test_the_security_page_works_under_the_sandbox(machine, plant, sim):
+    def follow(commands):
+        return machine.run("cd /root\n" + commands.replace("sudo ", ""))
+
+    def check_fails_with(reason):
+        status, output = machine.attempt("mbgated --check")
+        return status == 78 and reason in output
+
+    follow(page.MAKE + page.INSTALL)
+    plant.configure(PLANT + page.SERVER.replace('"gateway.key"', '"/root/gateway.key"'))
+    assert check_fails_with("its sandbox hides /root/")
+    plant.configure(PLANT + page.SERVER)
+    machine.run("chmod 600 /etc/mbgate/gateway.key")
+    assert check_fails_with("the service cannot read /etc/mbgate/gateway.key")
+    assert machine.attempt("systemctl reload mbgated")[0] != 0
+    follow(page.INSTALL + "mbgated --check; systemctl reload mbgated")
+    assert machine.attempt(plant.read_command(CHECK_ADDRESS))[0] != 0
+
+    machine.write("/root/stunnel.conf", "foreground = yes\n" + page.STUNNEL)
+    machine.run("systemd-run --unit=proxy --working-directory=/root stunnel stunnel.conf")
+    machine.wait_for(f"{page.READ.strip()} | grep {CHECK_VALUE}")
+    machine.run("systemctl restart mbgated")
+    plant.wait_for("StatusText", ALL_ANSWERING)
+    plant.may_write = True
+    mark = sim.mark()
+    machine.run("mbpoll -0 -o 10 -p 1502 -t 4:float -B -r 1010 127.0.0.1 70")
+    assert len(sim.writes("heater", mark)) == 1
+    [entry] = plant.journal("MBGATE_CLIENT=127.0.0.1 MBGATE_DEVICE=heater")
+    assert "(role Operator, CN=scada)" in entry["MESSAGE"]
+
+    follow(page.REVOKE)
+    plant.configure(PLANT + page.SERVER.replace("write_roles", page.CRL + " write_roles"))
+    machine.run("systemctl reload mbgated")
+    assert machine.attempt(page.READ)[0] != 0
+    wait_until(lambda: "it is revoked" in plant.messages(), "the refusal")
+    machine.run("systemctl stop proxy; cd /etc/mbgate; rm gateway.* plant-ca.pem plant.crl")
 
 
 def test_the_watchdog_restarts_a_frozen_gateway(machine, plant):
