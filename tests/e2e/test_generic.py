@@ -1,110 +1,20 @@
 """The generic driver, between a pymodbus client and a pymodbus server."""
 
-import asyncio
 import math
 import shutil
-import struct
-import threading
 import time
 
 import pytest
-from pymodbus.datastore import ModbusServerContext, ModbusSlaveContext, ModbusSparseDataBlock
-from pymodbus.server.async_io import ModbusTcpServer
 
-from gateway import ROOT, config_text, free_port, mbgated, outcome, wait_until
+from gateway import ROOT, config_text, mbgated, outcome, wait_until
+from listed_meter import (COILS, DISCRETE, HOLDING, ILLEGAL_ADDRESS, ILLEGAL_VALUE, INPUT,
+                          NO_ANSWER, VIEW, configuration, words)
 
-VIEW = 11
-COILS, DISCRETE, HOLDING, INPUT = 1, 2, 3, 4
-ILLEGAL_ADDRESS, ILLEGAL_VALUE, NO_ANSWER = 2, 3, 11
-
-
-def words(format, value):
-    data = struct.pack(">" + format, value)
-    return list(struct.unpack(f">{len(data) // 2}H", data))
+pytest_plugins = ["listed_meter"]
 
 
 def swap_bytes(registers):
     return [register >> 8 | register << 8 & 0xFF00 for register in registers]
-
-
-class Meter(ModbusSlaveContext):
-    """A Modbus/TCP device with 100 addresses in each table. It records what it is asked."""
-
-    def __init__(self):
-        tables = {key: ModbusSparseDataBlock([0] * 100) for key in ("co", "di", "hr", "ir")}
-        super().__init__(zero_mode=True, **tables)
-        self.requests = []
-        self.port = free_port()
-        self.loop = asyncio.new_event_loop()
-        self.thread = threading.Thread(target=self.loop.run_forever)
-        self.thread.start()
-        self.start()
-
-    def validate(self, function, address, count=1):
-        self.requests.append((function, address, count))
-        return super().validate(function, address, count)
-
-    def writes(self):
-        return [request for request in self.requests if request[0] > INPUT]
-
-    def start(self):
-        async def listen():
-            self.server = ModbusTcpServer(ModbusServerContext(self), allow_reuse_address=True,
-                                          address=("127.0.0.1", self.port))
-            self.serving = asyncio.create_task(self.server.serve_forever())
-            await self.server.serving
-        asyncio.run_coroutine_threadsafe(listen(), self.loop).result()
-
-    def stop(self):
-        async def hang_up():
-            for connection in self.server.active_connections.values():
-                connection.transport.abort()
-            self.serving.cancel()
-            await asyncio.wait(asyncio.all_tasks() - {asyncio.current_task()})
-        asyncio.run_coroutine_threadsafe(hang_up(), self.loop).result()
-
-    def close(self):
-        self.stop()
-        self.loop.call_soon_threadsafe(self.loop.stop)
-        self.thread.join()
-        self.loop.close()
-
-
-@pytest.fixture
-def meter(cleanup):
-    device = Meter()
-    cleanup.callback(device.close)
-    return device
-
-
-def configuration(port, **options):
-    return {
-        "lines": [{"name": "lan", "tcp": f"127.0.0.1:{port}"}],
-        "devices": [{"name": "m", "driver": "generic", "line": "lan", "block": 1, "unit": VIEW,
-                     "poll_ms": 50, "options": options}],
-    }
-
-
-@pytest.fixture
-def serve(folder, meter, start_gateway):
-    """serve(list, option=...) gives a gateway that has read the meter."""
-    def start(text, **options):
-        (folder / "list.csv").write_text(text, encoding="utf-8")
-        options.setdefault("table", "holding")
-        gateway = start_gateway(configuration(meter.port, points="../list.csv", **options))
-        gateway.wait_for_state("m", "online")
-        return gateway
-    return start
-
-
-@pytest.fixture
-def run(folder):
-    """run(flag, option=...) runs mbgated once, on a configuration beside list.csv."""
-    def once(flag, **options):
-        path = folder / "check.conf"
-        path.write_text(config_text(configuration(1, **{"points": "list.csv", **options})))
-        return mbgated("-c", path, flag)
-    return once
 
 
 def test_the_example_list_reads_every_kind_of_point(meter, serve):
@@ -293,18 +203,18 @@ def test_a_reload_takes_the_new_list_and_names_moved_tags(folder, meter, serve):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
-def test_encodings_give_the_same_map(folder, run, encoding):
+def test_encodings_give_the_same_map(folder, run_listed, encoding):
     text = "Name;Adresse;Faktor;Einheit\r\nKühler Süd;40001;0,1;°C\r\n"
     (folder / "list.csv").write_bytes(text.encode(encoding))
-    result = run("--map=csv", addressing="reference")
+    result = run_listed("--map=csv", addressing="reference")
     assert "m.Kühler_Süd,1,1000,401001,f32,2,r,°C,,,holding:0," in result.stdout.splitlines()
 
 
-def test_options_describe_a_foreign_list(folder, run):
+def test_options_describe_a_foreign_list(folder, run_listed):
     (folder / "list.csv").write_text("Id;Where;Kind;Gain;Formula\na;1;bool;;x\nb;2;u32;1.000\n")
-    result = run("--map=csv", table="by-access", bit_table="coil", decimal="comma",
-                 columns={"name": "Id", "address": "Where", "type": "Kind", "divisor": "Gain",
-                          "ignore": ["Formula"]})
+    result = run_listed("--map=csv", table="by-access", bit_table="coil", decimal="comma",
+                        columns={"name": "Id", "address": "Where", "type": "Kind",
+                                 "divisor": "Gain", "ignore": ["Formula"]})
     assert result.stderr == ""
     assert result.stdout.splitlines()[-2:] == ["m.a,1,1000,401001,bool,1,r,,0,1,coil:1,",
                                                "m.b,1,1002,401003,f64,4,r,,,,input:2,"]
@@ -320,9 +230,9 @@ def test_options_describe_a_foreign_list(folder, run):
     ({"max_read": 126}, "from 1 to 125"),
     ({"word_order": "little"}, "word_order is \"little\""),
 ])
-def test_mistakes_stop_the_start(folder, run, options, message):
+def test_mistakes_stop_the_start(folder, run_listed, options, message):
     (folder / "list.csv").write_text("name,address\na,40001\n")
-    result = run("--check", **options)
+    result = run_listed("--check", **options)
     assert result.returncode == 78 and message in result.stderr
 
 

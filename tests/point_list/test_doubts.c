@@ -117,7 +117,9 @@ static void columns_that_mean_something_else_change_nothing(void **state)
     };
     uint64_t plain = load(row_list("access", "rw"))->fingerprint;
     for (size_t i = 0; i < COUNT_OF(cells); i++) {
-        assert_int_equal(load(row_list(cells[i][0], cells[i][1]))->fingerprint, plain);
+        const struct point *point = point_of(cells[i][0], cells[i][1]);
+        assert_true(point->type == TYPE_U16 && point->access == ACCESS_READ_WRITE);
+        assert_false(point->alarm || point->rate || point->choices || point->power_of_ten);
         expect_doubt("is not applied");
     }
     assert_int_equal(

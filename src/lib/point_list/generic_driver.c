@@ -72,6 +72,9 @@ static uint64_t fingerprint_of(const struct driver *driver)
     mix_numbers(&hash, limits, COUNT_OF(limits));
     for (size_t i = 0; i < driver->point_count; i++)
         mix_point(&hash, &driver->points[i]);
+    /* A reload keeps an equal driver, and would go on showing a doubt that has been settled. */
+    for (const char *const *doubt = driver->doubts; *doubt; doubt++)
+        mix_text(&hash, *doubt);
     return hash ? hash : 1;
 }
 
