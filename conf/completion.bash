@@ -13,7 +13,7 @@ _mbgated() {
     elif [ "$prev" = --map ] && $split; then
         _mbgate_offer csv json markdown
     else
-        _mbgate_offer --config --check --map --verbose --version --help
+        _mbgate_offer --config --check --map --explain --verbose --version --help
     fi
 }
 

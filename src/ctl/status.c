@@ -52,6 +52,9 @@ static void add_device(json_t *table, const json_t *device)
         table_add(table, phrase_of("%s: %s (%s)", text_at(alarm, "level"), text_at(alarm, "text"),
                                    text_at(alarm, "point"))
                              .text);
+    json_t *warning;
+    json_array_foreach (json_object_get(device, "warnings"), index, warning)
+        table_add(table, json_string_value(warning));
 }
 
 static void add_client(json_t *table, const json_t *client)

@@ -5,6 +5,7 @@
 #include <mbgate/base/log.h>
 #include <mbgate/base/memory.h>
 #include <mbgate/config/config.h>
+#include <mbgate/point_list/point_list.h>
 #include <mbgate/tag_list/tag_list.h>
 
 #include <getopt.h>
@@ -14,12 +15,13 @@
 #include <sysexits.h>
 
 static const char usage[] =
-    "Usage: mbgated [-c FILE] [-v] [--check | --map[=FORMAT]]\n"
+    "Usage: mbgated [-c FILE] [-v] [--check | --map[=FORMAT] | --explain]\n"
     "Polls Modbus devices and serves their values as one Modbus/TCP endpoint.\n"
     "\n"
     "  -c, --config FILE   the configuration (default " MBGATE_CONFIG_FILE ")\n"
     "      --check         check the configuration and exit; opens no port\n"
     "      --map[=FORMAT]  print every tag as csv (default), json or markdown, and exit\n"
+    "      --explain       show how each row of the point lists was understood, and exit\n"
     "  -v, --verbose       log connections and reopened lines too\n"
     "      --version       print the version\n"
     "  -h, --help          print this help\n"
@@ -31,6 +33,7 @@ struct options {
         RUN,
         CHECK,
         MAP,
+        EXPLAIN,
         HELP,
         VERSION,
     } action;
@@ -55,13 +58,10 @@ static bool parse_format(const char *name, enum map_format *format)
 static bool parse_options(int argc, char **argv, struct options *options)
 {
     static const struct option known[] = {
-        {"config", required_argument, NULL, 'c'},
-        {"check", no_argument, NULL, CHECK},
-        {"map", optional_argument, NULL, MAP},
-        {"verbose", no_argument, NULL, 'v'},
-        {"version", no_argument, NULL, VERSION},
-        {"help", no_argument, NULL, 'h'},
-        {0},
+        {"config", required_argument, NULL, 'c'}, {"check", no_argument, NULL, CHECK},
+        {"map", optional_argument, NULL, MAP},    {"explain", no_argument, NULL, EXPLAIN},
+        {"verbose", no_argument, NULL, 'v'},      {"version", no_argument, NULL, VERSION},
+        {"help", no_argument, NULL, 'h'},         {0},
     };
     for (int option; (option = getopt_long(argc, argv, "c:vh", known, NULL)) != -1;) {
         if (option == '?' || (option == MAP && optarg && !parse_format(optarg, &options->format)))
@@ -76,6 +76,15 @@ static bool parse_options(int argc, char **argv, struct options *options)
     if (optind < argc)
         fprintf(stderr, "mbgated: unexpected argument; write -c FILE and --map=FORMAT\n");
     return optind == argc;
+}
+
+static void explain_lists(const struct settings *settings)
+{
+    bool any = false;
+    for (size_t i = 0; i < settings->device_count; i++)
+        any |= point_list_explain(stdout, settings->devices[i].name, settings->devices[i].driver);
+    if (!any)
+        puts("No device has a point list.");
 }
 
 static int inspect(const struct options *options)
@@ -93,6 +102,8 @@ static int inspect(const struct options *options)
     if (options->action == CHECK)
         printf("The configuration is valid. Lines: %zu. Devices: %zu.\n", settings->line_count,
                settings->device_count);
+    if (options->action == EXPLAIN)
+        explain_lists(settings);
     for (size_t part = 0;
          options->action == MAP && map_write_part(stdout, settings, options->format, part); part++)
         continue;

@@ -81,11 +81,11 @@ def configuration(port, **options):
 @pytest.fixture
 def serve(folder, meter, start_gateway):
     """serve(list, option=...) gives a gateway that has read the meter."""
-    def start(text, **options):
+    def start(text, state="online", **options):
         (folder / "list.csv").write_text(text, encoding="utf-8")
         options.setdefault("table", "holding")
         gateway = start_gateway(configuration(meter.port, points="../list.csv", **options))
-        gateway.wait_for_state("m", "online")
+        gateway.wait_for_state("m", state)
         return gateway
     return start
 

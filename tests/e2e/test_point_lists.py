@@ -66,7 +66,7 @@ def test_a_doubt_shows_everywhere_until_it_is_settled(administer, run_listed):
     assert gateway.log_lines("warning: column Scalefactor")
     assert doubt in admin.run("status").stdout
     assert doubt in admin.json("status")["devices"][0]["warnings"][0]
-    assert 'mbgate_device_list_warnings{device="m"} 1' in admin.fetch("metrics").text
+    assert 'mbgate_device_list_warnings{device="m"} 1' in admin.fetch("/metrics").text
 
     gateway.device("m")["options"]["columns"] = {"scale": "Scalefactor"}
     assert gateway.reload()

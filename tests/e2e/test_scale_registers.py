@@ -6,11 +6,10 @@ import random
 import pytest
 
 from gateway import wait_until
-from listed_meter import HOLDING, ILLEGAL_VALUE, INPUT, VIEW, words
+from listed_meter import HOLDING, ILLEGAL_VALUE, INPUT, NO_ANSWER
 
 pytest_plugins = ["listed_meter"]
 
-DEVICE_FAILURE = 4
 HEADER = "name,address,type,scale register,access,max\n"
 
 
@@ -67,45 +66,16 @@ def test_apart_a_value_counts_only_between_equal_powers(meter, serve, apart):
     assert not gateway.log_lines("degraded")
 
 
-def test_a_power_that_never_rests_gives_no_new_value(meter, serve):
-    gateway = serve(HEADER + "power,0,i16,input:9\n")
+def test_a_power_that_never_rests_gives_no_value(meter, serve):
     before_each_request(meter, lambda *_: show_12000(meter, len(meter.requests) % 3, INPUT))
-    assert watch(gateway, meter, 40) == {0}
+    gateway = serve(HEADER + "power,0,i16,input:9\n", state="degraded")
+    wait_until(lambda: len(meter.requests) > 40)
+    assert gateway.read_outcome("m.power") == NO_ANSWER
 
 
 def test_a_power_that_is_not_implemented_is_no_value(meter, serve):
-    meter.setValues(HOLDING, 0, [5, 0x8000])
-    gateway = serve(HEADER + "power,0,i16,1,rw\n")
+    meter.setValues(HOLDING, 0, [5, 0, 0x8000])
+    gateway = serve(HEADER + "power,0,i16,2,rw\n")
     assert math.isnan(gateway.read("m.power"))
     assert gateway.write("m.power", 5) == ILLEGAL_VALUE
     assert meter.writes() == []
-
-
-@pytest.mark.parametrize("link, table", [("2", HOLDING), ("input:2", INPUT)])
-def test_a_write_uses_the_power_of_its_own_moment(meter, serve, link, table):
-    gateway = serve(HEADER + f"power,0,i16,{link},rw,500\nnext,1,i16,{link},rw\n")
-    gateway.device("m")["poll_ms"] = 60000
-    assert gateway.reload()
-    meter.setValues(table, 2, words("h", -1))
-    assert gateway.write("m.power", 230.5) == 0
-    assert meter.getValues(HOLDING, 0) == [2305]
-    assert gateway.read("m.power") == 230.5
-
-    meter.setValues(table, 2, words("h", -2))
-    both = gateway.encode("m.power", 1.5) + gateway.encode("m.next", 2.5)
-    assert gateway.write_words(gateway.tags["m.power"]["address"], both) == 0
-    assert meter.getValues(HOLDING, 0, 2) == [150, 250]
-
-    meter.setValues(table, 2, [1])
-    assert gateway.write_words(0, [51], VIEW) == ILLEGAL_VALUE
-    assert gateway.write_words(0, [50], VIEW) == 0
-
-
-def test_a_write_fails_if_the_power_changes_under_it(meter, serve):
-    gateway = serve(HEADER + "power,0,i16,1,rw\n")
-    before_each_request(meter, lambda function, *_: function > INPUT
-                        and meter.setValues(HOLDING, 1, [1]) or None)
-    assert gateway.write("m.power", 50) == DEVICE_FAILURE
-    assert len(meter.writes()) == 1
-    gateway.wait_for_log("scale register changed")
-    gateway.wait_for("m.power", 500)

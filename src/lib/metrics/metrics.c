@@ -156,6 +156,16 @@ static void device_states(struct document *document)
         put_labelled(document, "state", device_state_name(state), state == current);
 }
 
+static void device_doubts(struct document *document)
+{
+    const char *const *doubts = device_settings(document->device)->driver->doubts;
+    size_t count = 0;
+    while (doubts && doubts[count])
+        count++;
+    if (doubts)
+        put_count(document, count);
+}
+
 static void device_alarms(struct document *document)
 {
     enum alarm_level current = device_status(document->device)->alarm;
@@ -225,6 +235,7 @@ const struct section metric_sections[] = {
     GAUGE(EACH_DEVICE,   device_up,          "device_up",                "1 if the device is online or degraded. Absent if disabled."),
     GAUGE(EACH_DEVICE,   device_states,      "device_state",             "1 for the state that the device is in."),
     GAUGE(EACH_DEVICE,   device_alarms,      "device_alarm",             "1 for the level of the device's alarm summary."),
+    GAUGE(EACH_DEVICE,   device_doubts,      "device_list_warnings",     "Ways in which the device's point list may be misread."),
     GAUGE(EACH_DEVICE,   device_reply,       "device_reply_seconds",     "The device's last reply time."),
     GAUGE(EACH_DEVICE,   device_data_age,    "device_age_seconds",       "The age of the device's oldest measurement."),
     COUNTER(EACH_DEVICE, device_requests,    "device_requests_total",    "Requests to the device, by result."),

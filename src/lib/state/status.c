@@ -100,6 +100,14 @@ static void emit_alarms(struct emitter *json, struct device *device)
     emit_close(json, ']');
 }
 
+static void emit_doubts(struct emitter *json, const struct driver *driver)
+{
+    emit_open(json, "warnings", '[');
+    for (const char *const *doubt = driver->doubts; doubt && *doubt; doubt++)
+        emit_text(json, NULL, *doubt);
+    emit_close(json, ']');
+}
+
 static void emit_device(struct emitter *json, struct device *device)
 {
     const struct device_settings *settings = device_settings(device);
@@ -117,6 +125,7 @@ static void emit_device(struct emitter *json, struct device *device)
     emit_text(json, "cause", status->state == DEVICE_DISABLED ? NULL : status->cause);
     emit_text(json, "alarm", alarm_level_name(status->alarm));
     emit_alarms(json, device);
+    emit_doubts(json, settings->driver);
     emit_seconds(json, "age", device_age(device));
     emit_seconds(json, "reply_time", status->reply_time ? status->reply_time : NEVER);
     emit_count(json, "requests", status->requests);

@@ -115,7 +115,7 @@ export function troubles(device) {
     const kind = device.state === "offline" ? "doubt" : "warning";
     found.push({ device, kind, word: device.state, text: device.cause });
   }
-  return found;
+  return found.concat(device.warnings.map((text) => ({ device, kind: "warning", word: "list", text })));
 }
 
 export function troubleList(found, withNames) {
