@@ -1,5 +1,6 @@
 #include "fixture.h"
 
+#include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -75,4 +76,19 @@ void fixture_start_generic(const char *line, const char *rows, const char *keys)
     client = client_create(world);
     for (unsigned i = 0; i < 3; i++)
         poke("m", SPACE_HOLDING, 0x300 + 2 * i, 111 * ((int)i + 1));
+}
+
+unsigned fixture_watch_generic(usec_t duration)
+{
+    unsigned complete = 0;
+    for (usec_t end = world->now + duration; world->now < end; world_run(world, 20 * MILLISECOND)) {
+        unsigned good = 0;
+        for (int i = 0; i < 3; i++) {
+            double value = client_get(client, (const char *[]){"m.a", "m.b", "m.c"}[i]);
+            assert_true(isnan(value) || value == 111 * (i + 1));
+            good += !isnan(value);
+        }
+        complete += good == 3;
+    }
+    return complete;
 }

@@ -16,6 +16,8 @@ void fixture_restart(const char *server_keys, const char *device_keys);
  * registers 0300h, 0302h and 0304h hold 111, 222 and 333.
  */
 void fixture_start_generic(const char *line, const char *rows, const char *keys);
+/* Looks often at those three as a, b and c. Returns how often all were good; none may be wrong. */
+unsigned fixture_watch_generic(usec_t duration);
 
 #define WORLD_TEST(name) cmocka_unit_test_setup_teardown(name, fixture_set_up, fixture_tear_down)
 #define assert_writes(device, expected) \

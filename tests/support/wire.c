@@ -104,6 +104,22 @@ static bool execute(struct slave *slave, const struct request *request, struct m
                           (mishap.kind == MISHAP_IGNORED && request->writes);
 }
 
+static size_t encode_reply(const struct slave *slave, struct frame *frame, uint8_t *bytes)
+{
+    const struct habits *habits = &slave->habits;
+    enum framing framing = slave->wire->settings.framing;
+    if (habits->fixes_transaction)
+        frame->transaction = habits->transaction;
+    if (habits->fixes_unit)
+        frame->unit = habits->unit;
+    size_t length = frame_encode(framing, frame, bytes);
+    if (framing != FRAMING_MBAP)
+        return length;
+    memset(bytes + length, 0, (size_t)habits->padding);
+    put_be16(bytes + 4, (unsigned)(get_be16(bytes + 4) + habits->padding + habits->miscount));
+    return length + (size_t)habits->padding;
+}
+
 static void send_reply(struct slave *slave, struct frame *frame, struct mishap mishap, usec_t start)
 {
     static const uint8_t noise[] = {0x00, 0xFF};
@@ -111,7 +127,7 @@ static void send_reply(struct slave *slave, struct frame *frame, struct mishap m
     uint8_t bytes[FRAME_MAX];
     if (mishap.kind == MISHAP_WRONG_UNIT)
         frame->unit += 100;
-    size_t length = frame_encode(wire->settings.framing, frame, bytes);
+    size_t length = encode_reply(slave, frame, bytes);
     usec_t at = usec_max(start, slave->busy_until) + model_traits(slave->model)->reply_delay +
                 (usec_t)length * line_character_time(&wire->settings);
     if (mishap.kind == MISHAP_LATE)

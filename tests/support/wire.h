@@ -31,11 +31,20 @@ struct mishap {
     int amount;
 };
 
+/* How all of a slave's replies bend the protocol. */
+struct habits {
+    bool fixes_transaction, fixes_unit;
+    uint16_t transaction;
+    uint8_t unit;
+    int padding, miscount; /* MBAP: bytes after the PDU, and the length field's error */
+};
+
 struct slave {
     char name[NAME_SIZE];
     uint8_t unit;
     struct model *model;
     struct wire *wire;
+    struct habits habits;
 
     /* Strikes `mishap_count` requests, or all while that is negative. */
     struct mishap mishap;

@@ -10,22 +10,6 @@
 /* Every read has one shape, so no probe can be told from a late reply. */
 #define SCATTERED "a,0300h,rw\nb,0302h,rw\nc,0304h,rw\n"
 
-/* Looks often. Returns how many looks found all three values; none may ever be another's. */
-static unsigned watch_values(usec_t duration)
-{
-    unsigned complete = 0;
-    for (usec_t end = world->now + duration; world->now < end; world_run(world, 20 * MILLISECOND)) {
-        unsigned good = 0;
-        for (int i = 0; i < 3; i++) {
-            double value = client_get(client, (const char *[]){"m.a", "m.b", "m.c"}[i]);
-            assert_true(isnan(value) || value == 111 * (i + 1));
-            good += !isnan(value);
-        }
-        complete += good == 3;
-    }
-    return complete;
-}
-
 static int lateness_ms[2];
 
 static struct mishap two_slow_replies(struct slave *slave, const struct request *request)
@@ -43,8 +27,8 @@ static void slow_replies_never_swap_values_where_no_probe_is_distinct(void **sta
             fixture_start_generic(SERIAL, SCATTERED, "timeout_ms=200; poll_ms=100;");
             world_run(world, SECOND);
             world_slave(world, "m")->decide = two_slow_replies;
-            watch_values(8 * SECOND);
-            assert_int_equal(watch_values(SECOND), 50);
+            fixture_watch_generic(8 * SECOND);
+            assert_int_equal(fixture_watch_generic(SECOND), 50);
         }
     }
 }
@@ -56,7 +40,7 @@ a_slave_that_is_always_late_gives_no_wrong_value_and_the_log_names_the_timeout(v
     for (int late_ms = 210; late_ms <= 590; late_ms += 20) {
         fixture_start_generic(SERIAL, SCATTERED, "timeout_ms=200;");
         stage("m", MISHAP_LATE, late_ms, -1, NULL);
-        assert_int_equal(watch_values(MINUTE), 0);
+        assert_int_equal(fixture_watch_generic(MINUTE), 0);
         assert_true(world_log_count(world, "later than timeout_ms (200) allows") > 0);
         assert_int_equal(world_log_count(world, "no reply at all"), 0);
     }
@@ -101,7 +85,7 @@ static void a_small_device_is_back_within_15_s(void **state)
     stage("m", MISHAP_DEAF, 0, -1, NULL);
     world_run(world, 5 * MINUTE);
     stage("m", MISHAP_NONE, 0, 0, NULL);
-    watch_values(15 * SECOND);
+    fixture_watch_generic(15 * SECOND);
     assert_state("m", DEVICE_ONLINE);
 }
 
@@ -118,7 +102,7 @@ static void one_address_that_brings_only_silence_does_not_hide_the_others(void *
     for (mute_address = 0x300; mute_address <= 0x304; mute_address += 2) {
         fixture_start_generic(SERIAL, SCATTERED, "timeout_ms=200;");
         stage("m", MISHAP_DEAF, 0, -1, covers_mute_address);
-        watch_values(2 * MINUTE);
+        fixture_watch_generic(2 * MINUTE);
         assert_state("m", DEVICE_DEGRADED);
         assert_false(isnan(client_get(client, mute_address == 0x300 ? "m.b" : "m.a")));
         assert_int_equal(world_log_count(world, "offline"), 0);
@@ -161,7 +145,7 @@ static void a_device_that_closes_after_each_reply_is_read(void **state)
     fixture_start_generic("tcp=\"virtual.invalid\";", SCATTERED, "retries=0;");
     world_slave(world, "m")->decide = one_reply_for_each_connection;
     world_run(world, SECOND);
-    assert_int_equal(watch_values(MINUTE), 3000);
+    assert_int_equal(fixture_watch_generic(MINUTE), 3000);
     assert_int_equal(world_log_count(world, "offline"), 0);
 }
 
@@ -182,7 +166,7 @@ static void a_moment_of_refusals_changes_no_value_and_no_read(void **state)
     fixture_start_generic(SERIAL, SCATTERED, "");
     world_run(world, 1500 * MILLISECOND);
     stage("m", MISHAP_EXCEPTION, 2, 6, NULL);
-    assert_int_equal(watch_values(10 * SECOND), 500);
+    assert_int_equal(fixture_watch_generic(10 * SECOND), 500);
     assert_int_equal(world_log_count(world, "degraded"), 0);
 }
 
