@@ -46,6 +46,10 @@ static void add_device(json_t *table, const json_t *device)
               count_at(device, "block").text, duration_at(device, "reply_time").text,
               count_at(device, "requests").text, describe_errors(device).text);
     add_cause(table, device);
+    if (number_at(device, "tolerated") > 0)
+        table_add(table, phrase_of("replies that bent the protocol and were taken: %s",
+                                   count_at(device, "tolerated").text)
+                             .text);
     size_t index;
     json_t *alarm;
     json_array_foreach (json_object_get(device, "alarms"), index, alarm)

@@ -190,6 +190,11 @@ static void device_requests(struct document *document)
     put_results(document, device_status(document->device)->results);
 }
 
+static void device_tolerated(struct document *document)
+{
+    put_count(document, device_status(document->device)->tolerated);
+}
+
 static void point_number(struct document *document)
 {
     const struct point *point = document->point;
@@ -239,6 +244,7 @@ const struct section metric_sections[] = {
     GAUGE(EACH_DEVICE,   device_reply,       "device_reply_seconds",     "The device's last reply time."),
     GAUGE(EACH_DEVICE,   device_data_age,    "device_age_seconds",       "The age of the device's oldest measurement."),
     COUNTER(EACH_DEVICE, device_requests,    "device_requests_total",    "Requests to the device, by result."),
+    COUNTER(EACH_DEVICE, device_tolerated,   "device_tolerated_replies_total", "Replies that bent the protocol and were taken."),
     GAUGE(EACH_POINT,    point_number,       "point_value",              "A point's value. Absent unless it is fresh."),
     GAUGE(EACH_POINT,    point_text,         "point_info",               "A text point. Absent unless it is fresh."),
     {0},

@@ -130,6 +130,7 @@ static void emit_device(struct emitter *json, struct device *device)
     emit_seconds(json, "reply_time", status->reply_time ? status->reply_time : NEVER);
     emit_count(json, "requests", status->requests);
     emit_errors(json, status->results);
+    emit_count(json, "tolerated", status->tolerated);
 }
 
 static bool has_units(const struct point *point)

@@ -20,6 +20,7 @@ function facts(device, lost) {
     ["Last reply took", lost ? "–" : duration(device.reply_time)],
     ["Requests", count(device.requests)],
     ["Errors", errors(device.errors)],
+    device.tolerated && ["Replies tolerated", count(device.tolerated)],
   ];
   return h("dl.facts", rows.filter(Boolean).map(([term, text]) =>
     h("div", h("dt", term), h("dd", text))));
