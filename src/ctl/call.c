@@ -103,6 +103,14 @@ static void forget_answer(struct call *call)
     call->answer = NULL;
 }
 
+static int code_for_error(const json_t *answer)
+{
+    return text_is(answer, "error", "not_found")   ? EXIT_NOT_FOUND
+           : text_is(answer, "error", "forbidden") ? EX_NOPERM
+           : text_is(answer, "error", "busy")      ? EX_UNAVAILABLE
+                                                   : EX_USAGE;
+}
+
 bool call_next(struct call *call)
 {
     forget_answer(call);
@@ -113,9 +121,8 @@ bool call_next(struct call *call)
         call->status = fail(call->options, EX_UNAVAILABLE, "%s is not mbgated's control socket",
                             call->options->socket);
     else if (json_object_get(call->answer, "error"))
-        call->status = fail(call->options,
-                            text_is(call->answer, "error", "not_found") ? EXIT_NOT_FOUND : EX_USAGE,
-                            "%s", text_at(call->answer, "message"));
+        call->status = fail(call->options, code_for_error(call->answer), "%s",
+                            text_at(call->answer, "message"));
     return call->status == EX_OK;
 }
 

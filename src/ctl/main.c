@@ -18,7 +18,7 @@ static const char usage[] =
     "  status                lines, devices, alarms, likely causes and clients\n"
     "  get GLOB...           values, as in: get 'heater.*'\n"
     "  watch GLOB...         the same, and then each change\n"
-    "      --interval MS       how often to look (default 250)\n"
+    "      --interval MS       look only this often, and miss what lies between\n"
     "  set TAG VALUE         write a number, on, off or a choice's name\n"
     "  trace LINE            the frames on a line, timed and decoded\n"
     "      --pcap FILE         also write a capture for Wireshark; - is stdout\n"

@@ -14,6 +14,7 @@ mbgatectl = executable(
   'trace.c',
   'values.c',
   'wait.c',
+  'watch.c',
   dependencies: [drivers, line, libjansson],
   install: true,
 )

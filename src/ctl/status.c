@@ -86,6 +86,20 @@ static void print_expiries(const json_t *status)
                        text_at(expiry, "of"), text_at(expiry, "warning"));
 }
 
+static void print_publisher(const json_t *mqtt)
+{
+    if (!mqtt)
+        return;
+    struct phrase counts = {""};
+    if (json_object_get(mqtt, "published"))
+        counts = phrase_of(" Changes: %s published, %s replayed, %s held, %s lost.",
+                           count_at(mqtt, "published").text, count_at(mqtt, "replayed").text,
+                           count_at(mqtt, "held").text, count_at(mqtt, "lost").text);
+    print_line(stdout, "MQTT node %s at %s port %s: %s%s%s.%s", text_at(mqtt, "node"),
+               text_at(mqtt, "host"), count_at(mqtt, "port").text, text_at(mqtt, "state"),
+               text_at(mqtt, "cause")[0] ? "; " : "", text_at(mqtt, "cause"), counts.text);
+}
+
 static void print_list(const json_t *status, const char *key, const char *const *headings,
                        void (*add)(json_t *table, const json_t *entry))
 {
@@ -124,6 +138,7 @@ static void print_status(const json_t *status)
                text_at(status, "version"), duration_at(status, "uptime").text,
                json_array_size(json_object_get(status, "devices")), count_troubled(status));
     print_expiries(status);
+    print_publisher(json_object_get(status, "mqtt"));
     print_list(status, "lines", lines, add_line);
     print_list(status, "devices", devices, add_device);
     print_list(status, "clients", clients, add_client);

@@ -47,6 +47,7 @@ static void describe_server(const struct settings *old, const struct settings *n
         {"server.tls.write_roles", roles_equal(&old->tls, &next->tls)},
         {"control.socket", endpoints_equal(&old->control_socket, &next->control_socket)},
         {"http.listen", endpoints_equal(&old->http_listen, &next->http_listen)},
+        {"mqtt", mqtt_settings_equal(old->mqtt, next->mqtt)},
     };
     for (size_t i = 0; i < sizeof keys / sizeof keys[0]; i++)
         if (!keys[i].same)

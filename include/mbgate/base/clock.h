@@ -22,6 +22,14 @@ static inline usec_t usec_max(usec_t a, usec_t b)
     return a > b ? a : b;
 }
 
+/* Since 1970, for what people and other machines read. It may jump. */
+static inline usec_t real_time(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_REALTIME, &now);
+    return now.tv_sec * SECOND + now.tv_nsec / 1000;
+}
+
 /* Lives inside its owner, who cancels it before going away. The fields are private. */
 struct timer {
     struct clock *clock;

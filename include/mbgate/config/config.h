@@ -13,3 +13,5 @@ struct settings *config_load(const char *path, struct report *report);
 /* The same for a file's bytes. `path` names it in messages and anchors relative paths. */
 struct settings *config_parse(const char *path, const char *bytes, size_t length,
                               struct report *report);
+/* Reads and checks only the groups `control` and `mqtt`. */
+struct settings *config_load_mqtt(const char *path, struct report *report);

@@ -3,6 +3,7 @@
 
 #include <mbgate/modbus/framing.h>
 #include <mbgate/points/driver.h>
+#include <mbgate/settings/mqtt.h>
 #include <mbgate/settings/tls_settings.h>
 
 #include <netinet/in.h>
@@ -71,7 +72,8 @@ struct settings {
     unsigned unit, max_clients;
     bool low_word_first, hold_stale;
     struct network_list allow_read, allow_write;
-    struct tls_settings tls; /* in use if `tls_listen` is not empty */
+    struct tls_settings tls;    /* in use if `tls_listen` is not empty */
+    struct mqtt_settings *mqtt; /* NULL without that group */
 
     struct line_settings *lines;
     size_t line_count;

@@ -3,10 +3,20 @@
 
 #include <mbgate/plant/device.h>
 #include <mbgate/state/emit.h>
+#include <mbgate/state/state.h>
 
 #define TAG_SIZE 512
 
 /* These write members of an object that is open. */
+void emit_value(struct emitter *json, const char *key, const struct sample *sample);
 void emit_sample(struct emitter *json, const struct sample *sample);
 void emit_point(struct emitter *json, const struct point *point, unsigned unit, unsigned base);
 void emit_device_point(struct emitter *json, struct device *device, const struct point *point);
+
+/* For a point of block 0: one of `device`'s status words, or with NULL one of the gateway's own. */
+void emit_status_point(struct emitter *json, const struct state *state,
+                       const struct device_settings *device, const struct point *point);
+value_t status_value(const struct state *state, const struct device_settings *device,
+                     const struct point *point);
+/* `tag` holds TAG_SIZE. */
+void name_status_tag(const struct device_settings *device, const struct point *point, char *tag);

@@ -2,12 +2,14 @@
 #pragma once
 
 #include <mbgate/server/server.h>
+#include <mbgate/state/publisher.h>
 
 struct state {
     struct event_base *base;
     struct plant *plant;
     struct server *server;
     struct document_queue *documents;
+    struct publisher_report publisher;
 };
 
 /* Destroy it after its ways out, and before the plant and the server. */

@@ -1,11 +1,11 @@
+#include "file.h"
+#include "mqtt_section.h"
 #include "sections.h"
 #include "tls_section.h"
 
-#include <mbgate/base/memory.h>
 #include <mbgate/config/config.h>
 
 #include <stdlib.h>
-#include <string.h>
 
 static void destroy_settings(struct settings *settings)
 {
@@ -21,75 +21,30 @@ static void destroy_settings(struct settings *settings)
     free(settings->allow_read.networks);
     free(settings->allow_write.networks);
     forget_tls(&settings->tls);
+    free(settings->mqtt);
     free(settings);
 }
 
-static void report_syntax(const struct document *document, const config_t *config)
+static void read_all(struct reader *root, struct settings *settings)
 {
-    unsigned line = (unsigned)config_error_line(config);
-    struct origin origin = source_origin(document->source, line);
-    char text[100];
-    source_line_text(document->source, line, text, sizeof text);
-    bool duplicate_key = strstr(config_error_text(config), "duplicate") != NULL;
-    report_add(document->report, SEVERITY_ERROR, origin.file, origin.line, "%s in \"%s\": %s",
-               config_error_text(config), text,
-               duplicate_key ? "a key may stand only once in a group"
-                             : "write key = value; with text in \"quotes\" and commas between the "
-                               "entries of a list");
-}
-
-static struct settings *read_document(const struct document *document, const config_t *config)
-{
-    size_t errors = document->report->errors;
-    struct settings *settings = allocate(1, sizeof *settings);
     settings->destroy = destroy_settings;
-    settings_hold(settings);
-
-    struct reader root = reader_open(document, config_root_setting(config), "the file");
-    settings->blank = config_setting_length(root.group) == 0;
-    read_server(&root, settings);
-    read_lines(&root, settings);
-    read_devices(&root, settings);
-    reader_finish(&root);
-    if (document->report->errors == errors)
-        return settings;
-    settings_release(settings);
-    return NULL;
-}
-
-static struct settings *read_file(const char *path, const char *problem, struct text_file *file,
-                                  struct report *report)
-{
-    if (problem) {
-        report_add(report, SEVERITY_ERROR, path, 0, "the file %s", problem);
-        return NULL;
-    }
-    struct source source = {0};
-    struct document document = {&source, report};
-    struct settings *settings = NULL;
-    config_t config;
-    config_init(&config);
-    if (source_build(&source, path, file, report)) {
-        if (config_read_string(&config, source.text))
-            settings = read_document(&document, &config);
-        else
-            report_syntax(&document, &config);
-    }
-    config_destroy(&config);
-    source_release(&source);
-    free(file->text);
-    return settings;
+    read_server(root, settings);
+    read_lines(root, settings);
+    read_devices(root, settings);
+    read_mqtt(root, settings);
+    check_mqtt_tags(root, settings);
+    reader_finish(root);
 }
 
 struct settings *config_load(const char *path, struct report *report)
 {
     struct text_file file;
-    return read_file(path, text_file_read(path, &file), &file, report);
+    return read_settings(read_all, path, text_file_read(path, &file), &file, report);
 }
 
 struct settings *config_parse(const char *path, const char *bytes, size_t length,
                               struct report *report)
 {
     struct text_file file;
-    return read_file(path, text_file_decode(bytes, length, &file), &file, report);
+    return read_settings(read_all, path, text_file_decode(bytes, length, &file), &file, report);
 }

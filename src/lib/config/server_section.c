@@ -1,4 +1,5 @@
 /* The groups `server`, `control` and `http`. */
+#include "mqtt_section.h"
 #include "sections.h"
 #include "tls_section.h"
 
@@ -123,7 +124,7 @@ static void warn_of_locked_out_writers(const struct reader *reader, const struct
     }
 }
 
-static void read_control(struct reader *root, struct settings *settings)
+void read_control(struct reader *root, struct settings *settings)
 {
     struct reader reader = reader_enter(root, "control");
     const char *name = reader.group && read_required(&reader, "socket", "\"/run/mbgate/control\"")

@@ -12,6 +12,7 @@ struct control {
     reload_fn *reload;
     void *reload_context;
     struct traces *traces;
+    struct subscriptions *subscriptions;
     struct listeners *listeners;
     TAILQ_HEAD(, call) calls; /* oldest first */
     size_t call_count;
@@ -23,7 +24,7 @@ struct call {
     TAILQ_ENTRY(call) link;
     struct control *control;
     struct state *state;
-    struct bufferevent *socket;
+    struct bufferevent *socket; /* NULL once a subscription has taken it over */
     bool asked, answered;
     usec_t drained_at; /* its request came after this */
 
@@ -41,7 +42,7 @@ deliver_fn call_send;
 /* Starts the one object of an answer; call_answer() sends it and ends the call. */
 void call_begin_answer(struct emitter *json);
 void call_answer(struct call *call, struct emitter *json);
-/* `kind` is "request" or "not_found". */
+/* `kind` is "request", "not_found", "forbidden" or "busy". */
 void call_fail(struct call *call, const char *kind, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
 

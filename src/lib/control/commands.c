@@ -1,5 +1,7 @@
 /* What a call on the control socket may ask for. */
 #include "call.h"
+#include "caller.h"
+#include "subscriptions.h"
 #include "trace.h"
 
 #include <mbgate/base/memory.h>
@@ -13,19 +15,44 @@ static void command_status(struct call *call, json_t *request)
     call->document = document_create(call->state, status_sections, call_send, call);
 }
 
+static bool are_patterns(const json_t *patterns)
+{
+    size_t count = json_array_size(patterns);
+    bool valid = json_is_array(patterns) && count <= PATTERNS_MAX;
+    for (size_t i = 0; valid && i < count; i++)
+        valid = json_is_string(json_array_get(patterns, i));
+    return valid;
+}
+
 static void command_get(struct call *call, json_t *request)
 {
     json_t *patterns = json_object_get(request, "patterns");
-    size_t count = json_array_size(patterns);
-    bool valid = count > 0 && count <= PATTERNS_MAX;
-    for (size_t i = 0; valid && i < count; i++)
-        valid = json_is_string(json_array_get(patterns, i));
-    if (!valid) {
+    if (!are_patterns(patterns) || json_array_size(patterns) == 0) {
         call_fail(call, "request", "get takes 1 to %d patterns", PATTERNS_MAX);
         return;
     }
     call->document = document_create(call->state, value_sections, call_send, call);
     call->document->patterns = json_incref(patterns);
+}
+
+static void command_subscribe(struct call *call, json_t *request)
+{
+    json_t *patterns = NULL;
+    const char *form = "full";
+    json_int_t interval_ms = 0;
+    if (json_unpack(request, "{s:o, s?s, s?I}", "patterns", &patterns, "form", &form, "interval_ms",
+                    &interval_ms) != 0 ||
+        !are_patterns(patterns) || !word_listed("full telemetry", form) || interval_ms < 0 ||
+        interval_ms > INT32_MAX)
+        call_fail(call, "request",
+                  "a subscription takes up to %d patterns, and perhaps a form and interval_ms",
+                  PATTERNS_MAX);
+    else if (subscriptions_add(call->control->subscriptions, call->socket, patterns,
+                               word_listed("full", form) ? FORM_FULL : FORM_TELEMETRY,
+                               interval_ms * MILLISECOND))
+        call->socket = NULL;
+    else
+        call_fail(call, "busy", "the gateway has %d subscribers already", SUBSCRIPTIONS_MAX);
 }
 
 static void on_line_removed(void *owner)
@@ -68,6 +95,11 @@ static void command_reload(struct call *call, json_t *request)
 {
     static const char *const severities[] = {"note", "warning", "error"};
     (void)request;
+    struct caller caller = caller_of(bufferevent_getfd(call->socket));
+    if (caller.restriction) {
+        call_fail(call, "forbidden", "%s", caller.restriction);
+        return;
+    }
     struct report report = {0};
     bool reloaded = call->control->reload(call->control->reload_context, &report);
     struct emitter json;
@@ -92,7 +124,7 @@ void command_run(struct call *call, json_t *request)
         void (*run)(struct call *call, json_t *request);
     } commands[] = {
         {"status", command_status}, {"get", command_get},       {"set", command_set},
-        {"trace", command_trace},   {"reload", command_reload},
+        {"trace", command_trace},   {"reload", command_reload}, {"subscribe", command_subscribe},
     };
     const char *name = json_string_value(json_object_get(request, "command"));
     for (size_t i = 0; name && i < COUNT_OF(commands); i++) {

@@ -1,5 +1,6 @@
 /* The connections of the control socket. */
 #include "call.h"
+#include "subscriptions.h"
 #include "trace.h"
 
 #include <mbgate/base/memory.h>
@@ -22,7 +23,8 @@ static void call_destroy(struct call *call)
         event_free(call->written);
     trace_destroy(call->trace);
     document_destroy(call->document);
-    bufferevent_free(call->socket);
+    if (call->socket)
+        bufferevent_free(call->socket);
     free(call);
 }
 
@@ -47,6 +49,8 @@ static void on_readable(struct bufferevent *socket, void *argument)
     /* On a silent line, only reading shows that a trace's reader has gone. */
     if (call->trace)
         bufferevent_enable(socket, EV_READ);
+    if (!call->socket)
+        call_destroy(call);
 }
 
 static void on_drained(struct bufferevent *socket, void *argument)
@@ -119,6 +123,7 @@ struct control *control_create(struct state *state, reload_fn *reload, void *rel
     static const struct listener_hooks hooks = {.accepted = on_accepted};
     struct control *control = allocate(1, sizeof *control);
     *control = (struct control){state, reload, reload_context, traces_create(state->plant)};
+    control->subscriptions = subscriptions_create(state);
     control->listeners = listeners_create(state->base, &hooks, control);
     TAILQ_INIT(&control->calls);
     timer_init(&control->lookout, plant_clock(state->plant), look_out, control);
@@ -134,6 +139,7 @@ void control_destroy(struct control *control)
     }
     timer_cancel(&control->lookout);
     listeners_destroy(control->listeners);
+    subscriptions_destroy(control->subscriptions);
     free(control->traces);
     free(control);
 }
@@ -146,4 +152,5 @@ struct listeners *control_listeners(struct control *control)
 void control_refresh(struct control *control)
 {
     traces_refresh(control->traces);
+    subscriptions_refresh(control->subscriptions);
 }

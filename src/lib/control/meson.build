@@ -3,10 +3,14 @@ control = declare_dependency(
   link_with: static_library(
     'mbgate-control',
     'call.c',
+    'caller.c',
     'commands.c',
     'control.c',
     'set.c',
+    'subscriptions.c',
     'trace.c',
+    'tracked.c',
+    'tracker.c',
     dependencies: [state],
   ),
 )

@@ -1,30 +1,12 @@
 /* An operator's write. It takes the same path as a Modbus client's. */
 #include "call.h"
+#include "caller.h"
 
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
 
 #include <event2/event.h>
-#include <pwd.h>
 #include <string.h>
-
-/* Not getpwuid(), which may wait for a directory server. */
-static void name_caller(const struct call *call, char *out, size_t size)
-{
-    struct ucred peer = {.uid = (uid_t)-1};
-    getsockopt(bufferevent_getfd(call->socket), SOL_SOCKET, SO_PEERCRED, &peer,
-               &(socklen_t){sizeof peer});
-    snprintf(out, size, "mbgatectl:%u", peer.uid);
-    FILE *users = fopen("/etc/passwd", "re");
-    if (!users)
-        return;
-    const struct passwd *user = fgetpwent(users);
-    while (user && user->pw_uid != peer.uid)
-        user = fgetpwent(users);
-    if (user)
-        snprintf(out, size, "mbgatectl:%s", user->pw_name);
-    fclose(users);
-}
 
 struct target {
     struct device *device;
@@ -103,12 +85,17 @@ void command_set(struct call *call, json_t *request)
         call_fail(call, "request", "set takes a tag and a value");
         return;
     }
-    char client[CLIENT_NAME_SIZE];
-    name_caller(call, client, sizeof client);
+    struct caller caller = caller_of(bufferevent_getfd(call->socket));
+    if (caller.restriction) {
+        plant_log_stray_write(call->state->plant, caller.name, tag, value, EXCEPTION_FUNCTION,
+                              caller.restriction);
+        call_fail(call, "forbidden", "%s", caller.restriction);
+        return;
+    }
     text_copy(call->tag, sizeof call->tag, tag);
     struct target target = find_target(call);
     if (!target.point) {
-        plant_log_stray_write(call->state->plant, client, tag, value, EXCEPTION_ADDRESS,
+        plant_log_stray_write(call->state->plant, caller.name, tag, value, EXCEPTION_ADDRESS,
                               "no device has this tag");
         refuse_tag(call, target);
         return;
@@ -121,7 +108,7 @@ void command_set(struct call *call, json_t *request)
             .span = span_of(SPACE_HOLDING, target.point->offset, point_words(target.point)),
             .values = no_words,
             .text = value,
-            .client = client,
+            .client = caller.name,
             .client_allowed = true,
             .asked_at = asked_at(call, request),
         },

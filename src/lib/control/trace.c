@@ -25,13 +25,6 @@ struct trace {
     uint64_t exchanges, dropped;
 };
 
-static usec_t wall_time(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_REALTIME, &now);
-    return now.tv_sec * SECOND + now.tv_nsec / 1000;
-}
-
 static void emit_values(struct emitter *json, const uint16_t *values, unsigned count)
 {
     emit_open(json, "values", '[');
@@ -85,7 +78,7 @@ static void begin_record(struct emitter *json, const char *kind)
 {
     emit_start(json);
     emit_open(json, NULL, '{');
-    emit_seconds(json, "time", wall_time());
+    emit_seconds(json, "time", real_time());
     emit_text(json, "kind", kind);
 }
 

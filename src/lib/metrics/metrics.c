@@ -3,6 +3,7 @@
 #include <mbgate/state/point_json.h>
 
 #include <inttypes.h>
+#include <string.h>
 
 /* All but the value. The labels are those of the device or line, then `label` unless NULL. */
 static FILE *begin_sample(const struct document *document, const char *label, const char *text)
@@ -100,6 +101,30 @@ static void put_expiry(void *document, const char *of, int64_t expiry)
 static void tls_expiry(struct document *document)
 {
     server_each_expiry(document->state->server, put_expiry, document);
+}
+
+static void mqtt_up(struct document *document)
+{
+    const struct publisher_report *report = publisher_report(document->state);
+    if (document->settings->mqtt)
+        put_count(document, report && strcmp(report->state, "online") == 0);
+}
+
+static void mqtt_held(struct document *document)
+{
+    const struct publisher_report *report = publisher_report(document->state);
+    if (report)
+        put_count(document, report->held);
+}
+
+static void mqtt_changes(struct document *document)
+{
+    const struct publisher_report *report = publisher_report(document->state);
+    if (!report)
+        return;
+    put_labelled(document, "event", "published", report->published);
+    put_labelled(document, "event", "replayed", report->replayed);
+    put_labelled(document, "event", "lost", report->lost);
 }
 
 static void line_up(struct document *document)
@@ -230,6 +255,9 @@ const struct section metric_sections[] = {
     COUNTER(ONCE,        client_exceptions,  "client_exceptions_total",  "Requests that were answered with an exception."),
     GAUGE(ONCE,          tls_handshakes,     "tls_handshakes",           "Unfinished TLS handshakes."),
     GAUGE(ONCE,          tls_expiry,         "tls_expiry_timestamp_seconds", "When a file of server.tls, or the first connected client's certificate, runs out."),
+    GAUGE(ONCE,          mqtt_up,            "mqtt_up",                  "1 if mbgate-mqtt is publishing. Absent without an mqtt group."),
+    GAUGE(ONCE,          mqtt_held,          "mqtt_held_changes",        "Changes that wait in the spool."),
+    COUNTER(ONCE,        mqtt_changes,       "mqtt_changes_total",       "Changes since mbgate-mqtt started, by what became of them."),
     GAUGE(EACH_LINE,     line_up,            "line_up",                  "0 if the port or connection cannot be opened."),
     GAUGE(EACH_LINE,     line_load,          "line_load_ratio",          "The share of the last seconds in which the line was busy."),
     COUNTER(EACH_LINE,   line_busy,          "line_busy_seconds_total",  "Time in exchanges and the pauses after them."),

@@ -5,6 +5,7 @@ state = declare_dependency(
     'document.c',
     'emit.c',
     'point_json.c',
+    'publisher.c',
     'state.c',
     'status.c',
     'values.c',

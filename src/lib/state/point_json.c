@@ -1,11 +1,12 @@
 #include <mbgate/state/point_json.h>
 
+#include <mbgate/server/status_block.h>
 #include <mbgate/tag_list/tag_list.h>
 
 #define FIRST_REFERENCE 400001
 
 /* Most JSON readers would round a 64-bit integer, so it travels as a string. */
-static void emit_value(struct emitter *json, const char *key, const struct sample *sample)
+void emit_value(struct emitter *json, const char *key, const struct sample *sample)
 {
     enum type type = sample->point->type;
     if (type == TYPE_TEXT || type == TYPE_U64 || type == TYPE_I64)
@@ -65,4 +66,40 @@ void emit_device_point(struct emitter *json, struct device *device, const struct
         point_describe_range(point, text, sizeof text);
         emit_text(json, "range", text);
     }
+}
+
+void name_status_tag(const struct device_settings *device, const struct point *point, char *tag)
+{
+    snprintf(tag, TAG_SIZE, "gateway.%s%s%s", device ? device->name : "", device ? "_" : "",
+             point->name);
+}
+
+static unsigned status_unit(const struct state *state, const struct device_settings *device)
+{
+    return device ? device->table : plant_settings(state->plant)->unit;
+}
+
+static unsigned status_base(const struct device_settings *device)
+{
+    return device ? device->block * STATUS_WORDS_PER_BLOCK : 0;
+}
+
+value_t status_value(const struct state *state, const struct device_settings *device,
+                     const struct point *point)
+{
+    return server_status_value(state->server, status_unit(state, device),
+                               status_base(device) + point->offset, point->type);
+}
+
+void emit_status_point(struct emitter *json, const struct state *state,
+                       const struct device_settings *device, const struct point *point)
+{
+    char tag[TAG_SIZE];
+    struct sample sample = sample_of_value(point, status_value(state, device, point));
+    name_status_tag(device, point, tag);
+    emit_text(json, "tag", tag);
+    emit_sample(json, &sample);
+    emit_literal(json, "raw", "[]");
+    emit_point(json, point, status_unit(state, device), status_base(device));
+    emit_text(json, "access", "r");
 }

@@ -50,6 +50,7 @@ static void write_gateway(struct document *document)
         emit_close(json, ']');
     }
     emit_close(json, '}');
+    emit_publisher(json, document->state);
 }
 
 static const char *line_state(const struct line_status *status, bool used)

@@ -2,18 +2,8 @@
 #include <mbgate/state/document.h>
 #include <mbgate/state/point_json.h>
 
+#include <mbgate/points/tag_pattern.h>
 #include <mbgate/server/status_block.h>
-
-#include <fnmatch.h>
-#include <string.h>
-
-/* A device's name alone stands for all of its tags. */
-static bool matches(const char *pattern, const char *tag)
-{
-    size_t length = strlen(pattern);
-    return (length == strcspn(tag, ".") && strncmp(pattern, tag, length) == 0) ||
-           fnmatch(pattern, tag, 0) == 0;
-}
 
 static const char *pattern_at(const struct document *document, size_t index)
 {
@@ -24,44 +14,33 @@ static bool is_wanted(struct document *document, const char *tag)
 {
     bool wanted = false;
     for (size_t i = 0; i < json_array_size(document->patterns); i++)
-        if (matches(pattern_at(document, i), tag))
+        if (tag_matches(pattern_at(document, i), tag))
             wanted = document->matched[i] = true;
     return wanted;
 }
 
 static void write_status_points(struct document *document, const struct point *points,
-                                const char *prefix, unsigned unit, unsigned base)
+                                const struct device_settings *device)
 {
-    struct emitter *json = &document->json;
     for (const struct point *point = points; point->name; point++) {
         char tag[TAG_SIZE];
-        snprintf(tag, sizeof tag, "gateway.%s%s%s", prefix, prefix[0] ? "_" : "", point->name);
+        name_status_tag(device, point, tag);
         if (!is_wanted(document, tag))
             continue;
-        struct sample sample =
-            sample_of_value(point, server_status_value(document->state->server, unit,
-                                                       base + point->offset, point->type));
-        emit_open(json, NULL, '{');
-        emit_text(json, "tag", tag);
-        emit_sample(json, &sample);
-        emit_literal(json, "raw", "[]");
-        emit_point(json, point, unit, base);
-        emit_text(json, "access", "r");
-        emit_end_line(json);
+        emit_open(&document->json, NULL, '{');
+        emit_status_point(&document->json, document->state, device, point);
+        emit_end_line(&document->json);
     }
 }
 
 static void write_gateway(struct document *document)
 {
-    write_status_points(document, gateway_points, "", plant_settings(document->state->plant)->unit,
-                        0);
+    write_status_points(document, gateway_points, NULL);
 }
 
 static void write_block_status(struct document *document)
 {
-    const struct device_settings *device = device_settings(document->device);
-    write_status_points(document, block_status_points, device->name, device->table,
-                        device->block * STATUS_WORDS_PER_BLOCK);
+    write_status_points(document, block_status_points, device_settings(document->device));
 }
 
 static void write_value(struct document *document)

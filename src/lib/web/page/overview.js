@@ -77,6 +77,16 @@ const expiries = ({ server }) => (server.expiries || []).filter(({ warning }) =>
     text: `${of === "client" ? "A client's certificate" : `server.tls.${of}`} ${warning}`,
   }));
 
+const publisherTroubles = ({ mqtt }) => (mqtt && (mqtt.state !== "online" || mqtt.cause) ? [{
+  kind: "warning",
+  word: "MQTT",
+  text: mqtt.cause || (mqtt.state === "waiting" ? "waiting for the primary host" : mqtt.state),
+}] : []);
+
+const publisher = (mqtt) => h("p.mqtt", `Node ${mqtt.node} at ${mqtt.host}, port ${mqtt.port}: ${mqtt.state}.`,
+  "held" in mqtt && ` Changes: ${["published", "replayed", "held", "lost"]
+    .map((fate) => `${count(mqtt[fate])} ${fate}`).join(", ")}.`);
+
 function clients(status) {
   const more = status.clients.length - CLIENTS_SHOWN;
   if (!status.clients.length) return h("p.quiet", "No Modbus client is connected.");
@@ -99,7 +109,7 @@ export const overview = {
 
   summary: (status, lost) => [
     h("h1", headline(status, lost)),
-    troubleList([...status.devices.flatMap(troubles), ...expiries(status)], true),
+    troubleList([...status.devices.flatMap(troubles), ...expiries(status), ...publisherTroubles(status)], true),
   ],
 
   details: (status, lost, words) => [
@@ -107,6 +117,7 @@ export const overview = {
       .filter((device) => matches(words, device.name, device.title, device.line, device.state))
       .map((device) => card(device, lost))),
     status.lines.length > 0 && [h("h2", "Lines"), lines(status, lost)],
+    !lost && status.mqtt && [h("h2", "MQTT"), publisher(status.mqtt)],
     !lost && [h("h2", "Clients"), clients(status)],
     h("footer.quiet", `mbgate ${status.version}, up ${duration(status.uptime)}. This page only reads. `,
       h("a", { href: "metrics" }, "Metrics"), " · ", h("a", { href: "api/v1/devices" }, "JSON")),
