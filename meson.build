@@ -50,6 +50,14 @@ libm = cc.find_library('m')
 libmodbus = dependency('libmodbus')
 libsystemd = dependency('libsystemd')
 
+protoc_c = find_program('protoc-c', required: get_option('mqtt'))
+with_mqtt = protoc_c.found()
+mqtt_libraries = []
+foreach name, version : {'libmosquitto': '2.0', 'libprotobuf-c': '1.3', 'openssl': '1.1.1', 'sqlite3': '3.35'}
+  mqtt_libraries += dependency(name, version: '>=' + version, required: get_option('mqtt'))
+  with_mqtt = with_mqtt and mqtt_libraries[-1].found()
+endforeach
+
 subdir('src')
 subdir('conf')
 subdir('docs/man')

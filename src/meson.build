@@ -4,3 +4,6 @@ subdir('lib')
 subdir('daemon')
 subdir('ctl')
 subdir('sim')
+if with_mqtt
+  subdir('mqtt')
+endif

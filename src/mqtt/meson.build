@@ -1,0 +1,44 @@
+mqtt_messages = custom_target(
+  'mqtt-messages',
+  input: ['batch.proto', 'sparkplug.proto'],
+  output: ['batch.pb-c.c', 'batch.pb-c.h', 'sparkplug.pb-c.c', 'sparkplug.pb-c.h'],
+  command: [protoc_c, '--proto_path=@CURRENT_SOURCE_DIR@', '--c_out=@OUTDIR@', 'batch.proto', 'sparkplug.proto'],
+)
+alias_target('generated-headers', mqtt_messages)
+
+# All but main(), for the tests.
+mqtt_dependencies = [state, mqtt_libraries, libjansson, dependency('threads')]
+mqtt_parts = declare_dependency(
+  include_directories: '.',
+  dependencies: mqtt_dependencies,
+  link_with: static_library(
+    'mbgate-mqtt-parts',
+    'batch.c',
+    'broker.c',
+    'catalog.c',
+    'dial.c',
+    'feed.c',
+    'json_format.c',
+    'outbox.c',
+    'publisher.c',
+    'replay.c',
+    'sparkplug_format.c',
+    'sparkplug_payload.c',
+    'spool.c',
+    'spool_file.c',
+    'store.c',
+    'stream.c',
+    'uplink.c',
+    'worker.c',
+    mqtt_messages,
+    dependencies: mqtt_dependencies,
+  ),
+)
+
+executable(
+  'mbgate-mqtt',
+  'main.c',
+  'service.c',
+  dependencies: [mqtt_parts, config, libsystemd],
+  install: true,
+)

@@ -1,0 +1,194 @@
+#include "sparkplug_payload.h"
+#include "sparkplug.pb-c.h"
+
+#include <mbgate/base/memory.h>
+
+#include <jansson.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define REBIRTH "Node Control/Rebirth"
+#define RECEIVED_BYTES_MAX 65536
+#define PROPERTIES_MAX 4
+
+enum datatype {
+    INT16 = 2,
+    INT32 = 3,
+    INT64 = 4,
+    UINT16 = 6,
+    UINT64 = 8,
+    FLOAT = 9,
+    DOUBLE = 10,
+    BOOLEAN = 11,
+    STRING = 12,
+};
+
+enum {
+    CODE_BAD = 0,
+    CODE_STALE = 500,
+};
+
+struct metric {
+    Wire__Metric wire;
+    Wire__Properties properties;
+    char *names[PROPERTIES_MAX];
+    Wire__Property values[PROPERTIES_MAX], *value_list[PROPERTIES_MAX];
+};
+
+struct payload {
+    Wire__Payload wire;
+    struct metric metrics[];
+};
+
+struct payload *payload_begin(size_t metrics)
+{
+    struct payload *payload =
+        reallocate(NULL, 1, sizeof *payload + metrics * sizeof(struct metric));
+    wire__payload__init(&payload->wire);
+    payload->wire.metrics = allocate(metrics, sizeof(Wire__Metric *));
+    return payload;
+}
+
+/* The datatype is optional in data, but some hosts read a metric without it as null. */
+static struct metric *add_metric(struct payload *payload, const char *name, enum datatype datatype,
+                                 usec_t time)
+{
+    struct metric *metric = &payload->metrics[payload->wire.n_metrics];
+    Wire__Metric *wire = payload->wire.metrics[payload->wire.n_metrics++] = &metric->wire;
+    wire__metric__init(wire);
+    wire->name = (char *)name;
+    wire->has_milliseconds = time != 0;
+    wire->milliseconds = (uint64_t)(time / MILLISECOND);
+    wire->has_datatype = true;
+    wire->datatype = datatype;
+    return metric;
+}
+
+/* A string if there is a text, else an Int32. */
+static void add_property(struct metric *metric, const char *name, char *text, uint32_t number)
+{
+    Wire__Properties *properties = &metric->properties;
+    if (!metric->wire.properties) {
+        wire__properties__init(properties);
+        properties->names = metric->names;
+        properties->values = metric->value_list;
+        metric->wire.properties = properties;
+    }
+    metric->names[properties->n_names++] = (char *)name;
+    Wire__Property *value = &metric->values[properties->n_values];
+    metric->value_list[properties->n_values++] = value;
+    wire__property__init(value);
+    value->has_datatype = true;
+    value->datatype = text ? STRING : INT32;
+    value->text = text;
+    value->has_number = !text;
+    value->number = number;
+}
+
+/* Hosts disagree about the field that holds a UInt32, so it goes as an Int64. */
+static enum datatype datatype_of(enum type type)
+{
+    static const enum datatype datatypes[] = {
+        [TYPE_U16] = UINT16,  [TYPE_I16] = INT16,    [TYPE_U32] = INT64, [TYPE_I32] = INT32,
+        [TYPE_U64] = UINT64,  [TYPE_I64] = INT64,    [TYPE_F32] = FLOAT, [TYPE_F64] = DOUBLE,
+        [TYPE_TEXT] = STRING, [TYPE_BOOL] = BOOLEAN,
+    };
+    return datatypes[type];
+}
+
+static void set_value(Wire__Metric *wire, enum type type, const struct datum *datum)
+{
+    switch (wire->datatype) {
+    case STRING:
+        wire->text = datum->text;
+        break;
+    case BOOLEAN:
+        wire->has_flag = true;
+        wire->flag = datum->value != 0;
+        break;
+    case FLOAT:
+        wire->has_real32 = true;
+        wire->real32 = (float)value_to_number(type, datum->value);
+        break;
+    case DOUBLE:
+        wire->has_real64 = true;
+        wire->real64 = value_to_number(type, datum->value);
+        break;
+    case INT64:
+    case UINT64:
+        wire->has_bits64 = true;
+        wire->bits64 = datum->value;
+        break;
+    default:
+        wire->has_bits32 = true;
+        wire->bits32 = type == TYPE_I16 ? (uint32_t)(int16_t)datum->value : (uint32_t)datum->value;
+    }
+}
+
+void payload_add(struct payload *payload, const struct tag *tag, const struct datum *datum,
+                 usec_t time, enum metric_role role)
+{
+    struct metric *metric = add_metric(payload, tag_point(tag), datatype_of(tag->type), time);
+    metric->wire.has_historical = metric->wire.historical = role == METRIC_HISTORICAL;
+    if (datum->quality == SAMPLE_GOOD) {
+        set_value(&metric->wire, tag->type, datum);
+    } else {
+        metric->wire.has_empty = metric->wire.empty = true;
+        add_property(metric, "Quality", NULL,
+                     datum->quality == SAMPLE_STALE ? CODE_STALE : CODE_BAD);
+    }
+    if (role == METRIC_BIRTH && tag->units[0])
+        add_property(metric, "engUnit", tag->units, 0);
+    if (role == METRIC_BIRTH && tag->description[0])
+        add_property(metric, "documentation", tag->description, 0);
+}
+
+void payload_add_birth_number(struct payload *payload, unsigned number, usec_t time)
+{
+    set_value(&add_metric(payload, "bdSeq", INT64, time)->wire, TYPE_I64,
+              &(struct datum){.value = number});
+}
+
+void payload_add_rebirth_switch(struct payload *payload, usec_t time)
+{
+    set_value(&add_metric(payload, REBIRTH, BOOLEAN, time)->wire, TYPE_BOOL, &(struct datum){0});
+}
+
+uint8_t *payload_finish(struct payload *payload, usec_t time, int sequence, size_t *size)
+{
+    payload->wire.has_milliseconds = time != 0;
+    payload->wire.milliseconds = (uint64_t)(time / MILLISECOND);
+    payload->wire.has_sequence = sequence != NO_SEQUENCE;
+    payload->wire.sequence = (uint64_t)sequence;
+    *size = wire__payload__get_packed_size(&payload->wire);
+    uint8_t *bytes = allocate(*size, 1);
+    wire__payload__pack(&payload->wire, bytes);
+    free(payload->wire.metrics);
+    free(payload);
+    return bytes;
+}
+
+bool command_asks_rebirth(const void *bytes, size_t size)
+{
+    Wire__Payload *command =
+        size <= RECEIVED_BYTES_MAX ? wire__payload__unpack(NULL, size, bytes) : NULL;
+    bool asks = false;
+    for (size_t i = 0; command && i < command->n_metrics; i++) {
+        const Wire__Metric *metric = command->metrics[i];
+        asks |= metric->name && strcmp(metric->name, REBIRTH) == 0 && metric->flag;
+    }
+    wire__payload__free_unpacked(command, NULL);
+    return asks;
+}
+
+bool host_state_parse(const void *bytes, size_t size, bool *online, int64_t *timestamp)
+{
+    json_t *state = size <= RECEIVED_BYTES_MAX ? json_loadb(bytes, size, 0, NULL) : NULL;
+    const json_t *flag = json_object_get(state, "online");
+    const json_t *time = json_object_get(state, "timestamp");
+    bool valid = json_is_boolean(flag) && json_is_integer(time);
+    *online = json_is_true(flag);
+    *timestamp = json_integer_value(time);
+    json_decref(state);
+    return valid;
+}
