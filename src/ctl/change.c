@@ -40,10 +40,9 @@ int run_set(const struct options *options)
 {
     struct timespec now;
     clock_gettime(CLOCK_BOOTTIME, &now); /* the daemon's clock: the write's age counts from here */
-    json_t *request =
-        json_pack("{s:s, s:s, s:s, s:I}", "command", "set", "tag", options->arguments[0], "value",
-                  options->arguments[1], "boottime_us",
-                  (json_int_t)(now.tv_sec * SECOND + now.tv_nsec / 1000));
+    json_t *request = json_pack(
+        "{s:s, s:s, s:s, s:I}", "command", "set", "tag", options->arguments[0], "value",
+        options->arguments[1], "boottime_us", (json_int_t)now.tv_sec * SECOND + now.tv_nsec / 1000);
     struct call call = call_open(options, request, WRITE_PATIENCE);
     bool sent = call.status == EX_OK;
     if (call_next(&call)) {

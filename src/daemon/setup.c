@@ -27,7 +27,8 @@ struct settings *setup_check(const char *path, struct report *report)
     struct setup setup = setup_load(path, report);
     if (setup.credentials)
         check_service_can_read(&setup.settings->tls, path, report);
-    struct settings *settings = report->errors ? NULL : settings_hold(setup.settings);
+    struct settings *settings =
+        setup.settings && !report->errors ? settings_hold(setup.settings) : NULL;
     setup_release(&setup);
     return settings;
 }

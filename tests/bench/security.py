@@ -31,7 +31,7 @@ def against_stunnel():
         site, gateway = start_site(stack)
         pid = gateway.process.pid
         load(site.port, pid, certificate=site.operator)
-        megabytes = status_number(pid, "VmHWM") / 1024
+        megabytes, own = (status_number(pid, field) / 1024 for field in ("VmHWM", "RssAnon"))
 
         port = free_port()
         proxy = stack.enter_context(site.stunnel(site.gateway, port, gateway.port, client="no"))
@@ -45,8 +45,8 @@ def against_stunnel():
             rows += (row[:4] + row[5:] for row in rows_of(results, shape, {"stunnel": 1.5}))
     print_table("Reads of 100 registers over TLS 1.3",
                 ["Clients", "TLS by", "Reads/s", "p99 µs", "mbgate's ratio", "Target"], rows)
-    print(f"\nFive devices and a client over TLS take {megabytes:.1f} MB. Within 8 MB: "
-          f"{verdict(megabytes <= 8)}.")
+    print(f"\nFive devices and a client over TLS take {megabytes:.1f} MB, of which {own:.1f} are "
+          f"not shared files. Within 8 MB: {verdict(megabytes <= 8)}.")
 
 
 def read_under_a_crowd(site, gateway):

@@ -3,8 +3,11 @@
 import os
 import re
 import signal
+import subprocess
 from contextlib import contextmanager
 from pathlib import Path
+
+from gateway import MBGATED
 
 
 def descriptors(pid):
@@ -39,3 +42,16 @@ def stopped(process):
         yield
     finally:
         process.send_signal(signal.SIGCONT)
+
+
+@contextmanager
+def socket_activated(config_path, listener):
+    """The daemon, with the listener as if from systemd."""
+    hand_over = 'LISTEN_PID=$$ LISTEN_FDS=1 exec "$0" "$@" 3<&0'
+    with subprocess.Popen(["sh", "-c", hand_over, MBGATED, "-c", config_path],
+                          stdin=listener) as daemon:
+        try:
+            yield daemon
+        finally:
+            daemon.terminate()
+    assert daemon.returncode == 0

@@ -2,6 +2,7 @@
 
 import os
 import re
+import socket
 import ssl
 import subprocess
 from pathlib import Path
@@ -12,6 +13,7 @@ from cryptography.hazmat.primitives.serialization import BestAvailableEncryption
 from admin import Admin
 from gateway import MBGATED, PATIENCE, config_text, free_port, mbgated, wait_until
 from pki import DAY, Certificate, Site
+from process import socket_activated
 from raw_client import RawClient
 from wall_clock import WallClock
 from writes import DONE, FORBIDDEN, override
@@ -193,6 +195,16 @@ def test_either_port_can_be_closed_and_opened_by_a_reload(config, site, start_ga
     assert gateway.words(1) == [1] and not site.admits(site.operator)
     config["server"]["tls"] = site.keys
     assert gateway.reload() and site.admits(site.operator)
+
+
+def test_a_closed_plain_port_stays_closed_when_systemd_holds_it(config, site, folder):
+    config["server"]["listen"] = []
+    assert check(folder, config).returncode == 0
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        with socket_activated(folder / "site.conf", listener):
+            with RawClient(listener.getsockname()[1]) as plain:
+                assert not plain.is_served()
+            assert site.admits(site.operator)
 
 
 def test_expiry_is_announced_a_month_ahead_and_then_enforced(config, folder, start_gateway):

@@ -3,12 +3,11 @@
 import json
 import resource
 import socket
-import subprocess
 import time
 
 from admin import Admin
-from gateway import MBGATED, PATIENCE, config_text, wait_until
-from process import is_waiting_on_a_socket, stopped
+from gateway import PATIENCE, config_text, wait_until
+from process import is_waiting_on_a_socket, socket_activated, stopped
 from raw_client import RawClient, frame, read_pdu
 from wall_clock import WallClock
 from writes import BUSY, DONE, OVERRIDE, TOO_LONG, override, overrides_sent
@@ -100,10 +99,7 @@ def test_writes_age_in_the_socket_that_systemd_holds(make_rig, folder, cleanup):
     client = cleanup.enter_context(RawClient(listener.getsockname()[1]))
     client.send(frame(override(1)))
     time.sleep(TOO_LONG)
-    hand_over = 'LISTEN_PID=$$ LISTEN_FDS=1 exec "$0" "$@" 3<&0'
-    daemon = cleanup.enter_context(subprocess.Popen(
-        ["sh", "-c", hand_over, MBGATED, "-c", folder / "gateway.conf"], stdin=listener))
-    cleanup.callback(daemon.terminate)
+    cleanup.enter_context(socket_activated(folder / "gateway.conf", listener))
     assert client.receive()[1] in (BUSY, b"\x90\x0a")
     assert client.ask(override(20)) == DONE
     assert overrides_sent(rig.sim) == [20]
