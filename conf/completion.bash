@@ -1,4 +1,4 @@
-# Bash completion for mbgated, mbgatectl and mbgate-sim.
+# Bash completion for mbgated, mbgatectl, mbgate-mqtt and mbgate-sim.
 # shellcheck shell=bash disable=SC2034,SC2154 # _init_completion sets cur, prev, words and cword
 
 _mbgate_offer() {
@@ -15,6 +15,15 @@ _mbgated() {
     else
         _mbgate_offer --config --check --map --explain --verbose --version --help
     fi
+}
+
+_mbgate_mqtt() {
+    local cur prev words cword split
+    _init_completion -s || return
+    case $prev in
+    -c | --config) _filedir ;;
+    *) _mbgate_offer --config --version --help ;;
+    esac
 }
 
 _mbgate_sim() {
@@ -114,4 +123,5 @@ _mbgatectl() {
 
 complete -F _mbgated mbgated
 complete -F _mbgatectl mbgatectl
+complete -F _mbgate_mqtt mbgate-mqtt
 complete -F _mbgate_sim mbgate-sim

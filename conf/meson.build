@@ -7,6 +7,6 @@ meson.add_install_script(
 # bash-completion loads the file that has the command's name.
 completion_dir = get_option('datadir') / 'bash-completion/completions'
 install_data('completion.bash', rename: 'mbgatectl', install_dir: completion_dir)
-foreach program : ['mbgated', 'mbgate-sim']
+foreach program : ['mbgated', 'mbgate-sim'] + (with_mqtt ? ['mbgate-mqtt'] : [])
   install_symlink(program, pointing_to: 'mbgatectl', install_dir: completion_dir)
 endforeach
