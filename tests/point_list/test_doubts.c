@@ -131,6 +131,27 @@ static void columns_that_mean_something_else_change_nothing(void **state)
     expect_errors(row_list("alarm", "High"), 1, "write warning or fault");
 }
 
+static void a_scale_register_of_ones_moves_no_tag_and_fails_no_list(void **state)
+{
+    (void)state;
+    options.sheet.table = SPACE_HOLDING;
+    assert_true(load("name,address,units,scale register\na,0,W,1\n")->points->power_of_ten);
+    expect_doubt(NULL);
+    expect_points("name,address,units,scale register,access\na,0,W,1\nb,1,V,1\nc,2,W,1,w\n",
+                  "a@0 f32 holding:0, b@2 f32 holding:1, c@4 f32 holding:2");
+    expect_doubt("1 may be an address or a factor");
+    options.sheet.headers[COLUMN_SCALE_REGISTER] = "scale register";
+    expect_points("name,address,scale register\na,0,1\n", "a@0 f32 holding:0");
+}
+
+static void a_six_digit_bit_is_no_alias(void **state)
+{
+    (void)state;
+    options.sheet.table = SPACE_HOLDING;
+    options.sheet.addressing = ADDRESSING_REFERENCE;
+    expect_points("name,_address\na,100033\n", "a@0 bool discrete:32");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -142,6 +163,8 @@ int main(void)
         LIST_TEST(an_end_address_asks_for_the_type),
         LIST_TEST(w_under_writable_is_read_too),
         LIST_TEST(columns_that_mean_something_else_change_nothing),
+        LIST_TEST(a_scale_register_of_ones_moves_no_tag_and_fails_no_list),
+        LIST_TEST(a_six_digit_bit_is_no_alias),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -149,7 +149,7 @@ static void an_option_picks_one_slave(void **state)
     (void)state;
     static const char list[] =
         "name,address,table,Slave ID\na,1,input,1\na,2,input,200\nb,3,input,200\n";
-    expect_errors(list, 1, "pick one by its id in options: slave");
+    expect_errors(list, 1, "pick one with the option slave");
     options.sheet.picks_slave = true;
     options.sheet.slave = 200;
     expect_points(list, "a@0 u16 input:2, b@1 u16 input:3");

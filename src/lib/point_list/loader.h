@@ -13,12 +13,13 @@
 struct entry {
     struct point point;
     unsigned row;
-    int position;        /* or UNSET */
-    bool dotted_bit;     /* written as 256.1, which is also what a spreadsheet makes of 256.10 */
-    bool sound;          /* its row had no error */
-    bool needs_address;  /* its name is empty, cut short or shared */
-    bool sized_by_guess; /* string[N], where N may count characters or registers */
-    char address[24];    /* as written, to tell names apart */
+    int position;           /* or UNSET */
+    bool dotted_bit;        /* written as 256.1, which is also what a spreadsheet makes of 256.10 */
+    bool sound;             /* its row had no error */
+    bool needs_address;     /* its name is empty, cut short or shared */
+    bool sized_by_guess;    /* string[N], where N may count characters or registers */
+    bool linked_by_formula; /* to its scale register */
+    char address[24];       /* as written, to tell names apart */
     char scale_row[POINT_NAME_MAX + 1]; /* the name of the row that holds its power of ten */
     struct choice *choices;             /* with their names, in one allocation */
     char name[POINT_NAME_MAX + 1];
@@ -65,6 +66,8 @@ double read_labels(const struct loader *loader, struct entry *entry);
 /* scaling.c: the scale, the offset and the scale register, from all columns that can give them. */
 void survey_scaling(struct loader *loader);
 void read_scaling(const struct loader *loader, struct entry *entry, double units_factor);
+/* True, with a warning, if the column may not be meant as one of scale registers. */
+bool doubt_scale_register(const struct loader *loader, const struct entry *entry);
 /* formula.c. False for anything but a scale, an offset and a scale register. */
 bool parse_formula(const char *text, struct formula *formula);
 /* conversion.c: no-value codes, range and the type in the table. */

@@ -5,11 +5,6 @@
 
 #include <string.h>
 
-static unsigned column_of_link(const struct loader *loader)
-{
-    return sheet_is_from_iobroker(loader->sheet) ? COLUMN_FORMULA : COLUMN_SCALE_REGISTER;
-}
-
 static void find_scale_row(const struct loader *loader, struct entry *entry)
 {
     size_t found = 0;
@@ -32,9 +27,9 @@ static bool is_plain_register(const struct point *point)
            !point->power_of_ten && point_is_polled(point);
 }
 
-static void check_link(const struct loader *loader, const struct entry *entry)
+static void check_link(const struct loader *loader, struct entry *entry)
 {
-    const struct point *point = &entry->point;
+    struct point *point = &entry->point;
     for (size_t i = 0; i < loader->count; i++) {
         const struct entry *other = &loader->entries[i];
         const struct point *rival = &other->point;
@@ -47,11 +42,17 @@ static void check_link(const struct loader *loader, const struct entry *entry)
                  point->access != ACCESS_READ && rival->access != ACCESS_READ &&
                  !span_equal(rival->depends, point->depends))
             fault = "writes the same register under another scale";
-        if (fault) {
-            refuse_entry(loader, entry, column_of_link(loader), "row %u %s; correct one of them",
-                         other->row, fault);
-            return;
+        if (!fault)
+            continue;
+        if (!entry->linked_by_formula && doubt_scale_register(loader, entry)) {
+            point->power_of_ten = false;
+            point->depends = (struct span){0};
+        } else {
+            refuse_entry(loader, entry,
+                         entry->linked_by_formula ? COLUMN_FORMULA : COLUMN_SCALE_REGISTER,
+                         "row %u %s; correct one of them", other->row, fault);
         }
+        return;
     }
 }
 

@@ -27,9 +27,14 @@ static bool says_none(const char *text)
     return !text[0] || text_among(text, "no false none");
 }
 
+static bool is_a_one(const char *text)
+{
+    return is_digit_alone(text, '1');
+}
+
 static bool is_more_than_a_one(const char *text)
 {
-    return !says_none(text) && !is_digit_alone(text, '1');
+    return !says_none(text) && !is_a_one(text);
 }
 
 static bool shows_a_multiplier(const char *text)
@@ -42,6 +47,8 @@ void survey_scaling(struct loader *loader)
 {
     loader->scales_are_whole = !sheet_any_cell(loader->sheet, COLUMN_SCALE, shows_a_multiplier);
     loader->scale_registers_are_ones =
+        sheet_any_cell(loader->sheet, COLUMN_SCALE_REGISTER, is_a_one) &&
+        !sheet_is_mapped(loader->sheet, COLUMN_SCALE_REGISTER) &&
         !sheet_any_cell(loader->sheet, COLUMN_SCALE_REGISTER, is_more_than_a_one);
 }
 
@@ -126,6 +133,7 @@ static void take_scale_register(const struct loader *loader, unsigned column, co
         name_scale_row(loader, text, entry);
     else if (point->source.space)
         sheet_read_register(loader->sheet, column, text, point->source.space, &point->depends);
+    entry->linked_by_formula = column == COLUMN_FORMULA;
     /* By a second try, the power for which a write was worked out may have changed. */
     point->power_of_ten = point->once = true;
 }
@@ -161,21 +169,29 @@ static void read_formula(const struct loader *loader, struct entry *entry)
         take_scale_register(loader, COLUMN_FORMULA, formula.scale_register, entry);
 }
 
-static void read_scale_register(const struct loader *loader, struct entry *entry)
+/* A column of ones may mean "times 1". Until it is mapped, it must move no tag and fail no list. */
+bool doubt_scale_register(const struct loader *loader, const struct entry *entry)
 {
     struct sheet *sheet = loader->sheet;
-    const char *text = sheet_cell(sheet, COLUMN_SCALE_REGISTER);
+    if (!loader->scale_registers_are_ones)
+        return false;
+    sheet_remark(sheet, SEVERITY_WARNING, entry->row, COLUMN_SCALE_REGISTER,
+                 "1 may be an address or a factor, and is not applied. For an address, set "
+                 "columns = { scale_register = \"%.60s\"; }; in options; else ignore the column",
+                 sheet_title(sheet, COLUMN_SCALE_REGISTER));
+    return true;
+}
+
+static void read_scale_register(const struct loader *loader, struct entry *entry)
+{
+    const char *text = sheet_cell(loader->sheet, COLUMN_SCALE_REGISTER);
     if (says_none(text))
         return;
-    /* A column of ones may mean "times 1". It must not move a tag until the user says otherwise. */
-    if (loader->scale_registers_are_ones && !sheet_is_mapped(sheet, COLUMN_SCALE_REGISTER) &&
-        !is_served_as_float(loader, entry))
-        sheet_remark(
-            sheet, SEVERITY_WARNING, entry->row, COLUMN_SCALE_REGISTER,
-            "1 may be an address or a factor, and is not applied. For an address, set "
-            "columns = { scale_register = \"%.60s\"; }; in options; else ignore the column",
-            sheet_title(sheet, COLUMN_SCALE_REGISTER));
-    else
+    bool written_alike = strlen(sheet_cell(loader->sheet, COLUMN_ADDRESS)) < strlen("40001");
+    bool harmless = written_alike && is_served_as_float(loader, entry) &&
+                    entry->point.raw != TYPE_BOOL && entry->point.raw != TYPE_TEXT &&
+                    entry->point.access != ACCESS_WRITE;
+    if (harmless || !doubt_scale_register(loader, entry))
         take_scale_register(loader, COLUMN_SCALE_REGISTER, text, entry);
 }
 

@@ -61,7 +61,7 @@ static bool resolve_alias(const struct sheet *sheet, const struct clues *clues,
     unsigned address = clues->written.decimal - first;
     if (!sheet->from_iobroker || !holds_registers(table) || address > UINT16_MAX ||
         (holds_registers(named) && named != table) || (clues->table && clues->table != table) ||
-        clues->is_bool)
+        clues->is_bool || (space_has_bits(named) && !clues->is_number))
         return false;
     location->space = table;
     location->address = address;

@@ -92,7 +92,7 @@ static const char *objection_to(const struct sheet *sheet, enum role role, const
         return "may change the value in a way that mbgate does not know; say it with the scale, "
                "divisor, offset, type, bit or word order column";
     if (role == ROLE_DEVICE && text[0] && strcmp(text, first) != 0)
-        return "is another device than the rows above; pick one by its id in options: slave = ...;";
+        return "is another device than the rows above; pick one with the option slave";
     if (role == ROLE_UNKNOWN && sheet->cell_of[COLUMN_TYPE] == NO_CELL && strlen(text) > 1 &&
         sheet_parse_type(text, &form) && form.raw != TYPE_U16 && !form.is_byte && !form.bcd &&
         !form.hex && !form.characters)
