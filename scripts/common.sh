@@ -64,3 +64,31 @@ build_with_sanitizers() {
     export UBSAN_OPTIONS=halt_on_error=1:print_stacktrace=1
     build "$1" -Db_sanitize=address,undefined -Doptimization=1 -Dtests=true
 }
+
+# unpack FOLDER PACKAGE PATH...: takes programs out of a package whose installation would start a server.
+unpack() (
+    cd "$1" || exit
+    [ ! -e "$3" ] || exit 0
+    apt-get download -qq "$2" || { as_root apt-get update -qq && apt-get download -qq "$2"; }
+    dpkg-deb --fsys-tarfile "$2"_*.deb | tar -x "${@:3}"
+    rm "$2"_*.deb
+)
+
+# need_broker FOLDER: puts mosquitto into FOLDER/usr/sbin.
+need_broker() {
+    need_packages libcjson1 libdlt2 libwrap0 mosquitto-clients
+    unpack "$1" mosquitto ./usr/sbin/mosquitto ./usr/bin/mosquitto_passwd
+}
+
+# need_mqtt_peers FOLDER: the broker, a client, and the Sparkplug decoder from npm.
+need_mqtt_peers() {
+    need_broker "$1"
+    need_packages python3-paho-mqtt
+    command -v npm >/dev/null || need_packages npm
+    if ! cmp -s tests/e2e/sparkplug/package-lock.json "$1/sparkplug/installed"; then
+        mkdir -p "$1/sparkplug"
+        cp tests/e2e/sparkplug/package*.json "$1/sparkplug"
+        (cd "$1/sparkplug" && quietly npm ci --ignore-scripts --no-audit --no-fund)
+        cp "$1/sparkplug/package-lock.json" "$1/sparkplug/installed"
+    fi
+}

@@ -10,3 +10,6 @@ subdir('peers')
 subdir('fuzz')
 subdir('bench')
 subdir('point_list')
+if with_mqtt
+  subdir('mqtt')
+endif

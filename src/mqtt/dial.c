@@ -115,6 +115,8 @@ static void on_log(struct mosquitto *client, void *argument, int level, const ch
               X509_verify_cert_error_string(verdict));
     else if (strstr(text, "alert") && last_part)
         blame(dial, "the broker refuses us: %s; check tls.certificate", last_part + 1);
+    else if (strstr(text, "unexpected eof") || strstr(text, "wrong version"))
+        blame(dial, "the broker ends the handshake; does this port expect no TLS?");
     else
         blame(dial, "TLS: %s", strstr(text, "OpenSSL") && last_part ? last_part + 1 : text);
 }

@@ -100,16 +100,17 @@ static void on_complete(void *owner, usec_t until)
         return;
     skip_if_behind(publisher);
     publisher->current_until = until + CURRENT_FOR;
-    if (spool_status(publisher->spool)->tried ||
-        clock_now(publisher->clock) - publisher->started_at > SPOOL_PATIENCE)
-        uplink_allow(publisher->uplink, publisher->current_until);
 }
 
 static void on_news(void *owner)
 {
     struct publisher *publisher = owner;
-    if (publisher->uplink)
-        uplink_work(publisher->uplink);
+    if (!publisher->uplink)
+        return;
+    if (spool_status(publisher->spool)->tried ||
+        clock_now(publisher->clock) - publisher->started_at > SPOOL_PATIENCE)
+        uplink_allow(publisher->uplink, publisher->current_until);
+    uplink_work(publisher->uplink);
 }
 
 static void on_lost(void *owner)

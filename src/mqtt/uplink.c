@@ -35,7 +35,7 @@ struct uplink {
     enum phase phase;
     usec_t allowed_until; /* 0: stay away */
     usec_t dial_at, pause, connected_at, close_by;
-    unsigned greetings;
+    unsigned greetings, brief_connections;
     bool trusts_farewell; /* that whoever is behind the broker hears it */
 
     struct receipt receipt; /* the latest that was asked for */
@@ -86,12 +86,14 @@ static void on_failed(void *owner, const char *cause, bool greeted)
     const struct mqtt_settings *settings = uplink->parts.settings;
     usec_t now = clock_now(uplink->parts.clock);
     bool was_connected = uplink_is_connected(uplink);
-    bool brief = was_connected && now - uplink->connected_at < STEADY;
+    if (was_connected)
+        uplink->brief_connections =
+            now - uplink->connected_at < STEADY ? uplink->brief_connections + 1 : 0;
+    bool ousted = was_connected && uplink->brief_connections > 1;
     if (was_connected || strcmp(cause, uplink->cause) != 0)
         log_limited(&uplink->failures, now, LOG_WARNING, NO_SUBJECT, "%s %s port %u: %s%s",
                     was_connected ? "lost" : "cannot connect to", settings->host, settings->port,
-                    cause,
-                    brief ? "; if this repeats, does another gateway have our node name?" : "");
+                    cause, ousted ? "; does another gateway have our node name?" : "");
     text_copy(uplink->cause, sizeof uplink->cause, cause);
     uplink->greetings += greeted;
     part(uplink, now);

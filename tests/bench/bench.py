@@ -6,11 +6,12 @@ import sys
 from footprint import footprint
 from measure import CLIENT_CORE
 from polling import lines
+from publishing import mqtt
 from security import tls
 from serving import reads, stalls
 
 BENCHMARKS = {benchmark.__name__: benchmark
-              for benchmark in (reads, stalls, lines, footprint, tls)}
+              for benchmark in (reads, stalls, lines, footprint, tls, mqtt)}
 
 if not set(sys.argv[1:]) <= set(BENCHMARKS):
     sys.exit(f"Usage: scripts/bench [{'|'.join(BENCHMARKS)}]...")

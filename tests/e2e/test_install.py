@@ -12,8 +12,9 @@ from gateway import PATIENCE, ROOT, config_text
 from simulator import BUILD
 
 PAGES = {"mbgated": "man8/mbgated.8", "mbgatectl": "man1/mbgatectl.1",
-         "mbgate-sim": "man1/mbgate-sim.1", "mbgate.conf": "man5/mbgate.conf.5"}
-PROGRAMS = ["mbgated", "mbgatectl", "mbgate-sim"]
+         "mbgate-sim": "man1/mbgate-sim.1", "mbgate.conf": "man5/mbgate.conf.5",
+         "mbgate-mqtt": "man8/mbgate-mqtt.8"}
+PROGRAMS = ["mbgated", "mbgatectl", "mbgate-mqtt", "mbgate-sim"]
 FLAG = r"(?<![\w-])--?[a-z][a-z-]*"
 
 
@@ -112,8 +113,9 @@ def test_the_prefix_decides_where_everything_goes(folder, options, config):
     assert re.findall(r'(?m)^Exec\w+="(.*)/', unit) == [f"{prefix}/bin"] * 3
 
 
-def test_the_units_are_sound_and_locked_down(install, folder):
-    service = install.find("mbgated.service")
+@pytest.mark.parametrize("name", ["mbgated", "mbgate-mqtt"])
+def test_the_units_are_sound_and_locked_down(install, folder, name):
+    service = install.find(f"{name}.service")
     run("systemd-analyze", "security", "--offline=true", "--threshold=18", service)
     (folder / service.name).write_text(service.read_text().replace('="/', f'="{install.root}/'))
     result = attempt("systemd-analyze", "verify", "--man=no", "--recursive-errors=no",
@@ -145,10 +147,11 @@ def test_every_configuration_key_is_in_the_manual(install, folder):
     drivers = re.search("the drivers are (.*)",
                         errors({"devices": [{"driver": "q" * 30}]}))[1].split(", ")
     lists = re.findall("which takes (.*)", errors({
-        **odd, "server": {**odd, "tls": odd}, "control": odd, "http": odd, "lines": [odd],
+        **odd, "server": {**odd, "tls": odd}, "control": odd, "http": odd,
+        "mqtt": {**odd, "tls": odd, "deadbands": [odd]}, "lines": [odd],
         "devices": [odd, {"driver": "generic", "options": {"columns": odd}},
                     *({"driver": driver, "options": odd} for driver in drivers)]}))
-    assert len(lists) == 8 + len(drivers)
+    assert len(lists) == 11 + len(drivers)
     keys = set(", ".join(lists + drivers).split(", ")) - {"none"}
     source = install.find(PAGES["mbgate.conf"]).read_text()
     described = " ".join(re.findall(r"(?m)^\.(?:It Ic|Ic|Ss) (.*)", source)).split()

@@ -9,6 +9,12 @@ fuzz_targets = {
 if openssl.found()
   fuzz_targets += {'role': ['role.c', [], [tls, openssl]]}
 endif
+if with_mqtt
+  fuzz_targets += {
+    'mqtt_payloads': ['mqtt_payloads.c', [], mqtt_parts],
+    'mqtt_stream': ['mqtt_stream.c', [], mqtt_parts],
+  }
+endif
 
 # scripts/fuzz sets up a build for libFuzzer. Any other build compiles the targets without linking.
 with_fuzzer = get_option('c_args').contains('-fsanitize=fuzzer-no-link')
