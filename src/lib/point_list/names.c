@@ -97,7 +97,7 @@ void make_names_unique(const struct loader *loader)
     const struct entry *first = NULL;
     size_t count = 0;
     for (struct entry *entry = loader->entries; entry < end; entry++) {
-        if (!entry->needs_address)
+        if (!entry->needs_address || !entry->sound)
             continue;
         add_address(loader, entry);
         first = count++ ? first : entry;
