@@ -118,3 +118,13 @@ def test_clients_over_tls_and_a_certificate_that_runs_out(make_rig, folder, page
         assert any(text.startswith(r"CN=\<img src=x") for text in page.texts(".clients td"))
         wait_for_text(page, ".troubles", "server.tls.certificate expires on")
         photograph(page, "tls")
+
+
+def test_a_doubt_about_a_list_is_shown_as_text(folder, make_rig, page):
+    (folder / "extra.csv").write_text("name,address,alarm\nextra,holding:2,<b>High</b>\n")
+    rig = make_rig("oven")
+    rig.device("oven")["options"] = {"points": str(folder / "extra.csv")}
+    admin, _, _ = start(rig)
+    page.get(admin.url)
+    wait_for_text(page, ".troubles li", '"<b>High</b>" is not applied')
+    photograph(page, "doubt")
