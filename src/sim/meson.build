@@ -31,6 +31,7 @@ mbgate_sim = executable(
   'program/reply.c',
   'program/spec.c',
   'program/tcp.c',
-  dependencies: [sim_models, libevent, libjansson],
+  # Before glibc 2.34, openpty() is in libutil.
+  dependencies: [sim_models, libevent, libjansson, cc.find_library('util', required: false)],
   install: true,
 )

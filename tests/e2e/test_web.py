@@ -3,7 +3,7 @@
 import json
 import socket
 
-from admin import Admin, read_to_end, silence, start, start_large
+from admin import read_to_end, silence, start, start_large
 from gateway import free_port
 
 ROUTES = {"/": "text/html", "/app.js": "text/javascript", "/api/v1/devices": "application/json",

@@ -34,7 +34,7 @@ bool spool_next(struct spool *spool, int64_t before, struct batch_list *batches)
 
 void spool_remove(struct spool *spool, int64_t first, int64_t last)
 {
-    memset(spool->removed + first, true, last - first + 1);
+    memset(spool->removed + first, true, (size_t)(last - first + 1));
 }
 
 void spool_rewind(struct spool *spool)
