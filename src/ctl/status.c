@@ -86,6 +86,27 @@ static void print_expiries(const json_t *status)
                        text_at(expiry, "of"), text_at(expiry, "warning"));
 }
 
+static bool has_tripped(const json_t *failsafe)
+{
+    return text_is(failsafe, "state", "tripped") || text_is(failsafe, "state", "outstanding");
+}
+
+static void print_failsafe(const json_t *failsafe)
+{
+    if (!failsafe)
+        return;
+    struct phrase fed = json_is_number(json_object_get(failsafe, "unfed_for"))
+                            ? phrase_of("last fed %s ago", duration_at(failsafe, "unfed_for").text)
+                            : phrase_of("not fed since the start");
+    print_line(stdout, "Failsafe: %s; %s, timeout %s. Trips: %s.",
+               has_tripped(failsafe) ? "TRIPPED" : text_at(failsafe, "state"), fed.text,
+               duration_at(failsafe, "timeout").text, count_at(failsafe, "trips").text);
+    size_t index;
+    json_t *tag;
+    json_array_foreach (json_object_get(failsafe, "outstanding"), index, tag)
+        print_line(stdout, "  Not in effect yet: %s", json_string_value(tag));
+}
+
 static void print_publisher(const json_t *mqtt)
 {
     if (!mqtt)
@@ -137,6 +158,7 @@ static void print_status(const json_t *status)
     print_line(stdout, "mbgated %s, up %s. Devices: %zu. In need of attention: %zu.",
                text_at(status, "version"), duration_at(status, "uptime").text,
                json_array_size(json_object_get(status, "devices")), count_troubled(status));
+    print_failsafe(json_object_get(status, "failsafe"));
     print_expiries(status);
     print_publisher(json_object_get(status, "mqtt"));
     print_list(status, "lines", lines, add_line);
@@ -152,7 +174,10 @@ int run_status(const struct options *options)
             puts(call.line);
         else
             print_status(call.answer);
-        call.status = count_troubled(call.answer) ? EXIT_TROUBLE : EX_OK;
+        call.status =
+            count_troubled(call.answer) || has_tripped(json_object_get(call.answer, "failsafe"))
+                ? EXIT_TROUBLE
+                : EX_OK;
     }
     return call_close(&call);
 }

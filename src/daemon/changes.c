@@ -1,5 +1,6 @@
 #include "changes.h"
 
+#include <mbgate/settings/failsafe.h>
 #include <mbgate/settings/network.h>
 
 #include <string.h>
@@ -29,6 +30,19 @@ static bool roles_equal(const struct tls_settings *a, const struct tls_settings 
     return equal;
 }
 
+static bool failsafes_equal(const struct failsafe_settings *a, const struct failsafe_settings *b)
+{
+    if (!a || !b)
+        return a == b;
+    bool equal = a->timeout_ms == b->timeout_ms && a->by_heartbeat == b->by_heartbeat &&
+                 a->from_start == b->from_start && a->action_count == b->action_count &&
+                 networks_equal(&a->clients, &b->clients);
+    for (size_t i = 0; equal && i < a->action_count; i++)
+        equal = strcmp(a->actions[i].tag, b->actions[i].tag) == 0 &&
+                strcmp(a->actions[i].value, b->actions[i].value) == 0;
+    return equal;
+}
+
 static void describe_server(const struct settings *old, const struct settings *next,
                             struct report *report)
 {
@@ -47,6 +61,7 @@ static void describe_server(const struct settings *old, const struct settings *n
         {"server.tls.write_roles", roles_equal(&old->tls, &next->tls)},
         {"control.socket", endpoints_equal(&old->control_socket, &next->control_socket)},
         {"http.listen", endpoints_equal(&old->http_listen, &next->http_listen)},
+        {"failsafe", failsafes_equal(old->failsafe, next->failsafe)},
         {"mqtt", mqtt_settings_equal(old->mqtt, next->mqtt)},
     };
     for (size_t i = 0; i < sizeof keys / sizeof keys[0]; i++)

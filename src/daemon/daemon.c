@@ -1,6 +1,7 @@
 /* Puts the parts together, and starts, reloads and stops them. */
 #include "daemon.h"
 #include "changes.h"
+#include "failsafe_file.h"
 #include "setup.h"
 #include "systemd.h"
 
@@ -13,6 +14,7 @@
 #include <errno.h>
 #include <event2/event.h>
 #include <signal.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/resource.h>
 #include <sysexits.h>
@@ -43,6 +45,7 @@ struct daemon {
     struct web *web;
     struct listeners *doors[DOOR_COUNT];
     struct supervision *supervision;
+    char *failsafe_path;
     struct event *signals[COUNT_OF(handled_signals)];
     struct timer stop_timer;
     usec_t stop_by; /* 0 until asked to stop */
@@ -212,6 +215,7 @@ static void destroy_parts(struct daemon *daemon)
     /* Before the server, so that its last answers can still be sent. */
     plant_destroy(daemon->plant);
     server_destroy(daemon->server);
+    free(daemon->failsafe_path);
     /* Abandoned name look-ups free themselves from the loop. */
     event_base_loopexit(daemon->base, &(struct timeval){0, 20000});
     event_base_dispatch(daemon->base);
@@ -229,6 +233,8 @@ static bool start(struct daemon *daemon, const struct setup *setup)
             return false;
         }
     }
+    daemon->failsafe_path =
+        failsafe_file_open(server_failsafe(daemon->server), daemon->path, settings);
     apply(daemon, setup);
     log_message(LOG_NOTICE, NO_SUBJECT,
                 "mbgated " MBGATE_VERSION " is listening. Lines: %zu. Devices: %zu.",

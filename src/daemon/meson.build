@@ -2,6 +2,7 @@ mbgated = executable(
   'mbgated',
   'changes.c',
   'daemon.c',
+  'failsafe_file.c',
   'journal.c',
   'main.c',
   'setup.c',

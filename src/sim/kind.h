@@ -29,6 +29,15 @@ struct cell {
     bool pinned;
 };
 
+#define LAGGING_MAX 64
+
+/* A write that was confirmed, and takes effect later. */
+struct lagging {
+    usec_t at;
+    unsigned key;
+    int value;
+};
+
 /* The first member of each device's own state. */
 struct model {
     const struct kind *kind;
@@ -39,6 +48,11 @@ struct model {
     double elapsed; /* seconds that the current step covers; 0 after a write */
     usec_t away_until;
     unsigned long stored_writes;
+
+    usec_t lag;
+    struct lagging lagging[LAGGING_MAX];
+    size_t lagging_count;
+    usec_t busy_for, busy_after_write, busy_until; /* `busy_for` counts from the next request */
 };
 
 struct kind {

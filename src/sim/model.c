@@ -51,7 +51,7 @@ const struct model_traits *model_traits(const struct model *model)
     return &model->kind->traits;
 }
 
-void model_advance(struct model *model, usec_t now)
+static void run_physics(struct model *model, usec_t now)
 {
     if (model->started && now <= model->now)
         return;
@@ -59,6 +59,34 @@ void model_advance(struct model *model, usec_t now)
     model->started = true;
     model->now = now;
     model->kind->step(model);
+}
+
+static void follow_oldest_write(struct model *model)
+{
+    struct lagging write = model->lagging[0];
+    memmove(model->lagging, model->lagging + 1, --model->lagging_count * sizeof write);
+    model->kind->write(model, write.key, write.value);
+    settle(model);
+}
+
+void model_advance(struct model *model, usec_t now)
+{
+    while (model->lagging_count && model->lagging[0].at <= now) {
+        run_physics(model, model->lagging[0].at);
+        follow_oldest_write(model);
+    }
+    run_physics(model, now);
+}
+
+static unsigned take_write(struct model *model, unsigned key, int value)
+{
+    model->busy_until = model->now + model->busy_after_write;
+    if (!model->lag && !model->lagging_count)
+        return model->kind->write(model, key, value);
+    if (model->lagging_count == LAGGING_MAX)
+        follow_oldest_write(model);
+    model->lagging[model->lagging_count++] = (struct lagging){model->now + model->lag, key, value};
+    return 0;
 }
 
 static unsigned key_of(const struct model *model, unsigned space, unsigned address)
@@ -122,7 +150,7 @@ static unsigned write_values(struct model *model, const struct request *request)
     for (unsigned i = 0; i < request->span.count && !code; i++)
         code = check_write(model->kind, first + i, (int16_t)values[i]);
     for (unsigned i = 0; i < request->span.count && !code; i++)
-        code = model->kind->write(model, first + i, (int16_t)values[i]);
+        code = take_write(model, first + i, (int16_t)values[i]);
     settle(model);
     return code;
 }
@@ -160,7 +188,10 @@ bool model_answer(struct model *model, usec_t now, const struct pdu *request, st
     usec_t away_before = model->away_until;
     if (now < away_before)
         return false;
-    unsigned code = serve(model, request, reply);
+    if (model->busy_for)
+        model->busy_until = now + model->busy_for;
+    model->busy_for = 0;
+    unsigned code = now < model->busy_until ? EXCEPTION_BUSY : serve(model, request, reply);
     if (code)
         reply->length = (uint16_t)pdu_put_exception(reply->bytes, request->bytes[0], code);
     if (model->kind->answered) {
@@ -212,6 +243,13 @@ bool model_control(struct model *model, const char *name, long value)
     if (strcmp(name, "unpin") == 0) {
         for (size_t i = cell_count(model->areas); i-- > 0;)
             model->cells[i].pinned = false;
+    } else if (strcmp(name, "lag_ms") == 0) {
+        model->lag = value * MILLISECOND;
+    } else if (strcmp(name, "busy_ms") == 0) {
+        model->busy_for = value * MILLISECOND;
+        model->busy_until = 0;
+    } else if (strcmp(name, "busy_after_write_ms") == 0) {
+        model->busy_after_write = value * MILLISECOND;
     } else if (!model->kind->control(model, name, value)) {
         return false;
     }

@@ -52,7 +52,8 @@ def test_get_shows_units_choices_addresses_and_raw_words(make_rig):
     result = admin.run("get", "*.output_voltage", "heater.control_mode", "gateway.*_state")
     assert result.returncode == 0
     rows = [re.split(r"  +", line) for line in result.stdout.splitlines()[1:]]
-    assert [row[:2] for row in rows] == [["gateway.heater_state", "online (2)"],
+    assert [row[:2] for row in rows] == [["gateway.failsafe_state", "none (0)"],
+                                         ["gateway.heater_state", "online (2)"],
                                          ["heater.output_voltage", "123.4 V"],
                                          ["heater.control_mode", "voltage (0)"]]
     assert rows[1][3:] == ["1", "1000", "f32", "r", "holding:256", "0x04D2"]

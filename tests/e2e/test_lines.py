@@ -148,8 +148,8 @@ def test_a_flawed_reply_stores_nothing_and_is_counted(make_rig, device):
         rig.wait_for_requests(device, 8)  # until the read has worked again
     sim.fault(device, "wrong_echo", count=1, function=6)
     address, word = {"heater": (0x310, 1), "oven": (6000, 0), "ssa": (1, 1)}[device]
-    expected = 0 if device == "heater" else 0x0B  # only a setting is tried again
-    assert gateway.write_words(address, [word], unit=11) == expected
+    assert gateway.write_words(address, [word], unit=11) == 0  # by its read-back
+    assert sim.writes(device) == [(6, address, [word])]
 
 
 def test_replies_in_pieces_and_among_stray_bytes_are_found(make_rig):

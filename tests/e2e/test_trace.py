@@ -64,7 +64,7 @@ def test_a_signal_leaves_a_whole_capture_that_keeps_bad_frames(make_rig, folder,
     admin, _, sim = start(make_rig("heater"))
     trace = admin.spawn(cleanup, "trace", "heater", "--pcap", folder / "capture")
     read_until(trace, " ok ")
-    sim.fault("heater", "bad_checksum", count=1)
+    sim.fault("heater", "bad_checksum")
     read_until(trace, "checksum")
     trace.send_signal(ending)
     assert trace.wait(PATIENCE) == 0

@@ -161,7 +161,7 @@ def test_polls_are_the_fewest_requests_within_each_devices_limits(running):
     gateway, sim = running()
     expected = {
         "heater": {(3, 0x100, 10), (3, 0x10A, 10), (3, 0x114, 8),
-                   (3, 0x300, 10), (3, 0x30A, 10), (3, 0x314, 1)},
+                   (3, 0x300, 10), (3, 0x30A, 7), (3, 0x311, 4)},
         "chiller": {(4, 0x30, 20)},
         "ssa": {(3, 1, 112), (3, 113, 83)},
         "heatpump": {(1, 8, 184), (3, 2, 42), (3, 117, 27)},
@@ -176,7 +176,8 @@ def test_settings_are_polled_at_the_slow_interval(make_rig):
     rig.device("heater")["slow_poll_ms"] = 600000
     rig.start()
     rig.wait_for_requests("heater", 15)
-    assert sum(request.address >= 0x300 for request in rig.sim.requests("heater")) == 3
+    assert sorted(request.address for request in rig.sim.requests("heater")
+                  if request.address in (0x300, 0x311)) == [0x300, 0x311]
 
 
 def test_a_bool_is_a_word_a_coil_and_a_discrete_input(running):

@@ -1,12 +1,26 @@
+sabotaged = [
+  'cell_quality',
+  'device_write',
+  'failsafe_hear_request',
+  'failsafe_refresh',
+  'line_needs_probe',
+  'poller_learn',
+  'ticket_finish',
+  'work_attach',
+]
+
 simulation = executable(
   'simulation',
   'readers.c',
+  'sabotage.c',
+  'scada.c',
   'simulation.c',
+  'switches.c',
   'test_simulation.c',
   'troubles.c',
   'writers.c',
   dependencies: [support, cmocka],
-  link_args: '-Wl,--wrap=line_needs_probe,--wrap=work_attach,--wrap=cell_quality',
+  link_args: '-Wl,--wrap=' + ',--wrap='.join(sabotaged),
 )
 
 test('simulation sabotage', simulation, kwargs: unit_test_options)

@@ -35,10 +35,11 @@ void arm_within(struct simulation *simulation, struct timer *timer, int low_ms, 
 static void observe(struct slave *slave, const struct request *request, const struct pdu *reply)
 {
     bool executed = reply && !(reply->bytes[0] & FC_EXCEPTION_FLAG);
-    if (request->writes)
-        writers_note_write(slave->context, slave, request);
-    else if (executed)
+    if (!request->writes && executed)
         readers_note_reply(slave->context, slave, request, reply);
+    if (request->writes && !switches_note_write(slave->context, slave, request, executed) &&
+        !scada_note_write(slave->context, slave, request))
+        writers_note_write(slave->context, slave, request);
 }
 
 static void run(struct simulation *simulation, usec_t duration)
@@ -75,6 +76,8 @@ struct simulation *simulate(uint64_t seed, usec_t duration)
     }
     readers_start(simulation);
     writers_start(simulation);
+    switches_start(simulation);
+    scada_start(simulation);
     troubles_start(simulation);
 
     run(simulation, duration);
@@ -83,6 +86,8 @@ struct simulation *simulate(uint64_t seed, usec_t duration)
     check_recovery(simulation);
 
     troubles_stop(simulation);
+    scada_stop(simulation);
+    switches_stop(simulation);
     writers_stop(simulation);
     readers_stop(simulation);
     world_destroy(world);

@@ -15,11 +15,26 @@ struct simulation {
     struct trace *traces[WIRES_MAX * SLAVES_MAX][CELL_TRACES];
     struct trouble *troubles;
     struct writer *writers;
+    struct switcher *switcher;
+    struct scada *scada;
     struct client *reader;
     struct timer read_timer, fault_timer, reload_timer;
 
-    unsigned long good_values, stale_reads, good_writes, failed_writes, mishaps, reloads;
+    unsigned long good_values, stale_reads, good_writes, failed_writes, mishaps, reloads, freezes;
+    unsigned long stops, losses;
 };
+
+extern enum sabotage {
+    NO_SABOTAGE,
+    NO_LATE_REPLY_GUARD,
+    NO_STALENESS_CHECK,
+    DRIVERS_FORGET,
+    SILENCE_IS_BUSY,
+    NO_DEADLINE,
+    FAILSAFE_DEAF,
+    FAILSAFE_PRETENDS,
+    RELOAD_REARMS,
+} sabotage;
 
 /* Runs one seed. The caller frees the result. */
 struct simulation *simulate(uint64_t seed, usec_t duration);
@@ -39,11 +54,25 @@ bool readers_check_block(struct simulation *simulation, const struct device_sett
 bool was_held_since(const struct simulation *simulation, const struct slave *slave, struct span at,
                     uint16_t value, usec_t since);
 
-/* writers.c: each write was asked for, no command is repeated, and each answer is true. */
+/* writers.c: each write was asked for and on time, no command is repeated, each answer is true. */
 void writers_start(struct simulation *simulation);
 void writers_stop(struct simulation *simulation);
 void writers_note_write(struct simulation *simulation, struct slave *slave,
                         const struct request *request);
+
+/* switches.c: a confirmed stop of the chiller is never undone without a later start. */
+void switches_start(struct simulation *simulation);
+void switches_stop(struct simulation *simulation);
+/* This and scada_note_write() return false for a write that is none of their business. */
+bool switches_note_write(struct simulation *simulation, const struct slave *slave,
+                         const struct request *request, bool executed);
+
+/* scada.c: the failsafe acts exactly once for each loss, and never while it is fed. */
+extern const char failsafe_config[];
+void scada_start(struct simulation *simulation);
+void scada_stop(struct simulation *simulation);
+bool scada_note_write(struct simulation *simulation, const struct slave *slave,
+                      const struct request *request);
 
 /* troubles.c: faults and reloads. */
 void troubles_start(struct simulation *simulation);

@@ -38,6 +38,7 @@ const char *varied_config(uint64_t *random)
         text_copy(rest, sizeof rest, at + strlen(edits[i][0]));
         snprintf(at, sizeof text - (size_t)(at - text), "%s%s", edits[i][1], rest);
     }
+    text_append(text, sizeof text, "%s", failsafe_config);
     return text;
 }
 
@@ -58,8 +59,9 @@ static struct mishap decide(struct slave *slave, const struct request *request)
     enum mishap_kind kind =
         trouble->kind ? trouble->kind
                       : (enum mishap_kind)random_between(random, 1, MISHAP_KIND_COUNT - 1);
+    static const int codes[] = {EXCEPTION_FAILURE, EXCEPTION_BUSY, EXCEPTION_NO_PATH};
     if (kind == MISHAP_EXCEPTION)
-        return (struct mishap){kind, EXCEPTION_FAILURE};
+        return (struct mishap){kind, codes[random_between(random, 0, COUNT_OF(codes) - 1)]};
     /* Mostly just after a timeout, where it does the most harm. */
     return (struct mishap){kind,
                            random_between(random, 250, random_percent(random, 60) ? 600 : 3500)};
@@ -89,10 +91,21 @@ static void change_a_value(struct simulation *simulation)
 /* As when the machine is suspended: clients may be served before any timer has run. */
 static void freeze_process(struct simulation *simulation)
 {
+    simulation->freezes++;
     simulation->world->now += random_between(&simulation->random, 5, 45) * SECOND;
     const struct settings *settings = plant_settings(simulation->world->plant);
     for (size_t i = 0; i < settings->device_count; i++)
         readers_check_block(simulation, &settings->devices[i]);
+}
+
+/* The device becomes slow to follow, or busy, or is itself again. */
+static void change_pace(struct simulation *simulation, const struct slave *slave)
+{
+    static const char *const controls[] = {"lag_ms", "busy_ms", "busy_after_write_ms"};
+    uint64_t *random = &simulation->random;
+    for (size_t i = 0; i < COUNT_OF(controls); i++)
+        model_control(slave->model, controls[i],
+                      random_percent(random, 30) ? random_between(random, 1, i ? 1500 : 4000) : 0);
 }
 
 static void on_fault_timer(void *owner)
@@ -117,6 +130,8 @@ static void on_fault_timer(void *owner)
         wire->deaf = true;
     } else if (dice <= 19) {
         freeze_process(simulation);
+    } else if (dice <= 35) {
+        change_pace(simulation, slave);
     } else {
         static const enum mishap_kind favourites[] = {MISHAP_NONE, MISHAP_NONE, MISHAP_LATE,
                                                       MISHAP_DEAF};

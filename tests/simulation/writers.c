@@ -5,6 +5,8 @@
 #include <string.h>
 
 #define FRAMES_MAX 3
+/* A setting has three tries; each may take a probe, a timeout, and a turn that is 3 s late. */
+#define LAST_TRY (START_DEADLINE + 20 * SECOND)
 #define ASKED (-1) /* a frame's value: the one that the client chose */
 
 /* What one client keeps asking for, and the only writes that this may cause. */
@@ -15,6 +17,7 @@ static const struct habit {
         SETTING,
         COMMAND,
         SEQUENCE,
+        STOP,
         FORBIDDEN,
     } kind;
     int low, high; /* raw */
@@ -36,7 +39,7 @@ static const struct habit {
     {"ssa", NULL, SETTING, 15, 99, 1, {{113, ASKED}}, 1},
     {"ssa", "ssa.reset_warning", COMMAND, 1, 1, 1, {{4, 4}}, 1},
     {"ssa", "ssa.power_on", SEQUENCE, 1, 1, 1, {{1, 1}, {3, 2100}, {2, 1}}, 3},
-    {"ssa", "ssa.power_off", SEQUENCE, 1, 1, 1, {{2, 0}, {1, 0}}, 2},
+    {"ssa", "ssa.power_off", STOP, 1, 1, 1, {{2, 0}, {1, 0}}, 2},
 };
 
 struct writer {
@@ -47,8 +50,26 @@ struct writer {
     int value;
     usec_t asked_at;
     bool open; /* its frames may still come */
+    bool confirmed;
     unsigned received[FRAMES_MAX];
 };
+
+static void judge_frame(struct writer *writer, size_t frame)
+{
+    struct simulation *simulation = writer->simulation;
+    const struct habit *habit = writer->habit;
+    usec_t age = simulation->world->now - writer->asked_at;
+    bool first = !writer->received[0] && !writer->received[1];
+    if (writer->received[frame]++ && habit->kind != SETTING && habit->kind != STOP)
+        violated(simulation, "%s was sent twice", habit->tag);
+    if (habit->kind != SEQUENCE && age > (first                 ? START_DEADLINE
+                                          : habit->kind == STOP ? NEVER
+                                                                : LAST_TRY))
+        violated(simulation, "a write reached %s after its deadline", habit->device);
+    /* The habits end with power_on and power_off. */
+    if (habit->kind == SEQUENCE && writer[1].confirmed && writer[1].asked_at > writer->asked_at)
+        violated(simulation, "a confirmed stop of the amplifier was undone");
+}
 
 void writers_note_write(struct simulation *simulation, struct slave *slave,
                         const struct request *request)
@@ -65,8 +86,7 @@ void writers_note_write(struct simulation *simulation, struct slave *slave,
             if (request->span.count != 1 || request->span.address != habit->frames[i].address ||
                 values[0] != value)
                 continue;
-            if (writer->received[i]++ && habit->kind != SETTING)
-                violated(simulation, "%s was sent twice", habit->tag);
+            judge_frame(writer, i);
             return;
         }
     }
@@ -94,14 +114,16 @@ static void on_answered(struct client *client)
     struct simulation *simulation = writer->simulation;
     const struct habit *habit = writer->habit;
     bool never_sent = client->outcome == EXCEPTION_BUSY || client->outcome == EXCEPTION_NO_PATH;
-    writer->open = habit->kind == SEQUENCE && !never_sent;
+    bool runs_on = habit->kind == SEQUENCE || habit->kind == STOP;
+    writer->open = runs_on && !never_sent;
+    writer->confirmed = client->outcome == 0;
     if (never_sent && writer->received[0])
         violated(simulation, "a write to %s got %02X, yet was sent", habit->device,
                  client->outcome);
     if (client->outcome == 0)
         judge_success(writer);
     *(client->outcome ? &simulation->failed_writes : &simulation->good_writes) += 1;
-    if (habit->kind == SEQUENCE)
+    if (runs_on)
         arm_within(simulation, &writer->timer, 4 * 60000, 6 * 60000);
     else
         arm_within(simulation, &writer->timer, 0, 90000);
@@ -117,6 +139,7 @@ static void on_timer(void *owner)
     writer->value = random_between(&simulation->random, habit->low, habit->high);
     writer->asked_at = simulation->world->now;
     writer->open = true;
+    writer->confirmed = false;
     memset(writer->received, 0, sizeof writer->received);
     if (habit->tag) {
         client_start_set(writer->client, habit->tag, writer->value * habit->scale);

@@ -3,6 +3,7 @@
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <unistd.h>
 
 struct world *world;
@@ -34,6 +35,23 @@ void fixture_restart(const char *server_keys, const char *device_keys)
 {
     fixture_tear_down(NULL);
     start(server_keys, device_keys);
+}
+
+const char *config_with_keys(const char *device, const char *keys)
+{
+    static char config[4200];
+    char name[64];
+    const char *standard = standard_config("", "");
+    snprintf(name, sizeof name, "name=\"%s\"; driver", device);
+    int at = (int)(strstr(standard, name) - standard);
+    snprintf(config, sizeof config, "%.*s%s%s", at, standard, keys, standard + at);
+    return config;
+}
+
+void fixture_add_keys(const char *device, const char *keys)
+{
+    assert_true(world_reload(world, config_with_keys(device, keys)));
+    world_run(world, 2 * SECOND);
 }
 
 void poke(const char *device, enum space space, unsigned address, int value)

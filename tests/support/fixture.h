@@ -19,6 +19,11 @@ void fixture_start_generic(const char *line, const char *rows, const char *keys)
 /* Looks often at those three as a, b and c. Returns how often all were good; none may be wrong. */
 unsigned fixture_watch_generic(usec_t duration);
 
+/* The standard plant with these keys on one device. The result is static. */
+const char *config_with_keys(const char *device, const char *keys);
+/* Reloads with that. */
+void fixture_add_keys(const char *device, const char *keys);
+
 #define WORLD_TEST(name) cmocka_unit_test_setup_teardown(name, fixture_set_up, fixture_tear_down)
 #define assert_writes(device, expected) \
     assert_string_equal(world_take_writes(world, device), expected)

@@ -98,6 +98,8 @@ static bool execute(struct slave *slave, const struct request *request, struct m
         executed = model_answer(slave->model, clock_now(slave->wire->clock), &frame->pdu, &reply);
     if (slave->observe)
         slave->observe(slave, request, executed ? &reply : NULL);
+    if (mishap.kind == MISHAP_WRONG_ECHO && request->writes && reply.length == 5)
+        put_be16(reply.bytes + 1, request->span.address == 0);
     frame->pdu = reply;
     return executed ? mishap.kind != MISHAP_MUTE
                     : mishap.kind == MISHAP_EXCEPTION ||

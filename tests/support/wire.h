@@ -20,9 +20,10 @@ enum mishap_kind {
     MISHAP_NOISE, /* stray bytes on both sides */
     MISHAP_PIECES,
     MISHAP_WRONG_UNIT,
-    MISHAP_EXCEPTION, /* `amount` is the code; not executed */
-    MISHAP_IGNORED,   /* a write is confirmed, not executed */
-    MISHAP_DROP_LINK, /* executed; the connection breaks in place of the reply */
+    MISHAP_WRONG_ECHO, /* a write is executed, and confirmed with address 0 */
+    MISHAP_EXCEPTION,  /* `amount` is the code; not executed */
+    MISHAP_IGNORED,    /* a write is confirmed, not executed */
+    MISHAP_DROP_LINK,  /* executed; the connection breaks in place of the reply */
     MISHAP_KIND_COUNT,
 };
 

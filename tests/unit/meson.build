@@ -5,9 +5,12 @@ foreach name : [
   'commands',
   'config_source',
   'drivers',
+  'failsafe',
   'framing',
   'line_faults',
   'odd_devices',
+  'pairs',
+  'write_faults',
   'write_properties',
   'writes',
 ]

@@ -9,19 +9,6 @@
 
 #define SMC_STATUS 0x3C
 
-/* `unlock` names one driver's points, so it cannot go on every device. */
-static void add_keys(const char *device, const char *keys)
-{
-    char config[4200];
-    char name[64];
-    const char *standard = standard_config("", "");
-    snprintf(name, sizeof name, "name=\"%s\"; driver", device);
-    int at = (int)(strstr(standard, name) - standard);
-    snprintf(config, sizeof config, "%.*s%s%s", at, standard, keys, standard + at);
-    assert_true(world_reload(world, config));
-    world_run(world, 2 * SECOND);
-}
-
 static void smc_runs_and_stops_only_in_remote_mode(void **state)
 {
     (void)state;
@@ -146,7 +133,7 @@ static void pac46_hazards_are_locked_until_unlocked_by_name(void **state)
     assert_int_equal(client_set(client, "heater.control_mode", 1), EXCEPTION_ADDRESS);
     assert_int_equal(client_write_word(client, 11, 0x30F, 1), EXCEPTION_ADDRESS);
     assert_int_equal(client_write_word(client, 11, 0x315, 1), EXCEPTION_ADDRESS);
-    add_keys("heater", "unlock=[\"reset_parameters\"];");
+    fixture_add_keys("heater", "unlock=[\"reset_parameters\"];");
     assert_int_equal(client_set(client, "heater.control_mode", 1), EXCEPTION_ADDRESS);
     assert_int_equal(client_set(client, "heater.power_override", 50), 0);
     assert_int_equal(client_set(client, "heater.reset_parameters", 1), 0);
@@ -157,7 +144,7 @@ static void pac46_hazards_are_locked_until_unlocked_by_name(void **state)
 static void pac46_restart_after_a_mode_change_is_ridden_out(void **state)
 {
     (void)state;
-    add_keys("heater", "unlock=[\"control_mode\"];");
+    fixture_add_keys("heater", "unlock=[\"control_mode\"];");
     control("heater", "restart_ms", 4000);
     unsigned neighbours_requests = world_slave(world, "heater2")->requests;
     assert_int_equal(client_set(client, "heater.control_mode", 2), 0);
@@ -237,7 +224,7 @@ static void sinclair_mode_changes_while_off_and_cooling_needs_a_unit_that_cools(
     assert_int_equal(client_finish(client), 0);
     assert_int_equal(client_set(client, "heatpump.power", 0), 0);
     assert_writes("heatpump", "16:2=4 16:42=170 16:42=85");
-    add_keys("heatpump", "options={heating_only=true;};");
+    fixture_add_keys("heatpump", "options={heating_only=true;};");
     assert_int_equal(client_set(client, "heatpump.mode", 5), EXCEPTION_FAILURE);
     assert_int_equal(client_write_word(client, 14, 2, 3), EXCEPTION_FAILURE);
     assert_int_equal(world_log_count(world, "it cannot cool"), 2);

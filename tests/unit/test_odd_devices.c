@@ -204,7 +204,7 @@ static void a_device_that_refuses_everything_gives_no_zeros_and_is_still_watched
     unsigned requests = world_slave(world, "heater")->requests;
     world_run(world, 10 * SECOND);
     assert_int_equal(world_slave(world, "heater")->requests - requests,
-                     3 * 10 + 3); /* whole again */
+                     4 * 10 + 2); /* whole again */
 }
 
 int main(void)

@@ -199,26 +199,31 @@ static unsigned long walk_range(const char *tag, const struct point *point)
     return count;
 }
 
+static const struct driver *start_alone(size_t device)
+{
+    static const char *const hazards[] = {"\"control_mode\"", "", "", "", "\"link_*\""};
+    char config[512];
+    snprintf(config, sizeof config,
+             "lines=({name=\"l\"; tcp=\"virtual.invalid\";}); devices=({name=\"%s\"; "
+             "driver=\"%s\"; line=\"l\"; block=1;"
+             "poll_ms=20000; slow_poll_ms=600000; unlock=[%s]; options={%s};});",
+             names[device],
+             (const char *[]){"shimaden-pac46", "smc-hrl", "rk-ssa", "sinclair",
+                              "yamato-type-v"}[device],
+             hazards[device], device == 0 ? "rated_current=100;" : "");
+    fixture_tear_down(NULL);
+    world = world_create(config);
+    client = client_create(world);
+    world_run(world, SECOND);
+    return plant_settings(world->plant)->devices[0].driver;
+}
+
 static void every_writable_point_round_trips_at_every_step_of_its_range(void **state)
 {
     (void)state;
-    static const char *const hazards[] = {"\"control_mode\"", "", "", "", "\"link_*\""};
     unsigned long count = 0;
     for (size_t device = 0; device < COUNT_OF(names); device++) {
-        char config[512];
-        snprintf(config, sizeof config,
-                 "lines=({name=\"l\"; tcp=\"virtual.invalid\";}); devices=({name=\"%s\"; "
-                 "driver=\"%s\"; line=\"l\"; block=1;"
-                 "poll_ms=20000; slow_poll_ms=600000; unlock=[%s]; options={%s};});",
-                 names[device],
-                 (const char *[]){"shimaden-pac46", "smc-hrl", "rk-ssa", "sinclair",
-                                  "yamato-type-v"}[device],
-                 hazards[device], device == 0 ? "rated_current=100;" : "");
-        fixture_tear_down(NULL);
-        world = world_create(config);
-        client = client_create(world);
-        world_run(world, SECOND);
-        const struct driver *driver = plant_settings(world->plant)->devices[0].driver;
+        const struct driver *driver = start_alone(device);
         for (const struct point *point = driver->points;
              point < driver->points + driver->point_count; point++) {
             char tag[128];
@@ -234,11 +239,62 @@ static void every_writable_point_round_trips_at_every_step_of_its_range(void **s
     assert_true(count > 50000);
 }
 
+static int write_float(unsigned address, double number, bool swapped)
+{
+    uint16_t words[2];
+    value_t value;
+    assert_true(value_from_number(TYPE_F32, number, &value));
+    value_to_words(value, 2, swapped, false, words);
+    client_start_write(client, 1, 16, span_of(SPACE_HOLDING, address, 2), words);
+    return client_finish(client);
+}
+
+static unsigned long swap_every_step(const char *name)
+{
+    struct tag tag = find_tag(world, name);
+    const struct point *point = tag.point;
+    double step = point->scale != 0 ? point->scale : 0.1;
+    unsigned long count = 0;
+    for (long i = lround(point->min / step); i <= lround(point->max / step); i++) {
+        if (i == 0 || has_only_some_steps(name, (double)i * step))
+            continue;
+        if (write_float(tag.address, (double)i * step, true) == 0 && client_get(client, name) == 0)
+            fail_msg("%s: %g with its words swapped became 0", name, (double)i * step);
+        count++;
+    }
+    /* True zeros, and what a controller may compute on its way there. */
+    static const double nearly_zero[] = {0, -0.0, 0.04, 0.03125, 0.01, 0.001, 1e-6};
+    for (size_t i = 0; point->min <= 0 && i < COUNT_OF(nearly_zero); i++)
+        if (write_float(tag.address, nearly_zero[i], false) != 0)
+            fail_msg("%s: %g was refused", name, nearly_zero[i]);
+    return count;
+}
+
+static void no_float_with_its_words_swapped_becomes_a_silent_zero(void **state)
+{
+    (void)state;
+    unsigned long count = 0;
+    for (size_t device = 0; device < COUNT_OF(names); device++) {
+        const struct driver *driver = start_alone(device);
+        world_slave(world, names[device])->decide = hold_anything;
+        for (const struct point *point = driver->points;
+             point < driver->points + driver->point_count; point++) {
+            char tag[128];
+            snprintf(tag, sizeof tag, "%s.%s", names[device], point->name);
+            if (point_writable_in_table(point) && point->type == TYPE_F32)
+                count += swap_every_step(tag);
+        }
+    }
+    print_message("# %lu values were written swapped\n", count);
+    assert_true(count > 40000);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         WORLD_TEST(no_out_of_range_read_only_or_locked_value_reaches_a_device),
         WORLD_TEST(every_writable_point_round_trips_at_every_step_of_its_range),
+        WORLD_TEST(no_float_with_its_words_swapped_becomes_a_silent_zero),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

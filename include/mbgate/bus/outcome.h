@@ -21,6 +21,9 @@ struct ticket {
 /* The request still runs to its end. Harmless on a zeroed ticket, or one that is done. */
 void ticket_abandon(struct ticket *ticket);
 
+/* Likewise, but nothing more of a write is sent. */
+void ticket_withdraw(struct ticket *ticket);
+bool ticket_is_withdrawn(const struct ticket *ticket);
 void ticket_hold(struct ticket *ticket, struct ticket **holder);
 void ticket_finish(struct ticket **holder, const struct outcome *outcome, const uint16_t *values);
 

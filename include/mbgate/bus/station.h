@@ -69,6 +69,11 @@ static inline struct log_subject device_subject(const struct device_settings *de
 
 /* False for silence and garbage, and for a gateway's word that the device behind it is silent. */
 bool station_answered(const struct exchange_result *result);
+static inline bool result_is_busy(const struct exchange_result *result)
+{
+    return result->result == RESULT_EXCEPTION && result->reply.bytes[1] == EXCEPTION_BUSY;
+}
+
 /* It is restarting: until then, silence does not count against it. */
 void station_expect_silence(struct station *station, usec_t until);
 /* How long to leave alone something whose every try ends like this one. */

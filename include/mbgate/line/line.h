@@ -107,6 +107,8 @@ bool line_needs_probe(struct line *line, uint8_t unit, const struct pdu *request
 bool line_probe_would_settle(struct line *line, uint8_t unit, struct span probe);
 /* Where no probe would: gives the late replies time to come. Returns when that is over. */
 usec_t line_wait_out(struct line *line, uint8_t unit);
+/* For a device that ignores probes: forgets its unanswered writes, or only those long past. */
+void line_forget_writes(struct line *line, uint8_t unit, bool also_recent);
 /* For a line that replaces another on the same port: late replies are still on their way. */
 void line_inherit(struct line *line, struct line *predecessor);
 

@@ -74,10 +74,14 @@ struct driver {
     unsigned timeout_ms, retries;
     /* A `poll_ms` above this earns the warning. */
     unsigned longest_poll_ms;
+    unsigned longest_silence_ms; /* that the device bears; 0: any */
     const char *long_poll_warning;
+    bool joins_writes; /* adjacent points of one request go as one */
 
     /* A sign in fresh readings that the configuration is wrong. It makes the device degraded. */
     objection_fn *suspicion;
+    /* Told of each good read, once the cache has it. */
+    void (*note_read)(struct readings *readings, struct span span);
     struct signature signature;
 
     /* For a driver built from a point list: equal fingerprints mean equal drivers. */

@@ -8,6 +8,7 @@
 
 #define BLOCK_WORDS 1000
 #define TEXT_WORDS_MAX 64
+#define NOTES_MAX 3
 
 /* Serves for a value in the table and for its form on the device. */
 enum type {
@@ -61,6 +62,8 @@ struct readings {
     unsigned sequence_state;
     double requested; /* in a write: the value asked for */
     time_t wall_time; /* in a write: when it began */
+    int64_t now;      /* in a write or a note: microseconds on the monotonic clock */
+    int64_t notes[NOTES_MAX]; /* the driver's own memory, which only its `note_` hooks change */
 };
 
 /* The last value read from an address that the driver polls. */
@@ -115,12 +118,17 @@ struct point {
     bool once;           /* never sent again after a timeout; commands never are */
     bool unverified;     /* need not read back as it was written */
     bool interrupts;     /* a write ends an interruptible sequence */
+    bool stop_first;     /* switching it off, or the command, goes before the rest of a request */
+    bool has_ram_copy;   /* what reads back may not be what is stored */
     unsigned restart_ms; /* the device may be silent this long after a write */
 
     /* Whether a write would wear EEPROM or FRAM now. NULL: never. */
     bool (*stored)(const struct readings *readings);
     const char *wear_advice;
     const char *hint; /* why the device might not hold a value that it confirmed */
+
+    /* Told of each write that the device may have acted on. */
+    void (*note_write)(struct readings *readings, const uint16_t *raw);
 
     const struct step *before;       /* reads and checks ahead of a write that changes the value */
     struct span read_back;           /* if more than the source must be read after a write */

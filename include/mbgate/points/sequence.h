@@ -3,7 +3,7 @@
 
 #include <mbgate/points/point.h>
 
-#define SEQUENCE_STEPS_MAX 16
+#define SEQUENCE_STEPS_MAX 20
 #define STEP_WORDS_MAX 4
 
 enum step_kind {
@@ -11,7 +11,8 @@ enum step_kind {
     STEP_READ,   /* refreshes `span`, for the hooks of later steps */
     STEP_CHECK,  /* fails with exception 04 if `objection` returns a reason */
     STEP_WRITE,  /* sends `value`, or what `compute` gives, to `span` */
-    STEP_EXPECT, /* reads `span` until it shows what was last written; fails after a second */
+    STEP_EXPECT, /* reads `span` until it shows the last write, or until `objection` has none */
+    STEP_FINISH, /* ends it well, early; `hint` says why */
     STEP_ACCEPT, /* answers the client; the rest runs behind `sequence_state` */
     STEP_ENCODE, /* the core's own: works out the registers of a plain write */
 };
@@ -29,6 +30,7 @@ struct step {
     bool (*only_if)(const struct readings *readings);
     unsigned then_wait_ms;
     bool repeatable;  /* a write that may be sent again after a timeout */
+    bool insistent;   /* part of a stop: repeated until it works, and sent however late */
     bool carry_on;    /* its failure fails the sequence, but the later steps still run */
     const char *hint; /* added to the reason when it fails */
 };
@@ -40,7 +42,19 @@ struct sequence {
     /* Ended by a write to a point that `interrupts`, by an unanswered request or a late step, or by
      * a reload that replaces the device. */
     bool interruptible;
+    bool applies_held; /* it sends the value of the driver's `held` point */
+    /* Called if it fails after its acceptance. It may change only `notes`. */
+    void (*note_failure)(struct readings *readings);
 };
+
+/* False for NULL. */
+static inline bool sequence_runs_behind(const struct sequence *sequence)
+{
+    for (const struct step *step = sequence ? sequence->steps : NULL; step && step->kind; step++)
+        if (step->kind == STEP_ACCEPT)
+            return true;
+    return false;
+}
 
 enum sequence_state {
     SEQUENCE_IDLE,

@@ -1,12 +1,13 @@
 /* The Modbus/TCP service without its sockets: bytes from a client go in, replies come out. */
 #pragma once
 
-#include <mbgate/plant/plant.h>
+#include <mbgate/failsafe/failsafe.h>
 
 struct service *service_create(struct plant *plant);
 void service_destroy(struct service *service);
 /* Must follow each plant_apply(), before any session works again. */
 void service_refresh(struct service *service);
+struct failsafe *service_failsafe(const struct service *service);
 
 #define SESSION_INPUT_SIZE 2048
 #define SESSION_OUTPUT_SIZE 8192
@@ -35,6 +36,9 @@ struct session {
     } arrivals[SESSION_ARRIVALS];
     size_t arrival_count;
     uint64_t requests;
+
+    unsigned feeds_as_of; /* the service's refresh for which `feeds` was worked out */
+    bool feeds, holds_failsafe;
 
     struct ticket ticket;
     bool waiting, working;

@@ -6,6 +6,7 @@
 #include <mbgate/settings/mqtt.h>
 #include <mbgate/settings/tls_settings.h>
 
+#include <math.h>
 #include <netinet/in.h>
 #include <sys/socket.h>
 
@@ -27,6 +28,10 @@ struct line_settings {
     bool used; /* by an enabled device; otherwise its port is left alone */
 };
 
+struct range {
+    double min, max;
+};
+
 struct device_settings {
     struct settings *owner;
     char name[NAME_SIZE];
@@ -34,9 +39,10 @@ struct device_settings {
     const struct line_settings *line;
     unsigned address, block, table;
     int unit;
-    unsigned poll_ms, slow_poll_ms, timeout_ms, retries;
+    unsigned poll_ms, slow_poll_ms, timeout_ms, retries, settle_ms;
     bool enabled, verify_writes, raw_writes;
     bool *writable, *unlocked; /* by point */
+    struct range *limits;      /* likewise, and infinite where there is none; or NULL */
     double options[DRIVER_OPTIONS_MAX];
 };
 
@@ -72,8 +78,9 @@ struct settings {
     unsigned unit, max_clients;
     bool low_word_first, hold_stale;
     struct network_list allow_read, allow_write;
-    struct tls_settings tls;    /* in use if `tls_listen` is not empty */
-    struct mqtt_settings *mqtt; /* NULL without that group */
+    struct tls_settings tls;            /* in use if `tls_listen` is not empty */
+    struct mqtt_settings *mqtt;         /* NULL without that group */
+    struct failsafe_settings *failsafe; /* likewise */
 
     struct line_settings *lines;
     size_t line_count;
@@ -110,6 +117,24 @@ static inline bool settings_permit(const struct device_settings *device, const s
     ptrdiff_t index = point - device->driver->points;
     return device->writable[index] && (!point->hazardous || device->unlocked[index]);
 }
+
+/* NULL if the site has set none. */
+static inline const struct range *settings_limit(const struct device_settings *device,
+                                                 const struct point *point)
+{
+    const struct range *limit =
+        device->limits ? &device->limits[point - device->driver->points] : NULL;
+    return limit && isfinite(limit->min) ? limit : NULL;
+}
+
+struct tag_place {
+    const struct device_settings *device;
+    const struct point *point;
+};
+
+/* For "device.point". If there is none, `problem` says so and names the nearest. */
+bool settings_find_tag(const struct settings *settings, const char *tag, struct tag_place *place,
+                       char *problem, size_t size);
 
 /* Comparisons and look-ups. */
 bool line_settings_equal(const struct line_settings *a, const struct line_settings *b);

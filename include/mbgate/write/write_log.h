@@ -3,6 +3,7 @@
 
 #include <mbgate/bus/outcome.h>
 
+#define LOGGED_VALUE_SIZE 40
 #define CLIENT_NAME_SIZE 64
 
 struct write_record {

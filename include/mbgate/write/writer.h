@@ -14,6 +14,7 @@ struct write_request {
     const char *text; /* in place of `values`: what to give the table's point at span.address */
     const char *client;
     bool client_allowed;
+    bool verify; /* whatever `verify_writes` says */
     usec_t asked_at;
 };
 
@@ -25,3 +26,7 @@ void writer_submit(struct writer *writer, const struct write_request *request,
                    struct ticket *ticket);
 bool writer_is_busy(const struct writer *writer);
 enum exception writer_last_result(const struct writer *writer);
+
+/* The checks that need no device, for a value given as text. */
+void write_check_text(const struct device_settings *device, const struct point *point,
+                      const char *text, struct outcome *outcome);

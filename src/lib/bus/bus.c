@@ -53,6 +53,7 @@ static void send_turn(struct bus *bus, const struct bid *bid)
     /* So one read that always fails cannot pass for a dead station, nor a dead one hog the line. */
     turn.is_probe = (station->status.silent && bid->kind != BID_WRITE) ||
                     line_needs_probe(bus->line, rules->unit, &turn.request);
+    bus->displaced = turn.request;
     if (turn.is_probe && !build_probe(station, &turn.request)) {
         wait_out_late_replies(station);
         bus_wake(bus);
@@ -92,13 +93,24 @@ static void schedule(void *owner)
     }
 }
 
+/* Some devices ignore every read. To wait for their answer to a probe would end all writing. */
+static bool write_goes_unprobed(struct bus *bus, const struct exchange_result *result)
+{
+    const struct station *station = bus->talking;
+    if (function_reads(bus->displaced.bytes[0]) || result->result == RESULT_LINK_LOST)
+        return false;
+    line_forget_writes(bus->line, station->rules.unit, !station->answers_reads);
+    return !line_needs_probe(bus->line, station->rules.unit, &bus->displaced);
+}
+
 static void on_finished(void *owner, const struct exchange_result *result)
 {
     struct bus *bus = owner;
     struct station *station = bus->talking;
     const struct turn *turn = &bus->turn;
     bool answered = station_answered(result);
-    bool way_cleared = turn->is_probe && answered;
+    bool way_cleared = turn->is_probe && (answered || write_goes_unprobed(bus, result));
+    station->answers_reads |= answered && function_reads(turn->request.bytes[0]);
     bus->progress_at = clock_now(bus->clock);
     note_turn(&bus->fairness, &turn->bid, result->duration + station->rules.gap, !way_cleared);
     station_count(station, result);
@@ -112,7 +124,7 @@ static void on_finished(void *owner, const struct exchange_result *result)
         station->settle_until = 0;
     if (!way_cleared)
         turn->bid.work->type->finished(turn->bid.work, turn, result);
-    else if (result->result == RESULT_EXCEPTION)
+    else if (answered && result->result == RESULT_EXCEPTION)
         wait_out_late_replies(station); /* it might be the late reply itself */
     bus->talking = NULL;
     station_announce(station, STATION_EXCHANGED);

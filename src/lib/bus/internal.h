@@ -11,6 +11,7 @@ struct station {
     struct station_rules rules;
     struct station_status status;
     unsigned timeouts_in_a_row;
+    bool answers_reads;  /* it has, at least once */
     usec_t hold_until;   /* nothing is sent before */
     usec_t settle_until; /* late replies are waited out: nothing that needs a probe goes before */
 };
@@ -27,6 +28,7 @@ struct bus {
     size_t bid_count, bid_capacity;
     struct fairness fairness;
     struct turn turn;        /* the latest */
+    struct pdu displaced;    /* by its probe */
     struct station *talking; /* whose turn is on the line, or NULL */
     usec_t no_try_before;    /* of offline stations */
     usec_t progress_at;

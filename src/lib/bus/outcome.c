@@ -65,10 +65,25 @@ void ticket_abandon(struct ticket *ticket)
     ticket->held_by = NULL;
 }
 
+/* Takes the place of a ticket that was withdrawn. */
+static struct ticket withdrawn;
+
+void ticket_withdraw(struct ticket *ticket)
+{
+    if (ticket->held_by)
+        *ticket->held_by = &withdrawn;
+    ticket->held_by = NULL;
+}
+
+bool ticket_is_withdrawn(const struct ticket *ticket)
+{
+    return ticket == &withdrawn;
+}
+
 void ticket_finish(struct ticket **holder, const struct outcome *outcome, const uint16_t *values)
 {
     struct ticket *ticket = *holder;
-    if (!ticket)
+    if (!ticket || ticket == &withdrawn)
         return;
     ticket_abandon(ticket);
     ticket->done(ticket, outcome, values);

@@ -99,7 +99,7 @@ void station_announce(struct station *station, enum station_event event)
 bool station_answered(const struct exchange_result *result)
 {
     if (result->result != RESULT_EXCEPTION)
-        return result->result == RESULT_OK;
+        return result->result == RESULT_OK || result->result == RESULT_WRONG_ECHO;
     uint8_t code = result->reply.bytes[1];
     return code != EXCEPTION_NO_PATH && code != EXCEPTION_NO_ANSWER;
 }

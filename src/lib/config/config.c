@@ -4,6 +4,7 @@
 #include "tls_section.h"
 
 #include <mbgate/config/config.h>
+#include <mbgate/settings/failsafe.h>
 
 #include <stdlib.h>
 
@@ -15,6 +16,7 @@ static void destroy_settings(struct settings *settings)
             device->driver->destroy(device->driver);
         free(device->writable);
         free(device->unlocked);
+        free(device->limits);
     }
     free(settings->devices);
     free(settings->lines);
@@ -22,6 +24,9 @@ static void destroy_settings(struct settings *settings)
     free(settings->allow_write.networks);
     forget_tls(&settings->tls);
     free(settings->mqtt);
+    if (settings->failsafe)
+        free(settings->failsafe->clients.networks);
+    free(settings->failsafe);
     free(settings);
 }
 
@@ -31,6 +36,7 @@ static void read_all(struct reader *root, struct settings *settings)
     read_server(root, settings);
     read_lines(root, settings);
     read_devices(root, settings);
+    read_failsafe(root, settings);
     read_mqtt(root, settings);
     check_mqtt_tags(root, settings);
     reader_finish(root);

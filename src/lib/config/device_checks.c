@@ -6,6 +6,8 @@
 #include <stdio.h>
 #include <string.h>
 
+#define SILENCE_MARGIN_MS 5000
+
 static void check_address(const struct reader *reader, const struct device_settings *device)
 {
     const struct link_rules *rules = &device->driver->link;
@@ -47,6 +49,10 @@ void check_link(const struct reader *reader, const struct device_settings *devic
         setting_report(reader->document, SEVERITY_WARNING, reader_place(reader, "poll_ms"),
                        "poll_ms is %u; keep it at %u or less: %s", device->poll_ms,
                        driver->longest_poll_ms, driver->long_poll_warning);
+    else if (driver->longest_silence_ms && device->poll_ms + device->timeout_ms + SILENCE_MARGIN_MS > driver->longest_silence_ms)
+        setting_report(reader->document, SEVERITY_WARNING, reader_place(reader, "timeout_ms"),
+                       "after one lost request, poll_ms and timeout_ms add up to %u ms of silence; keep that at %u or less: %s",
+                       device->poll_ms + device->timeout_ms, driver->longest_silence_ms - SILENCE_MARGIN_MS, driver->long_poll_warning);
 }
 
 static void check_pair(const struct reader *reader, const struct device_settings *device,

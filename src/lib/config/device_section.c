@@ -110,7 +110,9 @@ static void read_device(struct reader *reader, struct device_settings *device,
     device->retries = read_whole(reader, "retries", driver->retries, 0, RETRIES_MAX);
     device->verify_writes = read_switch(reader, "verify_writes", true);
     device->enabled = read_switch(reader, "enabled", true);
+    device->settle_ms = read_whole(reader, "settle_ms", 1000, 0, TIMEOUT_MS_MAX);
     read_permissions(reader, device);
+    read_site_limits(reader, device);
     reader_finish(reader);
     if (line)
         line->used |= device->enabled;

@@ -6,6 +6,11 @@
 void read_server(struct reader *root, struct settings *settings);
 void read_lines(struct reader *root, struct settings *settings);
 void read_devices(struct reader *root, struct settings *settings);
+void read_failsafe(struct reader *root, struct settings *settings);
+
+/* `defaults` may be NULL if the key is present. */
+void read_networks(struct reader *reader, const char *key, const char *const defaults[2],
+                   struct network_list *list);
 
 /* Parts of read_devices(). */
 struct loaded_list;
@@ -17,6 +22,7 @@ const struct driver *read_listed_driver(struct reader *reader, const struct driv
                                         struct loaded_list **lists);
 void forget_lists(struct loaded_list *lists);
 void read_permissions(struct reader *reader, struct device_settings *device);
+void read_site_limits(struct reader *device_reader, struct device_settings *device);
 /* Whether the device can work on its line, with its address and interval. */
 void check_link(const struct reader *reader, const struct device_settings *device);
 /* Against the devices before it. `entries` is the list that they came from. */

@@ -86,8 +86,8 @@ static void listen_by_default(struct endpoint_list *list, unsigned port)
     separate_families(list);
 }
 
-static void read_networks(struct reader *reader, const char *key, const char *const defaults[2],
-                          struct network_list *list)
+void read_networks(struct reader *reader, const char *key, const char *const defaults[2],
+                   struct network_list *list)
 {
     const config_setting_t *setting = read_setting(reader, key);
     unsigned count = setting ? list_length(setting) : 2;

@@ -13,7 +13,9 @@ const struct point *source_point(const struct source *source, size_t index)
         return index < driver->point_count ? &driver->points[index] : NULL;
     }
     const struct point *points = source->device ? block_status_points : gateway_points;
-    return points[index].name ? &points[index] : NULL;
+    bool exists = points[index].name &&
+                  status_point_has_tag(plant_settings(source->state->plant), &points[index]);
+    return exists ? &points[index] : NULL;
 }
 
 static const struct device_settings *settings_of(const struct source *source)

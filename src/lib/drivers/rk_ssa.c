@@ -94,9 +94,14 @@ static const char *unfit_for_power(const struct readings *readings)
     return word(readings, AC_ON) ? NULL : "the 480 V AC breaker is off";
 }
 
+static bool is_enabled(const struct readings *readings)
+{
+    return word(readings, DC_ENABLE) && word(readings, RF_ENABLE);
+}
+
 static const char *unfit_to_start(const struct readings *readings)
 {
-    if (isnan(target_volts(readings, 0)))
+    if (isnan(target_volts(readings, 0)) && !is_enabled(readings))
         return "there is no target_drain_voltage: write it, or set options.drain_voltage";
     if (word(readings, RF_ENABLE) && !word(readings, DC_ENABLE))
         return "RF is enabled already and would come on with the DC: power_off first";
@@ -106,6 +111,38 @@ static const char *unfit_to_start(const struct readings *readings)
 static const char *dc_is_off(const struct readings *readings)
 {
     return word(readings, DC_ON) ? NULL : "the DC supply is not on";
+}
+
+static const char *unfit_for_voltage(const struct readings *readings)
+{
+    bool rf = word(readings, RF_ENABLE) || word(readings, RF_ON);
+    return rf ? "RF has come on, and the voltage is not changed under it" : dc_is_off(readings);
+}
+
+enum {
+    NOTE_OFF_FAILED,
+};
+
+static bool is_live(const struct readings *readings)
+{
+    return word(readings, DC_ENABLE) || word(readings, DC_ON) || word(readings, RF_ON);
+}
+
+static void note_off_failed(struct readings *readings)
+{
+    readings->notes[NOTE_OFF_FAILED] = true;
+}
+
+static void note_status(struct readings *readings, struct span span)
+{
+    if (span_contains(span, (struct span)HOLDINGS(DC_ENABLE, RF_ON)) && !is_live(readings))
+        readings->notes[NOTE_OFF_FAILED] = false;
+}
+
+static double off_failed(const struct readings *readings, double raw)
+{
+    (void)raw;
+    return readings->notes[NOTE_OFF_FAILED] && is_live(readings);
 }
 
 static const char *code_remains(const struct readings *readings)
@@ -123,6 +160,7 @@ static void target_control_voltage(const struct readings *readings, uint16_t *wo
 static struct tm local_time(const struct readings *readings)
 {
     struct tm time = {0};
+    tzset(); /* localtime_r() alone keeps the zone that it saw first */
     localtime_r(&readings->wall_time, &time);
     return time;
 }
@@ -151,14 +189,15 @@ static void minute(const struct readings *readings, uint16_t *words)
 #define STATUS HOLDINGS(DC_ENABLE, WARNING_CODE)
 
 /* The order is the manual's (section 2.2.2); the waits are those of SLAC's control software. */
-static const struct sequence power_on = {.interruptible = true, .abort_if = unfit_for_power, .steps = (const struct step[]){
+static const struct sequence power_on = {.interruptible = true, .applies_held = true, .abort_if = unfit_for_power, .steps = (const struct step[]){
     {STEP_READ,   STATUS},
     {STEP_CHECK,  .objection = unfit_to_start},
     {STEP_ACCEPT},
+    {STEP_FINISH, .only_if = is_enabled, .hint = "it is on already"},
     {STEP_WRITE,  HOLDING(DC_ENABLE), .value = 1},
     {STEP_EXPECT, HOLDING(DC_ENABLE), .then_wait_ms = 3000},
     {STEP_READ,   STATUS},
-    {STEP_CHECK,  .objection = dc_is_off},
+    {STEP_CHECK,  .objection = unfit_for_voltage},
     {STEP_WRITE,  HOLDING(CONTROL_VOLTAGE), .compute = target_control_voltage},
     {STEP_EXPECT, HOLDING(CONTROL_VOLTAGE), .then_wait_ms = 9000},
     {STEP_READ,   STATUS},
@@ -170,12 +209,12 @@ static const struct sequence power_on = {.interruptible = true, .abort_if = unfi
 }};
 
 /* If RF will not go off, taking the DC away matters all the more. */
-static const struct sequence power_off = {.steps = (const struct step[]){
-    {STEP_WRITE,  HOLDING(RF_ENABLE), .value = 0, .carry_on = true},
+static const struct sequence power_off = {.note_failure = note_off_failed, .steps = (const struct step[]){
+    {STEP_WRITE,  HOLDING(RF_ENABLE), .value = 0, .insistent = true, .carry_on = true},
     {STEP_ACCEPT},
     {STEP_EXPECT, HOLDING(RF_ON), .carry_on = true, .then_wait_ms = 500, .hint = "RF did not go off"},
-    {STEP_WRITE,  HOLDING(DC_ENABLE), .value = 0},
-    {STEP_EXPECT, HOLDING(DC_ON), .hint = "DC did not go off"},
+    {STEP_WRITE,  HOLDING(DC_ENABLE), .value = 0, .insistent = true},
+    {STEP_EXPECT, HOLDING(DC_ON), .insistent = true, .hint = "DC did not go off"},
     {STEP_READ,   STATUS},
     {STEP_END},
 }};
@@ -260,7 +299,7 @@ static const struct point points[] = {
     MEASURED(12, "drive_detector_voltage", 16, DRIVE, "Detector voltage behind drive_power"),
 
     COMMAND(20, "power_on",       NO_SOURCE, "DC on, then target_drain_voltage, then RF on, in 12 s", .sequence = &power_on),
-    COMMAND(21, "power_off",      NO_SOURCE, "RF off, then DC off; ends a power_on", .sequence = &power_off, .interrupts = true),
+    COMMAND(21, "power_off",      NO_SOURCE, "RF off, then DC off; ends a power_on", .sequence = &power_off, .interrupts = true, .stop_first = true),
     COMMAND(22, "reset_faults",   NO_SOURCE, "Reset whichever faults and warnings are present; switches nothing on", .sequence = &reset_faults),
     MODE(23,    "sequence_state", NO_SOURCE, sequence_states, "Progress of the last power_on, power_off or reset_faults", .decode = sequence_state),
     FLAG(24, "ac_on", HOLDING(AC_ON), "The 480 V breaker is closed"),
@@ -275,9 +314,10 @@ static const struct point points[] = {
     PERMIT(33, 4),
     FLAG(34, "thermostat_fault", HOLDING(25), "The thermostat has tripped", FAULT),
     FLAG(35, "water_leak_fault", HOLDING(28), "The leak sensor is wet", FAULT),
+    FLAG(36, "power_off_fault",   NO_SOURCE,   "A power_off has failed, and DC or RF was on when last read", FAULT, .decode = off_failed),
 
     FLAG(40,    "dc_enable",            HOLDING(DC_ENABLE),   "Switches the DC directly, and ends a power_on", SWITCH),
-    FLAG(41,    "rf_enable",            HOLDING(RF_ENABLE),   "Switches RF directly, and ends a power_on", SWITCH),
+    FLAG(41,    "rf_enable",            HOLDING(RF_ENABLE),   "Switches RF directly, and ends a power_on", SWITCH, .stop_first = true),
     COMMAND(42, "reset_internal_fault", HOLDING(FAULT_RESET), "Reset the internal fault alone (1 to address 4)", .on_word = RESET_INTERNAL, .read_back = STATUS),
     COMMAND(43, "reset_external_fault", HOLDING(FAULT_RESET), "Reset the external fault alone (2 to address 4)", .on_word = RESET_EXTERNAL, .read_back = STATUS),
     COMMAND(44, "reset_warning",        HOLDING(FAULT_RESET), "Reset the warning alone (4 to address 4)",        .on_word = RESET_WARNING,  .read_back = STATUS),
@@ -401,5 +441,6 @@ const struct driver rk_ssa = {
     .max_registers = 125,
     .timeout_ms = 1500,
     .retries = 1,
+    .note_read = note_status,
     .signature = {HOLDINGS(DC_ENABLE, WARNING_CODE), looks_like_one},
 };

@@ -15,6 +15,8 @@ enum {
     ALARM_RESET = 4,
 };
 
+#define STOP_ALARM 2 /* in STATUS */
+
 enum display_item {
     SHOW_NOTHING,
     SHOW_AMBIENT,
@@ -98,9 +100,74 @@ static void requested_run(const struct readings *readings, uint16_t *words)
     words[0] = readings->requested != 0 ? RUN : 0;
 }
 
+/*
+ * The run flag lags the run level by a time that the manual does not give. Until it has followed,
+ * it does not tell what the chiller is about to do.
+ */
+enum {
+    NOTE_ASKED_AT, /* 0 while no level is awaited */
+    NOTE_LEVEL,
+    NOTE_REVERSED, /* the other level is on its way too, so a flag that agrees proves nothing */
+};
+
+#define LONGEST_LAG (2 * MINUTE)
+
+static bool shows(const struct readings *readings, unsigned bit)
+{
+    return reading(readings, SPACE_INPUT, STATUS) & bit;
+}
+
+static bool awaits_level(const struct readings *readings)
+{
+    return readings->notes[NOTE_ASKED_AT] && readings->now - readings->notes[NOTE_ASKED_AT] < LONGEST_LAG;
+}
+
+static void note_level(struct readings *readings, const uint16_t *raw)
+{
+    int64_t *notes = readings->notes;
+    bool awaited = awaits_level(readings);
+    if (awaited && notes[NOTE_LEVEL] == (raw[0] & RUN))
+        return;
+    notes[NOTE_ASKED_AT] = readings->now;
+    notes[NOTE_LEVEL] = raw[0] & RUN;
+    notes[NOTE_REVERSED] = awaited;
+}
+
+static void note_flag(struct readings *readings, struct span span)
+{
+    int64_t *notes = readings->notes;
+    bool followed = shows(readings, RUN) == notes[NOTE_LEVEL] && !notes[NOTE_REVERSED];
+    bool tripped = shows(readings, STOP_ALARM) && !shows(readings, RUN) && notes[NOTE_LEVEL];
+    if (span_contains(span, (struct span)INPUT(STATUS)) && (followed || tripped))
+        notes[NOTE_ASKED_AT] = 0;
+}
+
+static bool awaits_stop(const struct readings *readings)
+{
+    return awaits_level(readings) && !readings->notes[NOTE_LEVEL];
+}
+
+/* Either it lags, or it is in local mode and has ignored the level. No register tells which. */
+static const char *level_in_doubt(const struct readings *readings)
+{
+    if (awaits_level(readings) && shows(readings, RUN) != readings->notes[NOTE_LEVEL])
+        return "the chiller has not followed the last write to run, and this might undo it; wait, "
+               "or write run back to the present state";
+    if (shows(readings, RUN) && shows(readings, STOP_ALARM))
+        return "an alarm is stopping the chiller, and this might start it again; wait, or write "
+               "run = 0";
+    return NULL;
+}
+
+/* In local mode a reset does nothing at all, so it can safely carry a stop that is awaited. */
+static const char *start_in_doubt(const struct readings *readings)
+{
+    return awaits_stop(readings) ? NULL : level_in_doubt(readings);
+}
+
 static void present_run(const struct readings *readings, uint16_t *words)
 {
-    words[0] = reading(readings, SPACE_INPUT, STATUS) & RUN;
+    words[0] = shows(readings, RUN) && !awaits_stop(readings) ? RUN : 0;
 }
 
 static void present_run_and_mode_request(const struct readings *readings, uint16_t *words)
@@ -128,19 +195,19 @@ static const struct sequence run = {.steps = (const struct step[]){
  * flag from a read just before it. The first write lowers the request, to make a real edge.
  */
 static const struct sequence request_remote = {.steps = (const struct step[]){
-    {STEP_READ,  INPUT(STATUS)},
-    {STEP_WRITE, INPUT(OPERATION), .compute = present_run},
-    {STEP_READ,  INPUT(STATUS)},
-    {STEP_WRITE, INPUT(OPERATION), .compute = present_run_and_mode_request},
+    {STEP_EXPECT, INPUT(STATUS), .objection = level_in_doubt},
+    {STEP_WRITE,  INPUT(OPERATION), .compute = present_run},
+    {STEP_EXPECT, INPUT(STATUS), .objection = level_in_doubt},
+    {STEP_WRITE,  INPUT(OPERATION), .compute = present_run_and_mode_request},
     {STEP_END},
 }};
 
 static const struct sequence reset_alarm = {.steps = (const struct step[]){
-    {STEP_READ,  INPUT(STATUS)},
-    {STEP_WRITE, INPUT(OPERATION), .compute = present_run},
-    {STEP_READ,  INPUT(STATUS)},
-    {STEP_WRITE, INPUT(OPERATION), .compute = present_run_and_alarm_reset},
-    {STEP_READ,  INPUTS(STATUS, 0x3F)},
+    {STEP_EXPECT, INPUT(STATUS), .objection = start_in_doubt},
+    {STEP_WRITE,  INPUT(OPERATION), .compute = present_run},
+    {STEP_EXPECT, INPUT(STATUS), .objection = start_in_doubt},
+    {STEP_WRITE,  INPUT(OPERATION), .compute = present_run_and_alarm_reset},
+    {STEP_READ,   INPUTS(STATUS, 0x3F)},
     {STEP_END},
 }};
 
@@ -169,7 +236,7 @@ static const struct point points[] = {
     REAL(26, "refrigerant_pressure",            INPUTS(0x38, 0x3B), 0, "MPa",   -32.76, 32.76, "High side of the refrigerant circuit; NaN unless a data display selects it", SHOWN(refrigerant_pressure)),
     REAL(28, "maintenance_notices",             INPUTS(0x38, 0x3B), 0, NULL,    0,      65535, "Word of maintenance flags; NaN unless a data display selects it", SHOWN(maintenance)),
 
-    BIT(40,     "run",            INPUT(STATUS), 0, "The chiller runs; write 1 to start and 0 to stop, in remote mode", WRITABLE, .sequence = &run),
+    BIT(40,     "run",            INPUT(STATUS), 0, "The chiller runs; write 1 to start and 0 to stop, in remote mode", WRITABLE, .sequence = &run, .note_write = note_level),
     COMMAND(41, "request_remote", NO_SOURCE,        "Take remote control; the chiller neither starts nor stops", .sequence = &request_remote),
     COMMAND(42, "reset_alarm",    NO_SOURCE,        "Reset alarms, in remote mode; the chiller neither starts nor stops", .sequence = &reset_alarm),
 
@@ -189,7 +256,7 @@ static const struct point points[] = {
     WORD(72, "alarm_word_2",   INPUT(0x3E),      "Alarms AL17 to AL32, from bit 0"),
     WORD(73, "alarm_word_3",   INPUT(0x3F),      "Alarms AL33 to AL48, from bit 0"),
     WORD(74, "operation_word", INPUT(OPERATION), "Run level, mode request and alarm reset as last written; only the device view writes it", WRITABLE, RANGE(0, 7), .view_only = true, .once = true, .unverified = true,
-         .read_back = INPUTS(STATUS, OPERATION)),
+         .note_write = note_level, .read_back = INPUTS(STATUS, OPERATION)),
 
     MODE(80,  "display_1_selection", INPUT(SELECTION), display_items, "What data display 1 shows", SELECTS, .mask = 0x000F),
     MODE(81,  "display_2_selection", INPUT(SELECTION), display_items, "What data display 2 shows", SELECTS, .mask = 0x00F0),
@@ -283,7 +350,9 @@ const struct driver smc_hrl = {
     .timeout_ms = 1000,
     .retries = 2,
     .longest_poll_ms = 20000,
+    .longest_silence_ms = 30000,
     .long_poll_warning = "in remote mode, 30 s without a request raises AL34, which can be set to "
                          "stop the chiller",
+    .note_read = note_flag,
     .signature = {INPUTS(0x30, 0x43), looks_like_one},
 };

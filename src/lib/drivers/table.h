@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include <mbgate/base/clock.h>
 #include <mbgate/base/memory.h>
 #include <mbgate/points/driver.h>
 

@@ -116,6 +116,11 @@ usec_t line_wait_out(struct line *line, uint8_t unit)
     return unanswered_give_up(&line->unanswered, unit, clock_now(line->clock));
 }
 
+void line_forget_writes(struct line *line, uint8_t unit, bool also_recent)
+{
+    unanswered_forget_writes(&line->unanswered, unit, also_recent ? NEVER : clock_now(line->clock));
+}
+
 void line_inherit(struct line *line, struct line *predecessor)
 {
     struct unanswered own = line->unanswered;

@@ -145,3 +145,12 @@ usec_t unanswered_give_up(struct unanswered *list, uint8_t unit, usec_t now)
             list->requests[i].expires_at = over_at;
     return usec_max(now, over_at);
 }
+
+void unanswered_forget_writes(struct unanswered *list, uint8_t unit, usec_t at)
+{
+    for (size_t i = list->count; i-- > 0;) {
+        const struct open_request *open = &list->requests[i];
+        if (open->unit == unit && !function_reads(open->head[0]) && !is_recent(open, at))
+            list->requests[i] = list->requests[--list->count];
+    }
+}

@@ -24,3 +24,5 @@ bool unanswered_has_function(const struct unanswered *list, uint8_t unit,
 bool unanswered_has_shape(const struct unanswered *list, uint8_t unit, const struct pdu *request);
 /* Lets the unit's requests expire, and returns when. */
 usec_t unanswered_give_up(struct unanswered *list, uint8_t unit, usec_t now);
+/* Those that are no longer recent at `at`. */
+void unanswered_forget_writes(struct unanswered *list, uint8_t unit, usec_t at);

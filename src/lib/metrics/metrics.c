@@ -127,6 +127,21 @@ static void mqtt_changes(struct document *document)
     put_labelled(document, "event", "lost", report->lost);
 }
 
+static void failsafe_states(struct document *document)
+{
+    enum failsafe_state current = failsafe_status(server_failsafe(document->state->server)).state;
+    for (enum failsafe_state state = FAILSAFE_WAITING; current && state <= FAILSAFE_OUTSTANDING;
+         state++)
+        put_labelled(document, "state", failsafe_state_name(state), state == current);
+}
+
+static void failsafe_trips(struct document *document)
+{
+    struct failsafe_status status = failsafe_status(server_failsafe(document->state->server));
+    if (status.state)
+        put_count(document, status.trips);
+}
+
 static void line_up(struct document *document)
 {
     if (document->settings->lines[document->item].used)
@@ -258,6 +273,8 @@ const struct section metric_sections[] = {
     GAUGE(ONCE,          mqtt_up,            "mqtt_up",                  "1 if mbgate-mqtt is publishing. Absent without an mqtt group."),
     GAUGE(ONCE,          mqtt_held,          "mqtt_held_changes",        "Changes that wait in the spool."),
     COUNTER(ONCE,        mqtt_changes,       "mqtt_changes_total",       "Changes since mbgate-mqtt started, by what became of them."),
+    GAUGE(ONCE,          failsafe_states,    "failsafe_state",           "1 for the state that the failsafe is in. Absent without one."),
+    COUNTER(ONCE,        failsafe_trips,     "failsafe_trips_total",     "Times that the failsafe has tripped."),
     GAUGE(EACH_LINE,     line_up,            "line_up",                  "0 if the port or connection cannot be opened."),
     GAUGE(EACH_LINE,     line_load,          "line_load_ratio",          "The share of the last seconds in which the line was busy."),
     COUNTER(EACH_LINE,   line_busy,          "line_busy_seconds_total",  "Time in exchanges and the pauses after them."),

@@ -5,6 +5,7 @@
 #include <mbgate/view/view.h>
 
 #include <stdlib.h>
+#include <string.h>
 
 struct device {
     const struct site *site;
@@ -84,6 +85,14 @@ void device_adopt(struct device *device, struct device_settings *settings)
     settings->driver = device->settings.driver;
     take_settings(device, settings);
     poller_configure(device->poller);
+}
+
+void device_inherit(struct device *device, const struct device *predecessor)
+{
+    const struct readings *earlier = &predecessor->image->readings;
+    if (device->settings.address == predecessor->settings.address &&
+        strcmp(device->settings.driver->name, predecessor->settings.driver->name) == 0)
+        memcpy(device->image->readings.notes, earlier->notes, sizeof earlier->notes);
 }
 
 void device_destroy(struct device *device)

@@ -14,6 +14,8 @@ struct device *device_create(const struct site *site, struct bus *bus,
 void device_destroy(struct device *device);
 /* Only with compatible settings. */
 void device_adopt(struct device *device, struct device_settings *settings);
+/* From the device that it replaces, if that is the same machine: what its driver has noted. */
+void device_inherit(struct device *device, const struct device *predecessor);
 /* Call when the site's watcher has changed. */
 void device_follow_watcher(struct device *device);
 struct station *device_station(const struct device *device);

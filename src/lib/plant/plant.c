@@ -170,8 +170,12 @@ static struct device *keep_or_create_device(struct plant *plant, struct device_s
         plant->settings ? settings_find_device(plant->settings, wanted->name) : NULL;
     struct device **kept = old ? &plant->devices[old - plant->settings->devices] : NULL;
     if (!kept || station_bus(device_station(*kept)) != bus ||
-        !device_settings_compatible(old, wanted))
-        return device_create(&plant->site, bus, wanted);
+        !device_settings_compatible(old, wanted)) {
+        struct device *fresh = device_create(&plant->site, bus, wanted);
+        if (kept)
+            device_inherit(fresh, *kept);
+        return fresh;
+    }
     struct device *device = *kept;
     *kept = NULL;
     device_adopt(device, wanted);

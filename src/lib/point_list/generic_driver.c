@@ -132,6 +132,7 @@ static void describe_generic_device(const struct loader *loader, struct listed_d
         .max_bits = (uint16_t)options->max_read_bits,
         .max_gap = (uint16_t)options->max_gap,
         .connect_pause_ms = options->connect_pause_ms,
+        .joins_writes = true,
         .timeout_ms = 1000,
         .retries = 2,
     };

@@ -15,6 +15,8 @@
 #define FIRST_RETRY_IF_ONCE_READ (10 * SECOND)
 #define REFUSAL_DOUBLINGS 6
 #define IDENTITY_SPACING SECOND
+/* For a device that raises an alarm when it hears nothing. */
+#define WATCHED_RETRY (2 * SECOND)
 
 struct poller {
     struct work work;
@@ -95,6 +97,9 @@ static void store(struct poller *poller, struct span span, const struct exchange
     pdu_reply_values(&result->reply, span, values);
     if (image_store(&poller->image, span, values, result->sent_at))
         poller_hurry(poller, (struct span){0});
+    poller->image.readings.now = poller_now(poller);
+    if (poller->settings->driver->note_read)
+        poller->settings->driver->note_read(&poller->image.readings, span);
 }
 
 void poller_learn(struct poller *poller, struct span span, const struct exchange_result *result)
@@ -108,6 +113,8 @@ void poller_learn(struct poller *poller, struct span span, const struct exchange
 
 struct coverage poller_coverage(const struct poller *poller)
 {
+    if (poller->plan.read_count == 0) /* only a write can show that it is there */
+        return (struct coverage){poller->station->answered_at != 0, .oldest = NEVER};
     struct coverage coverage = {.all_tried = !bracket_is_starting(poller->bracket),
                                 .all_refused = true};
     usec_t oldest[RATE_COUNT] = {NEVER, NEVER, NEVER};
@@ -130,7 +137,7 @@ static usec_t bid(struct work *work, usec_t now)
     (void)now;
     struct poller *poller = poller_of(work);
     const struct read *first = poller->plan.reads;
-    if (!poller->settings->enabled || poller->station->retired)
+    if (!poller->settings->enabled || poller->station->retired || poller->plan.read_count == 0)
         return NEVER;
     EACH_READ (read, &poller->plan)
         if (read->due < first->due || (read->due == first->due && read->rate < first->rate))
@@ -166,6 +173,8 @@ static bool find_probe(struct work *work, struct pdu *probe)
     const struct poller *poller = poller_of(work);
     const struct plan *plan = &poller->plan;
     uint8_t unit = (uint8_t)poller->settings->address;
+    if (plan->read_count == 0)
+        return false;
     if (poller->station->silent) {
         pdu_build_read(probe, liveness_probe(poller));
         return true;
@@ -187,7 +196,9 @@ static bool find_probe(struct work *work, struct pdu *probe)
 
 static usec_t retry_interval(const struct poller *poller, const struct read *read)
 {
-    return usec_min(interval_of(poller, read->rate), interval_of(poller, RATE_FAST));
+    usec_t interval = usec_min(interval_of(poller, read->rate), interval_of(poller, RATE_FAST));
+    return poller->settings->driver->longest_silence_ms ? usec_min(interval, WATCHED_RETRY)
+                                                        : interval;
 }
 
 /* Halving finds the missing register, or the device's limit, and the halves are remembered. */

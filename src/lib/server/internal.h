@@ -15,6 +15,9 @@ struct route {
 struct service {
     struct plant *plant;
     struct clock *clock;
+    struct failsafe *failsafe;
+    const struct network_list *feeders; /* the failsafe's clients; NULL without one */
+    unsigned refreshes;
     struct route routes[UNIT_COUNT];
     struct table *tables[UNIT_COUNT];
     enum quality tolerated;

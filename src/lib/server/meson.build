@@ -1,5 +1,5 @@
 server = declare_dependency(
-  dependencies: [listeners, plant, tls],
+  dependencies: [failsafe, listeners, tls],
   link_with: static_library(
     'mbgate-server',
     'client.c',
@@ -12,6 +12,6 @@ server = declare_dependency(
     'session.c',
     'status_block.c',
     'table.c',
-    dependencies: [listeners, plant, tls],
+    dependencies: [failsafe, listeners, tls],
   ),
 )

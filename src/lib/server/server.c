@@ -307,6 +307,11 @@ void server_refresh(struct server *server, struct credentials *credentials)
     look_out(server);
 }
 
+struct failsafe *server_failsafe(const struct server *server)
+{
+    return server->service->failsafe;
+}
+
 struct server_status server_status(const struct server *server)
 {
     return (struct server_status){

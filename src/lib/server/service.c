@@ -11,6 +11,7 @@ struct service *service_create(struct plant *plant)
     struct service *service = allocate(1, sizeof *service);
     service->plant = plant;
     service->clock = plant_clock(plant);
+    service->failsafe = failsafe_create(plant);
     return service;
 }
 
@@ -25,7 +26,13 @@ static void clear_routes(struct service *service)
 void service_destroy(struct service *service)
 {
     clear_routes(service);
+    failsafe_destroy(service->failsafe);
     free(service);
+}
+
+struct failsafe *service_failsafe(const struct service *service)
+{
+    return service->failsafe;
 }
 
 static struct table *open_table(struct service *service, unsigned unit)
@@ -42,6 +49,9 @@ void service_refresh(struct service *service)
     const struct settings *settings = plant_settings(service->plant);
     service->tolerated = settings->hold_stale ? QUALITY_STALE : QUALITY_GOOD;
     service->low_word_first = settings->low_word_first;
+    service->feeders = settings->failsafe ? &settings->failsafe->clients : NULL;
+    service->refreshes++;
+    failsafe_refresh(service->failsafe);
     clear_routes(service);
 
     /* Many clients default to 0 or 255. A table or view with one of those ids comes later. */

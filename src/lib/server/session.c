@@ -3,6 +3,7 @@
 
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
+#include <mbgate/settings/network.h>
 
 #include <stdio.h>
 #include <string.h>
@@ -30,6 +31,24 @@ static void refuse(struct session *session, unsigned code)
                  pdu_put_exception(reply_pdu(session), session->header[MBAP_HEADER], code));
 }
 
+static void hold_failsafe(struct session *session, bool hold)
+{
+    if (session->holds_failsafe != hold)
+        failsafe_client_waits(session->service->failsafe, hold);
+    session->holds_failsafe = hold;
+}
+
+static void feed_failsafe(struct session *session)
+{
+    const struct service *service = session->service;
+    if (session->feeds_as_of != service->refreshes) {
+        session->feeds_as_of = service->refreshes;
+        session->feeds = service->feeders && network_list_contains(service->feeders, &session->address);
+    }
+    if (session->feeds)
+        failsafe_hear_request(service->failsafe);
+}
+
 static void on_done(struct ticket *ticket, const struct outcome *outcome, const uint16_t *values)
 {
     struct session *session = CONTAINER_OF(ticket, struct session, ticket);
@@ -45,6 +64,7 @@ static void on_done(struct ticket *ticket, const struct outcome *outcome, const 
         finish_reply(session, 5);
     }
     session->waiting = false;
+    hold_failsafe(session, false);
     if (!session->working)
         session->resumed(session);
 }
@@ -65,7 +85,14 @@ void session_open(struct session *session, struct service *service, const char *
 void session_close(struct session *session)
 {
     ticket_abandon(&session->ticket);
+    hold_failsafe(session, false);
     session->service->clients--;
+}
+
+static bool is_heartbeat(const struct session *session, const struct request *request)
+{
+    return session->service->feeders && !session->through_view &&
+           span_equal(request->span, span_of(SPACE_HOLDING, FAILSAFE_HEARTBEAT_ADDRESS, 1));
 }
 
 static void refuse_stray_write(struct session *session, const struct request *request,
@@ -78,7 +105,7 @@ static void refuse_stray_write(struct session *session, const struct request *re
     snprintf(target, sizeof target, "unit %u %s:%u", session->header[LENGTH_END],
              space_name(request->span.space), request->span.address);
     snprintf(value, sizeof value, "raw %u%s", values[0], request->span.count > 1 ? " ..." : "");
-    if (!session->may_write && code != EXCEPTION_NO_PATH) {
+    if (!session->may_write && code != EXCEPTION_NO_PATH && !is_heartbeat(session, request)) {
         code = EXCEPTION_FUNCTION;
         reason = "the client is not in allow_write";
     }
@@ -104,6 +131,18 @@ static void start_write(struct session *session, struct device *device,
                  &session->ticket);
 }
 
+static void take_heartbeat(struct session *session, const struct request *request)
+{
+    uint16_t value;
+    if (!session->feeds) {
+        refuse_stray_write(session, request, EXCEPTION_FUNCTION, "the client is not among the failsafe's clients");
+        return;
+    }
+    pdu_request_values(request, &value);
+    failsafe_hear_heartbeat(session->service->failsafe, value);
+    on_done(&session->ticket, &(struct outcome){0}, NULL);
+}
+
 static void serve_table(struct session *session, const struct table *table,
                         const struct request *request)
 {
@@ -113,7 +152,9 @@ static void serve_table(struct session *session, const struct table *table,
     }
     struct span span = request->span;
     struct device *device = table_device(table, span.address);
-    if (device)
+    if (is_heartbeat(session, request))
+        take_heartbeat(session, request);
+    else if (device)
         start_write(session, device, request,
                     span_of(span.space, span.address % BLOCK_WORDS, span.count));
     else
@@ -140,6 +181,13 @@ static void serve_view(struct session *session, struct device *device,
     }
 }
 
+/* Clients use the echo to check their link to the device. */
+static bool is_linked(struct device *device)
+{
+    const struct device_status *status = device_status(device);
+    return device_state_answers(status->state) || (status->state == DEVICE_STARTING && status->reply_time);
+}
+
 static void serve(struct session *session, const uint8_t *pdu, size_t length)
 {
     const struct route *route = &session->service->routes[session->header[LENGTH_END]];
@@ -152,6 +200,8 @@ static void serve(struct session *session, const uint8_t *pdu, size_t length)
                                "no table or view has this unit id");
         else
             refuse(session, EXCEPTION_NO_PATH);
+    } else if (pdu[0] == FC_DIAGNOSTICS && route->view && !is_linked(route->view)) {
+        refuse(session, EXCEPTION_NO_ANSWER);
     } else if (pdu[0] == FC_DIAGNOSTICS) {
         finish_reply(session, answer_echo(pdu, length, reply_pdu(session)));
     } else if (pdu[0] == FC_IDENTIFICATION) {
@@ -192,7 +242,10 @@ static enum session_state answer_requests(struct session *session, size_t *used)
         session->asked_at = arrival->at;
         session->requests++;
         session->service->requests++;
+        feed_failsafe(session);
         serve(session, frame + MBAP_HEADER, following - 1);
+        if (session->waiting && session->feeds)
+            hold_failsafe(session, true);
     }
     return SESSION_WAITING;
 }

@@ -13,6 +13,9 @@ enum {
     CHECK = 4,
     UPTIME = 6,
     CLIENTS = 8,
+    FAILSAFE = 900,
+    FAILSAFE_HEARTBEAT = FAILSAFE_HEARTBEAT_ADDRESS,
+    FAILSAFE_TRIPS = 902,
 };
 
 enum {
@@ -32,6 +35,10 @@ static const struct choice states[] = {
 static const struct choice alarm_levels[] = {
     {ALARM_NONE, "none"}, {ALARM_WARNING, "warning"}, {ALARM_FAULT, "fault"}, {ALARM_UNKNOWN, "unknown"}, {0, NULL}};
 
+static const struct choice failsafe_states[] = {
+    {FAILSAFE_NONE, "none"}, {FAILSAFE_WAITING, "waiting"}, {FAILSAFE_ARMED, "armed"},
+    {FAILSAFE_TRIPPED, "tripped"}, {FAILSAFE_OUTSTANDING, "outstanding"}, {0, NULL}};
+
 const struct point gateway_points[] = {
     {"heartbeat",          "Counts seconds, and wraps",                               .offset = HEARTBEAT},
     {"layout_version",     "Version of the address layout",                           .offset = LAYOUT},
@@ -40,6 +47,9 @@ const struct point gateway_points[] = {
     {"check_value",        "Always 123456.0, to check word order and address base",   .offset = CHECK,  .type = TYPE_F32},
     {"uptime",             "Time since the gateway started",                     "s", .offset = UPTIME, .type = TYPE_U32},
     {"clients",            "Connected Modbus clients",                                .offset = CLIENTS},
+    {"failsafe_state",     "State of the failsafe",                                   .offset = FAILSAFE, .choices = failsafe_states},
+    {"failsafe_heartbeat", "The failsafe's clients feed it by changing this",         .offset = FAILSAFE_HEARTBEAT, .access = ACCESS_READ_WRITE},
+    {"failsafe_trips",     "Counts the failsafe's trips, and wraps",                  .offset = FAILSAFE_TRIPS},
     {0},
 };
 
@@ -54,6 +64,11 @@ const struct point block_status_points[] = {
     {0},
 };
 // clang-format on
+
+bool status_point_has_tag(const struct settings *settings, const struct point *point)
+{
+    return point->offset < FAILSAFE || !settings_find_device(settings, "failsafe");
+}
 
 static uint16_t saturated(usec_t value)
 {
@@ -77,6 +92,14 @@ static void gateway_record(const struct service *service, uint16_t *words)
     put_pair(service, words + CHECK, check);
     put_pair(service, words + UPTIME, seconds);
     words[CLIENTS] = (uint16_t)service->clients;
+}
+
+static void failsafe_record(const struct service *service, uint16_t *words)
+{
+    struct failsafe_status status = failsafe_status(service->failsafe);
+    words[0] = (uint16_t)status.state;
+    words[FAILSAFE_HEARTBEAT - FAILSAFE] = status.heartbeat;
+    words[FAILSAFE_TRIPS - FAILSAFE] = (uint16_t)status.trips;
 }
 
 static void device_record(const struct service *service, struct device *device, uint16_t *words)
@@ -105,6 +128,8 @@ void status_block_read(const struct service *service, const struct table *table,
             device_record(service, device, record);
         else if (block == 0 && !bits)
             gateway_record(service, record);
+        else if (block == FAILSAFE / STATUS_WORDS_PER_BLOCK && !bits)
+            failsafe_record(service, record);
         for (; at < span_end(span) && at / STATUS_WORDS_PER_BLOCK == block; at++)
             *values++ = record[at % STATUS_WORDS_PER_BLOCK];
     }

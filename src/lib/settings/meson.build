@@ -4,6 +4,7 @@ settings = declare_dependency(
     'mbgate-settings',
     'compare.c',
     'network.c',
+    'tags.c',
     dependencies: [points],
   ),
 )

@@ -63,7 +63,11 @@ void emit_device_point(struct emitter *json, struct device *device, const struct
     emit_point(json, point, settings->table, settings->block * BLOCK_WORDS);
     emit_text(json, "access", map_access(settings, point));
     if (point_writable_in_table(point)) {
+        const struct range *limit = settings_limit(settings, point);
         point_describe_range(point, text, sizeof text);
+        if (limit)
+            snprintf(text, sizeof text, "%.10g to %.10g%s%s", limit->min, limit->max,
+                     point->units ? " " : "", point->units ? point->units : "");
         emit_text(json, "range", text);
     }
 }
@@ -101,5 +105,5 @@ void emit_status_point(struct emitter *json, const struct state *state,
     emit_sample(json, &sample);
     emit_literal(json, "raw", "[]");
     emit_point(json, point, status_unit(state, device), status_base(device));
-    emit_text(json, "access", "r");
+    emit_text(json, "access", point->access == ACCESS_READ ? "r" : "rw");
 }

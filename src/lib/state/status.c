@@ -26,6 +26,25 @@ static void emit_expiry(void *json, const char *of, int64_t expiry)
     emit_close(json, '}');
 }
 
+static void emit_failsafe(struct emitter *json, const struct state *state)
+{
+    const struct failsafe_settings *settings = plant_settings(state->plant)->failsafe;
+    struct failsafe_status status = failsafe_status(server_failsafe(state->server));
+    if (!settings)
+        return;
+    emit_open(json, "failsafe", '{');
+    emit_text(json, "state", failsafe_state_name(status.state));
+    emit_count(json, "trips", status.trips);
+    emit_seconds(json, "timeout", settings->timeout_ms * MILLISECOND);
+    emit_seconds(json, "unfed_for",
+                 status.fed_at == NEVER ? NEVER : state_now(state) - status.fed_at);
+    emit_open(json, "outstanding", '[');
+    for (size_t i = 0; i < status.outstanding_count; i++)
+        emit_text(json, NULL, status.outstanding[i]);
+    emit_close(json, ']');
+    emit_close(json, '}');
+}
+
 static void write_gateway(struct document *document)
 {
     struct emitter *json = &document->json;
@@ -36,6 +55,7 @@ static void write_gateway(struct document *document)
     emit_text(json, "version", MBGATE_VERSION);
     emit_text(json, "host", host);
     emit_seconds(json, "uptime", plant_uptime(document->state->plant));
+    emit_failsafe(json, document->state);
     emit_open(json, "server", '{');
     emit_count(json, "clients", server.clients);
     emit_count(json, "accepted", server.accepted);

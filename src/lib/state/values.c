@@ -25,7 +25,7 @@ static void write_status_points(struct document *document, const struct point *p
     for (const struct point *point = points; point->name; point++) {
         char tag[TAG_SIZE];
         name_status_tag(device, point, tag);
-        if (!is_wanted(document, tag))
+        if (!status_point_has_tag(document->settings, point) || !is_wanted(document, tag))
             continue;
         emit_open(&document->json, NULL, '{');
         emit_status_point(&document->json, document->state, device, point);

@@ -42,6 +42,7 @@ struct row {
 struct writer {
     FILE *out;
     enum map_format format;
+    const struct settings *settings;
     bool first_row;
 };
 
@@ -163,9 +164,11 @@ static void write_status_rows(struct writer *writer, const struct point *points,
 {
     struct row row;
     for (const struct point *point = points; point->name; point++) {
+        if (!status_point_has_tag(writer->settings, point))
+            continue;
         describe(point, unit, base, &row);
         snprintf(row.cells[TAG], CELL_SIZE, "gateway.%s%s", prefix, point->name);
-        text_copy(row.cells[ACCESS], CELL_SIZE, "r");
+        text_copy(row.cells[ACCESS], CELL_SIZE, point->access == ACCESS_READ ? "r" : "rw");
         write_row(writer, &row);
     }
 }
@@ -196,6 +199,11 @@ static void write_device(struct writer *writer, const struct settings *settings,
         describe(point, device->table, device->block * BLOCK_WORDS, &row);
         snprintf(row.cells[TAG], CELL_SIZE, "%s.%s", device->name, point->name);
         text_copy(row.cells[ACCESS], CELL_SIZE, map_access(device, point));
+        const struct range *limit = settings_limit(device, point);
+        if (limit) {
+            snprintf(row.cells[MIN], CELL_SIZE, "%.15g", limit->min);
+            snprintf(row.cells[MAX], CELL_SIZE, "%.15g", limit->max);
+        }
         write_row(writer, &row);
     }
 }
@@ -242,7 +250,7 @@ static void write_header(struct writer *writer, const struct settings *settings)
 
 bool map_write_part(FILE *out, const struct settings *settings, enum map_format format, size_t part)
 {
-    struct writer writer = {out, format, .first_row = part == 0};
+    struct writer writer = {out, format, settings, .first_row = part == 0};
     if (part == 0) {
         write_header(&writer, settings);
         write_status_rows(&writer, gateway_points, "", settings->unit, 0);

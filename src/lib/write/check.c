@@ -1,28 +1,13 @@
-/* Turns a write request into items, and refuses it whole before anything is sent. */
-#include "internal.h"
+#include "check.h"
 
-#include <mbgate/base/memory.h>
+#include <mbgate/base/text.h>
 
+#include <math.h>
 #include <string.h>
 
-/* The state of one walk over a request. */
-struct reader {
-    struct writer *writer;
-    const struct write_request *request;
-    struct job *job;
-    uint16_t *free_words;
-    struct outcome *outcome;
-};
+#define WORD_ORDER_ADVICE "its words seem swapped: match the client's word order to word_order"
 
-static struct item *add_item(struct reader *reader, const struct point *point, struct span span)
-{
-    struct item *item = &reader->job->items[reader->job->item_count++];
-    *item = (struct item){.point = point, .span = span, .raw = reader->free_words};
-    reader->free_words += span.count;
-    return item;
-}
-
-static bool text_to_raw(const struct point *point, const uint8_t *bytes, size_t length,
+bool text_to_raw(const struct point *point, const uint8_t *bytes, size_t length,
                         uint16_t *raw)
 {
     if (length > 2U * point->source.count)
@@ -35,167 +20,75 @@ static bool text_to_raw(const struct point *point, const uint8_t *bytes, size_t 
     return true;
 }
 
-static bool take_table_value(const struct reader *reader, struct item *item, unsigned position)
+bool item_parse(struct item *item, const char *text)
 {
-    const struct point *point = item->point;
-    const char *text = reader->request->text;
-    item->raw_given = point->type == TYPE_TEXT;
-    if (text)
-        return item->raw_given ? text_to_raw(point, (const uint8_t *)text, strlen(text), item->raw)
-                               : point_parse(point, text, &item->value);
-    const uint16_t *words = reader->request->values + position;
-    if (item->raw_given) {
-        uint8_t bytes[2 * TEXT_WORDS_MAX];
-        for (unsigned i = 0; i < point->source.count; i++)
-            put_be16(bytes + 2 * i, words[i]);
-        return text_to_raw(point, bytes, 2U * point->source.count, item->raw);
-    }
-    item->value =
-        value_from_words(words, point_words(point), reader->writer->image->low_word_first, false);
-    return true;
+    item->raw_given = item->point->type == TYPE_TEXT;
+    return item->raw_given ? text_to_raw(item->point, (const uint8_t *)text, strlen(text), item->raw)
+                           : point_parse(item->point, text, &item->value);
 }
 
-/* For the log, where a request gives no whole value. */
-static void add_fragment(struct reader *reader, const struct point *point, unsigned address)
-{
-    const struct write_request *request = reader->request;
-    struct item *item = add_item(reader, point, span_of(SPACE_NONE, address, 1));
-    item->raw[0] = request->values[address - request->span.address];
-    item->raw_given = true;
-}
-
-static void read_table_items(struct reader *reader)
-{
-    const struct write_request *request = reader->request;
-    struct outcome *outcome = reader->outcome;
-    struct span span = request->span;
-    for (unsigned at = span.address; at < span_end(span) && !outcome->code;) {
-        const struct point *point = image_point_at(reader->writer->image, at);
-        if (!point)
-            outcome_fail(outcome, EXCEPTION_ADDRESS, "no point has this address");
-        else if (span.space == SPACE_COIL && point->type != TYPE_BOOL)
-            outcome_fail(outcome, EXCEPTION_ADDRESS, "the point is not a bit");
-        else if (at != point->offset || at + point_words(point) > span_end(span))
-            outcome_fail(outcome, EXCEPTION_ADDRESS, "it covers only part of the point's %u words",
-                         point_words(point));
-        if (!point || outcome->code) {
-            add_fragment(reader, point, at);
-            return;
-        }
-        struct item *item = add_item(reader, point, point->source);
-        item->unparsed = !take_table_value(reader, item, at - span.address);
-        if (!point_writable_in_table(point))
-            outcome_fail(outcome, EXCEPTION_ADDRESS, "the point is read-only");
-        write_check_permission(reader->writer, item, outcome);
-        at += point_words(point);
-    }
-}
-
-/* Several points can share a register. Higher is the better one to write it through. */
-static int view_rank(const struct writer *writer, const struct point *point, uint16_t word)
-{
-    bool writes_source = point->access != ACCESS_READ && (!point->sequence || point->command);
-    if (!writes_source)
-        return 0;
-    bool means_word = !point->command || !point->on_word || word == point->on_word;
-    return 1 + 8 * means_word + 4 * !point->mask + 2 * settings_permit(writer->settings, point) +
-           !point->derived;
-}
-
-static const struct point *find_view_point(const struct writer *writer, struct span at,
-                                           uint16_t word, uint16_t *free_bits)
-{
-    const struct point *best = NULL;
-    *free_bits = 0;
-    for (size_t i = 0; i < writer->settings->driver->point_count; i++) {
-        const struct point *point = &writer->settings->driver->points[i];
-        if (!span_overlaps(point->source, at))
-            continue;
-        int rank = view_rank(writer, point, word);
-        if (!best || rank > view_rank(writer, best, word))
-            best = point;
-        if (rank && point->mask && settings_permit(writer->settings, point))
-            *free_bits |= point_wire_mask(point);
-    }
-    return best;
-}
-
-static void read_unknown_address(struct reader *reader, struct span at, uint16_t word)
-{
-    const struct writer *writer = reader->writer;
-    struct job *job = reader->job;
-    if (job->item_count == 0 || job->items[job->item_count - 1].point)
-        add_item(reader, NULL, span_of(at.space, at.address, 0));
-    struct item *item = &job->items[job->item_count - 1];
-    item->raw_given = true;
-    item->raw[item->span.count++] = word;
-    reader->free_words++;
-    uint32_t writers =
-        space_has_bits(at.space) ? FUNCTION(5) | FUNCTION(15) : FUNCTION(6) | FUNCTION(16);
-    if (!(writer->settings->driver->functions & writers))
-        outcome_fail(reader->outcome, EXCEPTION_FUNCTION,
-                     "the device has no function that writes it");
-    if (driver_has_region(writer->settings->driver, REGION_LOCKED, at))
-        outcome_fail(reader->outcome, EXCEPTION_ADDRESS,
-                     "address %u is hazardous, and stays locked", at.address);
-    write_check_permission(writer, item, reader->outcome);
-}
-
-static void read_view_items(struct reader *reader)
-{
-    const struct write_request *request = reader->request;
-    struct span span = request->span;
-    for (unsigned at = span.address; at < span_end(span) && !reader->outcome->code;) {
-        const uint16_t *words = request->values + (at - span.address);
-        struct span here = span_of(span.space, at, 1);
-        uint16_t free_bits;
-        const struct point *point = find_view_point(reader->writer, here, words[0], &free_bits);
-        if (!point) {
-            read_unknown_address(reader, here, words[0]);
-            at++;
-            continue;
-        }
-        if (view_rank(reader->writer, point, words[0]) == 0)
-            outcome_fail(reader->outcome, EXCEPTION_ADDRESS, "the register is read-only");
-        else if (!span_contains(span, point->source) || at != point->source.address)
-            outcome_fail(reader->outcome, EXCEPTION_ADDRESS,
-                         "it covers only part of the point's %u registers", point->source.count);
-        if (reader->outcome->code) {
-            add_fragment(reader, point, at);
-            return;
-        }
-        struct item *item = add_item(reader, point, point->source);
-        memcpy(item->raw, words, point->source.count * sizeof *words);
-        item->raw_given = true;
-        item->fixed_bits = point->mask ? (uint16_t)~free_bits : 0;
-        write_check_permission(reader->writer, item, reader->outcome);
-        at += point->source.count;
-    }
-}
-
-void write_check_permission(const struct writer *writer, const struct item *item,
+void check_permission(const struct device_settings *device, const struct item *item,
                             struct outcome *outcome)
 {
-    const struct device_settings *settings = writer->settings;
     const struct point *point = item->point;
     if (!point) {
-        if (!settings->raw_writes)
+        if (!device->raw_writes)
             outcome_fail(outcome, EXCEPTION_ADDRESS,
                          "the driver does not know this address, and raw_writes is off");
-    } else if (!settings->writable[point - writer->settings->driver->points]) {
+    } else if (!device->writable[point - device->driver->points]) {
         outcome_fail(outcome, EXCEPTION_ADDRESS, "the device's writable setting leaves it out");
-    } else if (!settings_permit(settings, point)) {
+    } else if (!settings_permit(device, point)) {
         outcome_fail(outcome, EXCEPTION_ADDRESS,
                      "it is hazardous; to allow it, add unlock = [ \"%s\" ]; to the device",
                      point->name);
     }
 }
 
-static void refuse_value(const struct point *point, struct outcome *outcome)
+static void refuse_value(const struct item *item, struct outcome *outcome)
 {
+    const struct point *point = item->point;
     char range[REASON_SIZE];
     point_describe_range(point, range, sizeof range);
+    value_t swapped = with_words_swapped(point, item->value);
+    if (item->from_words && point_has_range(point) && point_accepts(point, swapped) &&
+        fabs(value_to_number(point->type, swapped)) > 1e-3)
+        text_append(range, sizeof range, "; " WORD_ORDER_ADVICE);
     outcome_fail(outcome, EXCEPTION_VALUE, "not a value that the point takes: %s", range);
+}
+
+static bool is_within(const struct point *point, const struct range *limit, value_t value)
+{
+    struct point limited = *point;
+    limited.choices = NULL;
+    limited.min = limit->min;
+    limited.max = limit->max;
+    return point_has_range(&limited) ? point_accepts(&limited, value) : value_to_number(point->type, value) == 0;
+}
+
+/* A point on a curve does not decode to the very value that it was encoded from. */
+static bool encodes_to(const struct point *point, const struct readings *readings, double number,
+                       const uint16_t *raw)
+{
+    value_t value;
+    uint16_t words[4];
+    return point->derived && value_from_number(point->type, number, &value) &&
+           point_encode(point, readings, value, words) && words[0] == raw[0];
+}
+
+static void refuse_limit(const struct point *point, const struct range *limit, struct outcome *outcome)
+{
+    outcome_fail(outcome, EXCEPTION_VALUE, "the device's limits keep %s within %.10g to %.10g",
+                 point->name, limit->min, limit->max);
+}
+
+static void check_limit(const struct device_settings *device, const struct readings *readings,
+                        const struct point *point, const uint16_t *raw, struct outcome *outcome)
+{
+    const struct range *limit = settings_limit(device, point);
+    value_t value;
+    if (limit && !(point_decode(point, readings, raw, &value) && is_within(point, limit, value)) &&
+        !encodes_to(point, readings, limit->min, raw) && !encodes_to(point, readings, limit->max, raw))
+        refuse_limit(point, limit, outcome);
 }
 
 /* A raw value is valid if it is how the table would write the value that it stands for. */
@@ -213,75 +106,82 @@ static bool check_given(const struct point *point, const struct readings *readin
            (point->mask || point->source.count > 1 || again[0] == item->raw[0]);
 }
 
-void write_check_neighbours(const struct writer *writer, const struct item *item,
-                            struct outcome *outcome)
+void check_neighbours(const struct device_settings *device, const struct readings *readings,
+                      const struct item *item, struct outcome *outcome)
 {
-    for (size_t i = 0; i < writer->settings->driver->point_count; i++) {
-        const struct point *other = &writer->settings->driver->points[i];
-        struct item seen = *item;
-        if (other != item->point && other->access != ACCESS_READ && !other->command &&
-            !other->sequence && span_equal(other->source, item->span) &&
-            !check_given(other, &writer->image->readings, &seen))
-            refuse_value(other, outcome);
+    for (size_t i = 0; i < device->driver->point_count; i++) {
+        const struct point *other = &device->driver->points[i];
+        if (other == item->point || other->access == ACCESS_READ || other->command ||
+            other->sequence || !span_equal(other->source, item->span))
+            continue;
+        struct item seen = {other, .raw = item->raw};
+        if (!check_given(other, readings, &seen))
+            refuse_value(&seen, outcome);
+        check_limit(device, readings, other, item->raw, outcome);
     }
 }
 
-void write_check_value(const struct writer *writer, struct item *item, struct outcome *outcome)
+/* What can be told without converting it. */
+static void check_range(const struct device_settings *device, const struct item *item,
+                        struct outcome *outcome)
+{
+    const struct range *limit = settings_limit(device, item->point);
+    if (item->unparsed || (!item->raw_given && !point_accepts(item->point, item->value)))
+        refuse_value(item, outcome);
+    else if (limit && !item->raw_given && !is_within(item->point, limit, item->value))
+        refuse_limit(item->point, limit, outcome);
+}
+
+void check_value(const struct device_settings *device, const struct readings *readings,
+                 struct item *item, struct outcome *outcome)
 {
     const struct point *point = item->point;
-    const struct readings *readings = &writer->image->readings;
     if (!point)
         return;
     bool sends_value = point->source.count && !point->sequence;
-    bool valid = item->raw_given
-                     ? check_given(point, readings, item)
-                     : point_accepts(point, item->value) &&
-                           (!sends_value || point_encode(point, readings, item->value, item->raw));
-    if (!valid)
-        refuse_value(point, outcome);
-    else if (sends_value && (item->raw_given || !point->mask))
-        write_check_neighbours(writer, item, outcome);
+    if (readings && item->from_words && sends_value && would_be_false_zero(point, readings, item->value))
+        outcome_fail(outcome, EXCEPTION_VALUE, "it is all but zero, and " WORD_ORDER_ADVICE);
+    check_range(device, item, outcome);
+    if (!readings || outcome->code)
+        return;
+    if (item->raw_given ? !check_given(point, readings, item)
+                        : sends_value && !point_encode(point, readings, item->value, item->raw))
+        refuse_value(item, outcome);
+    if (!sends_value || outcome->code)
+        return;
+    check_limit(device, readings, point, item->raw, outcome); /* as it is after rounding */
+    if (item->raw_given || !point->mask)
+        check_neighbours(device, readings, item, outcome);
 }
 
-/* Until the register that it depends on has been read, only the value's own range is known. */
-static void check_value_early(const struct writer *writer, struct item *item,
-                              struct outcome *outcome)
+void check_step(const struct device_settings *device, const struct readings *readings,
+                const struct sequence *sequence, const struct step *step, struct outcome *outcome)
 {
-    const struct point *point = item->point;
-    const struct cell *depends = point ? image_value(writer->image, point)->depends : NULL;
-    if (!depends ||
-        cell_quality(&writer->image->cache, depends, writer_now(writer)) == QUALITY_GOOD)
-        write_check_value(writer, item, outcome);
-    else if (!item->raw_given && !point_accepts(point, item->value))
-        refuse_value(point, outcome);
+    if (!device->limits || step->kind != STEP_WRITE)
+        return;
+    uint16_t words[STEP_WORDS_MAX] = {step->value};
+    if (step->compute)
+        step->compute(readings, words);
+    for (size_t i = 0; i < device->driver->point_count; i++) {
+        const struct point *point = &device->driver->points[i];
+        if (point->held && sequence->applies_held)
+            check_limit(device, readings, point, words, outcome);
+        else if (span_contains(step->span, point->source))
+            check_limit(device, readings, point, words + (point->source.address - step->span.address), outcome);
+    }
 }
 
-const struct item *write_check(struct writer *writer, const struct write_request *request,
-                               struct job *job, struct outcome *outcome)
+void write_check_text(const struct device_settings *device, const struct point *point,
+                      const char *text, struct outcome *outcome)
 {
-    /* An item of the table may need more registers than words, and a refused one is whole. */
-    job->items = allocate(request->span.count, sizeof *job->items);
-    job->words = allocate(4U * request->span.count + TEXT_WORDS_MAX, sizeof *job->words);
-    struct reader reader = {writer, request, job, job->words, outcome};
-    if (request->through_view)
-        read_view_items(&reader);
-    else
-        read_table_items(&reader);
-    const struct item *culprit = &job->items[job->item_count - 1];
-
-    for (size_t i = 0; i < job->item_count && !outcome->code; i++) {
-        struct item *item = &job->items[i];
-        if (item->unparsed)
-            refuse_value(item->point, outcome);
-        else
-            check_value_early(writer, item, outcome);
-        culprit = item;
-    }
-    if (!request->client_allowed) {
-        *outcome = (struct outcome){0};
-        outcome_fail(outcome, EXCEPTION_FUNCTION,
-                     "the client may not write; to let it, add allow_write = [ \"%s\" ]; to server",
-                     request->client);
-    }
-    return culprit;
+    uint16_t raw[TEXT_WORDS_MAX] = {0};
+    struct item item = {point, point->source, .raw = raw};
+    struct readings readings = {&(struct cache){0}, device->options, NAN};
+    if (!point_writable_in_table(point))
+        outcome_fail(outcome, EXCEPTION_ADDRESS, "the point is read-only");
+    check_permission(device, &item, outcome);
+    item.unparsed = !item_parse(&item, text);
+    check_value(device, point->depends.count ? NULL : &readings, &item, outcome);
+    if (point->command && item.value == 0)
+        outcome_fail(outcome, EXCEPTION_VALUE, "a command ignores 0");
 }

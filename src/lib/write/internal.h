@@ -1,33 +1,26 @@
 /*
- * check.c turns a request into a job of items. writer.c queues it, run.c carries out each item, and
- * sequence.c keeps a run that goes on after its answer. record.c tells the log.
+ * job.c queues each request as a job of items. steps.c plans a run for one item, or for several
+ * that go as one request, and run.c carries it out. sequence.c keeps a run that goes on after its
+ * answer. writer.c joins them to the bus.
  */
 #pragma once
 
-#include <mbgate/bus/work.h>
-#include <mbgate/write/writer.h>
+#include "check.h"
 
-/* One point of a write request, or a run of addresses that the driver does not know. */
-struct item {
-    const struct point *point; /* NULL for a raw write */
-    struct span span;
-    value_t value;
-    uint16_t *raw;       /* what to send: span.count words, owned by the job */
-    bool raw_given;      /* else STEP_ENCODE works it out from `value` */
-    bool unparsed;       /* what the client gave is no value of the point's type */
-    uint16_t fixed_bits; /* in a view write: the register's bits that must not change */
-};
+#include <mbgate/bus/work.h>
 
 struct job {
     TAILQ_ENTRY(job) queue;
     struct ticket *ticket;
     char client[CLIENT_NAME_SIZE];
-    usec_t deadline;
-    bool begun;     /* something was written, so the deadline is met */
-    bool overruled; /* by a later write that interrupts: it may start no sequence */
-    size_t item_count, next_item;
-    struct item *items;
-    uint16_t *words;
+    struct items items;
+    size_t next_item;
+    usec_t deadline; /* of its first write; once it has begun, of its next */
+    bool verify;
+    bool begun;      /* something was written */
+    bool late;       /* it has been held up since, and may write no more */
+    bool overruled;  /* by a later write that interrupts: it may start no sequence */
+    bool one_by_one; /* the device does not take its items together */
 };
 
 enum run_need {
@@ -39,25 +32,28 @@ enum run_need {
 
 struct run {
     struct writer *writer;
-    struct item item;
+    const struct point *point; /* of the first item */
+    struct item *items;        /* the job's, so void once the run is accepted */
+    size_t item_count;
     char client[CLIENT_NAME_SIZE];
-    char old_value[VALUE_TEXT_MAX];
+    double requested;
     time_t wall_time;
+    bool verify;
     bool single_try; /* the device was offline when it began */
-    bool source_read;
 
-    struct step steps[SEQUENCE_STEPS_MAX];
     size_t step_count, step, write_step;
-    struct span asked; /* by the latest request */
-    unsigned progress; /* addresses of this step that are done */
-    unsigned failures; /* of this step */
+    struct span asked;         /* by the latest request */
+    unsigned progress;         /* addresses of this step that are done */
+    unsigned failures, rounds; /* of this step; of writing again what did not take */
     usec_t resume_at, expect_by;
 
     uint16_t computed[STEP_WORDS_MAX];
     const uint16_t *written;
     struct span written_span;
     bool exchanged, wrote, ended;
+    bool doubted; /* the write was confirmed with other words than it had */
     struct outcome outcome;
+    struct step steps[]; /* ends with STEP_END */
 };
 
 struct writer {
@@ -69,6 +65,9 @@ struct writer {
     struct log_limit sequence_limit;
     struct wear *wear; /* by point; NULL until something is stored */
     enum exception last_result;
+    /* A register whose last write has not read back: merging bits into it would undo that. */
+    struct span unsettled;
+    usec_t unsettled_until;
 
     TAILQ_HEAD(, job) jobs;
     struct run *foreground; /* of the first job */
@@ -81,35 +80,21 @@ static inline usec_t writer_now(const struct writer *writer)
     return station_now(writer->work.station);
 }
 
-/* check.c */
-/* Fills the job's items. Returns the one to blame, should it or the caller refuse. */
-const struct item *write_check(struct writer *writer, const struct write_request *request,
-                               struct job *job, struct outcome *outcome);
-void write_check_permission(const struct writer *writer, const struct item *item,
-                            struct outcome *outcome);
-/* Works out or checks the item's registers, with the device's values as they are now. */
-void write_check_value(const struct writer *writer, struct item *item, struct outcome *outcome);
-/* The whole registers must also suit the other writable points that share them. */
-void write_check_neighbours(const struct writer *writer, const struct item *item,
-                            struct outcome *outcome);
+/* steps.c */
+/* For the job's next item, and those after it that go in the same request. */
+struct run *run_create(struct writer *writer, struct job *job);
+void run_destroy(struct run *run);
+struct readings *run_readings(const struct run *run);
+bool run_wears_memory(const struct run *run);
+bool run_reads_source(const struct run *run, const struct item *item);
 
 /* run.c */
-struct run *run_create(struct writer *writer, const struct item *item, const char *client);
-void run_destroy(struct run *run);
 /* Takes the steps that need no exchange. */
 enum run_need run_advance(struct run *run, usec_t now);
 void run_build_request(struct run *run, struct pdu *request);
 void run_finished(struct run *run, const struct turn *turn, const struct exchange_result *result);
 /* False for NULL. */
 bool run_is_on_the_line(const struct run *run);
-bool sequence_runs_behind(const struct sequence *sequence);
-
-/* record.c */
-void record_old_value(struct writer *writer, const struct item *item, char *out, size_t size);
-/* `new_value` may be NULL, for the item's own. */
-void record_write(struct writer *writer, const char *client, const struct item *item,
-                  const char *old_value, const char *new_value, const struct outcome *outcome);
-void record_wear(struct writer *writer, const struct point *point);
 
 /* sequence.c */
 void sequence_begin(struct writer *writer, struct run *run);
@@ -119,3 +104,23 @@ void sequence_check(struct writer *writer);
 void sequence_abort(struct writer *writer, const char *why);
 /* Likewise, but only if it is interruptible. */
 void sequence_interrupt(struct writer *writer, const char *why);
+
+/* record.c */
+void describe_present(struct writer *writer, const struct point *point, char *out, size_t size);
+/* `new_value` may be NULL, for the item's own. */
+void record_write(struct writer *writer, const char *client, const struct item *item,
+                  const char *new_value, const struct outcome *outcome);
+
+/* wear.c */
+/* `raw` is what went into lasting memory, or NULL if that is unknown now. */
+void wear_note(struct writer *writer, const struct point *point, const uint16_t *raw);
+void wear_count(struct writer *writer, const struct point *point);
+void wear_forget_all(struct writer *writer);
+/* Whether the device, which shows the item's value, is known to have it stored. */
+bool wear_is_needless(const struct writer *writer, const struct item *item);
+
+/* job.c */
+/* Starts, expires and answers jobs. Returns when it next has something to do without the line. */
+usec_t jobs_advance(struct writer *writer, usec_t now);
+/* `untouched` is the code for writes that were not sent; the others get 0B. */
+void jobs_fail(struct writer *writer, bool also_begun, enum exception untouched, const char *why);

@@ -14,12 +14,14 @@ static void end_background(struct writer *writer)
     struct run *run = writer->background;
     bool failed = run->outcome.code != EXCEPTION_NONE;
     char tag[2 * NAME_SIZE];
-    snprintf(tag, sizeof tag, "%s.%s", writer->settings->name, run->item.point->name);
+    snprintf(tag, sizeof tag, "%s.%s", writer->settings->name, run->point->name);
     struct log_subject subject = device_subject(writer->settings);
     subject.tag = tag;
     subject.client = run->client;
     log_limited(&writer->sequence_limit, writer_now(writer), failed ? LOG_ERR : LOG_NOTICE, subject,
                 "%s %s%s", tag, failed ? "failed: " : "is done", failed ? run->outcome.reason : "");
+    if (failed && run->point->sequence->note_failure)
+        run->point->sequence->note_failure(run_readings(run));
     set_sequence_state(writer, failed ? SEQUENCE_FAILED : SEQUENCE_DONE);
     writer->background = NULL;
     run_destroy(run);
@@ -35,14 +37,14 @@ void sequence_abort(struct writer *writer, const char *why)
 
 void sequence_interrupt(struct writer *writer, const char *why)
 {
-    if (writer->background && writer->background->item.point->sequence->interruptible)
+    if (writer->background && writer->background->point->sequence->interruptible)
         sequence_abort(writer, why);
 }
 
 void sequence_check(struct writer *writer)
 {
     objection_fn *abort_if =
-        writer->background ? writer->background->item.point->sequence->abort_if : NULL;
+        writer->background ? writer->background->point->sequence->abort_if : NULL;
     const char *objection = abort_if ? abort_if(&writer->image->readings) : NULL;
     if (objection)
         sequence_abort(writer, objection);
@@ -50,7 +52,7 @@ void sequence_check(struct writer *writer)
 
 void sequence_begin(struct writer *writer, struct run *run)
 {
-    run->item.raw = NULL; /* it goes with the job */
+    run->items = NULL;
     writer->background = run;
     set_sequence_state(writer, SEQUENCE_RUNNING);
 }

@@ -14,13 +14,12 @@
 #define FORGET_AFTER MINUTE
 #define REPORT_REPEATS_EVERY (60 * MINUTE)
 #define TAG_SIZE 128
-#define VALUE_SIZE 40
 
 /* The last write of one client to one tag. */
 struct last_write {
     TAILQ_ENTRY(last_write) by_age;
     char client[CLIENT_NAME_SIZE], device[NAME_SIZE], tag[TAG_SIZE];
-    char old_value[VALUE_SIZE], new_value[VALUE_SIZE], left_value[VALUE_SIZE];
+    char old_value[LOGGED_VALUE_SIZE], new_value[LOGGED_VALUE_SIZE], left_value[LOGGED_VALUE_SIZE];
     enum exception code;
     unsigned long repeats;
     usec_t seen_at, reported_at;
@@ -122,7 +121,7 @@ static bool repeats(const struct last_write *last, const struct last_write *next
 static bool emit_record(struct write_log *log, const struct last_write *entry,
                         const struct outcome *outcome)
 {
-    char ending[2 * VALUE_SIZE + REASON_SIZE + 32];
+    char ending[2 * LOGGED_VALUE_SIZE + REASON_SIZE + 32];
     snprintf(ending, sizeof ending, "%s -> %s: ", entry->old_value, entry->new_value);
     if (outcome->code)
         text_append(ending, sizeof ending, "exception %02X, %s", outcome->code, outcome->reason);

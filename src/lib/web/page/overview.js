@@ -12,11 +12,26 @@ const CLIENTS_SHOWN = 50;
 const needsAttention = (device) => device.state !== "disabled" && device.state !== "starting" &&
   (device.state !== "online" || device.alarm !== "none");
 
-function headline({ devices }, lost) {
+const hasTripped = (failsafe) => failsafe && ["tripped", "outstanding"].includes(failsafe.state);
+
+const failsafeTroubles = ({ failsafe }) => (hasTripped(failsafe) ? [{
+  kind: "fault",
+  word: "failsafe",
+  text: `The SCADA is lost. ${failsafe.outstanding.length ?
+    `Not in effect yet: ${failsafe.outstanding.join(", ")}.` : "All safe actions have taken effect."}`,
+}] : []);
+
+const failsafeSummary = ({ state, unfed_for: unfedFor, timeout, trips }) => h("p.failsafe",
+  `${{ waiting: "Waiting for its first contact", armed: "Armed" }[state] || "Tripped"}. `,
+  unfedFor !== null && `Last fed ${duration(unfedFor)} ago. `,
+  `Timeout ${duration(timeout)}; ${plural(trips, "trip")} so far.`);
+
+function headline({ devices, failsafe }, lost) {
   const troubled = devices.filter(needsAttention).length;
   const starting = devices.filter((device) => device.state === "starting").length;
   const online = devices.filter((device) => device.state === "online").length;
   if (lost) return "The state of the plant is unknown";
+  if (hasTripped(failsafe)) return "The failsafe has tripped";
   if (!devices.length) return "No devices are configured yet";
   if (troubled) {
     return `${troubled} of ${plural(devices.length, "device")} need${troubled === 1 ? "s" : ""} attention`;
@@ -109,13 +124,15 @@ export const overview = {
 
   summary: (status, lost) => [
     h("h1", headline(status, lost)),
-    troubleList([...status.devices.flatMap(troubles), ...expiries(status), ...publisherTroubles(status)], true),
+    troubleList([...failsafeTroubles(status), ...status.devices.flatMap(troubles), ...expiries(status),
+      ...publisherTroubles(status)], true),
   ],
 
   details: (status, lost, words) => [
     h("div.cards", status.devices
       .filter((device) => matches(words, device.name, device.title, device.line, device.state))
       .map((device) => card(device, lost))),
+    !lost && status.failsafe && [h("h2", "Failsafe"), failsafeSummary(status.failsafe)],
     status.lines.length > 0 && [h("h2", "Lines"), lines(status, lost)],
     !lost && status.mqtt && [h("h2", "MQTT"), publisher(status.mqtt)],
     !lost && [h("h2", "Clients"), clients(status)],

@@ -1,0 +1,92 @@
+/* The linker routes some of the gateway's functions through these, so that each can be broken. */
+#include "simulation.h"
+
+#include <string.h>
+
+enum sabotage sabotage;
+
+/* NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp): the linker's names */
+typedef bool needs_probe_fn(struct line *line, uint8_t unit, const struct pdu *request);
+typedef void attach_fn(struct work *work, const struct work_type *type, struct station *station);
+typedef enum quality quality_fn(const struct cache *cache, const struct cell *cell, usec_t now);
+needs_probe_fn __real_line_needs_probe, __wrap_line_needs_probe;
+attach_fn __real_work_attach, __wrap_work_attach;
+quality_fn __real_cell_quality, __wrap_cell_quality;
+
+bool __wrap_line_needs_probe(struct line *line, uint8_t unit, const struct pdu *request)
+{
+    return sabotage != NO_LATE_REPLY_GUARD && __real_line_needs_probe(line, unit, request);
+}
+
+/* Repeats the request that failed, as a simple master would. */
+static bool probe_with_same_request(struct work *work, struct pdu *probe)
+{
+    (void)work;
+    (void)probe;
+    return true;
+}
+
+void __wrap_work_attach(struct work *work, const struct work_type *type, struct station *station)
+{
+    static struct work_type unguarded; /* stands in for the pollers' type */
+    if (sabotage == NO_LATE_REPLY_GUARD && type->find_probe && !type->sending) {
+        unguarded = *type;
+        unguarded.find_probe = probe_with_same_request;
+        type = &unguarded;
+    }
+    __real_work_attach(work, type, station);
+}
+
+enum quality __wrap_cell_quality(const struct cache *cache, const struct cell *cell, usec_t now)
+{
+    return __real_cell_quality(cache, cell, sabotage == NO_STALENESS_CHECK ? cell->read_at : now);
+}
+__typeof__(poller_learn) __real_poller_learn, __wrap_poller_learn;
+__typeof__(ticket_finish) __real_ticket_finish, __wrap_ticket_finish;
+__typeof__(device_write) __real_device_write, __wrap_device_write;
+__typeof__(failsafe_hear_request) __real_failsafe_hear_request, __wrap_failsafe_hear_request;
+__typeof__(failsafe_refresh) __real_failsafe_refresh, __wrap_failsafe_refresh;
+
+void __wrap_poller_learn(struct poller *poller, struct span span,
+                         const struct exchange_result *result)
+{
+    struct readings *readings = &poller_image(poller)->readings;
+    if (sabotage == DRIVERS_FORGET)
+        memset(readings->notes, 0, sizeof readings->notes);
+    __real_poller_learn(poller, span, result);
+}
+
+void __wrap_ticket_finish(struct ticket **holder, const struct outcome *outcome,
+                          const uint16_t *values)
+{
+    struct outcome told = *outcome;
+    if (sabotage == SILENCE_IS_BUSY && told.code == EXCEPTION_NO_ANSWER)
+        told.code = EXCEPTION_BUSY;
+    __real_ticket_finish(holder, &told, values);
+}
+
+void __wrap_device_write(struct device *device, const struct write_request *request,
+                         struct ticket *ticket)
+{
+    struct write_request passed = *request;
+    if (sabotage == NO_DEADLINE)
+        passed.asked_at += MINUTE;
+    if (sabotage == FAILSAFE_PRETENDS && strcmp(request->client, "failsafe") == 0)
+        ticket->done(ticket, &(struct outcome){0}, NULL);
+    else
+        __real_device_write(device, &passed, ticket);
+}
+
+void __wrap_failsafe_hear_request(struct failsafe *failsafe)
+{
+    if (sabotage != FAILSAFE_DEAF || failsafe_status(failsafe).state != FAILSAFE_ARMED)
+        __real_failsafe_hear_request(failsafe);
+}
+
+void __wrap_failsafe_refresh(struct failsafe *failsafe)
+{
+    __real_failsafe_refresh(failsafe);
+    if (sabotage == RELOAD_REARMS && failsafe_status(failsafe).state == FAILSAFE_TRIPPED)
+        __real_failsafe_hear_request(failsafe);
+}
+/* NOLINTEND(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp) */
