@@ -216,7 +216,7 @@ static void destroy_parts(struct daemon *daemon)
     plant_destroy(daemon->plant);
     server_destroy(daemon->server);
     free(daemon->failsafe_path);
-    /* Abandoned name look-ups free themselves from the loop. */
+    /* Ports that are closing, and abandoned name look-ups, free themselves from the loop. */
     event_base_loopexit(daemon->base, &(struct timeval){0, 20000});
     event_base_dispatch(daemon->base);
 }

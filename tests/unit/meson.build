@@ -9,6 +9,7 @@ foreach name : [
   'framing',
   'line_faults',
   'odd_devices',
+  'quirks',
   'pairs',
   'write_faults',
   'write_properties',

@@ -40,6 +40,7 @@ struct device_settings {
     unsigned address, block, table;
     int unit;
     unsigned poll_ms, slow_poll_ms, timeout_ms, retries, settle_ms;
+    unsigned quirks;
     bool enabled, verify_writes, raw_writes;
     bool *writable, *unlocked; /* by point */
     struct range *limits;      /* likewise, and infinite where there is none; or NULL */

@@ -49,10 +49,13 @@ void check_link(const struct reader *reader, const struct device_settings *devic
         setting_report(reader->document, SEVERITY_WARNING, reader_place(reader, "poll_ms"),
                        "poll_ms is %u; keep it at %u or less: %s", device->poll_ms,
                        driver->longest_poll_ms, driver->long_poll_warning);
-    else if (driver->longest_silence_ms && device->poll_ms + device->timeout_ms + SILENCE_MARGIN_MS > driver->longest_silence_ms)
+    else if (driver->longest_silence_ms &&
+             device->poll_ms + device->timeout_ms + SILENCE_MARGIN_MS > driver->longest_silence_ms)
         setting_report(reader->document, SEVERITY_WARNING, reader_place(reader, "timeout_ms"),
-                       "after one lost request, poll_ms and timeout_ms add up to %u ms of silence; keep that at %u or less: %s",
-                       device->poll_ms + device->timeout_ms, driver->longest_silence_ms - SILENCE_MARGIN_MS, driver->long_poll_warning);
+                       "after one lost request, poll_ms and timeout_ms add up to %u ms of silence; "
+                       "keep that at %u or less: %s",
+                       device->poll_ms + device->timeout_ms,
+                       driver->longest_silence_ms - SILENCE_MARGIN_MS, driver->long_poll_warning);
 }
 
 static void check_pair(const struct reader *reader, const struct device_settings *device,
@@ -78,6 +81,7 @@ static void check_pair(const struct reader *reader, const struct device_settings
         reader_error(reader, "table",
                      "table %u is the unit id of the view of \"%s\"; choose a free one",
                      device->table, other->name);
+    check_quirk_clash(reader, device, other);
     /* A spare that is switched off may keep the address of the device that it replaces. */
     if (device->line && device->line == other->line && device->address == other->address &&
         device->enabled && other->enabled)

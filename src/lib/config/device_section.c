@@ -111,6 +111,7 @@ static void read_device(struct reader *reader, struct device_settings *device,
     device->verify_writes = read_switch(reader, "verify_writes", true);
     device->enabled = read_switch(reader, "enabled", true);
     device->settle_ms = read_whole(reader, "settle_ms", 1000, 0, TIMEOUT_MS_MAX);
+    read_quirks(reader, device);
     read_permissions(reader, device);
     read_site_limits(reader, device);
     reader_finish(reader);

@@ -14,6 +14,7 @@ config = declare_dependency(
     'mqtt_only.c',
     'mqtt_section.c',
     'permissions.c',
+    'quirks.c',
     'reader.c',
     'server_section.c',
     'sheet_options.c',

@@ -23,6 +23,9 @@ const struct driver *read_listed_driver(struct reader *reader, const struct driv
 void forget_lists(struct loaded_list *lists);
 void read_permissions(struct reader *reader, struct device_settings *device);
 void read_site_limits(struct reader *device_reader, struct device_settings *device);
+void read_quirks(struct reader *reader, struct device_settings *device);
+void check_quirk_clash(const struct reader *reader, const struct device_settings *device,
+                       const struct device_settings *other);
 /* Whether the device can work on its line, with its address and interval. */
 void check_link(const struct reader *reader, const struct device_settings *device);
 /* Against the devices before it. `entries` is the list that they came from. */

@@ -53,6 +53,7 @@ static void take_settings(struct device *device, struct device_settings *setting
                       (struct station_rules){
                           .unit = (uint8_t)settings->address,
                           .enabled = settings->enabled,
+                          .quirks = settings->quirks,
                           .timeout = settings->timeout_ms * MILLISECOND,
                           .gap = settings->driver->gap_ms * MILLISECOND,
                           .connect_pause = settings->driver->connect_pause_ms * MILLISECOND,

@@ -1,0 +1,54 @@
+/* A device's key `quirks`. */
+#include "sections.h"
+
+#include <mbgate/base/text.h>
+
+#include <strings.h>
+
+static unsigned quirk_named(const char *name)
+{
+    for (unsigned bit = 0; quirk_names[bit]; bit++)
+        if (strcasecmp(name, quirk_names[bit]) == 0)
+            return 1U << bit;
+    return 0;
+}
+
+void read_quirks(struct reader *reader, struct device_settings *device)
+{
+    const config_setting_t *list = read_setting(reader, "quirks");
+    for (unsigned i = 0; i < list_length(list); i++) {
+        const config_setting_t *place = list_element(list, i);
+        const char *name = list_text(reader->document, list, i);
+        unsigned quirk = name ? quirk_named(name) : 0;
+        char known[80] = "";
+        for (unsigned bit = 0; !quirk && quirk_names[bit]; bit++)
+            text_append(known, sizeof known, "%s\"%s\"", bit ? ", " : "", quirk_names[bit]);
+        if (name && !quirk)
+            setting_report(reader->document, SEVERITY_ERROR, place,
+                           "unknown quirk \"%.60s\"; the quirks are %s", name, known);
+        else if (quirk & ~QUIRK_UNIT_ID && device->line && device->line->framing != FRAMING_MBAP)
+            setting_report(reader->document, SEVERITY_ERROR, place,
+                           "the quirk \"%s\" belongs to mbap framing; remove it", name);
+        else
+            device->quirks |= quirk;
+    }
+}
+
+/* Whether a late reply of `other` could pass for one of `device`. */
+static bool could_be_mistaken(const struct device_settings *device,
+                              const struct device_settings *other)
+{
+    return !replies_are_numbered(device->line->framing, device->quirks) &&
+           (device->quirks | other->quirks) & QUIRK_UNIT_ID;
+}
+
+void check_quirk_clash(const struct reader *reader, const struct device_settings *device,
+                       const struct device_settings *other)
+{
+    if (device->line && device->line == other->line && device->enabled && other->enabled &&
+        (could_be_mistaken(device, other) || could_be_mistaken(other, device)))
+        reader_error(reader, "quirks",
+                     "with the quirk \"unit-id\" and no transaction ids, replies of \"%s\" and "
+                     "\"%s\" cannot be told apart; give each a line of its own",
+                     device->name, other->name);
+}
