@@ -94,6 +94,7 @@ def test_the_yamatos_page_adds_checked_points(folder, make_rig):
     path.write_text(re.search(r"```csv\n(.*?)```", page, re.S)[1] + "echo,40001,i16\nlink,46004\n")
     rig = make_rig("oven")
     rig.device("oven")["options"] = {"points": str(path), "addressing": "reference"}
+    rig.device("oven")["limits"] = {"setpoint": [0, 80]}
     gateway, sim = rig.start(), rig.sim
     gateway.wait_for("oven.echo", 650)
     assert gateway.tags["oven.setting_3"]["address"] == 1800
@@ -101,9 +102,9 @@ def test_the_yamatos_page_adds_checked_points(folder, make_rig):
 
     assert gateway.write("oven.setting_3", 101) == ILLEGAL_VALUE
     assert gateway.write_words(2, [101], VIEW) == ILLEGAL_VALUE
-    # Rows that only read the driver's registers open no way round its range or its lock.
+    # Rows that only read the driver's registers open no way round its limits or its lock.
     assert gateway.write("oven.echo", 1) == gateway.write("oven.link", 1) == ILLEGAL_ADDRESS
-    assert gateway.write_words(0, [10000], VIEW) == ILLEGAL_VALUE
+    assert gateway.write_words(0, [801], VIEW) == ILLEGAL_VALUE
     assert gateway.write_words(6003, [1], VIEW) == ILLEGAL_ADDRESS
     assert sim.writes("oven") == []
     assert gateway.write("oven.setting_3", 100) == gateway.write("oven.setpoint", 70) == 0

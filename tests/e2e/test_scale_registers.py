@@ -6,10 +6,11 @@ import random
 import pytest
 
 from gateway import wait_until
-from listed_meter import HOLDING, ILLEGAL_VALUE, INPUT, NO_ANSWER
+from listed_meter import HOLDING, ILLEGAL_VALUE, INPUT, NO_ANSWER, VIEW, words
 
 pytest_plugins = ["listed_meter"]
 
+DEVICE_FAILURE = 4
 HEADER = "name,address,type,scale register,access,max\n"
 
 
@@ -79,3 +80,49 @@ def test_a_power_that_is_not_implemented_is_no_value(meter, serve):
     assert math.isnan(gateway.read("m.power"))
     assert gateway.write("m.power", 5) == ILLEGAL_VALUE
     assert meter.writes() == []
+
+
+@pytest.mark.parametrize("link, table", [("2", HOLDING), ("input:2", INPUT)])
+def test_a_write_uses_the_power_of_its_own_moment(meter, serve, link, table):
+    gateway = serve(HEADER + f"power,0,i16,{link},rw,500\nnext,1,i16,{link},rw\n")
+    gateway.device("m")["poll_ms"] = 60000
+    assert gateway.reload()
+    meter.setValues(table, 2, words("h", -1))
+    assert gateway.write("m.power", 230.5) == 0
+    assert meter.getValues(HOLDING, 0) == [2305]
+    assert gateway.read("m.power") == 230.5
+
+    meter.setValues(table, 2, words("h", -2))
+    both = gateway.encode("m.power", 1.5) + gateway.encode("m.next", 2.5)
+    assert gateway.write_words(gateway.tags["m.power"]["address"], both) == 0
+    assert meter.getValues(HOLDING, 0, 2) == [150, 250]
+
+    meter.setValues(table, 2, [1])
+    assert gateway.write_words(0, [51], VIEW) == ILLEGAL_VALUE
+    assert gateway.write_words(0, [50], VIEW) == 0
+
+
+def test_a_write_fails_if_the_power_changes_under_it(meter, serve):
+    gateway = serve(HEADER + "power,0,i16,2,rw\n")
+    before_each_request(meter, lambda function, *_: function > INPUT
+                        and meter.setValues(HOLDING, 2, [1]) or None)
+    assert gateway.write("m.power", 50) == DEVICE_FAILURE
+    assert len(meter.writes()) == 1
+    gateway.wait_for_log("scale register changed")
+    gateway.wait_for("m.power", 500)
+
+
+def test_a_value_is_not_written_together_with_its_power(meter, serve):
+    gateway = serve(HEADER + "power,2,i16,3,rw,500\nexponent,3,i16,,rw\n")
+    assert gateway.write_words(2, [500, 3], VIEW) == ILLEGAL_VALUE
+    assert meter.writes() == []
+
+
+def test_the_sites_limits_bind_at_every_power(meter, serve):
+    gateway = serve(HEADER + "power,0,i16,2,rw\n")
+    gateway.device("m")["limits"] = {"power": [0, 100]}
+    assert gateway.reload()
+    meter.setValues(HOLDING, 2, [1])
+    assert gateway.write("m.power", 110) == gateway.write_words(0, [11], VIEW) == ILLEGAL_VALUE
+    assert meter.writes() == []
+    assert gateway.write_words(0, [10], VIEW) == 0

@@ -13,6 +13,7 @@ struct item {
     bool from_words;     /* the client chose a word order */
     bool unparsed;       /* what the client gave is no value of the point's type */
     uint16_t fixed_bits; /* in a view write: the register's bits that must not change */
+    uint16_t power;      /* of ten, for which `raw` was worked out */
     char old_value[LOGGED_VALUE_SIZE];
 };
 

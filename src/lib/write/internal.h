@@ -105,6 +105,10 @@ void sequence_abort(struct writer *writer, const char *why);
 /* Likewise, but only if it is interruptible. */
 void sequence_interrupt(struct writer *writer, const char *why);
 
+/* power.c: for points with a power of ten. As an item is encoded, and after the last step. */
+void power_note(struct run *run, struct item *item);
+void power_confirm(struct run *run);
+
 /* record.c */
 void describe_present(struct writer *writer, const struct point *point, char *out, size_t size);
 /* `new_value` may be NULL, for the item's own. */

@@ -50,6 +50,7 @@ static bool encode_item(struct run *run, struct item *item)
 {
     struct writer *writer = run->writer;
     const struct point *point = item->point;
+    power_note(run, item);
     check_value(writer->settings, run_readings(run), item, &run->outcome);
     const struct cell *present =
         point && run_reads_source(run, item) ? cache_find(&writer->image->cache, item->span) : NULL;
@@ -60,7 +61,8 @@ static bool encode_item(struct run *run, struct item *item)
         check_neighbours(writer->settings, run_readings(run), item, &run->outcome);
     }
     if ((present->value ^ item->raw[0]) & item->fixed_bits)
-        outcome_fail(&run->outcome, EXCEPTION_ADDRESS, "it would change bits that may not be written");
+        outcome_fail(&run->outcome, EXCEPTION_ADDRESS,
+                     "it would change bits that may not be written");
     describe_present(writer, point, item->old_value, sizeof item->old_value);
     bool unchanged = true;
     for (unsigned i = 0; i < item->span.count; i++)
@@ -86,7 +88,8 @@ static bool limits_forbid_rest(struct run *run)
     struct outcome outcome = {0};
     for (size_t i = run->step; sequence && i < run->step_count; i++)
         if (!run->steps[i].insistent)
-            check_step(run->writer->settings, run_readings(run), sequence, &run->steps[i], &outcome);
+            check_step(run->writer->settings, run_readings(run), sequence, &run->steps[i],
+                       &outcome);
     if (outcome.code)
         outcome_fail(&run->outcome, outcome.code, "%s", outcome.reason);
     return outcome.code != EXCEPTION_NONE;
@@ -103,7 +106,11 @@ enum run_need run_advance(struct run *run, usec_t now)
             return RUN_WAITS;
         if (step->only_if && !under_way && !step->only_if(run_readings(run))) {
             go_to_step(run, run->step + 1);
-        } else if (step->kind == STEP_END || (commits && limits_forbid_rest(run))) {
+        } else if (step->kind == STEP_END) {
+            if (!run->point || !run->point->sequence)
+                power_confirm(run);
+            run->ended = true;
+        } else if (commits && limits_forbid_rest(run)) {
             run->ended = true;
         } else if (step->kind == STEP_FINISH) {
             end_early(run, step->hint);
@@ -169,7 +176,8 @@ static bool shows_written(const struct run *run, const struct step *step)
     for (unsigned i = 0; i < written.count; i++) {
         struct span at = span_of(written.space, written.address + i, 1);
         uint16_t found = reading(run_readings(run), at.space, at.address);
-        if (span_overlaps(step->span, at) && (found ^ run->written[i]) & (step->mask ? step->mask : 0xFFFF))
+        if (span_overlaps(step->span, at) &&
+            (found ^ run->written[i]) & (step->mask ? step->mask : 0xFFFF))
             return false;
     }
     return true;
@@ -233,7 +241,8 @@ static void note_write(struct run *run, const struct exchange_result *result, us
         writer->unsettled_until = now + settle_time(run);
     }
     if (point->stored)
-        wear_note(writer, point, run_wears_memory(run) && result->result == RESULT_OK ? run->written : NULL);
+        wear_note(writer, point,
+                  run_wears_memory(run) && result->result == RESULT_OK ? run->written : NULL);
     if (run_wears_memory(run))
         wear_count(writer, point);
     if (point->hazardous && point->command)
@@ -244,11 +253,13 @@ static void note_write(struct run *run, const struct exchange_result *result, us
         point->note_write(run_readings(run), run->written);
 }
 
-static bool tries_again(struct run *run, const struct turn *turn, const struct exchange_result *result, usec_t now)
+static bool tries_again(struct run *run, const struct turn *turn,
+                        const struct exchange_result *result, usec_t now)
 {
     const struct step *step = &run->steps[run->step];
     const struct writer *writer = run->writer;
-    bool harmless = turn->is_probe || step->kind != STEP_WRITE || step->repeatable || step->insistent;
+    bool harmless =
+        turn->is_probe || step->kind != STEP_WRITE || step->repeatable || step->insistent;
     if (!harmless)
         return false;
     if (result_is_busy(result)) {
@@ -294,7 +305,8 @@ static void give_up_step(struct run *run, const struct exchange_result *result, 
 static bool will_read_back(const struct run *run)
 {
     unsigned covered = 0;
-    for (size_t i = run->step + 1; run->steps[i].kind == STEP_EXPECT || run->steps[i].kind == STEP_ACCEPT; i++)
+    for (size_t i = run->step + 1;
+         run->steps[i].kind == STEP_EXPECT || run->steps[i].kind == STEP_ACCEPT; i++)
         covered += run->steps[i].objection ? 0 : run->steps[i].span.count;
     return covered >= run->written_span.count;
 }

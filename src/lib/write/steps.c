@@ -7,8 +7,8 @@
 #include <assert.h>
 #include <stdlib.h>
 
-/* Two reads before the write, and one after. */
-#define STEPS_PER_ITEM 3
+/* Two reads before the write, and two after. */
+#define STEPS_PER_ITEM 4
 
 static void add_step(struct run *run, struct step step)
 {
@@ -26,7 +26,8 @@ static void add_steps(struct run *run, const struct step *steps)
 static void add_read(struct run *run, struct step step)
 {
     struct step *last = run->step_count ? &run->steps[run->step_count - 1] : NULL;
-    bool alike = last && last->kind == step.kind && !last->mask && !step.mask && last->span.space == step.span.space;
+    bool alike = last && last->kind == step.kind && !last->mask && !step.mask &&
+                 last->span.space == step.span.space;
     if (alike && span_end(last->span) == step.span.address)
         last->span.count += step.span.count;
     else if (!alike || !span_equal(last->span, step.span))
@@ -77,7 +78,8 @@ static void plan_read_back(struct run *run, const struct item *item)
         add_read(run, (struct step){STEP_READ, back});
     } else if (!point) {
         /* The polls may cross it, and the view must not go on showing the old value. */
-        while (back.count && !cache_find(&run->writer->image->cache, span_of(back.space, back.address, 1)))
+        while (back.count &&
+               !cache_find(&run->writer->image->cache, span_of(back.space, back.address, 1)))
             back = span_of(back.space, back.address + 1U, back.count - 1U);
         if (back.count)
             add_read(run, (struct step){STEP_READ, back});
@@ -100,6 +102,9 @@ static void plan_plain_write(struct run *run)
     add_step(run, write);
     for (const struct item *item = run->items; item < end; item++)
         plan_read_back(run, item);
+    for (const struct item *item = run->items; item < end; item++)
+        if (item->point && item->point->power_of_ten)
+            add_read(run, (struct step){STEP_READ, item->point->depends});
 }
 
 static bool is_plain(const struct item *item)
@@ -116,12 +121,14 @@ static size_t count_joined(const struct driver *driver, const struct job *job)
     unsigned function = bits ? MODBUS_FC_WRITE_MULTIPLE_COILS : MODBUS_FC_WRITE_MULTIPLE_REGISTERS;
     unsigned most = bits ? MODBUS_MAX_WRITE_BITS : MODBUS_MAX_WRITE_REGISTERS;
     size_t count = 1;
-    if (!driver->joins_writes || job->one_by_one || !(driver->functions & FUNCTION(function)) || !is_plain(first))
+    if (!driver->joins_writes || job->one_by_one || !(driver->functions & FUNCTION(function)) ||
+        !is_plain(first))
         return 1;
     for (; job->next_item + count < job->items.count; count++) {
         struct span span = first[count].span;
         if (!is_plain(&first[count]) || span.space != first->span.space ||
-            span.address != span_end(first[count - 1].span) || span_end(span) - first->span.address > most)
+            span.address != span_end(first[count - 1].span) ||
+            span_end(span) - first->span.address > most)
             break;
     }
     return count;
@@ -132,7 +139,8 @@ struct run *run_create(struct writer *writer, struct job *job)
     struct item *item = &job->items.list[job->next_item];
     const struct point *point = item->point;
     size_t count = count_joined(writer->settings->driver, job);
-    struct run *run = allocate(1, sizeof *run + (SEQUENCE_STEPS_MAX + STEPS_PER_ITEM * (count - 1)) * sizeof *run->steps);
+    struct run *run = allocate(
+        1, sizeof *run + (SEQUENCE_STEPS_MAX + STEPS_PER_ITEM * (count - 1)) * sizeof *run->steps);
     struct clock *clock = station_clock(writer->work.station);
     run->writer = writer;
     run->point = point;
@@ -140,7 +148,8 @@ struct run *run_create(struct writer *writer, struct job *job)
     run->item_count = count;
     run->requested = point ? value_to_number(point->type, item->value) : 0;
     run->wall_time = clock->wall(clock);
-    run->verify = job->verify || writer->settings->verify_writes || (point && sequence_runs_behind(point->sequence));
+    run->verify = job->verify || writer->settings->verify_writes ||
+                  (point && sequence_runs_behind(point->sequence));
     run->single_try = station_status(writer->work.station)->offline;
     text_copy(run->client, sizeof run->client, job->client);
     for (size_t i = 0; i < count; i++)
