@@ -30,6 +30,7 @@ struct broker {
     struct event *readable, *writable;
     char cause[CAUSE_SIZE]; /* set once it has failed */
     uint64_t published, finished, before_fence;
+    bool full; /* until half of the window is free, so that writes stay large */
     bool fence_answered;
 };
 
@@ -93,7 +94,7 @@ static void on_socket(evutil_socket_t fd, short what, void *argument)
     if (what & EV_READ && !broker->cause[0])
         check(broker, mosquitto_loop_read(broker->client, 1));
     /* A broker may keep its next acknowledgements back until TCP has confirmed the last. */
-    if (what & EV_READ && !broker->cause[0] && broker->finished < broker->published)
+    if (what & EV_READ && !broker->cause[0] && broker->full)
         set_option(broker, TCP_QUICKACK, 1);
     carry_on(broker);
 }
@@ -104,6 +105,7 @@ static void on_finished(struct mosquitto *client, void *argument, int id)
     (void)id;
     struct broker *broker = argument;
     broker->finished += broker->finished < broker->published;
+    broker->full &= broker->published - broker->finished > WINDOW / 2;
 }
 
 static void on_unsubscribed(struct mosquitto *client, void *argument, int id)
@@ -140,6 +142,7 @@ static void adopt(struct broker *broker, struct mosquitto *client)
     broker->client = client;
     broker->cause[0] = '\0';
     broker->published = broker->finished = 0;
+    broker->full = false;
     mosquitto_user_data_set(client, broker);
     mosquitto_publish_callback_set(client, on_finished);
     mosquitto_subscribe_callback_set(client, on_subscribed);
@@ -205,12 +208,12 @@ void broker_tick(struct broker *broker, usec_t now)
 
 bool broker_has_room(const struct broker *broker)
 {
-    return !broker->cause[0] && broker->published - broker->finished < WINDOW;
+    return !broker->cause[0] && !broker->full;
 }
 
 void broker_publish(struct broker *broker, const struct message *message)
 {
-    broker->published++;
+    broker->full |= ++broker->published - broker->finished >= WINDOW;
     check(broker, mosquitto_publish(broker->client, NULL, message->topic, (int)message->size,
                                     message->payload, message->qos, message->retained));
 }

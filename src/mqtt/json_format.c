@@ -76,8 +76,8 @@ static void publish_datum(struct format *format, const struct tag *tag, const st
     emit_time(&json, datum->time);
     emit_close(&json, '}');
     emit_finish(&json);
-    broker_publish(format->broker,
-                   &(struct message){topic, json.bytes, json.length, 1, !historical});
+    broker_publish(format->broker, &(struct message){topic, json.bytes, json.length,
+                                                     (int)format->settings->qos, !historical});
     free(json.bytes);
 }
 

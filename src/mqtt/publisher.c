@@ -11,7 +11,7 @@
 #include <stdlib.h>
 
 #define TICK (250 * MILLISECOND)
-/* The gateway says several times a second how far its stream is complete. */
+/* The gateway says twice a second how far its stream is complete. */
 #define CURRENT_FOR (3 * SECOND)
 /* The spool's note tells which topics to clear, but a hung disk must not keep us off the air. */
 #define SPOOL_PATIENCE (2 * SECOND)
@@ -30,6 +30,7 @@ struct publisher {
 
     usec_t started_at, current_until; /* the latter is 0 until the stream has been complete */
     usec_t behind_for;                /* counted in ticks, which stop while we are frozen */
+    usec_t report_at;
     bool stopping, listed_before;
     uint64_t missed, logged_losses;
     struct log_limit loss_limit;
@@ -159,7 +160,10 @@ static void watch_gateway(struct publisher *publisher, usec_t now)
     publisher->behind_for = behind ? publisher->behind_for + TICK : 0;
     if (publisher->behind_for + CURRENT_FOR > publisher->settings->keepalive_s * SECOND)
         feed_drop(publisher->feed, "it has fallen silent");
-    report(publisher, now);
+    if (now >= publisher->report_at) {
+        publisher->report_at = now + SECOND - TICK / 2;
+        report(publisher, now);
+    }
 }
 
 static void tick(void *owner)

@@ -12,14 +12,15 @@ from statistics import median
 
 from conftest import LINES
 from gateway import Gateway
-from measure import SERVER_CORE, cpu_seconds, load, plant, print_table, verdict
+from measure import CORES, SERVER_CORE, cpu_seconds, load, plant, print_table, verdict
 from mqtt_peers import Codec, Subscriber
 from mqtt_site import Publisher, Site
 from process import status_number
 from serving import ROUNDS, read_during, run_ahead_of_others
 
-FORMATS = {"JSON": {}, "Sparkplug": {"format": "sparkplug", "group": "g"}}
-DELAY_SECONDS, RATE_SECONDS = 15, 30
+FORMATS = {"JSON": {}, "JSON, qos 0": {"qos": 0},
+           "Sparkplug": {"format": "sparkplug", "group": "g"}}
+DELAY_SECONDS, RATE_SECONDS = 15, 20
 WIDTH = 105
 FLEET = 20
 
@@ -61,9 +62,9 @@ def arrivals(site, path):
             yield float(stamp), topic.rpartition("/")[2], point["value"]
 
 
-def stream(keys, width, poll_ms, seconds):
+def stream(keys, width, poll_ms, seconds, broker_settings=""):
     """Counts in `width` registers for that long, after three seconds to settle."""
-    with new_site() as site:
+    with new_site(broker_settings) as site:
         site.start_counting(width, poll_ms, tags=["meter"], **keys)
         publisher = start_publisher(site, site.gateway).process.pid
         pids = site.gateway.process.pid, publisher
@@ -71,6 +72,8 @@ def stream(keys, width, poll_ms, seconds):
             reader = subprocess.Popen(["mosquitto_sub", "-L", f"mqtt://{site.broker.address}/#",
                                        "-F", "%U %t %x"], stdout=heard)
         site.cleanup.callback(reader.kill)
+        for pid in *pids, site.broker.process.pid, reader.pid:
+            os.sched_setaffinity(pid, CORES)  # the broker and its reader need more than one core
         time.sleep(3)
         first, before = site.counter.count, [*map(cpu_seconds, pids)]
         time.sleep(seconds / 2)
@@ -93,7 +96,8 @@ def stream(keys, width, poll_ms, seconds):
 
 
 def delay_and_rate():
-    runs = {name: stream(keys, 10, 20, DELAY_SECONDS) for name, keys in FORMATS.items()}
+    runs = {name: stream(keys, 10, 20, DELAY_SECONDS, "set_tcp_nodelay true")
+            for name, keys in FORMATS.items()}
     print_table("From a device's reply to an MQTT subscriber",
                 ["Format", "Changes/s", "Median ms", "p99 ms", "10 ms"],
                 [[name, f"{run['rate']:,.0f}", f"{run['p50']:.2f}", f"{run['p99']:.2f}",

@@ -33,8 +33,7 @@ class Broker:
         (self.folder / "conf").write_text("\n".join([
             "per_listener_settings true", f"user {pwd.getpwuid(os.getuid()).pw_name}",
             f"persistence_location {self.folder}/", "max_queued_messages 0",
-            f"listener {self.port} 127.0.0.1", "allow_anonymous true", "set_tcp_nodelay true",
-            settings, ""]))
+            f"listener {self.port} 127.0.0.1", "allow_anonymous true", settings, ""]))
         self.start()
 
     def start(self):

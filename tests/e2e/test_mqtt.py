@@ -59,11 +59,12 @@ def test_values_are_exact_and_text_stays_text(site, make_rig, folder):
                              options={"points": f"{folder}/odd.csv", "max_read": 40})
     data = struct.pack(">QqdiH16s", 2**64 - 1, -2**63 + 1, 0.1 + 0.2, -70000, 7, b'a"\\\x1b\xff')
     rig.sim.set("odd", "holding", 45, *struct.unpack(f">{len(data) // 2}H", data))
-    site.start(rig.config, tags=["odd"])
+    site.start(rig.config, tags=["odd"], qos=0)
     site.publish()
     for expected in site.admin.json("get", "odd"):
         assert expected["quality"] == "good"
         site.wait_for_point(expected["tag"], value=expected["value"], units=expected["units"])
+    assert {got.qos for got in site.subscriber.messages if got.topic != STATUS} == {0}
     rig.sim.set("odd", "holding", 61, 0x4142)
     site.wait_for_point("odd.label", value=wait_until(
         lambda: "AB" in (text := site.admin.point("odd.label")["value"]) and text))

@@ -76,6 +76,7 @@ SPARKPLUG = {"format": "sparkplug", "group": "g"}
     (SPARKPLUG | {"primary_host": "+"}, "primary_host \"+\" cannot"),
     ({"format": "sparkplug"}, "group is missing"),
     ({"primary_host": "scada"}, "needs format"),
+    (SPARKPLUG | {"qos": 1}, "fixes the QoS"),
     ({"format": "xml"}, '"json" or "sparkplug"'),
     ({"broker": "mqtt://broker.example"}, "write HOST or HOST:PORT"),
     ({"broker": "broker.example:0"}, "write HOST or HOST:PORT"),

@@ -34,6 +34,7 @@ struct mqtt_settings {
     char ca[MQTT_PATH_SIZE], certificate[MQTT_PATH_SIZE], key[MQTT_PATH_SIZE];
 
     enum mqtt_format format;
+    unsigned qos; /* of values as JSON */
     char node[MQTT_ID_SIZE], group[MQTT_ID_SIZE], primary_host[MQTT_ID_SIZE];
     char tags[MQTT_PATTERNS_MAX][MQTT_PATTERN_SIZE];
     size_t tag_count;

@@ -117,6 +117,9 @@ static void read_names(struct reader *reader, struct mqtt_settings *mqtt)
                          sparkplug_keys[i]);
     if (strcmp(mqtt->group, "STATE") == 0)
         reader_error(reader, "group", "Sparkplug keeps the name STATE for its hosts");
+    mqtt->qos = read_whole(reader, "qos", 1, 0, 1);
+    if (mqtt->format == MQTT_SPARKPLUG && read_setting(reader, "qos"))
+        reader_error(reader, "qos", "Sparkplug fixes the QoS; remove qos");
     read_plain(reader, "client_id", mqtt->client_id, sizeof mqtt->client_id);
     if (!mqtt->client_id[0])
         snprintf(mqtt->client_id, sizeof mqtt->client_id, "mbgate-%s%s%s", mqtt->group,

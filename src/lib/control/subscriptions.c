@@ -10,7 +10,7 @@
 #define WRITE_BYTES 65536
 #define REPORT_BYTES 8192
 /* For the gateway's own tags, which nothing announces, and for the mark. */
-#define TICK (250 * MILLISECOND)
+#define TICK (500 * MILLISECOND)
 
 struct subscription {
     TAILQ_ENTRY(subscription) link;

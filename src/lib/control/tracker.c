@@ -24,6 +24,9 @@ struct group {
     size_t first, count;
     usec_t behind_since; /* NEVER once the subscriber has all of it */
     bool due, owing;
+    /* Of a device, when it was last noted. Most replies change neither. */
+    uint64_t generation;
+    enum device_state state;
     STAILQ_ENTRY(group) in_due, in_owing;
 };
 
@@ -238,7 +241,15 @@ static void note(struct tracker *tracker, struct group *group, usec_t now)
 void tracker_note_device(struct tracker *tracker, size_t index)
 {
     usec_t now = state_now(tracker->state);
-    note(tracker, &tracker->groups[1 + tracker->device_count + index], now);
+    struct group *points = &tracker->groups[1 + tracker->device_count + index];
+    struct device *device = points->source.device;
+    uint64_t generation = device_image(device)->generation;
+    enum device_state state = device_status(device)->state;
+    if (generation == points->generation && state == points->state)
+        return;
+    points->generation = generation;
+    points->state = state;
+    note(tracker, points, now);
     note(tracker, &tracker->groups[1 + index], now);
 }
 
