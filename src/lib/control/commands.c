@@ -1,11 +1,11 @@
 /* What a call on the control socket may ask for. */
 #include "call.h"
-#include "caller.h"
 #include "subscriptions.h"
 #include "trace.h"
 
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
+#include <mbgate/listeners/caller.h>
 
 #include <string.h>
 

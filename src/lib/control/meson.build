@@ -3,7 +3,6 @@ control = declare_dependency(
   link_with: static_library(
     'mbgate-control',
     'call.c',
-    'caller.c',
     'commands.c',
     'control.c',
     'set.c',

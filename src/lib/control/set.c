@@ -1,9 +1,9 @@
 /* An operator's write. It takes the same path as a Modbus client's. */
 #include "call.h"
-#include "caller.h"
 
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
+#include <mbgate/listeners/caller.h>
 
 #include <event2/event.h>
 #include <string.h>
@@ -86,8 +86,10 @@ void command_set(struct call *call, json_t *request)
         return;
     }
     struct caller caller = caller_of(bufferevent_getfd(call->socket));
+    char client[CLIENT_NAME_SIZE];
+    snprintf(client, sizeof client, "mbgatectl:%s", caller.name);
     if (caller.restriction) {
-        plant_log_stray_write(call->state->plant, caller.name, tag, value, EXCEPTION_FUNCTION,
+        plant_log_stray_write(call->state->plant, client, tag, value, EXCEPTION_FUNCTION,
                               caller.restriction);
         call_fail(call, "forbidden", "%s", caller.restriction);
         return;
@@ -95,7 +97,7 @@ void command_set(struct call *call, json_t *request)
     text_copy(call->tag, sizeof call->tag, tag);
     struct target target = find_target(call);
     if (!target.point) {
-        plant_log_stray_write(call->state->plant, caller.name, tag, value, EXCEPTION_ADDRESS,
+        plant_log_stray_write(call->state->plant, client, tag, value, EXCEPTION_ADDRESS,
                               "no device has this tag");
         refuse_tag(call, target);
         return;
@@ -108,7 +110,7 @@ void command_set(struct call *call, json_t *request)
             .span = span_of(SPACE_HOLDING, target.point->offset, point_words(target.point)),
             .values = no_words,
             .text = value,
-            .client = caller.name,
+            .client = client,
             .client_allowed = true,
             .asked_at = asked_at(call, request),
         },

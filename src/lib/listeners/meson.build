@@ -3,6 +3,7 @@ listeners = declare_dependency(
   link_with: static_library(
     'mbgate-listeners',
     'bind.c',
+    'caller.c',
     'listeners.c',
     dependencies: [settings],
   ),
