@@ -41,6 +41,19 @@ def test_the_role_decides_in_place_of_allow_write(rig, site):
     assert not site.admits(site.operator, source="127.0.0.3")
     assert overrides_sent(rig.sim) == [20]
     assert gateway.log_lines(rf"write {OVERRIDE} by 127.0.0.2 \(role Operator, CN=scada\): .*ok")
+    assert gateway.log_lines(r"by 127.0.0.1 \(role Viewer, CN=hmi\): .*01, .*write_roles")
+    assert gateway.log_lines(r"holding:4 by 127.0.0.1 \(no role, CN=hmi\): .*01, .*write_roles")
+    assert not gateway.log_lines("allow_write")
+
+
+def test_a_client_over_tls_feeds_the_failsafe_by_its_address(rig, site):
+    rig.config["failsafe"] = {"timeout_ms": 600000, "clients": ["127.0.0.2"],
+                              "actions": [{"tag": OVERRIDE, "value": 0}]}
+    gateway = rig.start()
+    assert site.admits(site.operator, source="127.0.0.3")
+    assert gateway.read("gateway.failsafe_state") == 1
+    assert site.admits(site.operator, source="127.0.0.2")
+    assert gateway.read("gateway.failsafe_state") == 2
 
 
 def test_a_malformed_or_doubled_role_is_no_role(rig, site):
@@ -109,7 +122,7 @@ def test_status_names_subject_and_role_as_text(rig, site, folder):
         "127.0.0.2", "Schichtführer", odd.expiry, False)
     assert secure["subject"].startswith(r"CN=Größe\,\0A\1B") and secure["subject"].isprintable()
     name = f"role Schichtführer, {secure['subject']}"
-    assert name in printed
+    assert name in printed and f"({name})" in gateway.log()
 
 
 @VERSIONS

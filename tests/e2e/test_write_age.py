@@ -20,7 +20,7 @@ def test_only_fresh_writes_are_sent_after_a_stop(make_rig, cleanup):
     def connect():
         return cleanup.enter_context(RawClient(gateway.port))
 
-    crowd = [connect() for _ in range(10)]
+    crowd = [connect() for _ in range(40)]  # more than the queue of writes holds
     quitter, insistent, reader, idle = connect(), connect(), connect(), connect()
     assert all(client.is_served() for client in [*crowd, quitter, insistent, reader, idle])
     with stopped(gateway.process):
@@ -100,7 +100,7 @@ def test_writes_age_in_the_socket_that_systemd_holds(make_rig, folder, cleanup):
     client.send(frame(override(1)))
     time.sleep(TOO_LONG)
     cleanup.enter_context(socket_activated(folder / "gateway.conf", listener))
-    assert client.receive()[1] in (BUSY, b"\x90\x0a")
+    assert client.receive()[1] == BUSY
     assert client.ask(override(20)) == DONE
     assert overrides_sent(rig.sim) == [20]
 

@@ -25,7 +25,7 @@ struct session {
     struct service *service;
     char client[CLIENT_NAME_SIZE];
     struct in6_addr address;
-    bool may_write;
+    bool may_write, judged_by_role;
     /* Asks for session_work() to be called soon, but not from within this call. */
     void (*resumed)(struct session *session);
     usec_t received_at; /* of the latest bytes */

@@ -4,7 +4,7 @@
 #include <mbgate/bus/outcome.h>
 
 #define LOGGED_VALUE_SIZE 40
-#define CLIENT_NAME_SIZE 64
+#define CLIENT_NAME_SIZE 288 /* an address, and the role and subject of a certificate */
 
 struct write_record {
     const char *client;

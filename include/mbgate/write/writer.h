@@ -4,6 +4,8 @@
 #include <mbgate/poll/poller.h>
 #include <mbgate/write/write_log.h>
 
+#define ROLE_MAY_NOT_WRITE "the client has no role that is in write_roles"
+
 /* Every write, whoever asks, enters here and passes the same checks. */
 struct write_request {
     bool through_view;
@@ -14,7 +16,8 @@ struct write_request {
     const char *text; /* in place of `values`: what to give the table's point at span.address */
     const char *client;
     bool client_allowed;
-    bool verify; /* whatever `verify_writes` says */
+    bool judged_by_role; /* and not by its address */
+    bool verify;         /* whatever `verify_writes` says */
     usec_t asked_at;
 };
 

@@ -208,6 +208,7 @@ static void admit(void *owner, struct link *link)
     name_client(link, text);
     struct client *client = client_open(&server->clients, link, text);
     client->session.may_write = writer;
+    client->session.judged_by_role = link->channel != NULL;
     remind_of_client(server, client);
 }
 

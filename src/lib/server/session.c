@@ -43,7 +43,8 @@ static void feed_failsafe(struct session *session)
     const struct service *service = session->service;
     if (session->feeds_as_of != service->refreshes) {
         session->feeds_as_of = service->refreshes;
-        session->feeds = service->feeders && network_list_contains(service->feeders, &session->address);
+        session->feeds =
+            service->feeders && network_list_contains(service->feeders, &session->address);
     }
     if (session->feeds)
         failsafe_hear_request(service->failsafe);
@@ -107,7 +108,7 @@ static void refuse_stray_write(struct session *session, const struct request *re
     snprintf(value, sizeof value, "raw %u%s", values[0], request->span.count > 1 ? " ..." : "");
     if (!session->may_write && code != EXCEPTION_NO_PATH && !is_heartbeat(session, request)) {
         code = EXCEPTION_FUNCTION;
-        reason = "the client is not in allow_write";
+        reason = session->judged_by_role ? ROLE_MAY_NOT_WRITE : "the client is not in allow_write";
     }
     plant_log_stray_write(session->service->plant, session->client, target, value, code, reason);
     refuse(session, code);
@@ -126,6 +127,7 @@ static void start_write(struct session *session, struct device *device,
                      .values = values,
                      .client = session->client,
                      .client_allowed = session->may_write,
+                     .judged_by_role = session->judged_by_role,
                      .asked_at = session->asked_at,
                  },
                  &session->ticket);
@@ -135,7 +137,8 @@ static void take_heartbeat(struct session *session, const struct request *reques
 {
     uint16_t value;
     if (!session->feeds) {
-        refuse_stray_write(session, request, EXCEPTION_FUNCTION, "the client is not among the failsafe's clients");
+        refuse_stray_write(session, request, EXCEPTION_FUNCTION,
+                           "the client is not among the failsafe's clients");
         return;
     }
     pdu_request_values(request, &value);
@@ -185,7 +188,8 @@ static void serve_view(struct session *session, struct device *device,
 static bool is_linked(struct device *device)
 {
     const struct device_status *status = device_status(device);
-    return device_state_answers(status->state) || (status->state == DEVICE_STARTING && status->reply_time);
+    return device_state_answers(status->state) ||
+           (status->state == DEVICE_STARTING && status->reply_time);
 }
 
 static void serve(struct session *session, const uint8_t *pdu, size_t length)

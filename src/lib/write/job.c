@@ -19,7 +19,8 @@ static void record_others(struct writer *writer, const struct job *job, const st
 {
     struct outcome outcome = {0};
     outcome_fail(&outcome, code, "not sent, because another point of the request failed");
-    for (const struct item *item = next_item(job); item < job->items.list + job->items.count; item++)
+    for (const struct item *item = next_item(job); item < job->items.list + job->items.count;
+         item++)
         if (item < culprit || item >= end)
             record_write(writer, job->client, item, NULL, &outcome);
 }
@@ -96,7 +97,8 @@ static void interrupt_earlier_writes(struct writer *writer, const struct items *
         job->overruled = true;
 }
 
-void writer_submit(struct writer *writer, const struct write_request *request, struct ticket *ticket)
+void writer_submit(struct writer *writer, const struct write_request *request,
+                   struct ticket *ticket)
 {
     struct job *job = allocate(1, sizeof *job);
     ticket_hold(ticket, &job->ticket);
@@ -107,14 +109,23 @@ void writer_submit(struct writer *writer, const struct write_request *request, s
     struct outcome outcome = {0};
     bool retired = station_status(writer->work.station)->retired;
     image_update(writer->image, writer_now(writer));
-    const struct item *culprit = items_read(writer->settings, writer->image, request, &job->items, &outcome);
+    const struct item *culprit =
+        items_read(writer->settings, writer->image, request, &job->items, &outcome);
     if (!request->client_allowed) {
         outcome = (struct outcome){0};
-        outcome_fail(&outcome, EXCEPTION_FUNCTION,
-                     "the client may not write; to let it, add allow_write = [ \"%s\" ]; to server",
-                     request->client);
+        if (request->judged_by_role)
+            outcome_fail(&outcome, EXCEPTION_FUNCTION, ROLE_MAY_NOT_WRITE);
+        else
+            outcome_fail(
+                &outcome, EXCEPTION_FUNCTION,
+                "the client may not write; to let it, add allow_write = [ \"%s\" ]; to server",
+                request->client);
     }
-    if (!outcome.code && job->deadline > writer_now(writer))
+    /* At once, so that what piled up during a stall does not keep a fresh write out of the queue.
+     */
+    if (job->deadline <= writer_now(writer) && writer->settings->enabled)
+        outcome_fail(&outcome, EXCEPTION_BUSY, "it had waited for over 3 s, and was not sent");
+    if (!outcome.code)
         interrupt_earlier_writes(writer, &job->items);
     if (!writer->settings->enabled)
         outcome_fail(&outcome, EXCEPTION_NO_PATH, "the device is disabled");
@@ -192,7 +203,8 @@ static bool advance_first_job(struct writer *writer, struct job *job, usec_t now
     if (run_is_on_the_line(writer->foreground))
         return false;
     job->late |= job->begun && job->deadline <= now;
-    if (((job->overruled || retired) && starts_interruptible(next_item(job))) || (retired && !writer->foreground)) {
+    if (((job->overruled || retired) && starts_interruptible(next_item(job))) ||
+        (retired && !writer->foreground)) {
         abort_job(writer, job, EXCEPTION_FAILURE, retired ? RETIRED_REASON : overruled);
         return true;
     }
@@ -218,7 +230,8 @@ static struct job *first_expired(const struct writer *writer, usec_t now, usec_t
     struct job *job;
     *next_deadline = NEVER;
     TAILQ_FOREACH (job, &writer->jobs, queue) {
-        if (job->begun || (job == TAILQ_FIRST(&writer->jobs) && run_is_on_the_line(writer->foreground)))
+        if (job->begun ||
+            (job == TAILQ_FIRST(&writer->jobs) && run_is_on_the_line(writer->foreground)))
             continue;
         if (job->deadline <= now)
             return job;
@@ -242,11 +255,13 @@ usec_t jobs_advance(struct writer *writer, usec_t now)
             struct outcome outcome = {0};
             outcome_too_late(&outcome, writer->work.station);
             abort_job(writer, job, outcome.code, outcome.reason);
-        } else if ((job = TAILQ_FIRST(&writer->jobs)) == NULL || !advance_first_job(writer, job, now)) {
+        } else if ((job = TAILQ_FIRST(&writer->jobs)) == NULL ||
+                   !advance_first_job(writer, job, now)) {
             break;
         }
     }
-    return usec_min(next_deadline, usec_min(resume_time(writer->foreground, now), resume_time(writer->background, now)));
+    return usec_min(next_deadline, usec_min(resume_time(writer->foreground, now),
+                                            resume_time(writer->background, now)));
 }
 
 void jobs_fail(struct writer *writer, bool also_begun, enum exception untouched, const char *why)
