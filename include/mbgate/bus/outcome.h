@@ -33,5 +33,7 @@ void outcome_fail(struct outcome *outcome, enum exception code, const char *form
 /* For an exchange that brought an exception or no reply. */
 void outcome_from_result(struct outcome *outcome, const struct driver *driver,
                          const struct exchange_result *result);
+/* For a request of which something was sent: 06 becomes 04, and 0A becomes 0B. */
+void outcome_admit_sending(struct outcome *outcome);
 /* For a request that did not get its turn in time. */
 void outcome_too_late(struct outcome *outcome, const struct station *station);

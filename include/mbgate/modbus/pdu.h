@@ -47,6 +47,8 @@ struct request {
     bool writes;
     struct span span;
     const uint8_t *data;
+    uint16_t kept_bits;    /* FC22's AND mask; its value is the OR mask */
+    struct span then_read; /* of FC23 */
 };
 
 static inline uint16_t get_be16(const uint8_t *bytes)
@@ -63,6 +65,12 @@ static inline void put_be16(uint8_t *bytes, unsigned value)
 static inline bool function_reads(unsigned function)
 {
     return function >= SPACE_COIL && function <= SPACE_INPUT;
+}
+
+/* These two codes promise that nothing of a write was sent. */
+static inline bool exception_says_unsent(enum exception code)
+{
+    return code == EXCEPTION_BUSY || code == EXCEPTION_NO_PATH;
 }
 
 static inline bool result_is_reply(enum result result)
@@ -100,6 +108,10 @@ void pdu_reply_values(const struct pdu *reply, struct span span, uint16_t *value
 
 /* The slave's side. Anything but a valid FC1-6, 15 or 16 gives the exception that it earns. */
 enum exception pdu_parse_request(const uint8_t *bytes, size_t length, struct request *request);
+/* Likewise, but FC22 and FC23 are valid too. */
+enum exception pdu_parse_client_request(const uint8_t *bytes, size_t length,
+                                        struct request *request);
+/* Those of FC22 have 0 in the bits that are kept. */
 void pdu_request_values(const struct request *request, uint16_t *values);
 /* These write a reply PDU and return its length. */
 size_t pdu_put_values(uint8_t *out, unsigned function, struct span span, const uint16_t *values);

@@ -44,6 +44,7 @@ struct sheet_kind {
     struct column_spelling own[SHEET_COLUMNS_MAX]; /* by column, from COLUMN_NAME on */
     uint32_t lacks;                                /* 1 << column, of the common ones */
     const char *example_header;
+    bool table_is_optional; /* a row that names none has SPACE_NONE */
 };
 
 enum addressing {

@@ -42,6 +42,14 @@ void outcome_from_result(struct outcome *outcome, const struct driver *driver,
     outcome->device_code = exception.code;
 }
 
+void outcome_admit_sending(struct outcome *outcome)
+{
+    if (!exception_says_unsent(outcome->code))
+        return;
+    outcome->code = outcome->code == EXCEPTION_BUSY ? EXCEPTION_FAILURE : EXCEPTION_NO_ANSWER;
+    outcome->device_code = 0;
+}
+
 void outcome_too_late(struct outcome *outcome, const struct station *station)
 {
     if (!line_status(station_line(station))->open && !station_status(station)->waiting)

@@ -145,10 +145,46 @@ enum exception pdu_parse_request(const uint8_t *bytes, size_t length, struct req
     return span_end(request->span) > 0x10000 ? EXCEPTION_ADDRESS : EXCEPTION_NONE;
 }
 
+static enum exception parse_mask_write(const uint8_t *bytes, size_t length, struct request *request)
+{
+    if (length != 7)
+        return EXCEPTION_VALUE;
+    *request = (struct request){bytes[0], true, span_of(SPACE_HOLDING, get_be16(bytes + 1), 1),
+                                bytes + 5, .kept_bits = get_be16(bytes + 3)};
+    return EXCEPTION_NONE;
+}
+
+static enum exception parse_write_and_read(const uint8_t *bytes, size_t length,
+                                           struct request *request)
+{
+    if (length < 10)
+        return EXCEPTION_VALUE;
+    struct span read = span_of(SPACE_HOLDING, get_be16(bytes + 1), get_be16(bytes + 3));
+    struct span write = span_of(SPACE_HOLDING, get_be16(bytes + 5), get_be16(bytes + 7));
+    *request = (struct request){bytes[0], true, write, bytes + 10, .then_read = read};
+    if (read.count == 0 || read.count > MODBUS_MAX_WR_READ_REGISTERS || write.count == 0 ||
+        write.count > MODBUS_MAX_WR_WRITE_REGISTERS || bytes[9] != pdu_data_size(write) ||
+        length != 10U + bytes[9])
+        return EXCEPTION_VALUE;
+    return span_end(read) > 0x10000 || span_end(write) > 0x10000 ? EXCEPTION_ADDRESS
+                                                                 : EXCEPTION_NONE;
+}
+
+enum exception pdu_parse_client_request(const uint8_t *bytes, size_t length,
+                                        struct request *request)
+{
+    if (length > 0 && bytes[0] == MODBUS_FC_MASK_WRITE_REGISTER)
+        return parse_mask_write(bytes, length, request);
+    if (length > 0 && bytes[0] == MODBUS_FC_WRITE_AND_READ_REGISTERS)
+        return parse_write_and_read(bytes, length, request);
+    return pdu_parse_request(bytes, length, request);
+}
+
 void pdu_request_values(const struct request *request, uint16_t *values)
 {
     /* FC5's 0xFF00 has its lowest bit first, like a packed coil. */
     unpack(request->data, request->span, values);
+    values[0] &= (uint16_t)~request->kept_bits;
 }
 
 size_t pdu_put_values(uint8_t *out, unsigned function, struct span span, const uint16_t *values)

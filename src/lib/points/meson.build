@@ -5,6 +5,7 @@ points = declare_dependency(
     'cache.c',
     'convert.c',
     'driver.c',
+    'form.c',
     'format.c',
     'image.c',
     'sample.c',

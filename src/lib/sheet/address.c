@@ -144,7 +144,7 @@ static bool take_default_table(struct sheet *sheet, const struct clues *clues, e
             clues->text);
     else
         *space = options->table;
-    return *space ||
+    return *space || sheet->kind->table_is_optional ||
            sheet_refuse_once(sheet, COLUMN_ADDRESS, TOPIC_TABLE,
                              "\"%.60s\" does not say which table it is in; add a table column, "
                              "or set table = \"holding\"; (or \"input\", \"coil\", "
