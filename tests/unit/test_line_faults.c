@@ -1,4 +1,5 @@
 /* Faults on a line, in virtual time. */
+#include "../../src/lib/line/unanswered.h"
 #include "fixture.h"
 
 #include <mbgate/base/memory.h>
@@ -43,6 +44,24 @@ static void a_late_reply_is_never_stored_under_other_addresses(void **state)
         world_run(world, 15 * SECOND);
         assert_true(block_is_unchanged(block, &before));
     }
+}
+
+static void the_confirmation_of_a_forgotten_write_settles_no_read(void **state)
+{
+    (void)state;
+    struct unanswered list = {0};
+    struct exchange write = {.unit = 1, .timeout = SECOND}, read = write, probe = write;
+    pdu_build_write(&write.request, 6, span_of(SPACE_HOLDING, 0, 1), (uint16_t[]){1});
+    pdu_build_read(&read.request, span_of(SPACE_HOLDING, 0, 1));
+    pdu_build_read(&probe.request, span_of(SPACE_HOLDING, 0, 2));
+    unanswered_add(&list, &write, SECOND);
+    unanswered_add(&list, &read, 2 * SECOND);
+    unanswered_forget_writes(&list, 1, NEVER);
+    unanswered_note_reply(&list, &write, RESULT_OK, 3 * SECOND);
+    assert_true(unanswered_has_function(&list, 1, &read.request));
+    unanswered_note_reply(&list, &probe, RESULT_OK, 4 * SECOND);
+    assert_false(unanswered_has_function(&list, 1, &read.request));
+    unanswered_release(&list);
 }
 
 static usec_t shortest_gap;
@@ -382,6 +401,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         WORLD_TEST(a_late_reply_is_never_stored_under_other_addresses),
+        cmocka_unit_test(the_confirmation_of_a_forgotten_write_settles_no_read),
         WORLD_TEST(the_rtu_gap_counts_at_least_eleven_bits_a_character),
         WORLD_TEST(a_late_confirmation_does_not_confirm_the_next_command),
         WORLD_TEST(an_echo_is_noticed_and_never_passes_for_a_confirmation),

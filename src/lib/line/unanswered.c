@@ -18,6 +18,7 @@ struct open_request {
     unsigned copies; /* sent in quick succession */
     usec_t patience; /* for each */
     usec_t last_open_at, expires_at;
+    bool follows_forgotten_write; /* whose confirmation may come first, and pass for a later one */
 };
 
 static bool same_function(const struct open_request *open, uint8_t unit, const struct pdu *request)
@@ -98,7 +99,8 @@ void unanswered_note_reply(struct unanswered *list, const struct exchange *excha
         bool alike = result == RESULT_EXCEPTION
                          ? same_function(open, exchange->unit, &exchange->request)
                          : same_shape(open, exchange->unit, &exchange->request);
-        ambiguous |= alike;
+        ambiguous |= alike || (open->unit == exchange->unit && open->follows_forgotten_write &&
+                               !function_reads(exchange->request.bytes[0]));
         likely_theirs |= alike && is_recent(open, now);
     }
     /* If the reply was an earlier request's, this one's is still to come. */
@@ -148,9 +150,12 @@ usec_t unanswered_give_up(struct unanswered *list, uint8_t unit, usec_t now)
 
 void unanswered_forget_writes(struct unanswered *list, uint8_t unit, usec_t at)
 {
+    size_t count = list->count;
     for (size_t i = list->count; i-- > 0;) {
         const struct open_request *open = &list->requests[i];
         if (open->unit == unit && !function_reads(open->head[0]) && !is_recent(open, at))
             list->requests[i] = list->requests[--list->count];
     }
+    for (size_t i = 0; list->count < count && i < list->count; i++)
+        list->requests[i].follows_forgotten_write |= list->requests[i].unit == unit;
 }
