@@ -26,6 +26,9 @@ const char *varied_config(uint64_t *random)
          "address=2; options={rated_current=200;}"}, /* a device */
         {"\"virtual.invalid\";", "\"virtual.invalid\"; gap_ms=1;"},
         {"framing=\"rtu\";", "framing=\"rtu\"; gap_ms=6;"},
+        {"line=\"ssa\";", "line=\"ssa\"; quirks=[\"transaction-id\"];"},
+        {"quirks=[", "quirks=[\"unit-id\", \"length\", "},
+        {"driver=\"yamato-type-v\";", "driver=\"yamato-type-v\"; quirks=\"unit-id\";"},
     };
     static char text[4096];
     text_copy(text, sizeof text,
@@ -33,7 +36,7 @@ const char *varied_config(uint64_t *random)
     for (size_t i = 0; i < COUNT_OF(edits); i++) {
         char *at = strstr(text, edits[i][0]);
         char rest[sizeof text];
-        if (!random_percent(random, 25))
+        if (!at || !random_percent(random, 25))
             continue;
         text_copy(rest, sizeof rest, at + strlen(edits[i][0]));
         snprintf(at, sizeof text - (size_t)(at - text), "%s%s", edits[i][1], rest);
@@ -42,11 +45,30 @@ const char *varied_config(uint64_t *random)
     return text;
 }
 
+/* A slave bends its replies as far as its quirks allow, and now and then as any device may. */
+static struct habits choose_habits(struct simulation *simulation, const struct slave *slave)
+{
+    const struct device_settings *device =
+        settings_find_device(plant_settings(simulation->world->plant), slave->name);
+    unsigned quirks = device ? device->quirks : 0;
+    int dice = random_between(&simulation->random, -1, 20);
+    return (struct habits){
+        .fixes_transaction = quirks & QUIRK_TRANSACTION_ID,
+        .fixes_unit = quirks & QUIRK_UNIT_ID,
+        .unit = 255,
+        .padding = dice > 2 && dice <= 6 ? dice - 2 : 0,
+        .miscount = quirks & QUIRK_LENGTH ? 256
+                    : dice <= 2           ? dice
+                                          : 0,
+    };
+}
+
 static struct mishap decide(struct slave *slave, const struct request *request)
 {
     struct simulation *simulation = slave->context;
     struct trouble *trouble = &simulation->troubles[slave_index(simulation, slave)];
     uint64_t *random = &simulation->random;
+    slave->habits = choose_habits(simulation, slave);
     if (simulation->world->now >= trouble->until)
         return (struct mishap){MISHAP_NONE};
     if (trouble->one_request && trouble->address < 0 && request->span.count > 1)

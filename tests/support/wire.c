@@ -165,9 +165,13 @@ static bool end_write(struct transport *transport, const uint8_t *bytes, size_t 
     if (wire->echoes)
         deliver(wire, arrival, bytes, length);
     for (struct slave *slave = wire->slaves; slave < wire->slaves + wire->slave_count; slave++) {
-        if (slave->unit != frame.unit || wire->deaf ||
-            slave->busy_until > arrival + LONGEST_BACKLOG)
+        if (slave->unit != frame.unit)
             continue;
+        if (wire->deaf || slave->busy_until > arrival + LONGEST_BACKLOG) {
+            if (slave->observe)
+                slave->observe(slave, &request, NULL);
+            break;
+        }
         slave->requests++;
         if (request.writes)
             note_write(slave, &request);
