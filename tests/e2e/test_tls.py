@@ -165,6 +165,7 @@ def test_a_crowd_of_handshakes_is_capped_timed_out_and_harms_nobody(make_rig, fo
     site, admin = Site(rig.config, folder, rsa_bits=2048), Admin(rig.config, folder)
     gateway = rig.start()
     reader = cleanup.enter_context(site.connect(site.authority.issue("hmi")))
+    assert reader.is_served()  # so its own handshake has ended
     slow = cleanup.enter_context(RawClient(site.port, "127.0.0.3"))
     hello = site.client_hello()
     crowd = [cleanup.enter_context(RawClient(site.port, "127.0.0.2")) for _ in range(200)]
