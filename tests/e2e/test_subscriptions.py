@@ -2,6 +2,8 @@
 
 import json
 import signal
+import socket
+import struct
 import time
 
 import pytest
@@ -134,13 +136,43 @@ def test_a_subscriber_can_give_no_command(make_rig, cleanup):
     assert sim.writes("heater") == [] and not gateway.log_lines("reloaded")
 
 
-def test_the_publishers_user_can_read_but_neither_write_nor_reload(make_rig, folder):
-    (folder / "passwd").write_text("other:x:0:0::/:\nmbgate-mqtt:x:0:0::/:\n")
-    admin, gateway, sim = start(make_rig("heater"), prefix=[
+def start_beside_publisher(rig, folder, name="mbgate-mqtt"):
+    """To this gateway, the test's own user has that name."""
+    (folder / "passwd").write_text(f"other:x:0:0::/:\n{name}:x:0:0::/:\n")
+    rig.config["mqtt"] = {"broker": "broker.example", "node": "n"}
+    admin, gateway, sim = start(rig, wait=False, prefix=[
         *OWN_MOUNTS, "sh", "-ec", 'mount --bind "$0" /etc/passwd; exec "$@"', folder / "passwd"])
+    gateway.wait_for_log("heater is online")
+    return admin, gateway, sim
+
+
+def test_the_publishers_user_can_read_but_neither_write_nor_reload(make_rig, folder):
+    admin, gateway, sim = start_beside_publisher(make_rig("heater"), folder)
     assert admin.run("watch", "heater.control_input", "--count=1").returncode == 0
     for arguments in ["set", "heater.stop_output", "on"], ["reload"]:
         result = admin.run(*arguments)
         assert result.returncode == 77 and "mbgate-mqtt may only read" in result.stderr
     assert sim.writes("heater") == [] and not gateway.log_lines("reloaded")
     assert gateway.log_lines("write heater.stop_output .*may only read")
+
+
+@pytest.mark.parametrize("name, manner", [
+    ("operator", "stays"), *(("mbgate-mqtt", manner) for manner in ("stays", "closes", "resets"))])
+def test_nor_can_it_write_through_the_modbus_port(make_rig, folder, cleanup, name, manner):
+    rig = make_rig("heater")
+    _, gateway, sim = start_beside_publisher(rig, folder, name)
+    write = struct.pack(">3H2B2H", 1, 0, 6, 1, 6, gateway.tags["heater.stop_output"]["address"], 1)
+    gateway.process.send_signal(signal.SIGSTOP)
+    client = cleanup.enter_context(socket.create_connection(("127.0.0.1", gateway.port)))
+    client.sendall(write)
+    if manner == "resets":
+        client.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+    if manner != "stays":
+        client.close()
+    gateway.process.send_signal(signal.SIGCONT)
+    if name == "operator":
+        wait_until(lambda: sim.writes("heater"))
+    else:
+        gateway.wait_for_log("refused 127.0.0.1.*mbgate-mqtt")
+        rig.wait_for_requests("heater", 5)
+        assert sim.writes("heater") == []

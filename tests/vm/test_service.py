@@ -239,6 +239,27 @@ def test_socket_activation(machine, plant):
     machine.run("systemctl disable --now mbgated.socket; systemctl restart mbgated")
 
 
+def test_the_publisher_works_in_its_sandbox_and_cannot_write(machine, plant):
+    machine.run("dpkg -i /root/mqtt.deb; systemctl stop mosquitto")
+    plant.configure(PLANT + 'mqtt = { broker = "localhost"; node = "n"; };')
+    machine.run("systemctl reload mbgated")
+    machine.wait_for("mbgatectl status | grep -E 'connecting.* [1-9][0-9]* held'")
+    machine.run("test -s /var/lib/mbgate/spool; systemctl start mosquitto")
+    machine.wait_for("mosquitto_sub -t mbgate/n/status -C 1 -W 10 | grep online")
+    machine.wait_for("mbgatectl status | grep -E 'online.* [1-9][0-9]* replayed, 0 held, 0 lost'")
+
+    for command, code in [("mbgatectl get heater.control_input", 0), ("mbgatectl reload", 77),
+                          ("mbgatectl set heater.stop_output on", 77),
+                          ("mbpoll -0 -o 10 -t 4:float -B -r 1010 127.0.0.1 55", 1)]:
+        assert machine.attempt(f"runuser -u mbgate-mqtt -- {command}")[0] == code
+    assert "refused 127.0.0.1: the user mbgate-mqtt" in plant.messages()
+    plant.read(1000)
+
+    assert machine.run("systemctl show --value -p NRestarts mbgate-mqtt") == "0"
+    machine.run("dpkg --purge mbgate-mqtt")
+    assert "stale" in machine.run("mosquitto_sub -t mbgate/n/heater/control_input -C 1 -W 10")
+
+
 def test_an_upgrade_keeps_the_configuration_and_restarts(machine, plant):
     process = plant["MainPID"]
     machine.run("echo | dpkg -i /root/next.deb")  # the default answer to dpkg's question

@@ -5,6 +5,7 @@
 
 #include <mbgate/base/log.h>
 #include <mbgate/base/memory.h>
+#include <mbgate/listeners/caller.h>
 #include <mbgate/server/server.h>
 #include <mbgate/settings/network.h>
 
@@ -98,8 +99,10 @@ static const char *objection_to(const struct server *server, const struct link *
     const struct settings *settings = plant_settings(server->plant);
     if (!network_list_contains(&settings->allow_read, &link->address))
         return "it is no longer in allow_read";
-    if (!link->channel) /* systemd may hold the port open all the same */
-        return settings->listen.count ? NULL : "server.listen = [ ] closes the plain port";
+    if (!link->channel && !settings->listen.count) /* systemd may hold it open all the same */
+        return "server.listen = [ ] closes the plain port";
+    if (!link->channel)
+        return settings->mqtt ? suspect_publisher(link->inlet.fd) : NULL;
     if (!server->credentials)
         return "server.tls is gone";
     return channel_is_trusted(link->channel, server->credentials) ? NULL
