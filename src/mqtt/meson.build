@@ -2,7 +2,7 @@ mqtt_messages = custom_target(
   'mqtt-messages',
   input: ['batch.proto', 'sparkplug.proto'],
   output: ['batch.pb-c.c', 'batch.pb-c.h', 'sparkplug.pb-c.c', 'sparkplug.pb-c.h'],
-  command: [protoc_c, '--proto_path=@CURRENT_SOURCE_DIR@', '--c_out=@OUTDIR@', 'batch.proto', 'sparkplug.proto'],
+  command: [protoc_c, '--proto_path=@CURRENT_SOURCE_DIR@', '--c_out=@OUTDIR@', '@INPUT@'],
 )
 alias_target('generated-headers', mqtt_messages)
 

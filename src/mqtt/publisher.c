@@ -31,7 +31,7 @@ struct publisher {
     usec_t started_at, current_until; /* the latter is 0 until the stream has been complete */
     usec_t behind_for;                /* counted in ticks, which stop while we are frozen */
     usec_t report_at;
-    bool stopping, listed_before;
+    bool stopping, listed_before, reported_connected;
     uint64_t missed, logged_losses;
     struct log_limit loss_limit;
 };
@@ -156,12 +156,16 @@ static void report(struct publisher *publisher, usec_t now)
 
 static void watch_gateway(struct publisher *publisher, usec_t now)
 {
+    bool connected = uplink_is_connected(publisher->uplink);
     bool behind = publisher->current_until && now >= publisher->current_until;
     publisher->behind_for = behind ? publisher->behind_for + TICK : 0;
     if (publisher->behind_for + CURRENT_FOR > publisher->settings->keepalive_s * SECOND)
         feed_drop(publisher->feed, "it has fallen silent");
-    if (now >= publisher->report_at) {
+    if (!feed_is_running(publisher->feed)) {
+        publisher->report_at = 0;
+    } else if (now >= publisher->report_at || connected != publisher->reported_connected) {
         publisher->report_at = now + SECOND - TICK / 2;
+        publisher->reported_connected = connected;
         report(publisher, now);
     }
 }

@@ -171,7 +171,8 @@ def test_it_follows_the_gateways_reloads_from_no_group_and_back(site):
     site.gateway.path.write_text("mqtt = {")
     site.publisher.process.send_signal(signal.SIGHUP)
     site.publisher.wait_for_log("reload failed")
-    assert site.report()["state"] == "online"
+    published = len(site.values("gateway.uptime"))
+    wait_until(lambda: len(site.values("gateway.uptime")) > published)
     del config["mqtt"]
     assert site.gateway.reload()
     site.wait_for_status("offline")
