@@ -49,6 +49,7 @@ struct model {
     usec_t away_until;
     unsigned long stored_writes;
 
+    unsigned stamp; /* one more than the address of a register that shows the time, or 0 */
     usec_t lag;
     struct lagging lagging[LAGGING_MAX];
     size_t lagging_count;

@@ -188,6 +188,9 @@ bool model_answer(struct model *model, usec_t now, const struct pdu *request, st
     usec_t away_before = model->away_until;
     if (now < away_before)
         return false;
+    if (model->stamp)
+        model_poke(model, SPACE_INPUT, model->stamp - 1,
+                   (uint16_t)(now / STAMP_UNIT % STAMP_RANGE));
     if (model->busy_for)
         model->busy_until = now + model->busy_for;
     model->busy_for = 0;
@@ -243,6 +246,8 @@ bool model_control(struct model *model, const char *name, long value)
     if (strcmp(name, "unpin") == 0) {
         for (size_t i = cell_count(model->areas); i-- > 0;)
             model->cells[i].pinned = false;
+    } else if (strcmp(name, "stamp") == 0) {
+        model->stamp = (unsigned)value + 1;
     } else if (strcmp(name, "lag_ms") == 0) {
         model->lag = value * MILLISECOND;
     } else if (strcmp(name, "busy_ms") == 0) {

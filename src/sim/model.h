@@ -4,6 +4,10 @@
 #include <mbgate/base/clock.h>
 #include <mbgate/modbus/pdu.h>
 
+/* The control `stamp` makes a register show when the request came, on this scale. */
+#define STAMP_UNIT 100
+#define STAMP_RANGE 30000
+
 struct model;
 
 /* How a kind of device behaves on its line. */

@@ -56,7 +56,7 @@ def test_get_shows_units_choices_addresses_and_raw_words(make_rig):
                                          ["gateway.heater_state", "online (2)"],
                                          ["heater.output_voltage", "123.4 V"],
                                          ["heater.control_mode", "voltage (0)"]]
-    assert rows[1][3:] == ["1", "1000", "f32", "r", "holding:256", "0x04D2"]
+    assert rows[2][3:] == ["1", "1000", "f32", "r", "holding:256", "0x04D2"]
     assert admin.point("gateway.check_value")["value"] == 123456
 
     listed = {point["tag"]: point for point in admin.json("get", "gateway", "heater")}

@@ -158,16 +158,34 @@ static void on_read_timer(void *owner)
     arm_within(simulation, &simulation->read_timer, 1, 1500);
 }
 
+/* Spells of steady scanning, which the polls learn and follow. */
+static void on_scan_timer(void *owner)
+{
+    struct simulation *simulation = owner;
+    const struct settings *settings = plant_settings(simulation->world->plant);
+    for (size_t i = 0; i < settings->device_count; i++)
+        check_table(simulation, &settings->devices[i], 0);
+    if (simulation->scan_period && !random_percent(&simulation->random, 3)) {
+        timer_arm(&simulation->scan_timer, simulation->world->now + simulation->scan_period);
+        return;
+    }
+    simulation->scan_period = random_between(&simulation->random, 60, 2000) * MILLISECOND;
+    arm_within(simulation, &simulation->scan_timer, 0, 600000);
+}
+
 void readers_start(struct simulation *simulation)
 {
     simulation->reader = client_create(simulation->world);
     timer_init(&simulation->read_timer, &simulation->world->clock, on_read_timer, simulation);
     arm_within(simulation, &simulation->read_timer, 0, 0);
+    timer_init(&simulation->scan_timer, &simulation->world->clock, on_scan_timer, simulation);
+    arm_within(simulation, &simulation->scan_timer, 0, 0);
 }
 
 void readers_stop(struct simulation *simulation)
 {
     timer_cancel(&simulation->read_timer);
+    timer_cancel(&simulation->scan_timer);
     client_destroy(simulation->reader);
     for (size_t slave = 0; slave < COUNT_OF(simulation->traces); slave++)
         for (size_t slot = 0; slot < CELL_TRACES; slot++)

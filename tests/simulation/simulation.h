@@ -18,7 +18,8 @@ struct simulation {
     struct switcher *switcher;
     struct scada *scada;
     struct client *reader;
-    struct timer read_timer, fault_timer, reload_timer;
+    usec_t scan_period;
+    struct timer read_timer, scan_timer, fault_timer, reload_timer;
 
     unsigned long good_values, stale_reads, good_writes, failed_writes, mishaps, reloads, freezes;
     unsigned long stops, losses;

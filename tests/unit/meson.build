@@ -1,9 +1,11 @@
 foreach name : [
   'amplifier',
+  'bad_registers',
   'base',
   'choice',
   'commands',
   'config_source',
+  'demand',
   'drivers',
   'failsafe',
   'framing',

@@ -6,11 +6,15 @@
 
 #define NOW (100 * SECOND)
 #define AT(ms) (NOW + (ms)*MILLISECOND)
+#define TAKES (40 * MILLISECOND)
 #define NOBODY (-1)
 
 // clang-format off
 #define WRITE(ms, ...) {BID_WRITE, AT(ms), __VA_ARGS__}
 #define READ(ms)       {BID_READ, AT(ms)}
+#define AIMED(ms, ...) {BID_AIMED, AT(ms), TAKES, __VA_ARGS__}
+#define SPARE(ms)      {BID_SPARE, AT(ms), TAKES}
+#define PATIENT(ms)    {BID_POLL, AT(ms), TAKES, 250 * MILLISECOND}
 #define POLL(ms, ...)  {BID_POLL, AT(ms), __VA_ARGS__}
 
 static const struct row {
@@ -37,6 +41,19 @@ static const struct row {
     {"starving polls get their credit back", {.poll_credit = 1}, {WRITE(3000), READ(0), POLL(-2001)}, 2},
     {"and no more",                          {0}, {WRITE(3000), READ(0), POLL(-2001)}, 0},
     {"a dead station does not starve",       {.poll_credit = 1}, {WRITE(3000), POLL(-2001, .offline = true)}, 0},
+
+    {"an aimed poll waits for its moment",   {0}, {AIMED(30)}, NOBODY, AT(30)},
+    {"and then goes",                        {0}, {PATIENT(-100), AIMED(0)}, 1},
+    {"early enough for those behind it",     {0}, {AIMED(100), AIMED(101), AIMED(102)}, NOBODY, AT(22)},
+    {"but no earlier than it may",           {0}, {AIMED(100, .not_before = AT(70)), AIMED(101)}, NOBODY, AT(70)},
+    {"a poll that fits goes before it",      {0}, {PATIENT(0), AIMED(41)}, 0},
+    {"one that does not fit gives way",      {0}, {PATIENT(-245), AIMED(39)}, NOBODY, AT(5)},
+    {"until its patience is spent",          {0}, {PATIENT(-250), AIMED(0)}, 0},
+    {"a write goes before an aimed poll",    {0}, {AIMED(0), WRITE(3000)}, 1},
+    {"spare time goes round the stations",   {0}, {SPARE(-40), SPARE(-80)}, 1},
+    {"and only if no poll is due",           {0}, {SPARE(-900), POLL(0)}, 1},
+    {"nor would be kept from its aim",       {0}, {SPARE(-900), AIMED(39)}, NOBODY, AT(39)},
+    {"it is not owed after a write",         {.read_owed = true}, {SPARE(-9000), WRITE(3000)}, 1},
 };
 // clang-format on
 

@@ -9,6 +9,8 @@ enum bid_kind {
     BID_WRITE, /* `at` is its deadline */
     BID_READ,  /* a client has waited for it since `at` */
     BID_POLL,  /* `at` is when it is due */
+    BID_AIMED, /* a poll that must start by `at`, to end just before a client asks */
+    BID_SPARE, /* a poll for time that nobody needs; `at` is when its station last had some */
     BID_KIND_COUNT,
 };
 
@@ -16,9 +18,12 @@ enum bid_kind {
 struct bid {
     enum bid_kind kind;
     usec_t at;
-    bool under_way;  /* a write that has had a turn already */
-    bool unattended; /* a write for which no client waits */
-    bool offline;    /* a poll that only asks whether its station is back */
+    usec_t cost;       /* of a poll: how long it is expected to hold the line */
+    usec_t patience;   /* how long a due poll gives way to aimed ones */
+    usec_t not_before; /* how early an aimed poll may go, to make room for others */
+    bool under_way;    /* a write that has had a turn already */
+    bool unattended;   /* a write for which no client waits */
+    bool offline;      /* a poll that only asks whether its station is back */
     struct work *work;
     size_t item; /* the work's own number for it */
 };

@@ -37,7 +37,8 @@ struct work_type {
 struct work {
     const struct work_type *type;
     struct station *station;
-    unsigned queued; /* clients' requests that it holds */
+    unsigned queued;   /* clients' requests that it holds */
+    double aimed_load; /* the share of the line that its aimed polls would take */
     TAILQ_ENTRY(work) at_station;
 };
 
@@ -49,4 +50,7 @@ void work_bid(struct work *work, struct bid bid);
 
 bool work_has_line(const struct work *work);
 bool work_had_last_turn(const struct work *work);
+/* The modest go first, so that one greedy client cannot crowd out the neighbours' clients. */
+bool work_may_aim(const struct work *work);
+bool work_line_has_aims(const struct work *work);
 bool work_queue_is_full(const struct work *work);

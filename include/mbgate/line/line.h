@@ -26,6 +26,7 @@ struct exchange_result {
     struct pdu reply; /* with RESULT_OK and RESULT_EXCEPTION */
     usec_t sent_at;
     usec_t duration;
+    usec_t gap;     /* the silence that follows */
     bool tolerated; /* the reply bent the protocol */
     struct near_miss near_miss;
 };

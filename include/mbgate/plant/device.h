@@ -13,6 +13,9 @@ const struct device_settings *device_settings(const struct device *device);
 const struct device_status *device_status(struct device *device);
 const struct image *device_image(struct device *device);
 struct sample device_sample(struct device *device, const struct point *point);
+/* Likewise for a client, whose demand the polls then follow. `span` has offsets in the block. */
+const struct image *device_image_for(struct device *device, struct span span, usec_t asked_at);
+void device_note_demand(struct device *device, const struct point *point, usec_t asked_at);
 /* The age of its oldest measurement, or NEVER if one was never read. */
 usec_t device_age(struct device *device);
 /* Whether the point is a fresh, active alarm. If so, `text` says what is wrong. */

@@ -10,6 +10,10 @@ struct coverage {
     bool all_refused; /* the device answers each read with an exception */
     bool searching;   /* for the addresses that it refuses */
     usec_t oldest;    /* when its oldest measurement was read; NEVER if one was not */
+    /* Single values whose reads keep failing though the device lives, and the first of them. */
+    size_t failing_count;
+    struct span failing;
+    enum result failure;
 };
 
 /* `settings` stays in place for the poller's life. Call poller_configure() when it changes. */
@@ -23,3 +27,9 @@ struct coverage poller_coverage(const struct poller *poller);
 void poller_hurry(struct poller *poller, struct span span);
 /* Takes the good reply to a read that was made outside the polls. */
 void poller_learn(struct poller *poller, struct span span, const struct exchange_result *result);
+
+/* A client has asked for these, so their polls follow it. In the table, addresses are offsets. */
+void poller_note_table(struct poller *poller, struct span span, usec_t at);
+void poller_note_view(struct poller *poller, struct span span, usec_t at);
+/* Slower than those two: not for every request. */
+void poller_note_point(struct poller *poller, const struct point *point, usec_t at);

@@ -40,6 +40,7 @@ struct device_settings {
     unsigned address, block, table;
     int unit;
     unsigned poll_ms, slow_poll_ms, timeout_ms, retries, settle_ms;
+    unsigned fastest_poll_ms, fastest_slow_poll_ms; /* to which clients may speed up each */
     unsigned quirks;
     bool enabled, verify_writes, raw_writes;
     bool *writable, *unlocked; /* by point */

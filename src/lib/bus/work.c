@@ -2,6 +2,9 @@
 
 #include <mbgate/base/memory.h>
 
+/* Of a line; the rest is for the other polls, and for writes. */
+#define AIMED_SHARE 0.7
+
 void work_attach(struct work *work, const struct work_type *type, struct station *station)
 {
     *work = (struct work){type, station};
@@ -56,6 +59,27 @@ bool work_has_line(const struct work *work)
 bool work_had_last_turn(const struct work *work)
 {
     return work->station->bus->turn.bid.work == work;
+}
+
+static double aimed_load(const struct bus *bus, double heaviest)
+{
+    double load = 0;
+    const struct station *station;
+    const struct work *work;
+    TAILQ_FOREACH (station, &bus->stations, on_bus)
+        TAILQ_FOREACH (work, &station->works, at_station)
+            load += work->aimed_load <= heaviest ? work->aimed_load : 0;
+    return load;
+}
+
+bool work_may_aim(const struct work *work)
+{
+    return aimed_load(work->station->bus, work->aimed_load) <= AIMED_SHARE;
+}
+
+bool work_line_has_aims(const struct work *work)
+{
+    return aimed_load(work->station->bus, AIMED_SHARE) > 0;
 }
 
 bool work_queue_is_full(const struct work *work)

@@ -10,6 +10,7 @@
 
 #define POLL_MS_MAX 86400000
 #define TIMEOUT_MS_MAX 60000
+#define FASTEST_POLL_MS 50
 #define RETRIES_MAX 10
 
 static void read_option(struct reader *reader, const struct driver_option *option, double *value)
@@ -86,6 +87,20 @@ static struct line_settings *read_line_name(struct reader *reader, struct settin
     return NULL;
 }
 
+/* An interval that the file sets may be there to spare the device, so clients do not shorten it. */
+static void read_intervals(struct reader *reader, struct device_settings *device)
+{
+    device->poll_ms = read_whole(reader, "poll_ms", 1000, 0, POLL_MS_MAX);
+    device->slow_poll_ms = read_whole(reader, "slow_poll_ms", 10000, 0, POLL_MS_MAX);
+    bool sets_fast = read_setting(reader, "poll_ms") != NULL;
+    bool sets_slow = read_setting(reader, "slow_poll_ms") != NULL;
+    bool sets_fastest = read_setting(reader, "fastest_poll_ms") != NULL;
+    device->fastest_poll_ms = read_whole(
+        reader, "fastest_poll_ms", sets_fast ? device->poll_ms : FASTEST_POLL_MS, 0, POLL_MS_MAX);
+    device->fastest_slow_poll_ms =
+        (sets_fast || sets_slow) && !sets_fastest ? device->slow_poll_ms : device->fastest_poll_ms;
+}
+
 static void read_device(struct reader *reader, struct device_settings *device,
                         struct loaded_list **lists)
 {
@@ -104,8 +119,7 @@ static void read_device(struct reader *reader, struct device_settings *device,
         device->block = read_whole(reader, "block", 0, 1, BLOCK_LAST);
     device->table = read_whole(reader, "table", settings->unit, 0, UNIT_COUNT - 1);
     device->unit = (int)read_whole(reader, "unit", (unsigned)NO_UNIT, 0, UNIT_COUNT - 1);
-    device->poll_ms = read_whole(reader, "poll_ms", 1000, 0, POLL_MS_MAX);
-    device->slow_poll_ms = read_whole(reader, "slow_poll_ms", 10000, 0, POLL_MS_MAX);
+    read_intervals(reader, device);
     device->timeout_ms = read_whole(reader, "timeout_ms", driver->timeout_ms, 1, TIMEOUT_MS_MAX);
     device->retries = read_whole(reader, "retries", driver->retries, 0, RETRIES_MAX);
     device->verify_writes = read_switch(reader, "verify_writes", true);

@@ -29,6 +29,29 @@ const char *device_state_name(enum device_state state)
     return names[state];
 }
 
+static void explain_stale(const struct health *health, bool also, char *out, size_t size)
+{
+    struct coverage coverage = poller_coverage(health->poller);
+    const struct image *image = health->image;
+    text_append(out, size, "%ssome values are stale", also ? " Also, " : "");
+    if (!coverage.failing_count) {
+        if (!also)
+            text_append(
+                out, size,
+                ": their reads fail or take longer than timeout_ms, or the line is overloaded");
+        return;
+    }
+    const char *name = "";
+    for (size_t i = image->point_count; i-- > 0;)
+        if (span_overlaps(image->points[i].source, coverage.failing))
+            name = image->points[i].name;
+    text_append(out, size, ": it fails every read of %s%s(%s:%u) with \"%s\"", name,
+                name[0] ? " " : "", space_name(coverage.failing.space), coverage.failing.address,
+                result_name(coverage.failure));
+    if (coverage.failing_count > 1)
+        text_append(out, size, ", and of %zu more", coverage.failing_count - 1);
+}
+
 /* Empty if all is well. */
 static void explain_degraded(const struct health *health, char *out, size_t size)
 {
@@ -55,11 +78,7 @@ static void explain_degraded(const struct health *health, char *out, size_t size
     if (refused)
         text_append(out, size, "; is an option not fitted?");
     if (image->worst != QUALITY_GOOD)
-        text_append(
-            out, size, "%ssome values are stale%s", refused ? " Also, " : "",
-            refused
-                ? ""
-                : ": their reads fail or take longer than timeout_ms, or the line is overloaded");
+        explain_stale(health, refused, out, size);
     if (suspicion)
         text_append(out, size, "%s%s", refused ? " Also, " : "", suspicion);
 }
@@ -78,7 +97,7 @@ static void decide_state(struct health *health, bool image_changed)
     } else if (!poller_coverage(health->poller).all_tried) {
         status->state = DEVICE_STARTING;
         status->cause[0] = '\0';
-    } else if (image_changed || !device_state_answers(status->state)) {
+    } else if (image_changed || status->state != DEVICE_ONLINE) {
         explain_degraded(health, status->cause, sizeof status->cause);
         status->state = status->cause[0] ? DEVICE_DEGRADED : DEVICE_ONLINE;
     }

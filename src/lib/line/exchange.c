@@ -178,6 +178,7 @@ void exchange_finish(struct line *line, struct exchange_result *result)
     }
     line->status.busy_time += result->duration + gap;
     line->quiet_until = now + gap;
+    result->gap = gap;
     line->reply_overdue = !replied;
     if (replied)
         link_note_reply(line);

@@ -137,6 +137,17 @@ const struct image *device_image(struct device *device)
     return device->image;
 }
 
+const struct image *device_image_for(struct device *device, struct span span, usec_t asked_at)
+{
+    poller_note_table(device->poller, span, asked_at);
+    return device_image(device);
+}
+
+void device_note_demand(struct device *device, const struct point *point, usec_t asked_at)
+{
+    poller_note_point(device->poller, point, asked_at);
+}
+
 struct sample device_sample(struct device *device, const struct point *point)
 {
     return sample_of_point(device_image(device), point, station_now(device->station));
@@ -161,5 +172,6 @@ void device_write(struct device *device, const struct write_request *request, st
 void device_read_view(struct device *device, struct span span, enum quality tolerated,
                       usec_t asked_at, struct ticket *ticket)
 {
+    poller_note_view(device->poller, span, asked_at);
     view_read(device->view, span, tolerated, asked_at, ticket);
 }

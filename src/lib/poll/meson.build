@@ -3,8 +3,12 @@ poll = declare_dependency(
   link_with: static_library(
     'mbgate-poll',
     'bracket.c',
+    'demand.c',
     'plan.c',
     'poller.c',
+    'rhythm.c',
+    'schedule.c',
+    'trouble.c',
     dependencies: [bus],
   ),
 )

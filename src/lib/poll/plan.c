@@ -211,3 +211,14 @@ struct span plan_split(struct plan *plan, size_t index)
     set_atoms(plan, left, left->first_atom, half);
     return gap_between(left->span, right->span);
 }
+
+struct span plan_join(struct plan *plan, size_t index)
+{
+    struct read *left = &plan->reads[index];
+    struct read *right = left + 1;
+    struct span gap = gap_between(left->span, right->span);
+    set_atoms(plan, left, left->first_atom, left->atom_count + right->atom_count);
+    left->parted = right->parted;
+    memmove(right, right + 1, (--plan->read_count - index - 1) * sizeof *left);
+    return gap;
+}

@@ -1,6 +1,9 @@
 /* Which requests cover a device's points. Pure. */
 #pragma once
 
+#include "rhythm.h"
+
+#include <mbgate/modbus/pdu.h>
 #include <mbgate/points/driver.h>
 #include <mbgate/points/image.h>
 
@@ -22,7 +25,16 @@ struct read {
     unsigned failures; /* in a row */
     unsigned refusals; /* likewise, once it cannot be split further */
     bool tried, refused;
-    bool proven; /* it has worked in its present form */
+    bool proven;  /* it has worked in its present form */
+    bool hurried; /* `due` is not to be moved for a client's sake */
+    bool parted;  /* from the next read, because together they failed */
+    enum result last_failure;
+    usec_t busy_since; /* 0 unless the device's last word was that it is busy */
+
+    struct rhythm rhythm;
+    usec_t duration, gap; /* of its exchanges */
+    usec_t aimed_at;      /* the start that its latest aimed poll was bid for */
+    usec_t shift;         /* from `due`, where only its timing may follow the clients */
 };
 
 /* Both lists are in order of address. */
@@ -42,5 +54,7 @@ void plan_release(struct plan *plan);
 struct cache plan_cache(const struct plan *plan);
 /* Halves a read of several atoms. Returns the gap between the halves, which may be empty. */
 struct span plan_split(struct plan *plan, size_t index);
+/* Undoes that for a read and the next. Returns the gap that was between them. */
+struct span plan_join(struct plan *plan, size_t index);
 /* The start of a read, up to and with its first `atoms` atoms. */
 struct span plan_prefix(const struct plan *plan, const struct read *read, size_t atoms);

@@ -28,7 +28,7 @@ struct service {
 
 /* table.c. Writes the reply PDU and returns its length. */
 size_t table_read(const struct service *service, const struct table *table,
-                  const struct request *request, uint8_t *out);
+                  const struct request *request, usec_t asked_at, uint8_t *out);
 /* The device whose block holds the address, or NULL. */
 struct device *table_device(const struct table *table, unsigned address);
 

@@ -150,7 +150,8 @@ static void serve_table(struct session *session, const struct table *table,
                         const struct request *request)
 {
     if (!request->writes) {
-        finish_reply(session, table_read(session->service, table, request, reply_pdu(session)));
+        finish_reply(session, table_read(session->service, table, request, session->asked_at,
+                                         reply_pdu(session)));
         return;
     }
     struct span span = request->span;

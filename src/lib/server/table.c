@@ -17,7 +17,7 @@ static bool is_configured(const struct table *table, struct span span)
 
 /* `part` lies within one block. Words go to `bytes`, bits to `values`. */
 static bool read_part(const struct service *service, const struct table *table, struct span part,
-                      uint8_t *bytes, uint16_t *values)
+                      usec_t asked_at, uint8_t *bytes, uint16_t *values)
 {
     bool bits = space_has_bits(part.space);
     if (part.address < BLOCK_WORDS) {
@@ -26,14 +26,15 @@ static bool read_part(const struct service *service, const struct table *table, 
             put_be16(bytes + 2 * i, values[i]);
         return true;
     }
-    const struct image *image = device_image(table_device(table, part.address));
     unsigned offset = part.address % BLOCK_WORDS;
+    const struct image *image = device_image_for(table_device(table, part.address),
+                                                 span_of(part.space, offset, part.count), asked_at);
     return bits ? image_read_bits(image, offset, part.count, service->tolerated, values)
                 : image_read_words(image, offset, part.count, service->tolerated, bytes);
 }
 
 size_t table_read(const struct service *service, const struct table *table,
-                  const struct request *request, uint8_t *out)
+                  const struct request *request, usec_t asked_at, uint8_t *out)
 {
     struct span span = request->span;
     if (!is_configured(table, span))
@@ -45,7 +46,7 @@ size_t table_read(const struct service *service, const struct table *table,
         unsigned address = span.address + done;
         unsigned in_block = BLOCK_WORDS - address % BLOCK_WORDS;
         unsigned count = span.count - done < in_block ? span.count - done : in_block;
-        if (!read_part(service, table, span_of(span.space, address, count),
+        if (!read_part(service, table, span_of(span.space, address, count), asked_at,
                        bits ? out : out + 2 + 2 * done, values + done))
             return pdu_put_exception(out, request->function, EXCEPTION_NO_ANSWER);
         done += count;

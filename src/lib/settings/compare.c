@@ -31,9 +31,10 @@ bool device_settings_equal(const struct device_settings *a, const struct device_
     size_t limits = a->limits ? a->driver->point_count * sizeof *a->limits : 0;
     return device_settings_compatible(a, b) && a->block == b->block && a->table == b->table &&
            a->unit == b->unit && a->poll_ms == b->poll_ms && a->slow_poll_ms == b->slow_poll_ms &&
-           a->timeout_ms == b->timeout_ms && a->retries == b->retries && a->quirks == b->quirks &&
-           a->settle_ms == b->settle_ms && !a->limits == !b->limits &&
-           (!limits || memcmp(a->limits, b->limits, limits) == 0) &&
+           a->fastest_poll_ms == b->fastest_poll_ms &&
+           a->fastest_slow_poll_ms == b->fastest_slow_poll_ms && a->timeout_ms == b->timeout_ms &&
+           a->retries == b->retries && a->quirks == b->quirks && a->settle_ms == b->settle_ms &&
+           !a->limits == !b->limits && (!limits || memcmp(a->limits, b->limits, limits) == 0) &&
            a->verify_writes == b->verify_writes && a->raw_writes == b->raw_writes &&
            memcmp(a->writable, b->writable, flags) == 0 &&
            memcmp(a->unlocked, b->unlocked, flags) == 0;

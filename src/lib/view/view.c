@@ -5,6 +5,9 @@
 #include <stdlib.h>
 #include <string.h>
 
+#define BUSY_PAUSE (100 * MILLISECOND)
+#define BUSY_TRIES 10
+
 struct fetch {
     TAILQ_ENTRY(fetch) queue;
     struct ticket *ticket;
@@ -12,7 +15,8 @@ struct fetch {
     enum quality tolerated;
     usec_t asked_at;
     bool begun;
-    unsigned failures;
+    unsigned failures, busy_replies;
+    usec_t resume_at;
     struct span chunk; /* the next run of addresses that the device must be asked for */
     uint16_t values[];
 };
@@ -134,6 +138,8 @@ static usec_t bid(struct work *work, usec_t now)
             next_deadline = usec_min(next_deadline, deadline);
         }
     }
+    if (work->queued && now < TAILQ_FIRST(&view->fetches)->resume_at)
+        return usec_min(next_deadline, TAILQ_FIRST(&view->fetches)->resume_at);
     if (work->queued)
         work_bid(work, (struct bid){BID_READ, TAILQ_FIRST(&view->fetches)->asked_at});
     return next_deadline;
@@ -169,6 +175,9 @@ static void finished(struct work *work, const struct turn *turn,
         if (fetch->chunk.count)
             return;
         fill_from_cache(view, fetch->span, fetch->tolerated, fetch->values, &outcome);
+    } else if (result_is_busy(result) && ++fetch->busy_replies < BUSY_TRIES) {
+        fetch->resume_at = station_now(work->station) + BUSY_PAUSE;
+        return;
     } else if (!station_answered(result) && fetch->failures++ < view->settings->retries) {
         return;
     } else {

@@ -1,0 +1,250 @@
+/* Reads that are refused or fail: finding the register at fault, so that its neighbours are served.
+ */
+#include "internal.h"
+
+/* A refusal may have been passing, or the option may be fitted later. The wait doubles. */
+#define FIRST_REFUSAL_RETRY MINUTE
+#define FIRST_RETRY_IF_ONCE_READ (10 * SECOND)
+#define DOUBLINGS 6
+#define LONGEST_FAILURE_RETRY (30 * SECOND)
+/* For a device that raises an alarm when it hears nothing. */
+#define WATCHED_RETRY (2 * SECOND)
+/* An exception comes at once, so without a pause a moment's trouble would use up all tries. */
+#define EXCEPTION_PAUSE (250 * MILLISECOND)
+#define FIRST_BUSY_PAUSE (50 * MILLISECOND)
+#define LONGEST_BUSY (10 * SECOND)
+#define FIRST_REJOIN_WAIT (15 * SECOND)
+
+static usec_t retry_interval(const struct poller *poller, const struct read *read)
+{
+    usec_t interval = usec_min(interval_of(poller, read->rate), interval_of(poller, RATE_FAST));
+    return poller->settings->driver->longest_silence_ms ? usec_min(interval, WATCHED_RETRY)
+                                                        : interval;
+}
+
+bool trouble_all_refused(const struct poller *poller)
+{
+    EACH_READ (read, &poller->plan)
+        if (!read->refused && read->rate != RATE_IDENTITY)
+            return false;
+    return true;
+}
+
+/* Returns the first half. */
+static struct read *split(struct poller *poller, size_t index)
+{
+    poller->plan.reads[index].proven = false;
+    read_make_due(&poller->plan.reads[index], poller_now(poller));
+    image_mark(&poller->image, plan_split(&poller->plan, index), CELL_SKIPPED);
+    return &poller->plan.reads[index];
+}
+
+/* Halving finds the missing register, or the device's limit, and the halves are remembered. */
+static void refuse(struct poller *poller, size_t index, usec_t now)
+{
+    struct read *read = &poller->plan.reads[index];
+    /* A device that is starting up may refuse for a moment what it has always answered. */
+    if (read->proven && ++read->failures < FAILURES_TO_GIVE_UP) {
+        read_make_due(read, now + retry_interval(poller, read));
+        return;
+    }
+    read->failures = 0;
+    read->proven = false;
+    if (read->atom_count > 1) {
+        split(poller, index)->parted = false;
+        return;
+    }
+    read->refused = read->tried = true;
+    read_make_due(read, now + ((read->done_at ? FIRST_RETRY_IF_ONCE_READ : FIRST_REFUSAL_RETRY)
+                               << read->refusals));
+    read->refusals += read->refusals < DOUBLINGS;
+    image_mark(&poller->image, read->span, CELL_REFUSED);
+    /* That is no missing option. Zeros would be invented, and an outage would go unseen. */
+    if (trouble_all_refused(poller)) {
+        image_set_offline(&poller->image, true);
+        read->due = now + usec_max(retry_interval(poller, read), SECOND);
+    }
+}
+
+/* The device lives, and this read does not work. */
+static void give_up(struct poller *poller, size_t index, const struct exchange_result *result,
+                    usec_t now)
+{
+    struct read *read = &poller->plan.reads[index];
+    image_mark(&poller->image, read->span, CELL_LAPSED);
+    read->tried = true;
+    poller->rejoin_wait = FIRST_REJOIN_WAIT;
+    poller->rejoin_at = now + FIRST_REJOIN_WAIT;
+    if (read->atom_count > 1) {
+        read->failures = FAILURES_TO_GIVE_UP - 1; /* each half gets one try */
+        split(poller, index)->parted = true;
+        return;
+    }
+    unsigned doublings = read->failures - FAILURES_TO_GIVE_UP;
+    usec_t wait = station_backoff(poller->work.station, result)
+                  << (doublings < DOUBLINGS ? doublings : DOUBLINGS);
+    read_make_due(
+        read, now + usec_max(retry_interval(poller, read), usec_min(wait, LONGEST_FAILURE_RETRY)));
+}
+
+/* Its value stays as good as its age allows. */
+static bool waits_while_busy(struct read *read, const struct exchange_result *result, usec_t now)
+{
+    bool busy = result_is_busy(result) || (result->result == RESULT_EXCEPTION &&
+                                           result->reply.bytes[1] == MODBUS_EXCEPTION_ACKNOWLEDGE);
+    read->busy_since = !busy ? 0 : read->busy_since ? read->busy_since : now;
+    if (!busy || now - read->busy_since >= LONGEST_BUSY)
+        return false;
+    read_make_due(read, now + FIRST_BUSY_PAUSE + (now - read->busy_since) / 4);
+    return true;
+}
+
+void trouble_failed(struct poller *poller, const struct turn *turn,
+                    const struct exchange_result *result)
+{
+    struct read *read = &poller->plan.reads[turn->bid.item];
+    usec_t now = poller_now(poller);
+    uint8_t code = result->result == RESULT_EXCEPTION ? result->reply.bytes[1] : 0;
+    if (code == EXCEPTION_ADDRESS || code == EXCEPTION_VALUE) {
+        refuse(poller, turn->bid.item, now);
+        return;
+    }
+    if (now < poller->station->away_until || waits_while_busy(read, result, now))
+        return;
+    if (!turn->is_probe) {
+        read->failures++;
+        read->last_failure = result->result;
+    }
+    bool spent = read->failures > poller->settings->retries ||
+                 poller->station->failures_in_a_row > poller->settings->retries;
+    if (read->failures >= FAILURES_TO_GIVE_UP && !turn->is_probe)
+        give_up(poller, turn->bid.item, result, now);
+    else if (spent && result->result != RESULT_LINK_LOST && !read_is_suspect(read))
+        read_make_due(read,
+                      now + usec_max(retry_interval(poller, read), code ? EXCEPTION_PAUSE : 0));
+    else /* a read that breaks the connection again lets the others show that the line is sound */
+        read_make_due(read, code || (result->result == RESULT_LINK_LOST && read->failures > 1)
+                                ? now + EXCEPTION_PAUSE
+                                : usec_min(read->due + read->shift, now));
+}
+
+bool trouble_mended(struct poller *poller, const struct read *mended)
+{
+    /* Forgets what was learnt from a device that refused everything, and now does not. */
+    if (mended->refused && trouble_all_refused(poller)) {
+        plan_release(&poller->plan);
+        plan_build(&poller->plan, poller->settings->driver,
+                   poller->settings->line->framing == FRAMING_MBAP);
+        EACH_READ (read, &poller->plan)
+            image_mark(&poller->image, read->span, CELL_UNREAD);
+        image_set_offline(&poller->image, false);
+        schedule_restart(poller);
+        return false;
+    }
+    /* What ailed it may have ailed the others. */
+    EACH_READ (read, &poller->plan)
+        if (mended->failures >= FAILURES_TO_GIVE_UP && read->failures >= FAILURES_TO_GIVE_UP)
+            read_make_due(read, poller_now(poller));
+    return true;
+}
+
+static bool works(const struct read *read)
+{
+    return read->proven && !read->failures && !read->refused && !read->busy_since;
+}
+
+void trouble_bid_rejoin(struct poller *poller)
+{
+    const struct plan *plan = &poller->plan;
+    if (!poller->rejoin_at || poller->station->silent || work_has_line(&poller->work))
+        return;
+    for (size_t i = 0; i < plan->read_count; i++) {
+        size_t index = (poller->rejoin_index + i) % plan->read_count;
+        const struct read *read = &plan->reads[index];
+        if (read->parted && works(read) && works(read + 1)) {
+            poller->rejoin_index = index;
+            work_bid(&poller->work, (struct bid){BID_POLL, poller->rejoin_at, 2 * read->duration,
+                                                 SECOND, .item = ITEM_REJOIN});
+            return;
+        }
+    }
+}
+
+/* Should the trial fail, no value is the worse for it. */
+struct read *trouble_rejoined(struct poller *poller, const struct exchange_result *result)
+{
+    poller->rejoin_at = poller_now(poller);
+    if (result->result != RESULT_OK) {
+        poller->rejoin_wait = usec_min(2 * poller->rejoin_wait, 60 * MINUTE);
+        poller->rejoin_at += poller->rejoin_wait;
+        poller->rejoin_index++;
+        return NULL;
+    }
+    image_mark(&poller->image, plan_join(&poller->plan, poller->rejoin_index), CELL_UNREAD);
+    return &poller->plan.reads[poller->rejoin_index];
+}
+
+/* Every other time another one, so that no addresses that bring only silence can hide the device.
+ */
+static size_t atom_to_probe(const struct poller *poller)
+{
+    size_t count = poller->plan.atom_count;
+    unsigned failures = poller->failed_probes + 1;
+    size_t atom = poller->answering_atom;
+    if (failures == 2)
+        atom = atom < count / 2 ? count - 1 : 0;
+    else if (failures > 2 && failures % 2 == 0)
+        atom = (count / 2 + failures / 2 - 2) % count;
+    for (size_t i = 0; i < poller->plan.read_count; i++) {
+        const struct read *read = &poller->plan.reads[i];
+        bool known_bad = read->refused || read->failures >= FAILURES_TO_GIVE_UP;
+        if (known_bad && read->first_atom == atom && failures <= 2)
+            atom = (atom + 1) % count;
+    }
+    return atom;
+}
+
+/* Ever more atoms around `start`, until the reply has a length that no late one can have. */
+static bool find_distinct(const struct poller *poller, const struct read *read, size_t start,
+                          struct pdu *probe)
+{
+    const struct atom *atoms = poller->plan.atoms;
+    size_t end = read->first_atom + read->atom_count;
+    for (size_t count = 1; count <= read->atom_count; count++) {
+        size_t first = start + count <= end ? start : end - count;
+        struct span span = span_cover(atoms[first].span, atoms[first + count - 1].span);
+        pdu_build_read(probe, span);
+        if (line_probe_would_settle(station_line(poller->work.station),
+                                    (uint8_t)poller->settings->address, span))
+            return true;
+    }
+    return false;
+}
+
+bool trouble_find_probe(struct poller *poller, struct pdu *probe)
+{
+    const struct plan *plan = &poller->plan;
+    if (plan->atom_count == 0)
+        return false;
+    size_t atom = atom_to_probe(poller);
+    if (poller->station->silent) {
+        poller->probed_atom = atom;
+        pdu_build_read(probe, plan->atoms[atom].span);
+        return true;
+    }
+    /* Reads that work come first, and then the one in which the device has answered. */
+    for (int rank = 0; rank <= 2; rank++) {
+        EACH_READ (read, plan) {
+            bool has_atom = atom - read->first_atom < read->atom_count;
+            size_t start = has_atom ? atom : read->first_atom;
+            if (rank == (works(read) ? 0
+                         : has_atom  ? 1
+                                     : 2) &&
+                find_distinct(poller, read, start, probe)) {
+                poller->probed_atom = start;
+                return true;
+            }
+        }
+    }
+    return false;
+}
