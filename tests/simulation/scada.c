@@ -64,7 +64,7 @@ static void judge_silence(struct scada *scada)
         if (status.state == FAILSAFE_TRIPPED && !scada->writes[i])
             violated(simulation, "the failsafe finished without its action on %s",
                      actions[i].device);
-    simulation->losses += trips;
+    simulation->losses += (unsigned long)trips;
     scada->trips = status.trips;
 }
 
