@@ -132,10 +132,9 @@ static void report(struct publisher *publisher, usec_t now)
 {
     struct uplink_status uplink = uplink_status(publisher->uplink);
     const struct spool_status *spool = spool_status(publisher->spool);
-    uint64_t dropped = uplink.dropped + spool->dropped;
-    if (dropped + publisher->missed > publisher->logged_losses &&
-        log_limit_open(&publisher->loss_limit, now)) {
-        publisher->logged_losses = dropped + publisher->missed;
+    uint64_t lost = uplink.dropped + spool->dropped + publisher->missed;
+    if (lost > publisher->logged_losses && log_limit_open(&publisher->loss_limit, now)) {
+        publisher->logged_losses = lost;
         log_limited(&publisher->loss_limit, now, LOG_WARNING, NO_SUBJECT,
                     "changes lost since the start: %" PRIu64 " to a full or damaged spool, %" PRIu64
                     " that could not be replayed, %" PRIu64 " while this program was too slow",
@@ -150,8 +149,7 @@ static void report(struct publisher *publisher, usec_t now)
                 json_pack("{s:s, s:s, s:s, s:I, s:I, s:I, s:I}", "node", publisher->settings->node,
                           "state", uplink.state, "cause", cause, "published",
                           (json_int_t)uplink.published, "replayed", (json_int_t)uplink.replayed,
-                          "held", (json_int_t)spool->held, "lost",
-                          (json_int_t)(dropped + publisher->missed)));
+                          "held", (json_int_t)spool->held, "lost", (json_int_t)lost));
 }
 
 static void watch_gateway(struct publisher *publisher, usec_t now)

@@ -296,13 +296,13 @@ struct tracker *tracker_create(struct state *state, const json_t *patterns, enum
                                 .group_count = 1 + 2 * devices,
                                 .wants_mark = true};
     tracker->groups = allocate(tracker->group_count, sizeof *tracker->groups);
-    for (size_t i = 0; i < tracker->group_count; i++) {
-        struct source source = {state, i == 0         ? SOURCE_GATEWAY
-                                       : i <= devices ? SOURCE_STATUS
-                                                      : SOURCE_DEVICE};
-        if (i > 0)
-            source.device = plant_device(state->plant, (i - 1) % devices);
-        tracker->groups[i] = (struct group){source, .behind_since = NEVER};
+    tracker->groups[0] = (struct group){{state, SOURCE_GATEWAY}, .behind_since = NEVER};
+    for (size_t i = 0; i < devices; i++) {
+        struct device *device = plant_device(state->plant, i);
+        tracker->groups[1 + i] =
+            (struct group){{state, SOURCE_STATUS, device}, .behind_since = NEVER};
+        tracker->groups[1 + devices + i] =
+            (struct group){{state, SOURCE_DEVICE, device}, .behind_since = NEVER};
     }
     STAILQ_INIT(&tracker->due);
     STAILQ_INIT(&tracker->owing);
