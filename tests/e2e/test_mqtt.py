@@ -11,6 +11,7 @@ from datetime import datetime
 import pytest
 
 from admin import HOSTILE_POINTS
+from browser import Browser
 from gateway import MBGATED, PATIENCE, wait_until
 from mqtt_peers import retained
 from mqtt_site import MBGATE_MQTT, STATUS, Site
@@ -119,6 +120,17 @@ def test_a_killed_publisher_is_offline_at_the_broker_and_at_the_gateway(site):
     site.wait_for_status("offline")
     site.wait_for(state="absent")
     assert "\nmbgate_mqtt_up 0\n" in site.admin.fetch("/metrics").text
+
+
+def test_the_page_says_why_nothing_is_published(site, folder, cleanup):
+    site.start_counting()
+    page = Browser(folder / "profile")
+    cleanup.callback(page.quit)
+    page.get(site.admin.url)
+    wait_until(lambda: "mbgate-mqtt is not running" in str(page.texts(".troubles")), "the warning")
+    site.publish()
+    wait_until(lambda: re.search(r"online\. Changes: \d+ published", str(page.texts(".mqtt"))))
+    assert page.texts(".troubles") == []
 
 
 def test_what_waited_for_a_frozen_publisher_is_history_and_not_live(site):
