@@ -20,6 +20,16 @@ struct tag find_tag(const struct world *world, const char *name)
     return tag;
 }
 
+static bool fits_request(const struct pdu *request, const struct pdu *reply)
+{
+    if (request->bytes[0] == MODBUS_FC_MASK_WRITE_REGISTER && reply->length != 2)
+        return reply->length == 7 && memcmp(reply->bytes, request->bytes, 7) == 0;
+    if (request->bytes[0] == MODBUS_FC_WRITE_AND_READ_REGISTERS && reply->length != 2)
+        return reply->bytes[0] == request->bytes[0] && reply->length == 2 + reply->bytes[1] &&
+               reply->bytes[1] == 2 * get_be16(request->bytes + 3);
+    return result_is_reply(pdu_check_reply(request, reply->bytes, reply->length));
+}
+
 static void work(void *owner)
 {
     struct client *client = owner;
@@ -29,7 +39,7 @@ static void work(void *owner)
     if (session->output_length == 0)
         return;
     if (!frame_decode(FRAMING_MBAP, session->output, session->output_length, &frame) ||
-        !result_is_reply(pdu_check_reply(&client->request, frame.pdu.bytes, frame.pdu.length)))
+        !fits_request(&client->request, &frame.pdu))
         abort();
     session_sent(session, session->output_length);
     client->reply = frame.pdu;
@@ -85,6 +95,29 @@ void client_start_write(struct client *client, unsigned unit, unsigned function,
 {
     struct pdu request;
     pdu_build_write(&request, function, span, values);
+    client_send(client, unit, &request);
+}
+
+void client_start_mask(struct client *client, unsigned unit, unsigned address, unsigned and_mask,
+                       unsigned or_mask)
+{
+    struct pdu request = {7, {MODBUS_FC_MASK_WRITE_REGISTER}};
+    put_be16(request.bytes + 1, address);
+    put_be16(request.bytes + 3, and_mask);
+    put_be16(request.bytes + 5, or_mask);
+    client_send(client, unit, &request);
+}
+
+void client_start_exchange(struct client *client, unsigned unit, struct span write,
+                           const uint16_t *values, struct span read)
+{
+    struct pdu request;
+    struct pdu writing;
+    pdu_build_read(&request, read);
+    pdu_build_write(&writing, MODBUS_FC_WRITE_MULTIPLE_REGISTERS, write, values);
+    request.bytes[0] = MODBUS_FC_WRITE_AND_READ_REGISTERS;
+    memcpy(request.bytes + request.length, writing.bytes + 1, writing.length - 1U);
+    request.length += (uint16_t)(writing.length - 1);
     client_send(client, unit, &request);
 }
 

@@ -32,6 +32,11 @@ void client_send(struct client *client, unsigned unit, const struct pdu *request
 void client_start_read(struct client *client, unsigned unit, struct span span);
 void client_start_write(struct client *client, unsigned unit, unsigned function, struct span span,
                         const uint16_t *values);
+void client_start_mask(struct client *client, unsigned unit, unsigned address, unsigned and_mask,
+                       unsigned or_mask);
+/* FC23. */
+void client_start_exchange(struct client *client, unsigned unit, struct span write,
+                           const uint16_t *values, struct span read);
 void client_start_set(struct client *client, const char *name, double number);
 /* Runs the world until the answer is there, and returns `outcome`. */
 int client_finish(struct client *client);

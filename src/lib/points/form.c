@@ -6,20 +6,21 @@
 /* Far more than the error of a scaled f32, and far less than anyone means. */
 #define WHOLE_WITHIN 1e-6
 
-struct form form_in_table(const struct point *point, bool low_word_first)
+struct register_form form_in_table(const struct point *point, bool low_word_first)
 {
-    return (struct form){point->type, (uint16_t)point_words(point),
-                         .swap_words = low_word_first && type_words(point->type) > 1, .scale = 1};
+    return (struct register_form){point->type, (uint16_t)point_words(point),
+                                  .swap_words = low_word_first && type_words(point->type) > 1,
+                                  .scale = 1};
 }
 
-bool form_equal(const struct form *a, const struct form *b)
+bool form_equal(const struct register_form *a, const struct register_form *b)
 {
     return a->type == b->type && a->words == b->words && a->mask == b->mask && a->bcd == b->bcd &&
            a->swap_words == b->swap_words && a->swap_bytes == b->swap_bytes &&
            a->scale == b->scale && a->bias == b->bias;
 }
 
-uint16_t form_wire_mask(const struct form *form)
+uint16_t form_wire_mask(const struct register_form *form)
 {
     if (!form->mask)
         return UINT16_MAX;
@@ -27,20 +28,20 @@ uint16_t form_wire_mask(const struct form *form)
 }
 
 /* A double would round a 64-bit counter, so such a value keeps its bits. */
-static bool keeps_bits(const struct form *form, enum type type)
+static bool keeps_bits(const struct register_form *form, enum type type)
 {
     return (type == TYPE_U64 || type == TYPE_I64) &&
            (form->type == TYPE_U64 || form->type == TYPE_I64) && form->scale == 1 &&
            form->bias == 0;
 }
 
-static bool keeps_sign(const struct form *form, enum type type, value_t bits)
+static bool keeps_sign(const struct register_form *form, enum type type, value_t bits)
 {
     return type == form->type || bits <= INT64_MAX;
 }
 
 /* The client's registers convert as a device's do. */
-static struct point as_point(const struct form *form)
+static struct point as_point(const struct register_form *form)
 {
     return (struct point){
         .type = TYPE_F64,
@@ -56,7 +57,7 @@ static struct point as_point(const struct form *form)
     };
 }
 
-bool form_spell(const struct form *form, enum type type, value_t value, uint16_t *words)
+bool form_spell(const struct register_form *form, enum type type, value_t value, uint16_t *words)
 {
     if (keeps_bits(form, type)) {
         value_to_words(value, form->words, form->swap_words, form->swap_bytes, words);
@@ -67,7 +68,8 @@ bool form_spell(const struct form *form, enum type type, value_t value, uint16_t
     return point_encode(&point, NULL, value, words);
 }
 
-bool form_take(const struct form *form, enum type type, const uint16_t *words, value_t *value)
+bool form_take(const struct register_form *form, enum type type, const uint16_t *words,
+               value_t *value)
 {
     if (keeps_bits(form, type)) {
         *value = value_from_words(words, form->words, form->swap_words, form->swap_bytes);
@@ -83,7 +85,8 @@ bool form_take(const struct form *form, enum type type, const uint16_t *words, v
            value_from_number(type, number, value);
 }
 
-bool form_spell_text(const struct form *form, const uint8_t *text, size_t size, uint16_t *words)
+bool form_spell_text(const struct register_form *form, const uint8_t *text, size_t size,
+                     uint16_t *words)
 {
     size_t length = strnlen((const char *)text, size);
     if (length > 2U * form->words)

@@ -7,8 +7,7 @@
 
 #define WORD_ORDER_ADVICE "its words seem swapped: match the client's word order to word_order"
 
-bool text_to_raw(const struct point *point, const uint8_t *bytes, size_t length,
-                        uint16_t *raw)
+bool text_to_raw(const struct point *point, const uint8_t *bytes, size_t length, uint16_t *raw)
 {
     if (length > 2U * point->source.count)
         return false;
@@ -23,12 +22,13 @@ bool text_to_raw(const struct point *point, const uint8_t *bytes, size_t length,
 bool item_parse(struct item *item, const char *text)
 {
     item->raw_given = item->point->type == TYPE_TEXT;
-    return item->raw_given ? text_to_raw(item->point, (const uint8_t *)text, strlen(text), item->raw)
-                           : point_parse(item->point, text, &item->value);
+    return item->raw_given
+               ? text_to_raw(item->point, (const uint8_t *)text, strlen(text), item->raw)
+               : point_parse(item->point, text, &item->value);
 }
 
 void check_permission(const struct device_settings *device, const struct item *item,
-                            struct outcome *outcome)
+                      struct outcome *outcome)
 {
     const struct point *point = item->point;
     if (!point) {
@@ -49,9 +49,7 @@ static void refuse_value(const struct item *item, struct outcome *outcome)
     const struct point *point = item->point;
     char range[REASON_SIZE];
     point_describe_range(point, range, sizeof range);
-    value_t swapped = with_words_swapped(point, item->value);
-    if (item->from_words && point_has_range(point) && point_accepts(point, swapped) &&
-        fabs(value_to_number(point->type, swapped)) > 1e-3)
+    if (would_do_if_swapped(item))
         text_append(range, sizeof range, "; " WORD_ORDER_ADVICE);
     outcome_fail(outcome, EXCEPTION_VALUE, "not a value that the point takes: %s", range);
 }
@@ -62,7 +60,8 @@ static bool is_within(const struct point *point, const struct range *limit, valu
     limited.choices = NULL;
     limited.min = limit->min;
     limited.max = limit->max;
-    return point_has_range(&limited) ? point_accepts(&limited, value) : value_to_number(point->type, value) == 0;
+    return point_has_range(&limited) ? point_accepts(&limited, value)
+                                     : value_to_number(point->type, value) == 0;
 }
 
 /* A point on a curve does not decode to the very value that it was encoded from. */
@@ -75,7 +74,8 @@ static bool encodes_to(const struct point *point, const struct readings *reading
            point_encode(point, readings, value, words) && words[0] == raw[0];
 }
 
-static void refuse_limit(const struct point *point, const struct range *limit, struct outcome *outcome)
+static void refuse_limit(const struct point *point, const struct range *limit,
+                         struct outcome *outcome)
 {
     outcome_fail(outcome, EXCEPTION_VALUE, "the device's limits keep %s within %.10g to %.10g",
                  point->name, limit->min, limit->max);
@@ -87,7 +87,8 @@ static void check_limit(const struct device_settings *device, const struct readi
     const struct range *limit = settings_limit(device, point);
     value_t value;
     if (limit && !(point_decode(point, readings, raw, &value) && is_within(point, limit, value)) &&
-        !encodes_to(point, readings, limit->min, raw) && !encodes_to(point, readings, limit->max, raw))
+        !encodes_to(point, readings, limit->min, raw) &&
+        !encodes_to(point, readings, limit->max, raw))
         refuse_limit(point, limit, outcome);
 }
 
@@ -139,7 +140,7 @@ void check_value(const struct device_settings *device, const struct readings *re
     if (!point)
         return;
     bool sends_value = point->source.count && !point->sequence;
-    if (readings && item->from_words && sends_value && would_be_false_zero(point, readings, item->value))
+    if (readings && sends_value && would_be_false_zero(item, readings))
         outcome_fail(outcome, EXCEPTION_VALUE, "it is all but zero, and " WORD_ORDER_ADVICE);
     check_range(device, item, outcome);
     if (!readings || outcome->code)
@@ -167,8 +168,20 @@ void check_step(const struct device_settings *device, const struct readings *rea
         if (point->held && sequence->applies_held)
             check_limit(device, readings, point, words, outcome);
         else if (span_contains(step->span, point->source))
-            check_limit(device, readings, point, words + (point->source.address - step->span.address), outcome);
+            check_limit(device, readings, point,
+                        words + (point->source.address - step->span.address), outcome);
     }
+}
+
+void write_refuse_client(const struct write_request *request, struct outcome *outcome)
+{
+    *outcome = (struct outcome){0};
+    if (request->judged_by_role)
+        outcome_fail(outcome, EXCEPTION_FUNCTION, ROLE_MAY_NOT_WRITE);
+    else
+        outcome_fail(outcome, EXCEPTION_FUNCTION,
+                     "the client may not write; to let it, add allow_write = [ \"%s\" ]; to server",
+                     request->client);
 }
 
 void write_check_text(const struct device_settings *device, const struct point *point,

@@ -10,10 +10,18 @@ struct item {
     value_t value;
     uint16_t *raw;       /* what to send: span.count words, owned by the job */
     bool raw_given;      /* else it is worked out from `value` */
-    bool from_words;     /* the client chose a word order */
     bool unparsed;       /* what the client gave is no value of the point's type */
     uint16_t fixed_bits; /* in a view write: the register's bits that must not change */
     uint16_t power;      /* of ten, for which `raw` was worked out */
+    struct register_form
+        form; /* of `spelled`; zeroed unless the client gave a number as registers */
+    uint16_t spelled[4];
+    enum {
+        MERGE_NONE,
+        MERGE_DUE,       /* `kept_bits` must first be read from the device */
+        MERGE_KEEPS_ALL, /* so there is nothing to send */
+    } merge;
+    uint16_t kept_bits;
     char old_value[LOGGED_VALUE_SIZE];
 };
 
@@ -23,10 +31,11 @@ struct items {
     uint16_t *words;
 };
 
-/* items.c. Returns the item to blame, should it or the caller refuse. Free `list` and `words`. */
+/* items.c. Returns the item to blame, should it or the caller refuse. */
 const struct item *items_read(const struct device_settings *device, const struct image *image,
                               const struct write_request *request, struct items *items,
                               struct outcome *outcome);
+void items_release(struct items *items);
 
 /* check.c */
 bool item_parse(struct item *item, const char *text);
@@ -44,5 +53,6 @@ void check_step(const struct device_settings *device, const struct readings *rea
                 const struct sequence *sequence, const struct step *step, struct outcome *outcome);
 
 /* word_order.c. Whether a float is likelier its own words swapped than meant as it is. */
-bool would_be_false_zero(const struct point *point, const struct readings *readings, value_t value);
-value_t with_words_swapped(const struct point *point, value_t value);
+bool would_be_false_zero(const struct item *item, const struct readings *readings);
+/* For a value that is refused: whether it would have done with its words swapped. */
+bool would_do_if_swapped(const struct item *item);

@@ -51,6 +51,7 @@ struct run {
     const uint16_t *written;
     struct span written_span;
     bool exchanged, wrote, ended;
+    bool merges;  /* it only reads, into `computed`, for a mask */
     bool doubted; /* the write was confirmed with other words than it had */
     struct outcome outcome;
     struct step steps[]; /* ends with STEP_END */
@@ -108,6 +109,11 @@ void sequence_interrupt(struct writer *writer, const char *why);
 /* power.c: for points with a power of ten. As an item is encoded, and after the last step. */
 void power_note(struct run *run, struct item *item);
 void power_confirm(struct run *run);
+
+/* merge.c */
+void merge_plan(struct run *run);
+/* Gives the job's next item its value. It may replace the job's items. */
+void merge_finish(const struct run *run, struct job *job, struct outcome *outcome);
 
 /* record.c */
 void describe_present(struct writer *writer, const struct point *point, char *out, size_t size);

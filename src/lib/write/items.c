@@ -3,6 +3,7 @@
 
 #include <mbgate/base/memory.h>
 
+#include <stdlib.h>
 #include <string.h>
 
 /* The state of one walk over a request. */
@@ -23,23 +24,70 @@ static struct item *add_item(struct reader *reader, const struct point *point, s
     return item;
 }
 
-static bool take_table_value(const struct reader *reader, struct item *item, unsigned position)
+static bool take_text(struct item *item, const struct register_form *form, const uint16_t *words)
 {
-    const struct point *point = item->point;
-    if (reader->request->text)
-        return item_parse(item, reader->request->text);
-    item->raw_given = point->type == TYPE_TEXT;
-    item->from_words = type_is_float(point->type);
-    const uint16_t *words = reader->request->values + position;
-    if (item->raw_given) {
-        uint8_t bytes[2 * TEXT_WORDS_MAX];
-        for (unsigned i = 0; i < point->source.count; i++)
-            put_be16(bytes + 2 * i, words[i]);
-        return text_to_raw(point, bytes, 2U * point->source.count, item->raw);
+    uint8_t bytes[2 * TEXT_WORDS_MAX];
+    size_t length = 2U * form->words;
+    for (unsigned i = 0; i < form->words; i++)
+        put_be16(bytes + 2 * i, form->swap_bytes ? __builtin_bswap16(words[i]) : words[i]);
+    while (length > 0 && bytes[length - 1] == 0)
+        length--;
+    item->raw_given = true;
+    return text_to_raw(item->point, bytes, length, item->raw);
+}
+
+/* What a register reads must be what is in force, or the bits that are kept would be an order. */
+static bool shows_what_is_in_force(const struct point *point)
+{
+    return !point || (point_is_polled(point) && !point->unverified && !point->command &&
+                      !point->sequence && point->type != TYPE_TEXT);
+}
+
+/* `meaning` has the bits of the client's register that say anything about the item. */
+static void take_mask(struct reader *reader, struct item *item, uint16_t meaning)
+{
+    item->kept_bits = reader->request->kept_bits & meaning;
+    if (!item->kept_bits)
+        return;
+    item->merge = item->kept_bits == meaning ? MERGE_KEEPS_ALL : MERGE_DUE;
+    if (item->merge == MERGE_DUE && !shows_what_is_in_force(item->point))
+        outcome_fail(reader->outcome, EXCEPTION_ADDRESS,
+                     "it does not read as it is written, so a mask has no bits to keep");
+}
+
+static void take_number(struct reader *reader, struct item *item, const struct register_form *form,
+                        const uint16_t *words)
+{
+    bool on_or_off =
+        form->type == TYPE_BOOL ||
+        (item->point->type == TYPE_BOOL && form->scale == 1 && form->bias == 0 && !form->mask);
+    uint16_t lowest_bit = form->swap_bytes ? 0x100 : 1;
+    item->form = *form;
+    memcpy(item->spelled, words, form->words * sizeof *words);
+    item->unparsed = !form_take(form, item->point->type, words, &item->value);
+    /* A switch is never written with what it reads: that may lag behind an order. */
+    take_mask(reader, item, on_or_off && !form->mask ? lowest_bit : form_wire_mask(form));
+    if (item->merge == MERGE_DUE)
+        item->unparsed = false;
+    else if (item->unparsed)
+        item->merge = MERGE_NONE;
+}
+
+static void add_value(struct reader *reader, const struct spelled_value *value)
+{
+    const struct point *point = value->point;
+    struct item *item = add_item(reader, point, point->source);
+    if (!point_writable_in_table(point))
+        outcome_fail(reader->outcome, EXCEPTION_ADDRESS, "the point is read-only");
+    check_permission(reader->device, item, reader->outcome);
+    if (reader->request->text) {
+        item->unparsed = !item_parse(item, reader->request->text);
+    } else if (point->type == TYPE_TEXT) {
+        item->unparsed = !take_text(item, value->form, value->words);
+        take_mask(reader, item, UINT16_MAX);
+    } else {
+        take_number(reader, item, value->form, value->words);
     }
-    item->value =
-        value_from_words(words, point_words(point), reader->image->low_word_first, false);
-    return true;
 }
 
 /* For the log, where a request gives no whole value. */
@@ -69,11 +117,9 @@ static void read_table_items(struct reader *reader)
             add_fragment(reader, point, at);
             return;
         }
-        struct item *item = add_item(reader, point, point->source);
-        item->unparsed = !take_table_value(reader, item, at - span.address);
-        if (!point_writable_in_table(point))
-            outcome_fail(outcome, EXCEPTION_ADDRESS, "the point is read-only");
-        check_permission(reader->device, item, outcome);
+        struct register_form form = form_in_table(point, reader->image->low_word_first);
+        add_value(reader,
+                  &(struct spelled_value){point, &form, request->values + (at - span.address)});
         at += point_words(point);
     }
 }
@@ -160,19 +206,31 @@ static void read_view_items(struct reader *reader)
     }
 }
 
+static void take_view_mask(struct reader *reader)
+{
+    struct item *item = reader->items->list;
+    take_mask(reader, item, UINT16_MAX);
+    if (item->merge && driver_has_region(reader->device->driver, REGION_RESERVED, item->span))
+        outcome_fail(reader->outcome, EXCEPTION_ADDRESS, "a reserved address is never read");
+}
+
 static void check_early(const struct reader *reader, struct item *item)
 {
     const struct image *image = reader->image;
     const struct point *point = item->point;
+    if (item->merge)
+        return;
     /* Until the register that it depends on has been read, only the value's own range is known. */
     const struct cell *depends = point ? image_value(image, point)->depends : NULL;
-    bool blind = depends && cell_quality(&image->cache, depends, reader->request->asked_at) != QUALITY_GOOD;
+    bool blind =
+        depends && cell_quality(&image->cache, depends, reader->request->asked_at) != QUALITY_GOOD;
     check_value(reader->device, blind ? NULL : &image->readings, item, reader->outcome);
 }
 
 static bool stops(const struct item *item)
 {
-    return item->point && item->point->stop_first && (item->value != 0) == item->point->command;
+    return item->point && !item->merge && item->point->stop_first &&
+           (item->value != 0) == item->point->command;
 }
 
 static void put_stops_first(struct items *items)
@@ -190,18 +248,32 @@ const struct item *items_read(const struct device_settings *device, const struct
                               const struct write_request *request, struct items *items,
                               struct outcome *outcome)
 {
+    size_t most = request->spelled ? request->spelled_count : request->span.count;
     /* An item of the table may need more registers than words, and a refused one is whole. */
-    items->list = allocate(request->span.count, sizeof *items->list);
-    items->words = allocate(4U * request->span.count + TEXT_WORDS_MAX, sizeof *items->words);
+    size_t words = 4U * most + TEXT_WORDS_MAX;
+    for (size_t i = 0; i < request->spelled_count; i++)
+        words += request->spelled[i].point->source.count;
+    *items = (struct items){allocate(most, sizeof *items->list),
+                            .words = allocate(words, sizeof *items->words)};
     struct reader reader = {device, image, request, items, items->words, outcome};
-    if (request->through_view)
+    if (request->through_view) {
         read_view_items(&reader);
-    else
+        take_view_mask(&reader);
+    } else if (!request->spelled) {
         read_table_items(&reader);
+    }
+    while (items->count < request->spelled_count && !outcome->code)
+        add_value(&reader, &request->spelled[items->count]);
     struct item *culprit = &items->list[items->count - 1];
     for (size_t i = 0; i < items->count && !outcome->code; i++)
         check_early(&reader, culprit = &items->list[i]);
     if (!outcome->code)
         put_stops_first(items);
     return culprit;
+}
+
+void items_release(struct items *items)
+{
+    free(items->list);
+    free(items->words);
 }

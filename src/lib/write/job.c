@@ -29,19 +29,15 @@ static void answer(struct writer *writer, struct job *job, const struct outcome 
 {
     writer->last_result = outcome->code;
     ticket_finish(&job->ticket, outcome, NULL);
-    free(job->items.list);
-    free(job->items.words);
+    items_release(&job->items);
     free(job);
 }
 
 /* Logs the job's next `count` items, and answers it if they failed or were its last. */
 static void conclude(struct writer *writer, struct job *job, size_t count, struct outcome outcome)
 {
-    /* These two codes promise that nothing was sent. */
-    if (job->begun && (outcome.code == EXCEPTION_BUSY || outcome.code == EXCEPTION_NO_PATH)) {
-        outcome.code = outcome.code == EXCEPTION_BUSY ? EXCEPTION_FAILURE : EXCEPTION_NO_ANSWER;
-        outcome.device_code = 0;
-    }
+    if (job->begun)
+        outcome_admit_sending(&outcome);
     const struct item *first = next_item(job);
     for (size_t i = 0; i < count; i++)
         record_write(writer, job->client, &first[i], NULL, &outcome);
@@ -70,7 +66,7 @@ static void abort_job(struct writer *writer, struct job *job, enum exception cod
 
 static bool acts(const struct item *item)
 {
-    return item->point && !(item->point->command && item->value == 0);
+    return item->point && !item->merge && !(item->point->command && item->value == 0);
 }
 
 static bool interrupts(const struct item *item)
@@ -97,44 +93,71 @@ static void interrupt_earlier_writes(struct writer *writer, const struct items *
         job->overruled = true;
 }
 
+/* Returns the item to blame, should the request be refused now or by check_queue(). */
+static const struct item *take_request(struct writer *writer, const struct write_request *request,
+                                       struct job *job, struct outcome *outcome)
+{
+    text_copy(job->client, sizeof job->client, request->client);
+    job->deadline = request->asked_at + START_DEADLINE;
+    job->verify = request->verify;
+    image_update(writer->image, writer_now(writer));
+    const struct item *culprit =
+        items_read(writer->settings, writer->image, request, &job->items, outcome);
+    if (!request->client_allowed)
+        write_refuse_client(request, outcome);
+    /* At once, so that what piled up during a stall keeps no fresh write out of the queue. */
+    if (job->deadline <= writer_now(writer) && writer->settings->enabled)
+        outcome_fail(outcome, EXCEPTION_BUSY, "it had waited for over 3 s, and was not sent");
+    return culprit;
+}
+
+static void check_queue(struct writer *writer, struct outcome *outcome)
+{
+    bool retired = station_status(writer->work.station)->retired;
+    if (!writer->settings->enabled)
+        outcome_fail(outcome, EXCEPTION_NO_PATH, "the device is disabled");
+    if (retired || work_queue_is_full(&writer->work))
+        outcome_fail(outcome, EXCEPTION_BUSY, "%s; it was not sent",
+                     retired ? "the gateway is stopping" : "the line's queue of writes is full");
+}
+
+static void record_refusal(struct writer *writer, const struct job *job, const struct item *culprit,
+                           const char *text, const struct outcome *outcome)
+{
+    record_write(writer, job->client, culprit, text, outcome);
+    record_others(writer, job, culprit, culprit + 1, outcome->code);
+}
+
+void writer_check(struct writer *writer, const struct write_request *request,
+                  struct outcome *outcome)
+{
+    struct job job = {0};
+    struct outcome own = {0};
+    const struct item *culprit = take_request(writer, request, &job, &own);
+    check_queue(writer, &own);
+    if (outcome->code) {
+        record_others(writer, &job, culprit, culprit, outcome->code);
+    } else if (own.code) {
+        record_refusal(writer, &job, culprit, NULL, &own);
+        *outcome = own;
+    }
+    if (outcome->code)
+        writer->last_result = outcome->code;
+    items_release(&job.items);
+}
+
 void writer_submit(struct writer *writer, const struct write_request *request,
                    struct ticket *ticket)
 {
     struct job *job = allocate(1, sizeof *job);
-    ticket_hold(ticket, &job->ticket);
-    text_copy(job->client, sizeof job->client, request->client);
-    job->deadline = request->asked_at + START_DEADLINE;
-    job->verify = request->verify;
-
     struct outcome outcome = {0};
-    bool retired = station_status(writer->work.station)->retired;
-    image_update(writer->image, writer_now(writer));
-    const struct item *culprit =
-        items_read(writer->settings, writer->image, request, &job->items, &outcome);
-    if (!request->client_allowed) {
-        outcome = (struct outcome){0};
-        if (request->judged_by_role)
-            outcome_fail(&outcome, EXCEPTION_FUNCTION, ROLE_MAY_NOT_WRITE);
-        else
-            outcome_fail(
-                &outcome, EXCEPTION_FUNCTION,
-                "the client may not write; to let it, add allow_write = [ \"%s\" ]; to server",
-                request->client);
-    }
-    /* At once, so that what piled up during a stall does not keep a fresh write out of the queue.
-     */
-    if (job->deadline <= writer_now(writer) && writer->settings->enabled)
-        outcome_fail(&outcome, EXCEPTION_BUSY, "it had waited for over 3 s, and was not sent");
+    ticket_hold(ticket, &job->ticket);
+    const struct item *culprit = take_request(writer, request, job, &outcome);
     if (!outcome.code)
         interrupt_earlier_writes(writer, &job->items);
-    if (!writer->settings->enabled)
-        outcome_fail(&outcome, EXCEPTION_NO_PATH, "the device is disabled");
-    if (retired || work_queue_is_full(&writer->work))
-        outcome_fail(&outcome, EXCEPTION_BUSY, "%s; it was not sent",
-                     retired ? "the gateway is stopping" : "the line's queue of writes is full");
+    check_queue(writer, &outcome);
     if (outcome.code) {
-        record_write(writer, job->client, culprit, request->text, &outcome);
-        record_others(writer, job, culprit, culprit + 1, outcome.code);
+        record_refusal(writer, job, culprit, request->text, &outcome);
         answer(writer, job, &outcome);
         return;
     }
@@ -164,6 +187,26 @@ static bool may_start(struct writer *writer, const struct job *job, struct outco
     else
         outcome_fail(outcome, EXCEPTION_BUSY, "%s is still running", running->point->name);
     return false;
+}
+
+/* The write follows on the line without a gap, so that what was just read is still true. */
+static void leave_merge(struct writer *writer, struct job *job)
+{
+    struct run *reading = writer->foreground;
+    struct outcome outcome = reading->outcome;
+    bool has_line = writer->last_run == reading;
+    if (!outcome.code)
+        merge_finish(reading, job, &outcome);
+    writer->foreground = NULL;
+    run_destroy(reading);
+    if (outcome.code || !may_start(writer, job, &outcome)) {
+        conclude(writer, job, 1, outcome);
+        return;
+    }
+    writer->foreground = run_create(writer, job);
+    writer->foreground->exchanged = true;
+    if (has_line)
+        writer->last_run = writer->foreground;
 }
 
 static void leave_foreground(struct writer *writer, struct job *job, enum run_need need)
@@ -220,6 +263,8 @@ static bool advance_first_job(struct writer *writer, struct job *job, usec_t now
         abort_job(writer, job, job->begun ? EXCEPTION_NO_ANSWER : EXCEPTION_BUSY, halt);
     else if (need == RUN_SENDS || need == RUN_WAITS)
         return false;
+    else if (writer->foreground->merges)
+        leave_merge(writer, job);
     else
         leave_foreground(writer, job, need);
     return true;

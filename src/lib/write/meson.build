@@ -5,6 +5,7 @@ write = declare_dependency(
     'check.c',
     'items.c',
     'job.c',
+    'merge.c',
     'power.c',
     'record.c',
     'run.c',

@@ -29,7 +29,12 @@ static void format_new_value(const struct item *item, const struct outcome *outc
 {
     const struct point *point = item->point;
     bool has_value = point && point->type != TYPE_TEXT && !(item->raw_given && outcome->code);
-    if (has_value)
+    uint16_t given = item->form.words ? item->spelled[0] : item->span.count ? item->raw[0] : 0;
+    if (item->merge)
+        snprintf(out, size, "mask AND %04X OR %04X", item->kept_bits, given);
+    else if (item->unparsed && item->form.words)
+        format_words(item->spelled, item->form.words, out, size);
+    else if (has_value)
         value_format(point->type, item->value, out, size);
     else
         format_words(item->raw, item->span.count, out, size);

@@ -234,12 +234,12 @@ static void note_write(struct run *run, const struct exchange_result *result, us
         poller_hurry(writer->poller, (struct span){0});
     else if (result->result != RESULT_OK)
         poller_hurry(writer->poller, run->asked);
-    if (!point)
-        return;
-    if (!point->sequence && point_is_polled(point)) {
+    if (!point || (!point->sequence && point_is_polled(point))) {
         writer->unsettled = run->written_span;
         writer->unsettled_until = now + settle_time(run);
     }
+    if (!point)
+        return;
     if (point->stored)
         wear_note(writer, point,
                   run_wears_memory(run) && result->result == RESULT_OK ? run->written : NULL);

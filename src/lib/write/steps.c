@@ -110,7 +110,8 @@ static void plan_plain_write(struct run *run)
 static bool is_plain(const struct item *item)
 {
     const struct point *point = item->point;
-    return !point || !(point->sequence || point->held || (point->command && item->value == 0));
+    return !item->merge &&
+           (!point || !(point->sequence || point->held || (point->command && item->value == 0)));
 }
 
 /* Some devices act only on a request that brings all of its registers at once. */
@@ -155,7 +156,9 @@ struct run *run_create(struct writer *writer, struct job *job)
     for (size_t i = 0; i < count; i++)
         describe_present(writer, item[i].point, item[i].old_value, sizeof item->old_value);
 
-    if (!point || is_plain(item)) {
+    if (item->merge) {
+        merge_plan(run);
+    } else if (!point || is_plain(item)) {
         plan_plain_write(run);
     } else if (point->command && item->value == 0) {
         text_copy(run->outcome.reason, sizeof run->outcome.reason, "a command ignores 0");

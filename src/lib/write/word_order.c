@@ -15,11 +15,24 @@
 #define SMALLEST_PLAUSIBLE 1e-3
 #define LARGEST_PLAUSIBLE 1e9
 
-value_t with_words_swapped(const struct point *point, value_t value)
+/* Numbers here are the client's floats, before a map's scale. */
+static double float_of(const struct item *item, bool swapped)
 {
-    uint16_t words[4];
-    value_to_words(value, type_words(point->type), false, false, words);
-    return value_from_words(words, type_words(point->type), true, false);
+    const struct register_form *form = &item->form;
+    return value_to_number(form->type,
+                           value_from_words(item->spelled, form->words, form->swap_words != swapped,
+                                            form->swap_bytes));
+}
+
+static bool to_value(const struct item *item, double number, value_t *value)
+{
+    return value_from_number(item->point->type, number * item->form.scale + item->form.bias, value);
+}
+
+static bool is_accepted(const struct item *item, double number)
+{
+    value_t value;
+    return to_value(item, number, &value) && point_accepts(item->point, value);
 }
 
 static bool is_as_typed(double number, int digits)
@@ -29,45 +42,55 @@ static bool is_as_typed(double number, int digits)
     return isnormal((float)number) && strtof(text, NULL) == (float)number;
 }
 
-static bool encode(const struct point *point, const struct readings *readings, double number,
+static bool encode(const struct item *item, const struct readings *readings, double number,
                    uint16_t raw[4])
 {
     value_t value;
-    return value_from_number(point->type, number, &value) && point_encode(point, readings, value, raw);
+    return to_value(item, number, &value) && point_encode(item->point, readings, value, raw);
 }
 
-static bool rounds_to_zero(const struct point *point, const struct readings *readings, double number)
+static bool rounds_to_zero(const struct item *item, const struct readings *readings, double number)
 {
     uint16_t raw[4] = {0};
     uint16_t zero[4] = {0};
-    return encode(point, readings, number, raw) && encode(point, readings, 0, zero) &&
+    return encode(item, readings, number, raw) && encode(item, readings, 0, zero) &&
            memcmp(raw, zero, sizeof raw) == 0;
 }
 
-static bool is_a_step(const struct point *point, const struct readings *readings, double number)
+static bool is_a_step(const struct item *item, const struct readings *readings, double number)
 {
     uint16_t raw[4];
     value_t back;
-    return encode(point, readings, number, raw) && point_decode(point, readings, raw, &back) &&
-           fabs(value_to_number(point->type, back) - number) <= fabs(number) * 1e-6;
+    double meant = number * item->form.scale + item->form.bias;
+    return encode(item, readings, number, raw) && point_decode(item->point, readings, raw, &back) &&
+           fabs(value_to_number(item->point->type, back) - meant) <= fabs(meant) * 1e-6;
 }
 
-bool would_be_false_zero(const struct point *point, const struct readings *readings, value_t value)
+bool would_be_false_zero(const struct item *item, const struct readings *readings)
 {
-    value_t swapped = with_words_swapped(point, value);
-    double given = value_to_number(point->type, value);
-    double other = value_to_number(point->type, swapped);
+    if (!type_is_float(item->form.type))
+        return false;
+    double given = float_of(item, false);
+    double other = float_of(item, true);
     bool plausible = fabs(other) >= SMALLEST_PLAUSIBLE && fabs(other) <= LARGEST_PLAUSIBLE;
-    bool subnormal = point->type == TYPE_F32 ? !isnormal((float)given) : !isnormal(given);
+    bool subnormal = item->form.type == TYPE_F32 ? !isnormal((float)given) : !isnormal(given);
     if (given == 0 || !isfinite(given))
         return false;
-    if (type_is_float(point->raw))
-        return plausible && fabs(given) < TINY && (subnormal || (is_as_typed(other, 5) && !is_as_typed(given, 4)));
-    if (!rounds_to_zero(point, readings, given) || rounds_to_zero(point, readings, other))
+    if (type_is_float(item->point->raw))
+        return plausible && fabs(given) < TINY &&
+               (subnormal || (is_as_typed(other, 5) && !is_as_typed(given, 4)));
+    if (!rounds_to_zero(item, readings, given) || rounds_to_zero(item, readings, other))
         return false;
     if (subnormal && plausible)
         return true;
     uint16_t raw[4];
-    return point_accepts(point, swapped) && encode(point, readings, other, raw) &&
-           (rounds_to_zero(point, readings, given * FAR_BELOW) || is_a_step(point, readings, other));
+    return is_accepted(item, other) && encode(item, readings, other, raw) &&
+           (rounds_to_zero(item, readings, given * FAR_BELOW) || is_a_step(item, readings, other));
+}
+
+bool would_do_if_swapped(const struct item *item)
+{
+    return type_is_float(item->form.type) && point_has_range(item->point) &&
+           is_accepted(item, float_of(item, true)) &&
+           fabs(float_of(item, true)) > SMALLEST_PLAUSIBLE;
 }

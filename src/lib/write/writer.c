@@ -72,6 +72,10 @@ static void finished(struct work *work, const struct turn *turn,
     pdu_parse_request(turn->request.bytes, turn->request.length, &asked);
     if (result->result == RESULT_OK && !asked.writes)
         poller_learn(writer->poller, asked.span, result);
+    if (result->result == RESULT_OK && writer->last_run && writer->last_run->merges &&
+        !turn->is_probe)
+        pdu_reply_values(&result->reply, asked.span,
+                         writer->last_run->computed + writer->last_run->progress);
     if (writer->last_run && writer->last_run == writer->foreground)
         renew_deadline(writer, result);
     if (writer->last_run)
@@ -110,7 +114,8 @@ static void notice(struct work *work, enum station_event event)
 struct writer *writer_create(struct station *station, struct poller *poller,
                              const struct device_settings *settings, struct write_log *log)
 {
-    static const struct work_type writing = {bid, build_request, finished, sending, notice, find_probe};
+    static const struct work_type writing = {bid,     build_request, finished,
+                                             sending, notice,        find_probe};
     struct writer *writer = allocate(1, sizeof *writer);
     *writer = (struct writer){.poller = poller,
                               .image = poller_image(poller),
