@@ -43,8 +43,14 @@ struct session {
     struct ticket ticket;
     bool waiting, working;
     bool through_view;
-    uint8_t header[MBAP_HEADER + 5]; /* the start of the request being answered */
-    struct span span;
+    uint8_t header[MBAP_HEADER + 7]; /* the start of the request being answered */
+    enum {
+        STAGE_ONLY,
+        STAGE_WRITES_BEFORE_READ, /* the stages of FC23 */
+        STAGE_HAS_WRITTEN,
+        STAGE_READS_AFTER_WRITE,
+    } stage;
+    struct span span; /* that is read */
     usec_t asked_at;
 
     size_t input_length, output_length;

@@ -4,6 +4,7 @@ server = declare_dependency(
     'mbgate-server',
     'client.c',
     'diagnostics.c',
+    'dispatch.c',
     'handshakes.c',
     'inlet.c',
     'link.c',

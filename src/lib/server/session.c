@@ -1,34 +1,33 @@
-/* One client's requests, answered in order. */
+/* One client's stream of requests, answered in order. dispatch.c decides what each means. */
 #include "internal.h"
 
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
 #include <mbgate/settings/network.h>
 
-#include <stdio.h>
 #include <string.h>
 
 #define REPLY_MAX (MBAP_HEADER + MODBUS_MAX_PDU_LENGTH)
 #define LENGTH_END 6 /* the MBAP length counts what follows it */
 
-static uint8_t *reply_pdu(struct session *session)
-{
-    return session->output + session->output_length + MBAP_HEADER;
-}
-
-static void finish_reply(struct session *session, size_t pdu_length)
+void session_reply(struct session *session, size_t pdu_length)
 {
     uint8_t *reply = session->output + session->output_length;
     memcpy(reply, session->header, MBAP_HEADER);
     put_be16(reply + 4, (unsigned)pdu_length + 1);
     session->output_length += MBAP_HEADER + pdu_length;
-    session->service->exceptions += (reply[MBAP_HEADER] & FC_EXCEPTION_FLAG) != 0;
+    if (!(reply[MBAP_HEADER] & FC_EXCEPTION_FLAG))
+        return;
+    session->service->exceptions++;
+    /* Any other code would pass for a refusal of the write, which has been carried out. */
+    if (session->stage == STAGE_READS_AFTER_WRITE)
+        reply[MBAP_HEADER + 1] = EXCEPTION_NO_ANSWER;
 }
 
-static void refuse(struct session *session, unsigned code)
+void session_refuse(struct session *session, unsigned code)
 {
-    finish_reply(session,
-                 pdu_put_exception(reply_pdu(session), session->header[MBAP_HEADER], code));
+    session_reply(session,
+                  pdu_put_exception(session_reply_pdu(session), session_function(session), code));
 }
 
 static void hold_failsafe(struct session *session, bool hold)
@@ -53,16 +52,19 @@ static void feed_failsafe(struct session *session)
 static void on_done(struct ticket *ticket, const struct outcome *outcome, const uint16_t *values)
 {
     struct session *session = CONTAINER_OF(ticket, struct session, ticket);
-    const uint8_t *request = session->header + MBAP_HEADER;
+    unsigned function = session_function(session);
+    uint8_t *reply = session_reply_pdu(session);
     if (outcome->code) {
-        refuse(session, session->through_view && outcome->device_code ? outcome->device_code
-                                                                      : outcome->code);
-    } else if (function_reads(request[0])) {
-        finish_reply(session,
-                     pdu_put_values(reply_pdu(session), request[0], session->span, values));
+        session_refuse(session, session->through_view && outcome->device_code ? outcome->device_code
+                                                                              : outcome->code);
+    } else if (session->stage == STAGE_WRITES_BEFORE_READ) {
+        session->stage = STAGE_HAS_WRITTEN; /* from here, no device may be called */
+    } else if (function_reads(function) || session->stage == STAGE_READS_AFTER_WRITE) {
+        session_reply(session, pdu_put_values(reply, function, session->span, values));
     } else {
-        memcpy(reply_pdu(session), request, 5);
-        finish_reply(session, 5);
+        size_t length = function == MODBUS_FC_MASK_WRITE_REGISTER ? 7 : 5;
+        memcpy(reply, session->header + MBAP_HEADER, length);
+        session_reply(session, length);
     }
     session->waiting = false;
     hold_failsafe(session, false);
@@ -90,140 +92,22 @@ void session_close(struct session *session)
     session->service->clients--;
 }
 
-static bool is_heartbeat(const struct session *session, const struct request *request)
+/* False if the next request has to wait for this one. */
+static bool goes_on(struct session *session)
 {
-    return session->service->feeders && !session->through_view &&
-           span_equal(request->span, span_of(SPACE_HOLDING, FAILSAFE_HEARTBEAT_ADDRESS, 1));
-}
-
-static void refuse_stray_write(struct session *session, const struct request *request,
-                               enum exception code, const char *reason)
-{
-    uint16_t values[MODBUS_MAX_WRITE_BITS];
-    char target[48];
-    char value[24];
-    pdu_request_values(request, values);
-    snprintf(target, sizeof target, "unit %u %s:%u", session->header[LENGTH_END],
-             space_name(request->span.space), request->span.address);
-    snprintf(value, sizeof value, "raw %u%s", values[0], request->span.count > 1 ? " ..." : "");
-    if (!session->may_write && code != EXCEPTION_NO_PATH && !is_heartbeat(session, request)) {
-        code = EXCEPTION_FUNCTION;
-        reason = session->judged_by_role ? ROLE_MAY_NOT_WRITE : "the client is not in allow_write";
+    if (session->stage == STAGE_HAS_WRITTEN) {
+        session->stage = STAGE_READS_AFTER_WRITE;
+        dispatch_read_after_write(session);
     }
-    plant_log_stray_write(session->service->plant, session->client, target, value, code, reason);
-    refuse(session, code);
-}
-
-static void start_write(struct session *session, struct device *device,
-                        const struct request *request, struct span span)
-{
-    uint16_t values[MODBUS_MAX_WRITE_BITS];
-    pdu_request_values(request, values);
-    session->waiting = true;
-    device_write(device,
-                 &(struct write_request){
-                     .through_view = session->through_view,
-                     .span = span,
-                     .values = values,
-                     .client = session->client,
-                     .client_allowed = session->may_write,
-                     .judged_by_role = session->judged_by_role,
-                     .asked_at = session->asked_at,
-                 },
-                 &session->ticket);
-}
-
-static void take_heartbeat(struct session *session, const struct request *request)
-{
-    uint16_t value;
-    if (!session->feeds) {
-        refuse_stray_write(session, request, EXCEPTION_FUNCTION,
-                           "the client is not among the failsafe's clients");
-        return;
-    }
-    pdu_request_values(request, &value);
-    failsafe_hear_heartbeat(session->service->failsafe, value);
-    on_done(&session->ticket, &(struct outcome){0}, NULL);
-}
-
-static void serve_table(struct session *session, const struct table *table,
-                        const struct request *request)
-{
-    if (!request->writes) {
-        finish_reply(session, table_read(session->service, table, request, session->asked_at,
-                                         reply_pdu(session)));
-        return;
-    }
-    struct span span = request->span;
-    struct device *device = table_device(table, span.address);
-    if (is_heartbeat(session, request))
-        take_heartbeat(session, request);
-    else if (device)
-        start_write(session, device, request,
-                    span_of(span.space, span.address % BLOCK_WORDS, span.count));
-    else
-        refuse_stray_write(session, request, EXCEPTION_ADDRESS,
-                           "the address is in no device's block");
-}
-
-static void serve_view(struct session *session, struct device *device,
-                       const struct request *request)
-{
-    struct span span = request->span;
-    span.space = (uint8_t)driver_view_space(device_settings(device)->driver, span.space);
-    if (span.space == SPACE_NONE && request->writes) {
-        refuse_stray_write(session, request, EXCEPTION_FUNCTION, "the device has no such table");
-    } else if (span.space == SPACE_NONE) {
-        refuse(session, EXCEPTION_FUNCTION);
-    } else if (request->writes) {
-        start_write(session, device, request, span);
-    } else {
-        session->waiting = true;
-        session->span = span;
-        device_read_view(device, span, session->service->tolerated, session->asked_at,
-                         &session->ticket);
-    }
-}
-
-/* Clients use the echo to check their link to the device. */
-static bool is_linked(struct device *device)
-{
-    const struct device_status *status = device_status(device);
-    return device_state_answers(status->state) ||
-           (status->state == DEVICE_STARTING && status->reply_time);
-}
-
-static void serve(struct session *session, const uint8_t *pdu, size_t length)
-{
-    const struct route *route = &session->service->routes[session->header[LENGTH_END]];
-    struct request request;
-    enum exception flaw = pdu_parse_request(pdu, length, &request);
-    session->through_view = route->view != NULL;
-    if (!route->table && !route->view) {
-        if (!flaw && request.writes)
-            refuse_stray_write(session, &request, EXCEPTION_NO_PATH,
-                               "no table or view has this unit id");
-        else
-            refuse(session, EXCEPTION_NO_PATH);
-    } else if (pdu[0] == FC_DIAGNOSTICS && route->view && !is_linked(route->view)) {
-        refuse(session, EXCEPTION_NO_ANSWER);
-    } else if (pdu[0] == FC_DIAGNOSTICS) {
-        finish_reply(session, answer_echo(pdu, length, reply_pdu(session)));
-    } else if (pdu[0] == FC_IDENTIFICATION) {
-        finish_reply(session, answer_identification(route, pdu, length, reply_pdu(session)));
-    } else if (flaw) {
-        refuse(session, flaw);
-    } else if (route->view) {
-        serve_view(session, route->view, &request);
-    } else {
-        serve_table(session, route->table, &request);
-    }
+    if (session->waiting && session->feeds)
+        hold_failsafe(session, true);
+    return !session->waiting;
 }
 
 /* Answers from `input + *used` on, until something stops it. */
 static enum session_state answer_requests(struct session *session, size_t *used)
 {
-    while (!session->waiting) {
+    while (goes_on(session)) {
         const uint8_t *frame = session->input + *used;
         size_t available = session->input_length - *used;
         if (available < LENGTH_END)
@@ -248,9 +132,8 @@ static enum session_state answer_requests(struct session *session, size_t *used)
         session->requests++;
         session->service->requests++;
         feed_failsafe(session);
-        serve(session, frame + MBAP_HEADER, following - 1);
-        if (session->waiting && session->feeds)
-            hold_failsafe(session, true);
+        session->stage = STAGE_ONLY;
+        dispatch(session, frame + MBAP_HEADER, following - 1);
     }
     return SESSION_WAITING;
 }

@@ -7,7 +7,7 @@ struct device *table_device(const struct table *table, unsigned address)
     return block <= BLOCK_LAST ? table->blocks[block] : NULL;
 }
 
-static bool is_configured(const struct table *table, struct span span)
+bool table_has(const struct table *table, struct span span)
 {
     for (unsigned block = span.address / BLOCK_WORDS; block * BLOCK_WORDS < span_end(span); block++)
         if (block != 0 && !table_device(table, block * BLOCK_WORDS))
@@ -37,7 +37,7 @@ size_t table_read(const struct service *service, const struct table *table,
                   const struct request *request, usec_t asked_at, uint8_t *out)
 {
     struct span span = request->span;
-    if (!is_configured(table, span))
+    if (!table_has(table, span))
         return pdu_put_exception(out, request->function, EXCEPTION_ADDRESS);
 
     uint16_t values[MODBUS_MAX_READ_BITS];

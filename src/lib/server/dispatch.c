@@ -1,0 +1,171 @@
+/* Takes one request to what its unit id leads to. */
+#include "internal.h"
+
+#include <stdio.h>
+
+static const struct route *route_of(const struct session *session)
+{
+    return &session->service->routes[session_unit(session)];
+}
+
+static bool is_heartbeat(const struct session *session, const struct request *request)
+{
+    return session->service->feeders && route_of(session)->table &&
+           span_equal(request->span, span_of(SPACE_HOLDING, FAILSAFE_HEARTBEAT_ADDRESS, 1));
+}
+
+static void refuse_stray_write(struct session *session, const struct request *request,
+                               enum exception code, const char *reason)
+{
+    uint16_t values[MODBUS_MAX_WRITE_BITS];
+    char target[48];
+    char value[24];
+    pdu_request_values(request, values);
+    snprintf(target, sizeof target, "unit %u %s:%u", session_unit(session),
+             space_name(request->span.space), request->span.address);
+    snprintf(value, sizeof value, "raw %u%s", values[0], request->span.count > 1 ? " ..." : "");
+    if (!session->may_write && code != EXCEPTION_NO_PATH && !is_heartbeat(session, request)) {
+        code = EXCEPTION_FUNCTION;
+        reason = session->judged_by_role ? ROLE_MAY_NOT_WRITE : "the client is not in allow_write";
+    }
+    plant_log_stray_write(session->service->plant, session->client, target, value, code, reason);
+    session_refuse(session, code);
+}
+
+static void start_write(struct session *session, struct device *device,
+                        const struct request *request, struct span span)
+{
+    uint16_t values[MODBUS_MAX_WRITE_BITS];
+    pdu_request_values(request, values);
+    struct write_request write = {
+        .through_view = session->through_view,
+        .span = span,
+        .values = values,
+        .kept_bits = request->kept_bits,
+        .client = session->client,
+        .client_allowed = session->may_write,
+        .judged_by_role = session->judged_by_role,
+        .asked_at = session->asked_at,
+    };
+    session->waiting = true;
+    device_write(device, &write, &session->ticket);
+}
+
+static void take_heartbeat(struct session *session, const struct request *request)
+{
+    uint16_t value;
+    if (!session->feeds) {
+        refuse_stray_write(session, request, EXCEPTION_FUNCTION,
+                           "the client is not among the failsafe's clients");
+        return;
+    }
+    pdu_request_values(request, &value);
+    value |= failsafe_status(session->service->failsafe).heartbeat & request->kept_bits;
+    failsafe_hear_heartbeat(session->service->failsafe, value);
+    session->ticket.done(&session->ticket, &(struct outcome){0}, NULL);
+}
+
+static void serve_table(struct session *session, const struct table *table,
+                        const struct request *request)
+{
+    if (!request->writes) {
+        session_reply(session, table_read(session->service, table, request, session->asked_at,
+                                          session_reply_pdu(session)));
+        return;
+    }
+    struct span span = request->span;
+    struct device *device = table_device(table, span.address);
+    if (is_heartbeat(session, request))
+        take_heartbeat(session, request);
+    else if (device)
+        start_write(session, device, request,
+                    span_of(span.space, span.address % BLOCK_WORDS, span.count));
+    else
+        refuse_stray_write(session, request, EXCEPTION_ADDRESS,
+                           "the address is in no device's block");
+}
+
+static void serve_view(struct session *session, struct device *device,
+                       const struct request *request)
+{
+    struct span span = request->span;
+    span.space = (uint8_t)driver_view_space(device_settings(device)->driver, span.space);
+    if (span.space == SPACE_NONE && request->writes) {
+        refuse_stray_write(session, request, EXCEPTION_FUNCTION, "the device has no such table");
+    } else if (span.space == SPACE_NONE) {
+        session_refuse(session, EXCEPTION_FUNCTION);
+    } else if (request->writes) {
+        start_write(session, device, request, span);
+    } else {
+        session->waiting = true;
+        session->span = span;
+        device_read_view(device, span, session->service->tolerated, session->asked_at,
+                         &session->ticket);
+    }
+}
+
+static void serve(struct session *session, const struct route *route, const struct request *request)
+{
+    session->through_view = route->view != NULL;
+    if (route->table)
+        serve_table(session, route->table, request);
+    else if (route->view)
+        serve_view(session, route->view, request);
+    else
+        session_refuse(session, EXCEPTION_NO_PATH);
+}
+
+/* FC23. A read that cannot work refuses the request before anything is written. */
+static void write_before_read(struct session *session, const struct route *route,
+                              const struct request *request)
+{
+    session->span = request->then_read;
+    session->stage = STAGE_WRITES_BEFORE_READ;
+    if (route->table && !table_has(route->table, session->span))
+        refuse_stray_write(session, request, EXCEPTION_ADDRESS,
+                           "the addresses that it reads afterwards do not exist");
+    else
+        serve(session, route, request);
+}
+
+void dispatch_read_after_write(struct session *session)
+{
+    session->asked_at = clock_now(session->service->clock);
+    serve(session, route_of(session),
+          &(struct request){MODBUS_FC_WRITE_AND_READ_REGISTERS, .span = session->span});
+}
+
+/* Clients use the echo to check their link to the device. */
+static bool is_linked(struct device *device)
+{
+    const struct device_status *status = device_status(device);
+    return device_state_answers(status->state) ||
+           (status->state == DEVICE_STARTING && status->reply_time);
+}
+
+void dispatch(struct session *session, const uint8_t *pdu, size_t length)
+{
+    const struct route *route = route_of(session);
+    struct request request;
+    enum exception flaw = pdu_parse_client_request(pdu, length, &request);
+    if (!route->table && !route->view) {
+        if (!flaw && request.writes)
+            refuse_stray_write(session, &request, EXCEPTION_NO_PATH,
+                               "no table or view has this unit id");
+        else
+            session_refuse(session, EXCEPTION_NO_PATH);
+    } else if (pdu[0] == FC_DIAGNOSTICS && route->view && !is_linked(route->view)) {
+        session_refuse(session, EXCEPTION_NO_ANSWER);
+    } else if (pdu[0] == FC_DIAGNOSTICS) {
+        session_reply(session, answer_echo(pdu, length, session_reply_pdu(session)));
+    } else if (pdu[0] == FC_IDENTIFICATION) {
+        session_reply(session,
+                      answer_identification(route, pdu, length, session_reply_pdu(session)));
+    } else if (flaw) {
+        session_refuse(session, flaw);
+    } else if (request.then_read.count) {
+        write_before_read(session, route, &request);
+    } else {
+        serve(session, route, &request);
+    }
+}
