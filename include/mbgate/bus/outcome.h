@@ -7,6 +7,7 @@ struct outcome {
     enum exception code; /* EXCEPTION_NONE is success */
     uint8_t device_code; /* the device's own exception, if that was the cause */
     char reason[REASON_SIZE];
+    const struct pdu *reply; /* of a route: what the slave said, to be passed on as it is */
 };
 
 /*

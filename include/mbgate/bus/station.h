@@ -9,6 +9,8 @@
 struct station_rules {
     uint8_t unit;
     bool enabled;
+    bool on_demand; /* nothing polls it, so while it is dead it costs the line nothing by itself */
+    bool broadcast;
     unsigned quirks;
     usec_t timeout, gap, connect_pause;
 };

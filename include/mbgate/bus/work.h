@@ -29,7 +29,8 @@ struct work_type {
     /* The rest are optional. */
     void (*sending)(struct work *work, const struct turn *turn);
     void (*notice)(struct work *work, enum station_event event);
-    /* A read that shows a silent station to live, or else that cannot be taken for a late reply. */
+    /* Replaces the request with a
+     * read that shows a silent station to live, or else that cannot be taken for a late reply. */
     bool (*find_probe)(struct work *work, struct pdu *probe);
 };
 

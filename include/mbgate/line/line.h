@@ -12,6 +12,7 @@ struct exchange {
     struct pdu request;
     usec_t timeout; /* wire time is added */
     usec_t gap;     /* the silence that this device needs after its reply */
+    bool broadcast; /* no reply comes: it ends as RESULT_OK once it has been sent */
 };
 
 /* What came in place of a reply would have been one, given these quirks. */

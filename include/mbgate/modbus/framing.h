@@ -51,6 +51,7 @@ struct reply_search {
     enum result result;
     /* The reply itself seems to have come, damaged: waiting out the timeout is pointless. */
     bool spoiled;
+    bool tentative;    /* only its checksum marks its end, so silence must follow */
     size_t start, end; /* where the reply lies */
     unsigned quirks;   /* those that it needed */
     bool tolerated;    /* it needed one, or its length was slightly off */

@@ -78,11 +78,27 @@ static inline bool result_is_reply(enum result result)
     return result == RESULT_OK || result == RESULT_EXCEPTION;
 }
 
-/* FC5 and FC6, whose normal reply is a copy of the request. */
+static inline bool function_replies_with_values(unsigned function)
+{
+    return function_reads(function) || function == MODBUS_FC_WRITE_AND_READ_REGISTERS;
+}
+
+/* Of a reply that repeats the start of its request; 0 for any other function. */
+static inline size_t confirmation_length(unsigned function)
+{
+    bool plain = function == MODBUS_FC_WRITE_SINGLE_COIL ||
+                 function == MODBUS_FC_WRITE_SINGLE_REGISTER ||
+                 function == MODBUS_FC_WRITE_MULTIPLE_COILS ||
+                 function == MODBUS_FC_WRITE_MULTIPLE_REGISTERS;
+    return plain ? 5 : function == MODBUS_FC_MASK_WRITE_REGISTER ? 7 : 0;
+}
+
+/* Whether the reply may be a copy of the request, as those to FC5, FC6 and unknown functions. */
 static inline bool pdu_confirms_by_echo(const struct pdu *request)
 {
-    return request->bytes[0] == MODBUS_FC_WRITE_SINGLE_COIL ||
-           request->bytes[0] == MODBUS_FC_WRITE_SINGLE_REGISTER;
+    unsigned function = request->bytes[0];
+    return !function_replies_with_values(function) && function != MODBUS_FC_WRITE_MULTIPLE_COILS &&
+           function != MODBUS_FC_WRITE_MULTIPLE_REGISTERS;
 }
 
 /* The bytes that the values of `span` take in a PDU. */
@@ -100,7 +116,7 @@ const char *exception_text(unsigned code);
 void pdu_build_read(struct pdu *pdu, struct span span);
 /* `function` is 5, 6, 15 or 16. */
 void pdu_build_write(struct pdu *pdu, unsigned function, struct span span, const uint16_t *values);
-/* The length of the normal reply to a request that was built here. */
+/* The length of the normal reply to a well-formed request, or 0 if its function does not tell. */
 size_t pdu_reply_length(const struct pdu *request);
 enum result pdu_check_reply(const struct pdu *request, const uint8_t *reply, size_t length);
 /* `reply` has passed pdu_check_reply() for a read of `span`. */

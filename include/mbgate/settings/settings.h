@@ -48,6 +48,14 @@ struct device_settings {
     double options[DRIVER_OPTIONS_MAX];
 };
 
+/* A unit id that leads to a slave without a driver. */
+struct route_settings {
+    const struct line_settings *line;
+    unsigned unit, address;
+    unsigned timeout_ms, retries, rest_ms, quirks;
+    bool writable, broadcast;
+};
+
 /* IPv4 networks are held as IPv4-mapped IPv6 ones. */
 struct network {
     struct in6_addr address;
@@ -88,6 +96,8 @@ struct settings {
     size_t line_count;
     struct device_settings *devices;
     size_t device_count;
+    struct route_settings *routes;
+    size_t route_count;
 
     bool blank; /* the file had no setting at all, as when it is caught half saved */
 
@@ -146,5 +156,6 @@ bool device_settings_equal(const struct device_settings *a, const struct device_
 const struct line_settings *settings_find_line(const struct settings *settings, const char *name);
 const struct device_settings *settings_find_device(const struct settings *settings,
                                                    const char *name);
+const struct route_settings *settings_find_route(const struct settings *settings, unsigned unit);
 /* The port's path, or HOST:PORT. */
 void line_settings_describe(const struct line_settings *line, char *out, size_t size);

@@ -50,11 +50,12 @@ static void send_turn(struct bus *bus, const struct bid *bid)
     const struct station_rules *rules = &station->rules;
     struct turn turn = {*bid};
     work->type->request(work, bid->item, &turn.request);
+    bool must_probe = !rules->broadcast && line_needs_probe(bus->line, rules->unit, &turn.request);
     /* So one read that always fails cannot pass for a dead station, nor a dead one hog the line. */
-    turn.is_probe = (station->status.silent && bid->kind != BID_WRITE) ||
-                    line_needs_probe(bus->line, rules->unit, &turn.request);
+    bool should_probe = station->status.silent && bid->kind != BID_WRITE;
     bus->displaced = turn.request;
-    if (turn.is_probe && !build_probe(station, &turn.request)) {
+    turn.is_probe = (must_probe || should_probe) && build_probe(station, &turn.request);
+    if (must_probe && !turn.is_probe) {
         wait_out_late_replies(station);
         bus_wake(bus);
         return;
@@ -68,6 +69,7 @@ static void send_turn(struct bus *bus, const struct bid *bid)
                              .request = turn.request,
                              .timeout = rules->timeout,
                              .gap = rules->gap,
+                             .broadcast = rules->broadcast,
                          });
 }
 

@@ -188,7 +188,7 @@ usec_t station_backoff(const struct station *station, const struct exchange_resu
     unsigned dead = !station->status.offline;
     const struct station *other;
     TAILQ_FOREACH (other, &station->bus->stations, on_bus)
-        dead += other->status.offline;
+        dead += other->status.offline && (other == station || !other->rules.on_demand);
     usec_t share = DEAD_SHARE * station_failure_cost(station, failure) * dead;
     return any_lives(station->bus) ? usec_min(share, LONGEST_BACKOFF) : LONELY_BACKOFF;
 }

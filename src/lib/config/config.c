@@ -19,6 +19,7 @@ static void destroy_settings(struct settings *settings)
         free(device->limits);
     }
     free(settings->devices);
+    free(settings->routes);
     free(settings->lines);
     free(settings->allow_read.networks);
     free(settings->allow_write.networks);

@@ -68,7 +68,7 @@ static void read_driver(struct reader *reader, struct device_settings *device,
         reader_finish(&options);
 }
 
-static struct line_settings *read_line_name(struct reader *reader, struct settings *settings)
+struct line_settings *read_line_name(struct reader *reader, struct settings *settings)
 {
     const char *name = read_required(reader, "line", "\"bus1\"") ? read_text(reader, "line") : NULL;
     if (!name)
@@ -125,7 +125,7 @@ static void read_device(struct reader *reader, struct device_settings *device,
     device->verify_writes = read_switch(reader, "verify_writes", true);
     device->enabled = read_switch(reader, "enabled", true);
     device->settle_ms = read_whole(reader, "settle_ms", 1000, 0, TIMEOUT_MS_MAX);
-    read_quirks(reader, device);
+    device->quirks = read_quirks(reader, line);
     read_permissions(reader, device);
     read_site_limits(reader, device);
     reader_finish(reader);

@@ -1,4 +1,4 @@
-/* A device's key `quirks`. */
+/* The key `quirks` of a device or a route. */
 #include "sections.h"
 
 #include <mbgate/base/text.h>
@@ -13,8 +13,9 @@ static unsigned quirk_named(const char *name)
     return 0;
 }
 
-void read_quirks(struct reader *reader, struct device_settings *device)
+unsigned read_quirks(struct reader *reader, const struct line_settings *line)
 {
+    unsigned quirks = 0;
     const config_setting_t *list = read_setting(reader, "quirks");
     for (unsigned i = 0; i < list_length(list); i++) {
         const config_setting_t *place = list_element(list, i);
@@ -26,12 +27,13 @@ void read_quirks(struct reader *reader, struct device_settings *device)
         if (name && !quirk)
             setting_report(reader->document, SEVERITY_ERROR, place,
                            "unknown quirk \"%.60s\"; the quirks are %s", name, known);
-        else if (quirk & ~QUIRK_UNIT_ID && device->line && device->line->framing != FRAMING_MBAP)
+        else if (quirk & ~QUIRK_UNIT_ID && line && line->framing != FRAMING_MBAP)
             setting_report(reader->document, SEVERITY_ERROR, place,
                            "the quirk \"%s\" belongs to mbap framing; remove it", name);
         else
-            device->quirks |= quirk;
+            quirks |= quirk;
     }
+    return quirks;
 }
 
 /* Whether a late reply of `other` could pass for one of `device`. */

@@ -6,6 +6,7 @@
 void read_server(struct reader *root, struct settings *settings);
 void read_lines(struct reader *root, struct settings *settings);
 void read_devices(struct reader *root, struct settings *settings);
+void read_routes(struct reader *root, struct settings *settings);
 void read_failsafe(struct reader *root, struct settings *settings);
 
 /* `defaults` may be NULL if the key is present. */
@@ -23,7 +24,10 @@ const struct driver *read_listed_driver(struct reader *reader, const struct driv
 void forget_lists(struct loaded_list *lists);
 void read_permissions(struct reader *reader, struct device_settings *device);
 void read_site_limits(struct reader *device_reader, struct device_settings *device);
-void read_quirks(struct reader *reader, struct device_settings *device);
+/* `line` may be NULL. */
+unsigned read_quirks(struct reader *reader, const struct line_settings *line);
+/* NULL, and reported, if there is no such line. */
+struct line_settings *read_line_name(struct reader *reader, struct settings *settings);
 void check_quirk_clash(const struct reader *reader, const struct device_settings *device,
                        const struct device_settings *other);
 /* Whether the device can work on its line, with its address and interval. */

@@ -77,9 +77,14 @@ void line_send(struct line *line, const struct exchange *exchange)
         timer_arm(&line->timer, line->sent_at);
         return;
     }
-    size_t characters = receiver->sent_length + frame_size(framing, pdu_reply_length(&frame.pdu));
-    line->deadline = clock_now(line->clock) + exchange->timeout +
-                     (usec_t)characters * line_character_time(&line->settings);
+    size_t reply_length = pdu_reply_length(&frame.pdu);
+    usec_t character = line_character_time(&line->settings);
+    line->deadline = clock_now(line->clock) + (usec_t)receiver->sent_length * character;
+    if (!exchange->broadcast)
+        line->deadline +=
+            exchange->timeout +
+            (usec_t)frame_size(framing, reply_length ? reply_length : MODBUS_MAX_PDU_LENGTH) *
+                character;
     line->state = LINE_WAITING;
     timer_arm(&line->timer, line->deadline);
 }
@@ -109,7 +114,9 @@ static void account(struct line *line, const struct exchange_result *result)
     bool replied = result_is_reply(result->result);
     size_t start = replied ? receiver->search.start : 0;
     size_t length = replied ? receiver->search.end - start : receiver->length;
-    show(line, replied ? TRAFFIC_REPLY : TRAFFIC_FAILURE, receiver->bytes + start, length, result);
+    if (!line->exchange.broadcast)
+        show(line, replied ? TRAFFIC_REPLY : TRAFFIC_FAILURE, receiver->bytes + start, length,
+             result);
 
     line->status.results[result->result]++;
     line->status.noise_bytes += receiver->discarded;
@@ -165,14 +172,14 @@ void exchange_finish(struct line *line, struct exchange_result *result)
     account(line, result);
 
     usec_t gap = least_gap(line);
-    if (line->settings.framing != FRAMING_MBAP)
+    if (line->settings.framing != FRAMING_MBAP && !exchange->broadcast)
         learn_echo(line, result->result);
     if (is_numbered(line, exchange->unit)) {
         if (!replied)
             unanswered_add_briefly(&line->unanswered, exchange, now);
     } else if (replied) {
         unanswered_note_reply(&line->unanswered, exchange, result->result, now);
-    } else {
+    } else if (!exchange->broadcast) {
         unanswered_add(&line->unanswered, exchange, now);
         gap = usec_max(gap, LINE_DRAIN_TIME);
     }
@@ -211,14 +218,16 @@ void exchange_received(void *owner, const uint8_t *bytes, size_t length)
 {
     struct line *line = owner;
     usec_t now = clock_now(line->clock);
-    struct exchange_result result;
     if (line->state == LINE_QUIET || line->state == LINE_READY) {
         receive_stray(line, bytes, length, now);
-    } else if (line->state != LINE_WAITING) {
+    } else if (line->state != LINE_WAITING || line->exchange.broadcast) {
         return;
-    } else if (receiver_add(&line->receiver, bytes, length, &result.reply)) {
-        result.result = line->receiver.search.result;
-        exchange_finish(line, &result);
+    } else if (receiver_add(&line->receiver, bytes, length, &line->reply)) {
+        if (line->receiver.search.tentative)
+            timer_arm(&line->timer, now + PIECE_INTERVAL);
+        else
+            exchange_finish(line,
+                            &(struct exchange_result){line->receiver.search.result, line->reply});
     } else {
         bool spoiled = line->receiver.search.spoiled;
         timer_arm(&line->timer, usec_min(line->deadline, spoiled ? now + SPOILED_WAIT : NEVER));

@@ -39,6 +39,7 @@ struct line {
     uint8_t quirks[UNIT_COUNT];
     struct exchange exchange;
     struct receiver receiver;
+    struct pdu reply; /* as far as it has been found */
     struct unanswered unanswered;
     usec_t sent_at, deadline;
     bool reply_overdue; /* the receiver still looks for it, to tell a slow device from a dead one */

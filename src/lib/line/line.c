@@ -26,7 +26,10 @@ static void on_timer(void *owner)
         update_load(line);
         line->events->ready(line->owner);
     } else if (line->state == LINE_WAITING) {
-        exchange_finish(line, &(struct exchange_result){.result = line->receiver.search.result});
+        exchange_finish(line, &(struct exchange_result){line->exchange.broadcast
+                                                            ? RESULT_OK
+                                                            : line->receiver.search.result,
+                                                        line->reply});
     } else {
         link_expired(line);
     }

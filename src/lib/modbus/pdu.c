@@ -76,24 +76,27 @@ void pdu_build_write(struct pdu *pdu, unsigned function, struct span span, const
 
 size_t pdu_reply_length(const struct pdu *request)
 {
-    if (!function_reads(request->bytes[0]))
-        return 5;
-    return 2 + pdu_data_size(span_of(request->bytes[0], 0, get_be16(request->bytes + 3)));
+    unsigned function = request->bytes[0];
+    if (function_replies_with_values(function))
+        return 2 + pdu_data_size(span_of(function_reads(function) ? function : SPACE_HOLDING, 0,
+                                         get_be16(request->bytes + 3)));
+    return confirmation_length(function);
 }
 
 enum result pdu_check_reply(const struct pdu *request, const uint8_t *reply, size_t length)
 {
-    if (length < 2)
+    size_t expected = pdu_reply_length(request);
+    if (length < (expected ? 2 : 1))
         return RESULT_WRONG_LENGTH;
     if (reply[0] == (request->bytes[0] | FC_EXCEPTION_FLAG))
         return length == 2 ? RESULT_EXCEPTION : RESULT_WRONG_LENGTH;
     if (reply[0] != request->bytes[0])
         return RESULT_WRONG_FUNCTION;
-    if (length != pdu_reply_length(request))
+    if (expected && length != expected)
         return RESULT_WRONG_LENGTH;
-    if (function_reads(reply[0]))
+    if (function_replies_with_values(reply[0]))
         return reply[1] == length - 2 ? RESULT_OK : RESULT_WRONG_LENGTH;
-    return memcmp(reply, request->bytes, 5) == 0 ? RESULT_OK : RESULT_WRONG_ECHO;
+    return memcmp(reply, request->bytes, expected) == 0 ? RESULT_OK : RESULT_WRONG_ECHO;
 }
 
 void pdu_reply_values(const struct pdu *reply, struct span span, uint16_t *values)

@@ -1,4 +1,4 @@
-/* Silence plays no part in finding a reply: USB adapters and TCP deliver frames in pieces. */
+/* A reply is found by length and checksum: USB adapters and TCP deliver frames in pieces. */
 #include <mbgate/modbus/framing.h>
 
 #include <string.h>
@@ -34,12 +34,7 @@ static size_t claimed_length(const uint8_t *pdu)
 {
     if (pdu[0] & FC_EXCEPTION_FLAG)
         return 2;
-    if (function_reads(pdu[0]))
-        return 2U + pdu[1];
-    bool write =
-        pdu[0] == MODBUS_FC_WRITE_SINGLE_COIL || pdu[0] == MODBUS_FC_WRITE_SINGLE_REGISTER ||
-        pdu[0] == MODBUS_FC_WRITE_MULTIPLE_COILS || pdu[0] == MODBUS_FC_WRITE_MULTIPLE_REGISTERS;
-    return write ? 5 : 0;
+    return function_replies_with_values(pdu[0]) ? 2U + pdu[1] : confirmation_length(pdu[0]);
 }
 
 static struct candidate rtu_candidate(const struct wanted *wanted, const uint8_t *bytes,
@@ -48,6 +43,9 @@ static struct candidate rtu_candidate(const struct wanted *wanted, const uint8_t
     const struct frame *request = wanted->request;
     bool our_unit = bytes[0] == request->unit || wanted->quirks & QUIRK_UNIT_ID;
     size_t pdu_length = length >= 3 ? claimed_length(bytes + 1) : 0;
+    if (pdu_length == 0 && length >= 4 && our_unit && bytes[1] == request->pdu.bytes[0] &&
+        frame_decode(FRAMING_RTU, bytes, length, found))
+        return (struct candidate){WHOLE, length, .ours = true};
     if (pdu_length == 0)
         return (struct candidate){.kind = NOTHING};
     struct candidate candidate = {
@@ -106,7 +104,10 @@ static struct candidate mbap_candidate(const struct wanted *wanted, const uint8_
                                        size_t length, struct frame *found)
 {
     bool numbered = replies_are_numbered(FRAMING_MBAP, wanted->quirks);
-    if (length < MBAP_HEADER + 2 || get_be16(bytes + 2) != 0 ||
+    bool bare = length == MBAP_HEADER + 1 && get_be16(bytes + 4) == 2 &&
+                !pdu_reply_length(&wanted->request->pdu) &&
+                bytes[MBAP_HEADER] == wanted->request->pdu.bytes[0];
+    if ((length < MBAP_HEADER + 2 && !bare) || get_be16(bytes + 2) != 0 ||
         (numbered && get_be16(bytes) != wanted->request->transaction))
         return (struct candidate){.kind = NOTHING};
     struct candidate candidate = measure_mbap(wanted->quirks, bytes, length);
@@ -175,6 +176,8 @@ struct reply_search frame_find_reply(enum framing framing, unsigned quirks,
                 *reply = found.pdu;
                 return (struct reply_search){
                     .result = search.result,
+                    .tentative = framing == FRAMING_RTU && search.result == RESULT_OK &&
+                                 !pdu_reply_length(&request->pdu),
                     .start = at,
                     .end = at + candidate.size,
                     .quirks = needed,

@@ -57,6 +57,14 @@ const struct device_settings *settings_find_device(const struct settings *settin
     return NULL;
 }
 
+const struct route_settings *settings_find_route(const struct settings *settings, unsigned unit)
+{
+    for (size_t i = 0; i < settings->route_count; i++)
+        if (settings->routes[i].unit == unit)
+            return &settings->routes[i];
+    return NULL;
+}
+
 void line_settings_describe(const struct line_settings *line, char *out, size_t size)
 {
     if (line_is_serial(line))
