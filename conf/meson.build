@@ -1,7 +1,7 @@
 meson.add_install_script(
   'install-if-absent.sh',
   config_dir,
-  files('mbgate.conf', 'example.conf', 'meter.csv'),
+  files('mbgate.conf', 'example.conf', 'meter.csv', 'plc.csv'),
 )
 
 # bash-completion loads the file that has the command's name.

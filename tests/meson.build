@@ -10,6 +10,7 @@ subdir('peers')
 subdir('fuzz')
 subdir('bench')
 subdir('point_list')
+subdir('map')
 if with_mqtt
   subdir('mqtt')
 endif

@@ -1,4 +1,5 @@
 #include "changes.h"
+#include "map_changes.h"
 
 #include <mbgate/settings/failsafe.h>
 #include <mbgate/settings/network.h>
@@ -150,6 +151,7 @@ void describe_changes(const struct settings *old, const struct settings *next,
     describe_server(old, next, report);
     describe_lines(old, next, report);
     describe_devices(old, next, report);
+    describe_maps(old, next, report);
     if (report->count == count)
         note(report, "no setting has changed");
 }

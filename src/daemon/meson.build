@@ -5,6 +5,7 @@ mbgated = executable(
   'failsafe_file.c',
   'journal.c',
   'main.c',
+  'map_changes.c',
   'setup.c',
   'supervision.c',
   dependencies: [config, control, web, libsystemd],

@@ -1,13 +1,15 @@
 /* The Modbus/TCP service without its sockets: bytes from a client go in, replies come out. */
 #pragma once
 
-#include <mbgate/failsafe/failsafe.h>
+#include <mbgate/map/map.h>
 
 struct service *service_create(struct plant *plant);
 void service_destroy(struct service *service);
 /* Must follow each plant_apply(), before any session works again. */
 void service_refresh(struct service *service);
 struct failsafe *service_failsafe(const struct service *service);
+/* By its index in the settings. */
+struct map *service_map(const struct service *service, size_t index);
 
 #define SESSION_INPUT_SIZE 2048
 #define SESSION_OUTPUT_SIZE 8192

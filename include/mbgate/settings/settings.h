@@ -96,6 +96,8 @@ struct settings {
     size_t line_count;
     struct device_settings *devices;
     size_t device_count;
+    struct map_settings *maps;
+    size_t map_count;
     struct route_settings *routes;
     size_t route_count;
 

@@ -5,6 +5,7 @@
 
 #include <mbgate/config/config.h>
 #include <mbgate/settings/failsafe.h>
+#include <mbgate/settings/map.h>
 
 #include <stdlib.h>
 
@@ -18,6 +19,9 @@ static void destroy_settings(struct settings *settings)
         free(device->unlocked);
         free(device->limits);
     }
+    for (size_t i = 0; i < settings->map_count; i++)
+        map_settings_release(&settings->maps[i]);
+    free(settings->maps);
     free(settings->devices);
     free(settings->routes);
     free(settings->lines);
@@ -37,6 +41,7 @@ static void read_all(struct reader *root, struct settings *settings)
     read_server(root, settings);
     read_lines(root, settings);
     read_devices(root, settings);
+    read_maps(root, settings);
     read_failsafe(root, settings);
     read_mqtt(root, settings);
     check_mqtt_tags(root, settings);

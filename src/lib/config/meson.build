@@ -2,6 +2,10 @@ config = declare_dependency(
   dependencies: [drivers, point_list, server, libconfig],
   link_with: static_library(
     'mbgate-config',
+    '../map_file/fit.c',
+    '../map_file/map_file.c',
+    '../map_file/place.c',
+    '../map_file/tag.c',
     'config.c',
     'device_checks.c',
     'device_section.c',
@@ -10,6 +14,7 @@ config = declare_dependency(
     'generic_options.c',
     'limits.c',
     'line_section.c',
+    'map_section.c',
     'mqtt_checks.c',
     'mqtt_only.c',
     'mqtt_section.c',

@@ -7,6 +7,7 @@ void read_server(struct reader *root, struct settings *settings);
 void read_lines(struct reader *root, struct settings *settings);
 void read_devices(struct reader *root, struct settings *settings);
 void read_routes(struct reader *root, struct settings *settings);
+void read_maps(struct reader *root, struct settings *settings);
 void read_failsafe(struct reader *root, struct settings *settings);
 
 /* `defaults` may be NULL if the key is present. */

@@ -32,6 +32,7 @@ static void refuse_stray_write(struct session *session, const struct request *re
     session_refuse(session, code);
 }
 
+/* To the device, or else to the map of the session's unit id. */
 static void start_write(struct session *session, struct device *device,
                         const struct request *request, struct span span)
 {
@@ -48,7 +49,10 @@ static void start_write(struct session *session, struct device *device,
         .asked_at = session->asked_at,
     };
     session->waiting = true;
-    device_write(device, &write, &session->ticket);
+    if (device)
+        device_write(device, &write, &session->ticket);
+    else
+        map_write(route_of(session)->map, &write, session->feeds, &session->ticket);
 }
 
 static void take_heartbeat(struct session *session, const struct request *request)
@@ -104,6 +108,22 @@ static void serve_view(struct session *session, struct device *device,
     }
 }
 
+static void serve_map(struct session *session, struct map *map, const struct request *request)
+{
+    uint8_t *reply = session_reply_pdu(session);
+    if (request->writes) {
+        start_write(session, NULL, request, request->span);
+    } else if (!map_has(map, request->span)) {
+        session_refuse(session, EXCEPTION_ADDRESS);
+    } else if (!map_read(map, request->span, session->asked_at, reply + 2)) {
+        session_refuse(session, EXCEPTION_NO_ANSWER);
+    } else {
+        reply[0] = request->function;
+        reply[1] = (uint8_t)pdu_data_size(request->span);
+        session_reply(session, 2U + reply[1]);
+    }
+}
+
 static void serve(struct session *session, const struct route *route, const struct request *request)
 {
     session->through_view = route->view != NULL;
@@ -111,6 +131,8 @@ static void serve(struct session *session, const struct route *route, const stru
         serve_table(session, route->table, request);
     else if (route->view)
         serve_view(session, route->view, request);
+    else if (route->map)
+        serve_map(session, route->map, request);
     else
         session_refuse(session, EXCEPTION_NO_PATH);
 }
@@ -121,7 +143,8 @@ static void write_before_read(struct session *session, const struct route *route
 {
     session->span = request->then_read;
     session->stage = STAGE_WRITES_BEFORE_READ;
-    if (route->table && !table_has(route->table, session->span))
+    if ((route->table && !table_has(route->table, session->span)) ||
+        (route->map && !map_has(route->map, session->span)))
         refuse_stray_write(session, request, EXCEPTION_ADDRESS,
                            "the addresses that it reads afterwards do not exist");
     else
@@ -148,10 +171,10 @@ void dispatch(struct session *session, const uint8_t *pdu, size_t length)
     const struct route *route = route_of(session);
     struct request request;
     enum exception flaw = pdu_parse_client_request(pdu, length, &request);
-    if (!route->table && !route->view) {
+    if (!route->table && !route->view && !route->map) {
         if (!flaw && request.writes)
             refuse_stray_write(session, &request, EXCEPTION_NO_PATH,
-                               "no table or view has this unit id");
+                               "no table, view or map has this unit id");
         else
             session_refuse(session, EXCEPTION_NO_PATH);
     } else if (pdu[0] == FC_DIAGNOSTICS && route->view && !is_linked(route->view)) {

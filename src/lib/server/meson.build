@@ -2,6 +2,10 @@ server = declare_dependency(
   dependencies: [failsafe, listeners, tls],
   link_with: static_library(
     'mbgate-server',
+    '../map/fan_out.c',
+    '../map/map.c',
+    '../map/read.c',
+    '../map/write.c',
     'client.c',
     'diagnostics.c',
     'dispatch.c',

@@ -17,8 +17,11 @@ struct service *service_create(struct plant *plant)
 
 static void clear_routes(struct service *service)
 {
-    for (size_t unit = 0; unit < UNIT_COUNT; unit++)
+    for (size_t unit = 0; unit < UNIT_COUNT; unit++) {
         free(service->tables[unit]);
+        if (service->routes[unit].map)
+            map_destroy(service->routes[unit].map);
+    }
     memset(service->tables, 0, sizeof service->tables);
     memset(service->routes, 0, sizeof service->routes);
 }
@@ -33,6 +36,22 @@ void service_destroy(struct service *service)
 struct failsafe *service_failsafe(const struct service *service)
 {
     return service->failsafe;
+}
+
+struct map *service_map(const struct service *service, size_t index)
+{
+    return service->routes[plant_settings(service->plant)->maps[index].unit].map;
+}
+
+static value_t read_own_point(void *owner, const struct map_row *row)
+{
+    const struct service *service = owner;
+    uint16_t words[2];
+    unsigned count = type_words(row->own->type);
+    status_block_read(service, service->tables[row->own_table],
+                      span_of(row->own_bit ? SPACE_DISCRETE : SPACE_INPUT, row->own_address, count),
+                      words);
+    return value_from_words(words, count, service->low_word_first, false);
 }
 
 static struct table *open_table(struct service *service, unsigned unit)
@@ -54,7 +73,7 @@ void service_refresh(struct service *service)
     failsafe_refresh(service->failsafe);
     clear_routes(service);
 
-    /* Many clients default to 0 or 255. A table or view with one of those ids comes later. */
+    /* Many clients default to 0 or 255. A table, view or map with one of those ids comes later. */
     const struct table *main_table = open_table(service, settings->unit);
     service->routes[0].table = service->routes[UNIT_COUNT - 1].table = main_table;
     for (size_t i = 0; i < settings->device_count; i++) {
@@ -63,4 +82,8 @@ void service_refresh(struct service *service)
         if (device->unit != NO_UNIT)
             service->routes[device->unit] = (struct route){.view = plant_device(service->plant, i)};
     }
+    struct own_points own = {read_own_point, service, service->failsafe};
+    for (const struct map_settings *map = settings->maps;
+         map < settings->maps + settings->map_count; map++)
+        service->routes[map->unit] = (struct route){.map = map_create(service->plant, map, own)};
 }

@@ -3,6 +3,7 @@ settings = declare_dependency(
   link_with: static_library(
     'mbgate-settings',
     'compare.c',
+    'map.c',
     'network.c',
     'tags.c',
     dependencies: [points],

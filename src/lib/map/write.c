@@ -1,0 +1,180 @@
+/* Divides a write to a map among its devices. Each checks and converts its own share. */
+#include "fan_out.h"
+#include "internal.h"
+
+#include <mbgate/base/memory.h>
+
+#include <stdio.h>
+#include <stdlib.h>
+
+struct division {
+    struct map *map;
+    const struct write_request *request;
+    bool feeds;
+    const struct slot **slots; /* of devices' points, in order of address */
+    size_t count;
+    const struct slot *culprit; /* or NULL */
+    bool beats;
+    uint16_t heartbeat;
+    struct outcome outcome;
+};
+
+static const uint16_t *words_for(const struct division *division, const struct slot *slot)
+{
+    return division->request->values + (slot->address - division->request->span.address);
+}
+
+static void take_heartbeat(struct division *division, const struct slot *slot)
+{
+    const struct register_form *form = &slot->row->form;
+    uint16_t kept = division->request->kept_bits;
+    uint16_t words[4] = {0};
+    value_t value = failsafe_status(division->map->own.failsafe).heartbeat;
+    form_spell(form, TYPE_U16, value, words);
+    for (unsigned i = 0; i < form->words; i++)
+        words[i] = (words[i] & kept) | words_for(division, slot)[i];
+    if (!division->feeds)
+        outcome_fail(&division->outcome, EXCEPTION_FUNCTION,
+                     "the client is not among the failsafe's clients");
+    else if (!form_take(form, TYPE_U16, words, &value) && form->type != TYPE_I16)
+        outcome_fail(&division->outcome, EXCEPTION_VALUE, "not a whole number from 0 to 65535");
+    division->beats = true;
+    /* A PLC's counter is signed, and wraps. */
+    division->heartbeat =
+        form->type == TYPE_I16 ? words[0] & form_wire_mask(form) : (uint16_t)value;
+}
+
+/* A client that writes back what it has read must not turn the code into a setpoint. */
+static bool is_stale_code(const struct division *division, const struct slot *slot)
+{
+    const struct map_row *row = slot->row;
+    uint16_t mask = form_wire_mask(&row->form);
+    bool same = row->has_stale && !row->stale_is_value && row->form.type != TYPE_TEXT &&
+                !(division->request->kept_bits & mask);
+    for (unsigned i = 0; same && i < row->form.words; i++)
+        same = (words_for(division, slot)[i] & mask) == row->stale[i];
+    return same;
+}
+
+static void take_row(struct division *division, const struct slot *slot)
+{
+    struct span span = division->request->span;
+    bool is_heartbeat = slot->row->own && slot->row->own_address == FAILSAFE_HEARTBEAT_ADDRESS &&
+                        plant_settings(division->map->plant)->failsafe;
+    if (slot->address < span.address || slot->end > span_end(span))
+        outcome_fail(&division->outcome, EXCEPTION_ADDRESS,
+                     "it covers only part of the row's %u words", slot->row->form.words);
+    else if (is_heartbeat)
+        take_heartbeat(division, slot);
+    else if (slot->row->own)
+        outcome_fail(&division->outcome, EXCEPTION_ADDRESS, "the point is read-only");
+    else if (point_writable_in_table(slot->point) && is_stale_code(division, slot))
+        outcome_fail(&division->outcome, EXCEPTION_VALUE, "it is the row's stale code");
+    else
+        division->slots[division->count++] = slot;
+    if (division->outcome.code)
+        division->culprit = slot;
+}
+
+static void take_rows(struct division *division, const struct plane *plane)
+{
+    const struct write_request *request = division->request;
+    size_t next = plane_find(plane, request->span.address);
+    for (unsigned at = request->span.address, end; at < span_end(request->span); at = end) {
+        uint16_t assigned = 0;
+        for (end = at; next < plane->count && plane->slots[next]->address <= at; next++) {
+            const struct slot *slot = plane->slots[next];
+            const struct register_form *form = &slot->row->form;
+            end = slot->end;
+            assigned |= form_wire_mask(form);
+            /* FC22 is how a client writes some of a register's rows and leaves the others. */
+            if (!form->mask || form_wire_mask(form) & ~request->kept_bits)
+                take_row(division, slot);
+            if (division->outcome.code)
+                return;
+        }
+        if (!assigned)
+            outcome_fail(&division->outcome, EXCEPTION_ADDRESS, "no row has address %u", at);
+        else if (request->values[at - request->span.address] & ~assigned)
+            outcome_fail(&division->outcome, EXCEPTION_ADDRESS,
+                         "it sets bits of address %u that no row has", at);
+        if (division->outcome.code)
+            return;
+    }
+}
+
+static void log_refusal(const struct division *division)
+{
+    const struct write_request *request = division->request;
+    const struct slot *culprit = division->culprit;
+    bool whole = culprit && culprit->address >= request->span.address;
+    char target[48];
+    char value[24];
+    snprintf(target, sizeof target, "unit %u %s:%u", division->map->settings->unit,
+             space_name(request->span.space), request->span.address);
+    snprintf(value, sizeof value, "raw %u%s",
+             whole ? words_for(division, culprit)[0] : request->values[0],
+             request->span.count > 1 ? " ..." : "");
+    plant_log_stray_write(division->map->plant, request->client,
+                          culprit ? culprit->row->tag : target, value, division->outcome.code,
+                          division->outcome.reason);
+}
+
+/* Gathers each device's rows in `values`, and returns the number of parts. */
+static size_t divide(struct division *division, struct spelled_value *values, struct part *parts)
+{
+    size_t count = 0;
+    for (size_t first = 0; first < division->count; first++) {
+        if (!division->slots[first])
+            continue;
+        const struct source *source = division->slots[first]->source;
+        struct part *part = &parts[count++];
+        *part = (struct part){source->device, *division->request};
+        part->request.spelled = values;
+        for (size_t i = first; i < division->count; i++) {
+            const struct slot *slot = division->slots[i];
+            if (!slot || slot->source != source)
+                continue;
+            *values++ =
+                (struct spelled_value){slot->point, &slot->row->form, words_for(division, slot)};
+            part->request.spelled_count++;
+            division->slots[i] = NULL;
+        }
+    }
+    return count;
+}
+
+/* False if it is refused, and the ticket not yet done. */
+static bool hand_over(struct division *division, struct ticket *ticket)
+{
+    struct spelled_value *values = allocate(division->count, sizeof *values);
+    struct part *parts = allocate(division->count, sizeof *parts);
+    size_t count = divide(division, values, parts);
+    bool alone = count == 1 && !division->beats;
+    bool accepted = alone || fan_out_check(parts, count, &division->outcome);
+    if (accepted && division->beats)
+        failsafe_hear_heartbeat(division->map->own.failsafe, division->heartbeat);
+    if (accepted)
+        fan_out(parts, count, ticket);
+    free(values);
+    free(parts);
+    return accepted;
+}
+
+void map_write(struct map *map, const struct write_request *request, bool feeds,
+               struct ticket *ticket)
+{
+    const struct plane *plane = &map->planes[request->span.space];
+    size_t most =
+        plane_find(plane, span_end(request->span)) - plane_find(plane, request->span.address);
+    struct division division = {map, request, feeds, allocate(most, sizeof(struct slot *))};
+    take_rows(&division, plane);
+    bool lacks_right = !request->client_allowed && (!division.beats || division.count > 0);
+    if (lacks_right && (division.outcome.code || division.count == 0))
+        write_refuse_client(request, &division.outcome);
+    if (division.outcome.code)
+        log_refusal(&division);
+    if (division.outcome.code || !hand_over(&division, ticket))
+        ticket->done(ticket, &division.outcome, NULL);
+    free(division.slots);
+}
