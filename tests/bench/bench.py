@@ -5,6 +5,7 @@ import sys
 
 from footprint import footprint
 from freshness import freshness
+from mapping import maps
 from measure import CLIENT_CORE
 from polling import lines
 from publishing import mqtt
@@ -12,7 +13,7 @@ from security import tls
 from serving import reads, stalls
 
 BENCHMARKS = {benchmark.__name__: benchmark
-              for benchmark in (freshness, reads, stalls, lines, footprint, tls, mqtt)}
+              for benchmark in (freshness, reads, stalls, lines, footprint, maps, tls, mqtt)}
 
 if not set(sys.argv[1:]) <= set(BENCHMARKS):
     sys.exit(f"Usage: scripts/bench [{'|'.join(BENCHMARKS)}]...")

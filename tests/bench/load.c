@@ -1,7 +1,7 @@
 /*
- * load PORT CLIENTS DEPTH MILLISECONDS PAUSE_US [CERTIFICATE KEY]: each client on loopback sends
- * DEPTH reads of 100 registers at once, waits for the replies, and repeats. Any reply but a good
- * one ends the run. With a certificate, the clients speak TLS.
+ * load PORT UNIT CLIENTS DEPTH MILLISECONDS PAUSE_US [CERTIFICATE KEY]: each client on loopback
+ * sends DEPTH reads of 100 registers at once, waits for the replies, and repeats. Any reply but a
+ * good one ends the run. With a certificate, the clients speak TLS.
  */
 #include <arpa/inet.h>
 #include <netinet/tcp.h>
@@ -127,21 +127,22 @@ static int compare(const void *a, const void *b)
 
 int main(int argc, char **argv)
 {
-    require(argc == 6 || argc == 8, "reading the arguments");
-    long count = strtol(argv[2], NULL, 10);
-    useconds_t pause = (useconds_t)strtoul(argv[5], NULL, 10);
-    depth = strtoul(argv[3], NULL, 10);
+    require(argc == 7 || argc == 9, "reading the arguments");
+    unsigned char unit = (unsigned char)strtoul(argv[2], NULL, 10);
+    long count = strtol(argv[3], NULL, 10);
+    useconds_t pause = (useconds_t)strtoul(argv[6], NULL, 10);
+    depth = strtoul(argv[4], NULL, 10);
     require(count > 0 && count <= CLIENTS_MAX && depth > 0 && depth <= DEPTH_MAX, "a limit");
     for (size_t i = 0; i < depth; i++) /* address 1000 of unit 1 */
         memcpy(requests[i],
-               (unsigned char[]){0, (unsigned char)i, 0, 0, 0, 6, 1, 3, 0x03, 0xE8, 0, 100},
+               (unsigned char[]){0, (unsigned char)i, 0, 0, 0, 6, unit, 3, 0x03, 0xE8, 0, 100},
                REQUEST_SIZE);
     int epoll = epoll_create1(0);
     for (long i = 0; i < count; i++)
-        connect_client(&clients[i], strtol(argv[1], NULL, 10), epoll, argv + 6);
+        connect_client(&clients[i], strtol(argv[1], NULL, 10), epoll, argv + 7);
 
     double start = now_us();
-    double end = start + 1000 * strtod(argv[4], NULL);
+    double end = start + 1000 * strtod(argv[5], NULL);
     size_t batches = 0;
     for (long i = 0; i < count; i++)
         ask(&clients[i]);

@@ -19,8 +19,8 @@ def cpu_seconds(pid):
     return int(Path(f"/proc/{pid}/schedstat").read_text().split()[0]) / 1e9
 
 
-def start_load(port, clients=1, depth=1, seconds=1.0, pause_us=0, certificate=None):
-    arguments = port, clients, depth, round(1000 * seconds), pause_us
+def start_load(port, clients=1, depth=1, seconds=1.0, pause_us=0, certificate=None, unit=1):
+    arguments = port, unit, clients, depth, round(1000 * seconds), pause_us
     if certificate:
         arguments += certificate.path, certificate.key_path
     return subprocess.Popen([BUILD / "tests/bench/load", *map(str, arguments)],

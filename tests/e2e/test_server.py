@@ -65,7 +65,7 @@ def test_echo_and_identification(empty):
 
 def test_bad_requests_get_their_exception_and_the_stream_stays_in_step(empty):
     cases = [
-        (b"\x07", 1), (b"\x17" + bytes(10), 1), (b"\x08\x00\x01\x00\x00", 1), (b"\x2b\x0d\x00", 1),
+        (b"\x07", 1), (b"\x18" + bytes(10), 1), (b"\x08\x00\x01\x00\x00", 1), (b"\x2b\x0d\x00", 1),
         (read_pdu(0, 0), 3), (read_pdu(0, 126), 3), (read_pdu(0, 2001, 1), 3),
         (read_pdu(65535, 2), 2), (read_pdu(0, 1) + b"\x00", 3), (read_pdu(0, 1)[:-1], 3),
         (write_pdu(0, 1, 2)[:-2], 3), (b"\x2b\x0e\x04\x09", 2),

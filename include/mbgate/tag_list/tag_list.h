@@ -17,6 +17,7 @@ enum map_format {
  */
 bool map_write_part(FILE *out, const struct settings *settings, enum map_format format,
                     size_t part);
+size_t map_part_count(const struct settings *settings);
 
 /* "r", "rw" or "w", as far as the device's `writable` allows. */
 const char *map_access(const struct device_settings *device, const struct point *point);

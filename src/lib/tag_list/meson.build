@@ -2,6 +2,7 @@ tag_list = declare_dependency(
   dependencies: [server, libjansson],
   link_with: static_library(
     'mbgate-tag-list',
+    'map_rows.c',
     'tag_list.c',
     dependencies: [server, libjansson],
   ),

@@ -1,3 +1,5 @@
+#include "map_rows.h"
+
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
 #include <mbgate/server/status_block.h>
@@ -7,6 +9,7 @@
 #include <string.h>
 
 #define FIRST_REFERENCE 400001
+#define MAP_ROWS_PER_PART 200
 
 enum column {
     TAG,
@@ -208,6 +211,49 @@ static void write_device(struct writer *writer, const struct settings *settings,
     }
 }
 
+static void write_map_row(struct writer *writer, const struct map_settings *map,
+                          const struct map_row *mapped)
+{
+    const struct point *point = map_row_point(writer->settings, mapped);
+    const char *access = !mapped->own
+                             ? map_access(&writer->settings->devices[mapped->device], point)
+                         : point->access == ACCESS_READ ? "r"
+                                                        : "rw";
+    struct listed_row listed;
+    struct row row;
+    list_map_row(writer->settings, map, mapped, &listed);
+    describe(&listed.point, map->unit, mapped->address, &row);
+    snprintf(row.cells[REFERENCE], CELL_SIZE, "%u", listed.reference);
+    text_copy(row.cells[TAG], CELL_SIZE, listed.tag);
+    text_copy(row.cells[SOURCE], CELL_SIZE, mapped->tag);
+    text_copy(row.cells[ACCESS], CELL_SIZE,
+              mapped->space == SPACE_INPUT || mapped->space == SPACE_DISCRETE ? "r" : access);
+    write_row(writer, &row);
+}
+
+static size_t parts_of(const struct map_settings *map)
+{
+    return (map->row_count + MAP_ROWS_PER_PART - 1) / MAP_ROWS_PER_PART;
+}
+
+static void write_map_rows(struct writer *writer, size_t part)
+{
+    const struct map_settings *map = writer->settings->maps;
+    while (part >= parts_of(map))
+        part -= parts_of(map++);
+    for (size_t i = part * MAP_ROWS_PER_PART; i < map->row_count && i / MAP_ROWS_PER_PART == part;
+         i++)
+        write_map_row(writer, map, &map->rows[i]);
+}
+
+size_t map_part_count(const struct settings *settings)
+{
+    size_t count = 1 + settings->device_count;
+    for (size_t i = 0; i < settings->map_count; i++)
+        count += parts_of(&settings->maps[i]);
+    return count;
+}
+
 static bool is_ascii(const char *text)
 {
     for (; text && *text; text++)
@@ -254,10 +300,12 @@ bool map_write_part(FILE *out, const struct settings *settings, enum map_format 
     if (part == 0) {
         write_header(&writer, settings);
         write_status_rows(&writer, gateway_points, "", settings->unit, 0);
-    } else {
+    } else if (part <= settings->device_count) {
         write_device(&writer, settings, &settings->devices[part - 1]);
+    } else {
+        write_map_rows(&writer, part - 1 - settings->device_count);
     }
-    bool more = part < settings->device_count;
+    bool more = part + 1 < map_part_count(settings);
     if (!more && format == MAP_JSON)
         fputs("\n]\n", out);
     return more;
