@@ -50,6 +50,10 @@ _mbgatectl_lines() {
     _mbgatectl_ask status | grep -oE '"name":"[[:alnum:]_-]+","port"' | cut -d '"' -f 4
 }
 
+_mbgatectl_devices() {
+    _mbgatectl_ask status | grep -oE '"name":"[[:alnum:]_-]+","driver"' | cut -d '"' -f 4
+}
+
 # _mbgatectl_values TAG
 _mbgatectl_values() {
     local point
@@ -71,7 +75,7 @@ _mbgatectl_parse() {
         -s | --socket) socket=${words[++i]} ;;
         --socket=*) socket=${words[i]#*=} ;;
         --address | --baud | --count | --driver | --format | --framing | --interval | \
-            --or-signal | --pcap | --seconds | --timeout) i=$((i + 1)) ;;
+            --kind | --or-signal | --pcap | --seconds | --timeout) i=$((i + 1)) ;;
         -*) ;;
         *) operands+=("${words[i]}") ;;
         esac
@@ -82,6 +86,7 @@ _mbgatectl_options() {
     echo --socket --json --version --help
     case ${operands[0]:-} in
     watch) echo --count --seconds --interval ;;
+    events) echo --count --kind ;;
     trace) echo --count --seconds --pcap ;;
     scan) echo --seconds --address --baud --format --framing --driver --timeout --all ;;
     reload) echo --or-signal ;;
@@ -90,10 +95,11 @@ _mbgatectl_options() {
 
 _mbgatectl_operands() {
     case ${operands[0]:-}:${#operands[@]} in
-    :0) echo status get watch set trace scan reload ;;
+    :0) echo status get watch events set trace scan reload ;;
     get:* | watch:*) _mbgatectl_tags ;;
     set:1) _mbgatectl_tags '"access":"r?w"' ;;
     set:2) _mbgatectl_values "${operands[1]}" ;;
+    events:1) _mbgatectl_devices ;;
     trace:1) _mbgatectl_lines ;;
     esac
 }
@@ -107,6 +113,7 @@ _mbgatectl() {
     --baud) _mbgate_offer 1200 2400 4800 9600 19200 38400 57600 115200 ;;
     --driver) _mbgate_offer smc-hrl shimaden-pac46 sinclair yamato-type-v rk-ssa ;;
     --format) _mbgate_offer {7,8}{N,E,O}{1,2} ;;
+    --kind) _mbgate_offer state alarm write sequence failsafe reload start ;;
     --framing) _mbgate_offer rtu ascii mbap ;;
     --address | --count | --interval | --or-signal | --seconds | --timeout) ;;
     *)

@@ -20,13 +20,13 @@ struct options {
     const char **arguments; /* after the command */
     size_t argument_count;
     unsigned count, seconds, interval_ms, signal_pid, timeout_ms;
-    const char *pcap;
+    const char *pcap, *kinds;
     const char *bauds, *formats, *framings, *addresses, *drivers;
     bool all;
 };
 
 typedef int command_fn(const struct options *options);
-command_fn run_status, run_get, run_watch, run_set, run_reload, run_trace, run_scan;
+command_fn run_status, run_get, run_watch, run_events, run_set, run_reload, run_trace, run_scan;
 
 /* output.c */
 

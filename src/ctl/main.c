@@ -19,6 +19,8 @@ static const char usage[] =
     "  get GLOB...           values, as in: get 'heater.*'\n"
     "  watch GLOB...         the same, and then each change\n"
     "      --interval MS       look only this often, and miss what lies between\n"
+    "  events [DEVICE]       what has happened, oldest first\n"
+    "      --kind LIST         of state, alarm, write, sequence, failsafe, reload and start\n"
     "  set TAG VALUE         write a number, on, off or a choice's name\n"
     "  trace LINE            the frames on a line, timed and decoded\n"
     "      --pcap FILE         also write a capture for Wireshark; - is stdout\n"
@@ -35,13 +37,13 @@ static const char usage[] =
     "\n"
     "  -s, --socket SOCKET   the control socket (default " DEFAULT_SOCKET ")\n"
     "      --json            print JSON\n"
-    "      --count N         end watch or trace after N values or frames\n"
+    "      --count N         end watch or trace after N values or frames; the last N events\n"
     "      --seconds N       end watch, trace or scan after N seconds\n"
     "      --version         print the version\n"
     "  -h, --help            print this help\n"
     "\n"
     "Exit codes: 0 all is well; 1 a device or value is not, or a scan found nothing; 2 the write\n"
-    "failed; 3 no such tag or line; 64 usage; 69 no daemon or port; 74 output error;\n"
+    "failed; 3 no such tag, device or line; 64 usage; 69 no daemon or port; 74 output error;\n"
     "77 no permission; 78 configuration refused.\n";
 
 /* The letters stand for options in `commands`; only -s and -h are short options. */
@@ -51,6 +53,7 @@ static const struct option known[] = {
     {"count", required_argument, NULL, 'n'},
     {"seconds", required_argument, NULL, 'S'},
     {"interval", required_argument, NULL, 'i'},
+    {"kind", required_argument, NULL, 'K'},
     {"pcap", required_argument, NULL, 'p'},
     {"address", required_argument, NULL, 'a'},
     {"baud", required_argument, NULL, 'b'},
@@ -75,6 +78,7 @@ static const struct command {
     {"status", run_status, 0, 0, "no arguments", ""},
     {"get", run_get, 1, SIZE_MAX, "GLOB..., as in: get 'heater.*'", ""},
     {"watch", run_watch, 1, SIZE_MAX, "GLOB..., as in: watch 'heater.*'", "nSi"},
+    {"events", run_events, 0, 1, "one DEVICE, or none", "nK"},
     {"set", run_set, 2, 2, "TAG VALUE", ""},
     {"trace", run_trace, 1, 1, "LINE", "nSp"},
     {"scan", run_scan, 1, 1, "PORT, as in /dev/ttyS1, or HOST:PORT", "SabfFdtA"},
@@ -139,6 +143,7 @@ static int take_options(struct command_line *line, const struct command *command
             return fail(options, EX_USAGE, "--%s takes a whole number from 1", option->name);
     }
     options->socket = line->given['s'] ? line->given['s'] : DEFAULT_SOCKET;
+    options->kinds = line->given['K'];
     options->pcap = line->given['p'];
     options->addresses = line->given['a'];
     options->bauds = line->given['b'];

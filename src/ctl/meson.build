@@ -2,6 +2,7 @@ mbgatectl = executable(
   'mbgatectl',
   'call.c',
   'change.c',
+  'events.c',
   'main.c',
   'output.c',
   'pcap.c',

@@ -111,6 +111,8 @@ static struct phrase describe_known(const json_t *point, const char *key, const 
     struct phrase number = json_is_string(json_object_get(point, key))
                                ? phrase_of("%s", text_at(point, key))
                                : exact_number(number_at(point, key));
+    if (text_at(point, "shown")[0])
+        number = phrase_of("%s", text_at(point, "shown"));
     if (choice[0])
         return text_is(point, "type", "bool") ? phrase_of("%s", choice)
                                               : phrase_of("%s (%s)", choice, number.text);

@@ -7,6 +7,7 @@
 
 #include <mbgate/base/log.h>
 #include <mbgate/base/memory.h>
+#include <mbgate/base/text.h>
 #include <mbgate/control/control.h>
 #include <mbgate/server/server.h>
 #include <mbgate/web/web.h>
@@ -94,6 +95,23 @@ static void apply(struct daemon *daemon, const struct setup *setup)
     control_refresh(daemon->control);
 }
 
+/* It says what changed, or why nothing did, as far as that fits. */
+static void record_reload(struct daemon *daemon, bool good, const struct report *report)
+{
+    char text[REASON_SIZE];
+    text_copy(text, sizeof text, good ? "done" : "failed, and nothing has changed");
+    const char *separator = ": ";
+    for (size_t i = 0; i < report->count; i++) {
+        if (report->lines[i].severity != (good ? SEVERITY_NOTE : SEVERITY_ERROR))
+            continue;
+        text_append(text, sizeof text, "%s%s", separator, report->lines[i].text);
+        separator = "; ";
+    }
+    history_add(plant_history(daemon->plant),
+                &(struct history_event){HISTORY_RELOAD, good ? HISTORY_INFO : HISTORY_WARNING,
+                                        .text = text});
+}
+
 /* All or nothing: what can fail is tried before anything changes. */
 static bool reload(void *context, struct report *report)
 {
@@ -119,8 +137,10 @@ static bool reload(void *context, struct report *report)
     if (good) {
         describe_changes(plant_settings(daemon->plant), settings, report);
         describe_credentials(in_force, setup.credentials, report);
-        apply(daemon, &setup);
     }
+    record_reload(daemon, good, report);
+    if (good)
+        apply(daemon, &setup);
     setup_release(&setup);
     log_report(report);
     log_message(good ? LOG_NOTICE : LOG_ERR, NO_SUBJECT,
@@ -235,6 +255,8 @@ static bool start(struct daemon *daemon, const struct setup *setup)
     }
     daemon->failsafe_path =
         failsafe_file_open(server_failsafe(daemon->server), daemon->path, settings);
+    history_add(plant_history(daemon->plant),
+                &(struct history_event){HISTORY_START, .text = "mbgated " MBGATE_VERSION});
     apply(daemon, setup);
     log_message(LOG_NOTICE, NO_SUBJECT,
                 "mbgated " MBGATE_VERSION " is listening. Lines: %zu. Devices: %zu.",

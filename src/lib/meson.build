@@ -1,5 +1,6 @@
 # Each folder is a library that may use only those above it.
 subdir('base')
+subdir('history')
 subdir('modbus')
 subdir('points')
 subdir('drivers')

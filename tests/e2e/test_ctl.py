@@ -71,7 +71,7 @@ def test_a_stale_value_never_passes_for_a_good_one(make_rig):
     admin, _, sim = start(rig)
     silence(admin, sim, "heater")
     result = admin.run("get", "heater.control_input")
-    assert result.returncode == 1 and "STALE (was 50 %)" in result.stdout
+    assert result.returncode == 1 and "STALE (was 50.0 %)" in result.stdout
     point = admin.point("heater.control_input")
     assert (point["quality"], point["value"], point["last_value"]) == ("stale", None, 50)
 
@@ -100,7 +100,7 @@ def test_hostile_text_is_harmless_and_wide_numbers_are_exact(make_rig):
 def test_watch_prints_each_change_once_and_ends_on_a_signal(make_rig, cleanup):
     admin, _, sim = start(make_rig("heater"))
     watch = admin.spawn(cleanup, "watch", "heater.control_input", "--interval", "20")
-    assert " 50 % " in watch.stdout.readline()
+    assert " 50.0 % " in watch.stdout.readline()
     sim.set("heater", "holding", 267, 615)
     assert " 61.5 % " in watch.stdout.readline()
     watch.send_signal(signal.SIGINT)
@@ -123,7 +123,7 @@ def test_watch_says_when_a_value_goes_stale_or_a_tag_or_the_daemon_goes(make_rig
 
 def test_set_takes_numbers_switches_and_choices(make_rig):
     admin, gateway, sim = start(make_rig("heater"))
-    for tag, text, shown in [(OVERRIDE, "80.04", "80 %"), (OVERRIDE, "-1", "-1 %"),
+    for tag, text, shown in [(OVERRIDE, "80.04", "80.0 %"), (OVERRIDE, "-1", "-1.0 %"),
                              ("heater.stop_output", "on", "on"),
                              ("heater.heater_break_output_mode", "self_clearing", "self_clearing")]:
         result = admin.run("set", tag, text)

@@ -56,8 +56,20 @@ def test_from_a_calm_plant_to_an_alarm_and_a_stale_value(make_rig, page):
     photograph(page, "alarm")
 
     page.find_element("css selector", ".card").click()
-    wait_for_text(page, ".points .value", "50 %")
+    wait_for_text(page, ".points .value", "50.0 %")
+    assert page.texts("#details h2")[:2] == ["Active alarms", "Output"]
+    assert page.texts(".points .name")[:2] == ["fuse_fault", "output_voltage"]
     photograph(page, "device")
+    page.find_element("link text", "Its events").click()
+    wait_for_text(page, ".events .before", "output voltage 200.0 V")
+    assert page.texts(".events .subject") == ["heater.fuse_fault", "heater"]
+    page.find_element("link text", "Events").click()
+    wait_for_text(page, ".events .subject", "oven")
+    photograph(page, "events")
+    page.find_element("link text", "Reloads").click()
+    wait_until(lambda: page.texts(".events .subject") == ["start"])
+    page.get(admin.url + "#/heater")
+    wait_for_text(page, ".points .value", "50.0 %")
     page.find_element("id", "search").send_keys("Output 1000")
     assert page.texts(".points .name") == ["output_voltage"]
     sim.set("heater", "holding", 256, 1234)
@@ -91,7 +103,7 @@ def test_nothing_looks_current_while_the_daemon_hangs_or_is_gone(make_rig, page,
     assert page.texts("#lost") == []
     gateway.stop()
     wait_for_text(page, "#lost", "does not answer")
-    assert page.texts(".points b") == [] and "200 V" in page.texts(".points s")
+    assert page.texts(".points b") == [] and "200.0 V" in page.texts(".points s")
 
 
 def test_hostile_text_stays_text_and_wide_numbers_are_exact(make_rig, page):

@@ -3,6 +3,7 @@ sabotaged = [
   'device_write',
   'failsafe_hear_request',
   'failsafe_refresh',
+  'health_inherit',
   'line_needs_probe',
   'poller_learn',
   'ticket_finish',
@@ -11,6 +12,7 @@ sabotaged = [
 
 simulation = executable(
   'simulation',
+  'chronicle.c',
   'readers.c',
   'sabotage.c',
   'scada.c',

@@ -46,6 +46,13 @@ __typeof__(ticket_finish) __real_ticket_finish, __wrap_ticket_finish;
 __typeof__(device_write) __real_device_write, __wrap_device_write;
 __typeof__(failsafe_hear_request) __real_failsafe_hear_request, __wrap_failsafe_hear_request;
 __typeof__(failsafe_refresh) __real_failsafe_refresh, __wrap_failsafe_refresh;
+__typeof__(health_inherit) __real_health_inherit, __wrap_health_inherit;
+
+void __wrap_health_inherit(struct health *health, const struct health *predecessor, bool same)
+{
+    if (sabotage != RELOAD_FORGETS_ALARMS)
+        __real_health_inherit(health, predecessor, same);
+}
 
 void __wrap_poller_learn(struct poller *poller, struct span span,
                          const struct exchange_result *result)

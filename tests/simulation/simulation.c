@@ -78,6 +78,7 @@ struct simulation *simulate(uint64_t seed, usec_t duration)
     writers_start(simulation);
     switches_start(simulation);
     scada_start(simulation);
+    chronicle_start(simulation);
     troubles_start(simulation);
 
     run(simulation, duration);
@@ -86,6 +87,7 @@ struct simulation *simulate(uint64_t seed, usec_t duration)
     check_recovery(simulation);
 
     troubles_stop(simulation);
+    chronicle_stop(simulation);
     scada_stop(simulation);
     switches_stop(simulation);
     writers_stop(simulation);

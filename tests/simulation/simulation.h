@@ -17,12 +17,13 @@ struct simulation {
     struct writer *writers;
     struct switcher *switcher;
     struct scada *scada;
+    struct chronicle *chronicle;
     struct client *reader;
     usec_t scan_period;
     struct timer read_timer, scan_timer, fault_timer, reload_timer;
 
     unsigned long good_values, stale_reads, good_writes, failed_writes, mishaps, reloads, freezes;
-    unsigned long stops, losses;
+    unsigned long stops, losses, faults;
 };
 
 extern enum sabotage {
@@ -35,6 +36,7 @@ extern enum sabotage {
     FAILSAFE_DEAF,
     FAILSAFE_PRETENDS,
     RELOAD_REARMS,
+    RELOAD_FORGETS_ALARMS,
 } sabotage;
 
 /* Runs one seed. The caller frees the result. */
@@ -74,6 +76,10 @@ void scada_start(struct simulation *simulation);
 void scada_stop(struct simulation *simulation);
 bool scada_note_write(struct simulation *simulation, const struct slave *slave,
                       const struct request *request);
+
+/* chronicle.c: the history has each alarm, state and trip once, and a fault's values precede it. */
+void chronicle_start(struct simulation *simulation);
+void chronicle_stop(struct simulation *simulation);
 
 /* troubles.c: faults and reloads. */
 void troubles_start(struct simulation *simulation);

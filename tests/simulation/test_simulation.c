@@ -25,7 +25,7 @@ static void a_day_of_faults_breaks_no_promise(void **state)
     assert_true(result->mishaps > 5000 && result->reloads > 200);
     assert_true(result->good_values > 500000 && result->stale_reads > 2000);
     assert_true(result->good_writes > 5000 && result->failed_writes > 2000);
-    assert_true(result->stops > 200 && result->losses > 200);
+    assert_true(result->stops > 200 && result->losses > 200 && result->faults > 500);
     free(result);
 }
 
@@ -41,6 +41,7 @@ static void each_sabotage_is_caught(void **state)
         [FAILSAFE_DEAF] = "while it was fed",
         [FAILSAFE_PRETENDS] = "finished without its action",
         [RELOAD_REARMS] = "for one loss",
+        [RELOAD_FORGETS_ALARMS] = "the alarm count disagree",
     };
     for (sabotage = NO_SABOTAGE + 1; sabotage < COUNT_OF(findings); sabotage++) {
         struct simulation *result = simulate(1, DAY);

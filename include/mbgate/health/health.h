@@ -1,6 +1,7 @@
 /* A device's state and alarm summary, their likely cause, and the log line when they change. */
 #pragma once
 
+#include <mbgate/history/history.h>
 #include <mbgate/poll/poller.h>
 
 /* The values are those of block 0. */
@@ -17,7 +18,8 @@ struct device_status {
     enum device_state state;
     char cause[REASON_SIZE]; /* why it is offline or degraded */
     enum alarm_level alarm;
-    usec_t reply_time; /* 0 before the first reply */
+    uint64_t alarm_count; /* alarms raised */
+    usec_t reply_time;    /* 0 before the first reply */
     uint64_t requests, failures;
     uint64_t tolerated; /* replies that bent the protocol, and were taken */
     uint64_t results[RESULT_COUNT];
@@ -33,8 +35,10 @@ static inline bool device_state_answers(enum device_state state)
 }
 
 struct health *health_create(const struct station *station, struct poller *poller,
-                             const struct device_settings *settings);
+                             const struct device_settings *settings, struct history *history);
 void health_destroy(struct health *health);
+/* Counts on. An alarm that stands on the same machine is not raised a second time. */
+void health_inherit(struct health *health, const struct health *predecessor, bool same_machine);
 void health_notice(struct health *health, enum station_event event);
 /* Brings the image, the state and the alarms up to date, and logs what changed. */
 struct device_status *health_refresh(struct health *health);

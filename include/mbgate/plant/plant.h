@@ -18,6 +18,7 @@ bool plant_is_writing(const struct plant *plant);
 
 const struct settings *plant_settings(const struct plant *plant);
 struct clock *plant_clock(const struct plant *plant);
+struct history *plant_history(const struct plant *plant);
 usec_t plant_uptime(const struct plant *plant);
 /* By their index in the settings. */
 struct device *plant_device(const struct plant *plant, size_t index);

@@ -8,7 +8,6 @@
 
 #define GENERIC_DRIVER_NAME "generic"
 #define POINT_NAME_MAX 63
-#define FIRST_ADDED_OFFSET 800 /* of a list's points in the block of a built-in driver */
 
 enum {
     COLUMN_OFFSET = COLUMN_NAME + 1,

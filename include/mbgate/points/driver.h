@@ -5,6 +5,7 @@
 #include <mbgate/points/sequence.h>
 
 #define DRIVER_OPTIONS_MAX 4
+#define FIRST_ADDED_OFFSET 800 /* of a list's points in the block of a built-in driver */
 #define FUNCTION(code) (1U << (code))
 
 enum region_kind {
@@ -16,6 +17,12 @@ enum region_kind {
 struct region {
     enum region_kind kind;
     struct span span;
+};
+
+/* On the page, it stands over the points from this offset on. Equal titles are one heading. */
+struct heading {
+    uint16_t offset;
+    const char *title;
 };
 
 /* A number or a switch under `options`. Hooks find it at the same index of readings.options. */
@@ -56,6 +63,7 @@ struct driver {
 
     const struct point *points; /* in order of offset */
     size_t point_count;
+    const struct heading *headings; /* likewise; NULL, or ends with a NULL title */
     const struct region *regions;
     size_t region_count;
     const struct driver_option *options;

@@ -5,6 +5,7 @@
 #pragma once
 
 #include <mbgate/state/emit.h>
+#include <mbgate/state/events.h>
 #include <mbgate/state/state.h>
 
 #include <jansson.h>
@@ -21,6 +22,7 @@ enum repeat {
     EACH_POINT,
     EACH_CLIENT,
     EACH_MAP_PART,
+    UNTIL_EXHAUSTED,
 };
 
 /* A document is a list of sections that ends with a NULL `write`. */
@@ -48,6 +50,7 @@ struct document {
     json_t *patterns; /* owned; the tags that it is about */
     bool matched[PATTERNS_MAX];
     size_t first_device, end_device;
+    struct event_query events;
 
     /* What `write` is called for. Lines and devices that a reload has replaced are left out. */
     const struct section *section;
@@ -57,6 +60,7 @@ struct document {
     const struct point *point;
     const struct client_status *client;
 
+    bool exhausted; /* set by `write` to end a section that has no count */
     bool in_section, waiting;
     size_t point_index;
     struct client_copy *clients;
@@ -76,4 +80,5 @@ void document_continue(struct document *document);
 struct document_queue *document_queue_create(struct event_base *base);
 void document_queue_destroy(struct document_queue *queue);
 
-extern const struct section status_sections[], device_sections[], value_sections[];
+extern const struct section status_sections[], device_sections[], value_sections[],
+    event_sections[];

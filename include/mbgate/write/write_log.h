@@ -2,6 +2,7 @@
 #pragma once
 
 #include <mbgate/bus/outcome.h>
+#include <mbgate/history/history.h>
 
 #define LOGGED_VALUE_SIZE 40
 #define CLIENT_NAME_SIZE 288 /* an address, and the role and subject of a certificate */
@@ -15,7 +16,8 @@ struct write_record {
     const struct outcome *outcome;
 };
 
-struct write_log *write_log_create(struct clock *clock);
+struct write_log *write_log_create(struct clock *clock, struct history *history);
+struct history *write_log_history(const struct write_log *log);
 /* Reports the repeats that are still uncounted. */
 void write_log_destroy(struct write_log *log);
 void write_log_add(struct write_log *log, const struct write_record *record);

@@ -35,6 +35,23 @@ static void command_get(struct call *call, json_t *request)
     call->document->patterns = json_incref(patterns);
 }
 
+static void command_events(struct call *call, json_t *request)
+{
+    struct event_wishes wishes = {0};
+    struct event_query query;
+    char problem[REASON_SIZE] = "events may take a device, kind, after and limit, each as text";
+    enum query_verdict verdict = QUERY_BAD;
+    if (json_unpack(request, "{s?s, s?s, s?s, s?s}", "device", &wishes.device, "kind",
+                    &wishes.kinds, "after", &wishes.after, "limit", &wishes.limit) == 0)
+        verdict = event_query_parse(call->state->plant, wishes, &query, problem, sizeof problem);
+    if (verdict != QUERY_GOOD) {
+        call_fail(call, verdict == QUERY_BAD ? "request" : "not_found", "%s", problem);
+        return;
+    }
+    call->document = document_create(call->state, event_sections, call_send, call);
+    call->document->events = query;
+}
+
 static void command_subscribe(struct call *call, json_t *request)
 {
     json_t *patterns = NULL;
@@ -125,6 +142,7 @@ void command_run(struct call *call, json_t *request)
     } commands[] = {
         {"status", command_status}, {"get", command_get},       {"set", command_set},
         {"trace", command_trace},   {"reload", command_reload}, {"subscribe", command_subscribe},
+        {"events", command_events},
     };
     const char *name = json_string_value(json_object_get(request, "command"));
     for (size_t i = 0; name && i < COUNT_OF(commands); i++) {

@@ -424,11 +424,27 @@ static bool looks_like_one(const uint16_t *values)
     return millivolts >= 700 && millivolts <= 2520;
 }
 
+static const struct heading headings[] = {
+    {0, "Power"},
+    {20, "Operation and faults"},
+    {40, "Single steps"},
+    {50, "Cooling"},
+    {100, "Mains and power supplies"},
+    {150, "Driver amplifier"},
+    {170, "Final amplifier 1"},
+    {210, "Final amplifier 2"},
+    {250, "Final amplifier 3"},
+    {400, "Clock and system"},
+    {500, "Trip limits"},
+    {0},
+};
+
 const struct driver rk_ssa = {
     .name = "rk-ssa",
     .title = "R&K solid-state amplifier",
     .points = points,
     .point_count = COUNT_OF(points),
+    .headings = headings,
     .regions = regions,
     .region_count = COUNT_OF(regions),
     .options = options,

@@ -133,11 +133,22 @@ static bool looks_like_one(const uint16_t *values)
     return values[4] <= 3;
 }
 
+static const struct heading headings[] = {
+    {0, "Output"},
+    {20, "Operation and alarms"},
+    {40, "Phases"},
+    {60, "Inputs and trimmers"},
+    {100, "Overrides"},
+    {140, "Settings"},
+    {0},
+};
+
 const struct driver shimaden_pac46 = {
     .name = "shimaden-pac46",
     .title = "Shimaden PAC46 power regulator",
     .points = points,
     .point_count = COUNT_OF(points),
+    .headings = headings,
     .options = options,
     .option_count = COUNT_OF(options),
     .link = {.framings = "rtu mbap",

@@ -322,11 +322,29 @@ static bool looks_like_one(const uint16_t *values)
            (power == POWER_ON || power == POWER_OFF);
 }
 
+static const struct heading headings[] = {
+    {0, "Operation"},
+    {4, "Temperatures and setpoints"},
+    {24, "Status"},
+    {37, "Alarms"},
+    {40, "Further measurements"},
+    {66, "Status"},
+    {100, "Settings"},
+    {208, "Switches"},
+    {264, "Alarms"},
+    {283, "Status"},
+    {288, "Alarms"},
+    {376, "Status"},
+    {384, "Alarms"},
+    {0},
+};
+
 const struct driver sinclair = {
     .name = "sinclair",
     .title = "Sinclair heat pump",
     .points = points,
     .point_count = COUNT_OF(points),
+    .headings = headings,
     .regions = regions,
     .region_count = COUNT_OF(regions),
     .options = options,

@@ -119,7 +119,8 @@ static bool shows(const struct readings *readings, unsigned bit)
 
 static bool awaits_level(const struct readings *readings)
 {
-    return readings->notes[NOTE_ASKED_AT] && readings->now - readings->notes[NOTE_ASKED_AT] < LONGEST_LAG;
+    return readings->notes[NOTE_ASKED_AT] &&
+           readings->now - readings->notes[NOTE_ASKED_AT] < LONGEST_LAG;
 }
 
 static void note_level(struct readings *readings, const uint16_t *raw)
@@ -330,11 +331,22 @@ static bool looks_like_one(const uint16_t *values)
            !isnan(valid_selections(NULL, values[SELECTION - 0x30]));
 }
 
+static const struct heading headings[] = {
+    {0, "Measurements and setpoints"},
+    {40, "Operation"},
+    {70, "Status words"},
+    {80, "Data displays"},
+    {100, "Alarms"},
+    {200, "Identity"},
+    {0},
+};
+
 const struct driver smc_hrl = {
     .name = "smc-hrl",
     .title = "SMC HRL thermo-chiller",
     .points = points,
     .point_count = COUNT_OF(points),
+    .headings = headings,
     .regions = regions,
     .region_count = COUNT_OF(regions),
     .link = {.bauds = "9600 19200",

@@ -175,11 +175,24 @@ static bool looks_like_one(const uint16_t *values)
            values[30117 - 30101] < 1U << 10;
 }
 
+static const struct heading headings[] = {
+    {0, "Temperature and program"},
+    {20, "Operation"},
+    {50, "Alarms"},
+    {80, "Status words"},
+    {100, "Counters"},
+    {200, "Timers"},
+    {300, "Settings"},
+    {400, "Link"},
+    {0},
+};
+
 const struct driver yamato_type_v = {
     .name = "yamato-type-v",
     .title = "Yamato TYPE V controller",
     .points = points,
     .point_count = COUNT_OF(points),
+    .headings = headings,
     .regions = regions,
     .region_count = COUNT_OF(regions),
     .exceptions = exceptions,

@@ -38,6 +38,17 @@ static usec_t timeout_of(const struct failsafe *failsafe)
     return failsafe->settings->timeout_ms * MILLISECOND;
 }
 
+static void announce(struct failsafe *failsafe, int priority, const char *news)
+{
+    enum history_level level = priority == LOG_ERR       ? HISTORY_FAULT
+                               : priority == LOG_WARNING ? HISTORY_WARNING
+                                                         : HISTORY_INFO;
+    history_add(plant_history(failsafe->plant),
+                &(struct history_event){HISTORY_FAILSAFE, level, .text = news});
+    log_limited(&failsafe->log_limit, failsafe_now(failsafe), priority, NO_SUBJECT, "failsafe %s",
+                news);
+}
+
 static void enter(struct failsafe *failsafe, enum failsafe_state state, int priority, const char *news)
 {
     if (state != FAILSAFE_OUTSTANDING) {
@@ -47,7 +58,7 @@ static void enter(struct failsafe *failsafe, enum failsafe_state state, int prio
     failsafe->state = state;
     timer_arm(&failsafe->timer, state == FAILSAFE_ARMED ? failsafe->deadline : NEVER);
     if (news)
-        log_limited(&failsafe->log_limit, failsafe_now(failsafe), priority, NO_SUBJECT, "failsafe %s", news);
+        announce(failsafe, priority, news);
     struct failsafe_status status = failsafe_status(failsafe);
     if (failsafe->keep)
         failsafe->keep(failsafe->keeper, &status);

@@ -31,10 +31,34 @@ bool alarm_text(const struct image *image, const struct point *point, char *text
     return true;
 }
 
+static void record_change(struct alarms *alarms, const struct device_settings *device,
+                          const struct point *point, unsigned code)
+{
+    unsigned *seen = &alarms->codes[point - device->driver->points].seen;
+    if (*seen == code)
+        return;
+    char tag[2 * NAME_SIZE];
+    char meaning[REASON_SIZE];
+    char text[REASON_SIZE + 16];
+    snprintf(tag, sizeof tag, "%s.%s", device->name, point->name);
+    describe(point, code ? code : *seen, meaning, sizeof meaning);
+    snprintf(text, sizeof text, "%s%s%s", code ? "raised" : "cleared", meaning[0] ? ": " : "",
+             meaning);
+    *seen = code;
+    struct history_event event = {HISTORY_ALARM, .device = device->name, .tag = tag, .text = text};
+    if (!code) {
+        history_add(alarms->history, &event);
+        return;
+    }
+    alarms->count++;
+    event.level = point->alarm == ALARM_FAULT ? HISTORY_FAULT : HISTORY_WARNING;
+    prelude_record(&alarms->prelude, alarms->history, event);
+}
+
 static bool log_change(struct alarms *alarms, const struct device_settings *device,
                        const struct point *point, unsigned code, usec_t now)
 {
-    uint16_t *logged = &alarms->logged[point - device->driver->points];
+    unsigned *logged = &alarms->codes[point - device->driver->points].logged;
     if (*logged == code)
         return true;
     if (!log_limit_open(&alarms->limit, now))
@@ -48,7 +72,7 @@ static bool log_change(struct alarms *alarms, const struct device_settings *devi
     int priority = !code ? LOG_NOTICE : point->alarm == ALARM_FAULT ? LOG_ERR : LOG_WARNING;
     log_limited(&alarms->limit, now, priority, subject, "%s %s: %s", tag,
                 code ? "raised" : "cleared", text);
-    *logged = (uint16_t)code;
+    *logged = code;
     return true;
 }
 
@@ -69,8 +93,21 @@ enum alarm_level alarms_weigh(struct alarms *alarms, const struct device_setting
         }
         if (value->value && point->alarm > worst)
             worst = point->alarm;
+        record_change(alarms, device, point, (unsigned)value->value);
         alarms->unlogged |= !log_change(alarms, device, point, (unsigned)value->value, now);
     }
     /* An alarm that cannot be seen might be a fault, so only a fault outranks not knowing. */
     return blind && worst != ALARM_FAULT ? ALARM_UNKNOWN : worst;
+}
+
+void alarms_inherit(struct alarms *alarms, const struct driver *driver,
+                    const struct alarms *earlier, const struct driver *earlier_driver)
+{
+    for (size_t i = 0; i < earlier_driver->point_count; i++) {
+        unsigned code = earlier->codes[i].seen;
+        const struct point *heir =
+            code ? driver_find_point(driver, earlier_driver->points[i].name) : NULL;
+        if (heir)
+            alarms->codes[heir - driver->points].seen = code;
+    }
 }

@@ -1,5 +1,6 @@
 #include "alarms.h"
 
+#include <mbgate/base/hash.h>
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
 
@@ -17,6 +18,7 @@ struct health {
     uint64_t weighed; /* the image's generation at that time */
     struct alarms alarms;
 
+    uint64_t recorded; /* a hash of the last state and cause in the history */
     enum device_state logged_state;
     char logged_cause[REASON_SIZE];
     struct log_limit log_limit;
@@ -103,6 +105,27 @@ static void decide_state(struct health *health, bool image_changed)
     }
 }
 
+static void record_state(struct health *health)
+{
+    const struct device_status *status = &health->status;
+    uint64_t hash = hash_of((const uint8_t *)status->cause, strlen(status->cause)) + status->state;
+    if (status->state == DEVICE_STARTING || hash == health->recorded ||
+        (status->state == DEVICE_DEGRADED && poller_coverage(health->poller).searching))
+        return;
+    health->recorded = hash;
+    char text[REASON_SIZE + 16];
+    snprintf(text, sizeof text, "%s%s%s", device_state_name(status->state),
+             status->cause[0] ? ": " : "", status->cause);
+    struct history_event event = {HISTORY_STATE, .device = health->settings->name, .text = text};
+    event.level = status->state == DEVICE_OFFLINE    ? HISTORY_FAULT
+                  : status->state == DEVICE_DEGRADED ? HISTORY_WARNING
+                                                     : HISTORY_INFO;
+    if (status->state == DEVICE_OFFLINE)
+        prelude_record(&health->alarms.prelude, health->alarms.history, event);
+    else
+        history_add(health->alarms.history, &event);
+}
+
 /* If the log is too busy, a later exchange reports the state as it stands then. */
 static void log_state(struct health *health, usec_t now)
 {
@@ -143,10 +166,13 @@ struct device_status *health_refresh(struct health *health)
     if (station->retired)
         return status;
     decide_state(health, image_changed);
+    record_state(health);
     log_state(health, now);
     if (image_changed || health->alarms.unlogged)
         status->alarm =
             alarms_weigh(&health->alarms, health->settings, health->image, station->offline, now);
+    status->alarm_count = health->alarms.count;
+    prelude_advance(&health->alarms.prelude, health->image);
     return status;
 }
 
@@ -160,22 +186,32 @@ void health_notice(struct health *health, enum station_event event)
 }
 
 struct health *health_create(const struct station *station, struct poller *poller,
-                             const struct device_settings *settings)
+                             const struct device_settings *settings, struct history *history)
 {
     struct health *health = allocate(1, sizeof *health);
-    *health = (struct health){station,
-                              poller,
-                              poller_image(poller),
-                              settings,
-                              .alarms = {allocate(settings->driver->point_count, sizeof(uint16_t)),
-                                         .limit = LOG_LIMIT(200, 10 * SECOND)},
-                              .logged_state = DEVICE_STARTING,
-                              .log_limit = LOG_LIMIT(12, MINUTE)};
+    *health = (struct health){
+        station,
+        poller,
+        poller_image(poller),
+        settings,
+        .alarms = {allocate(settings->driver->point_count, sizeof(struct alarm_codes)),
+                   .history = history, .limit = LOG_LIMIT(200, 10 * SECOND)},
+        .logged_state = DEVICE_STARTING,
+        .log_limit = LOG_LIMIT(12, MINUTE)};
+    prelude_init(&health->alarms.prelude, settings->driver);
     return health;
+}
+
+void health_inherit(struct health *health, const struct health *predecessor, bool same_machine)
+{
+    health->status.alarm_count = health->alarms.count = predecessor->alarms.count;
+    if (same_machine)
+        alarms_inherit(&health->alarms, health->settings->driver, &predecessor->alarms,
+                       predecessor->settings->driver);
 }
 
 void health_destroy(struct health *health)
 {
-    free(health->alarms.logged);
+    free(health->alarms.codes);
     free(health);
 }

@@ -5,6 +5,7 @@ health = declare_dependency(
     'advice.c',
     'alarms.c',
     'health.c',
+    'prelude.c',
     dependencies: [poll],
   ),
 )

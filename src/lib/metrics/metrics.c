@@ -230,6 +230,11 @@ static void device_requests(struct document *document)
     put_results(document, device_status(document->device)->results);
 }
 
+static void device_raised(struct document *document)
+{
+    put_count(document, device_status(document->device)->alarm_count);
+}
+
 static void device_tolerated(struct document *document)
 {
     put_count(document, device_status(document->device)->tolerated);
@@ -285,6 +290,7 @@ const struct section metric_sections[] = {
     GAUGE(EACH_DEVICE,   device_up,          "device_up",                "1 if the device is online or degraded. Absent if disabled."),
     GAUGE(EACH_DEVICE,   device_states,      "device_state",             "1 for the state that the device is in."),
     GAUGE(EACH_DEVICE,   device_alarms,      "device_alarm",             "1 for the level of the device's alarm summary."),
+    COUNTER(EACH_DEVICE, device_raised,      "device_alarms_raised_total", "Alarms that the device has raised."),
     GAUGE(EACH_DEVICE,   device_doubts,      "device_list_warnings",     "Ways in which the device's point list may be misread."),
     GAUGE(EACH_DEVICE,   device_reply,       "device_reply_seconds",     "The device's last reply time."),
     GAUGE(EACH_DEVICE,   device_data_age,    "device_age_seconds",       "The age of the device's oldest measurement."),

@@ -69,7 +69,8 @@ struct device *device_create(const struct site *site, struct bus *bus,
     take_settings(device, settings);
     device->poller = poller_create(device->station, &device->settings);
     device->image = poller_image(device->poller);
-    device->health = health_create(device->station, device->poller, &device->settings);
+    device->health =
+        health_create(device->station, device->poller, &device->settings, site->history);
     device->view = view_create(device->station, &device->image->cache, &device->settings);
     device->writer =
         writer_create(device->station, device->poller, &device->settings, site->write_log);
@@ -91,8 +92,11 @@ void device_adopt(struct device *device, struct device_settings *settings)
 void device_inherit(struct device *device, const struct device *predecessor)
 {
     const struct readings *earlier = &predecessor->image->readings;
-    if (device->settings.address == predecessor->settings.address &&
-        strcmp(device->settings.driver->name, predecessor->settings.driver->name) == 0)
+    bool same_machine =
+        device->settings.address == predecessor->settings.address &&
+        strcmp(device->settings.driver->name, predecessor->settings.driver->name) == 0;
+    health_inherit(device->health, predecessor->health, same_machine);
+    if (same_machine)
         memcpy(device->image->readings.notes, earlier->notes, sizeof earlier->notes);
 }
 

@@ -4,6 +4,7 @@
 
 /* What all devices of a plant share. */
 struct site {
+    struct history *history;
     struct write_log *write_log;
     void (*changed)(void *owner, struct device *device);
     void *watcher;
@@ -14,7 +15,7 @@ struct device *device_create(const struct site *site, struct bus *bus,
 void device_destroy(struct device *device);
 /* Only with compatible settings. */
 void device_adopt(struct device *device, struct device_settings *settings);
-/* From the device that it replaces, if that is the same machine: what its driver has noted. */
+/* From the device that it replaces: its alarms, and what its driver has noted. */
 void device_inherit(struct device *device, const struct device *predecessor);
 /* Call when the site's watcher has changed. */
 void device_follow_watcher(struct device *device);

@@ -103,7 +103,8 @@ struct plant *plant_create(struct clock *clock, transport_factory *create_transp
 {
     struct plant *plant = allocate(1, sizeof *plant);
     plant->clock = clock;
-    plant->site.write_log = write_log_create(clock);
+    plant->site.history = history_create(clock);
+    plant->site.write_log = write_log_create(clock, plant->site.history);
     timer_init(&plant->reaper, clock, reap, plant);
     plant->create_transport = create_transport;
     plant->transport_context = context;
@@ -145,6 +146,7 @@ void plant_destroy(struct plant *plant)
     let_go(plant, true);
     timer_cancel(&plant->reaper);
     write_log_destroy(plant->site.write_log);
+    history_destroy(plant->site.history);
     free(plant);
 }
 
@@ -194,6 +196,10 @@ void plant_apply(struct plant *plant, struct settings *settings)
     }
     replace_tables(plant, settings_hold(settings), devices, buses);
     reap(plant);
+    /* No exchange will bring their state into the history. */
+    for (size_t i = 0; i < settings->device_count; i++)
+        if (!settings->devices[i].enabled)
+            device_status(devices[i]);
 }
 
 void plant_wind_down(struct plant *plant)
@@ -223,6 +229,11 @@ const struct settings *plant_settings(const struct plant *plant)
 struct clock *plant_clock(const struct plant *plant)
 {
     return plant->clock;
+}
+
+struct history *plant_history(const struct plant *plant)
+{
+    return plant->site.history;
 }
 
 usec_t plant_uptime(const struct plant *plant)

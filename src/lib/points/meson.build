@@ -4,6 +4,7 @@ points = declare_dependency(
     'mbgate-points',
     'cache.c',
     'convert.c',
+    'display.c',
     'driver.c',
     'form.c',
     'format.c',

@@ -1,5 +1,5 @@
 poll = declare_dependency(
-  dependencies: [bus],
+  dependencies: [bus, history],
   link_with: static_library(
     'mbgate-poll',
     'bracket.c',

@@ -26,6 +26,7 @@ enum {
     REQUESTS = 4,
     FAILURES = 6,
     WRITE_RESULT = 8,
+    ALARM_COUNT = 9,
 };
 
 // clang-format off
@@ -61,6 +62,7 @@ const struct point block_status_points[] = {
     {"requests",     "Requests sent to it",                                           .offset = REQUESTS, .type = TYPE_U32},
     {"failures",     "Requests to it that failed",                                    .offset = FAILURES, .type = TYPE_U32},
     {"write_result", "Result of the last write to it: 0, or the exception code",      .offset = WRITE_RESULT},
+    {"alarm_count",  "Counts its alarms as they are raised, and wraps",               .offset = ALARM_COUNT},
     {0},
 };
 // clang-format on
@@ -112,6 +114,7 @@ static void device_record(const struct service *service, struct device *device, 
     put_pair(service, words + REQUESTS, status->requests);
     put_pair(service, words + FAILURES, status->failures);
     words[WRITE_RESULT] = (uint16_t)status->last_write;
+    words[ALARM_COUNT] = (uint16_t)status->alarm_count;
 }
 
 void status_block_read(const struct service *service, const struct table *table, struct span span,

@@ -96,6 +96,7 @@ static void begin_section(struct document *document)
     bool by_device = section->repeat == EACH_DEVICE || section->repeat == EACH_POINT;
     document->item = by_device ? document->first_device : 0;
     document->in_section = true;
+    document->exhausted = false;
     if (section->heading)
         fputs(section->heading, document->json.out);
     if (section->array)
@@ -116,6 +117,7 @@ static size_t section_end(const struct document *document)
         [EACH_POINT] = document->end_device,
         [EACH_CLIENT] = document->client_count,
         [EACH_MAP_PART] = document->settings->device_count + 1,
+        [UNTIL_EXHAUSTED] = document->exhausted ? 0 : SIZE_MAX,
     };
     return ends[document->section->repeat];
 }

@@ -4,6 +4,7 @@ state = declare_dependency(
     'mbgate-state',
     'document.c',
     'emit.c',
+    'events.c',
     'point_json.c',
     'publisher.c',
     'state.c',

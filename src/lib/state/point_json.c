@@ -1,5 +1,6 @@
 #include <mbgate/state/point_json.h>
 
+#include <mbgate/points/display.h>
 #include <mbgate/server/status_block.h>
 #include <mbgate/tag_list/tag_list.h>
 
@@ -15,7 +16,7 @@ void emit_value(struct emitter *json, const char *key, const struct sample *samp
         emit_literal(json, key, sample->text);
 }
 
-void emit_sample(struct emitter *json, const struct sample *sample)
+void emit_sample(struct emitter *json, const struct image *image, const struct sample *sample)
 {
     bool good = sample->quality == SAMPLE_GOOD;
     emit_text(json, "name", sample->point->name);
@@ -28,6 +29,12 @@ void emit_sample(struct emitter *json, const struct sample *sample)
     if (sample->quality == SAMPLE_STALE && sample->text[0]) {
         emit_value(json, "last_value", sample);
         emit_text(json, "last_choice", sample_choice(sample));
+    }
+    if (image && type_is_float(sample->point->type) && sample->text[0] &&
+        (good || sample->quality == SAMPLE_STALE)) {
+        char shown[VALUE_TEXT_MAX];
+        display_number(sample, display_decimals(image, sample->point), shown, sizeof shown);
+        emit_text(json, "shown", shown);
     }
     emit_text(json, "units", sample->point->units);
     emit_seconds(json, "age", sample->age);
@@ -52,7 +59,7 @@ void emit_device_point(struct emitter *json, struct device *device, const struct
     char text[TAG_SIZE];
     snprintf(text, sizeof text, "%s.%s", settings->name, point->name);
     emit_text(json, "tag", text);
-    emit_sample(json, &sample);
+    emit_sample(json, device_image(device), &sample);
     emit_open(json, "raw", '[');
     for (unsigned i = 0; sample.raw && i < point->source.count; i++)
         emit_count(json, NULL, sample.raw[i].value);
@@ -102,7 +109,7 @@ void emit_status_point(struct emitter *json, const struct state *state,
     struct sample sample = sample_of_value(point, status_value(state, device, point));
     name_status_tag(device, point, tag);
     emit_text(json, "tag", tag);
-    emit_sample(json, &sample);
+    emit_sample(json, NULL, &sample);
     emit_literal(json, "raw", "[]");
     emit_point(json, point, status_unit(state, device), status_base(device));
     emit_text(json, "access", point->access == ACCESS_READ ? "r" : "rw");

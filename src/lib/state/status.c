@@ -2,6 +2,8 @@
 #include <mbgate/state/document.h>
 #include <mbgate/state/point_json.h>
 
+#include <mbgate/points/display.h>
+
 #include <limits.h>
 #include <unistd.h>
 
@@ -146,6 +148,7 @@ static void emit_device(struct emitter *json, struct device *device)
     emit_text(json, "cause", status->state == DEVICE_DISABLED ? NULL : status->cause);
     emit_text(json, "alarm", alarm_level_name(status->alarm));
     emit_alarms(json, device);
+    emit_count(json, "alarm_count", status->alarm_count);
     emit_doubts(json, settings->driver);
     emit_seconds(json, "age", device_age(device));
     emit_seconds(json, "reply_time", status->reply_time ? status->reply_time : NEVER);
@@ -154,37 +157,25 @@ static void emit_device(struct emitter *json, struct device *device)
     emit_count(json, "tolerated", status->tolerated);
 }
 
-static bool has_units(const struct point *point)
+static void emit_highlights(struct emitter *json, struct device *device)
 {
-    return point->units && point->units[0];
-}
-
-/* A block starts with what an operator watches. Quantities say more than modes and bits. */
-static void emit_highlights(struct document *document)
-{
-    const struct driver *driver = device_settings(document->device)->driver;
-    size_t quantities = 0;
-    for (size_t i = 0; i < driver->point_count && quantities < HIGHLIGHTS; i++)
-        quantities += has_units(&driver->points[i]);
-    emit_open(&document->json, "highlights", '[');
-    for (size_t i = 0, shown = 0; i < driver->point_count && shown < HIGHLIGHTS; i++) {
-        const struct point *point = &driver->points[i];
-        if (point->command || point->alarm || (quantities == HIGHLIGHTS && !has_units(point)))
-            continue;
-        struct sample sample = device_sample(document->device, point);
-        emit_open(&document->json, NULL, '{');
-        emit_sample(&document->json, &sample);
-        emit_close(&document->json, '}');
-        shown++;
+    const struct point *points[HIGHLIGHTS];
+    size_t count = display_leading_points(device_settings(device)->driver, points, HIGHLIGHTS);
+    emit_open(json, "highlights", '[');
+    for (size_t i = 0; i < count; i++) {
+        struct sample sample = device_sample(device, points[i]);
+        emit_open(json, NULL, '{');
+        emit_sample(json, device_image(device), &sample);
+        emit_close(json, '}');
     }
-    emit_close(&document->json, ']');
+    emit_close(json, ']');
 }
 
 static void write_device(struct document *document)
 {
     emit_open(&document->json, NULL, '{');
     emit_device(&document->json, document->device);
-    emit_highlights(document);
+    emit_highlights(&document->json, document->device);
     emit_close(&document->json, '}');
 }
 
@@ -221,6 +212,8 @@ static void write_point(struct document *document)
 {
     emit_open(&document->json, NULL, '{');
     emit_device_point(&document->json, document->device, document->point);
+    emit_text(&document->json, "heading",
+              display_heading(device_settings(document->device)->driver, document->point));
     emit_close(&document->json, '}');
 }
 

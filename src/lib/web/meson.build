@@ -3,6 +3,7 @@ page = custom_target(
     'page/app.js',
     'page/device.js',
     'page/dom.js',
+    'page/events.js',
     'page/icon.svg',
     'page/index.html',
     'page/overview.js',

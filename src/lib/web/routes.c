@@ -2,14 +2,17 @@
 #include "page.h"
 
 #include <mbgate/base/memory.h>
+#include <mbgate/base/text.h>
 #include <mbgate/metrics/metrics.h>
 #include <mbgate/tag_list/tag_list.h>
 
 #include <event2/buffer.h>
+#include <event2/keyvalq_struct.h>
 #include <string.h>
 
 #define HTTP_FORBIDDEN 403
 #define DEVICE_PATH "/api/v1/devices/"
+#define EVENTS_PATH "/api/v1/events"
 #define JSON "application/json"
 
 static void write_map_part(struct document *document)
@@ -31,6 +34,7 @@ static const struct route {
 };
 
 static const struct route device_route = {DEVICE_PATH, JSON, device_sections};
+static const struct route events_route = {EVENTS_PATH, JSON, event_sections};
 
 static void add_header(struct evhttp_request *request, const char *name, const char *value)
 {
@@ -54,16 +58,15 @@ static bool wants_body(const struct evhttp_request *request)
     return evhttp_request_get_command(request) != EVHTTP_REQ_HEAD;
 }
 
-static void send_constant(struct evhttp_request *request, int code, const char *type,
-                          const void *bytes, size_t length)
+static void send_whole(struct evhttp_request *request, int code, const char *type,
+                       const void *bytes, size_t length)
 {
     char digits[24];
     snprintf(digits, sizeof digits, "%zu", length);
     add_usual_headers(request, type);
     add_header(request, "Content-Length", digits);
     if (wants_body(request))
-        evbuffer_add_reference(evhttp_request_get_output_buffer(request), bytes, length, NULL,
-                               NULL);
+        evbuffer_add(evhttp_request_get_output_buffer(request), bytes, length);
     evhttp_send_reply(request, code, NULL, NULL);
 }
 
@@ -72,7 +75,7 @@ static void refuse(struct evhttp_request *request, int code, const char *why)
     /* evhttp leaves the body of some methods unread, which would pass for the next request. */
     if (code != HTTP_NOTFOUND)
         add_header(request, "Connection", "close");
-    send_constant(request, code, "text/plain; charset=utf-8", why, strlen(why));
+    send_whole(request, code, "text/plain; charset=utf-8", why, strlen(why));
 }
 
 static struct long_answer begin_document(struct evhttp_request *request, const struct route *route,
@@ -87,9 +90,38 @@ static struct long_answer begin_document(struct evhttp_request *request, const s
     return (struct long_answer){0};
 }
 
-static struct long_answer answer_path(const struct settings *settings,
-                                      struct evhttp_request *request, const char *path)
+static struct long_answer answer_events(const struct plant *plant, struct evhttp_request *request)
 {
+    const char *text = evhttp_uri_get_query(evhttp_request_get_evhttp_uri(request));
+    struct evkeyvalq given;
+    bool sound = evhttp_parse_query_str(text ? text : "", &given) == 0;
+    const struct evkeyval *pair;
+    TAILQ_FOREACH (pair, &given, next)
+        sound &= word_listed("device kind after limit", pair->key);
+    struct event_wishes wishes = {
+        evhttp_find_header(&given, "device"), evhttp_find_header(&given, "kind"),
+        evhttp_find_header(&given, "after"), evhttp_find_header(&given, "limit")};
+    struct event_query query;
+    char problem[REASON_SIZE] = "the query may hold device=, kind=, after= and limit=";
+    enum query_verdict verdict =
+        sound ? event_query_parse(plant, wishes, &query, problem, sizeof problem) : QUERY_BAD;
+    evhttp_clear_headers(&given);
+    if (verdict != QUERY_GOOD) {
+        text_append(problem, sizeof problem, "\n");
+        refuse(request, verdict == QUERY_BAD ? HTTP_BADREQUEST : HTTP_NOTFOUND, problem);
+        return (struct long_answer){0};
+    }
+    struct long_answer answer = begin_document(request, &events_route, NULL);
+    answer.events = query;
+    return answer;
+}
+
+static struct long_answer answer_path(const struct plant *plant, struct evhttp_request *request,
+                                      const char *path)
+{
+    const struct settings *settings = plant_settings(plant);
+    if (strcmp(path, EVENTS_PATH) == 0)
+        return answer_events(plant, request);
     for (const struct route *route = routes; route < routes + COUNT_OF(routes); route++)
         if (strcmp(path, route->path) == 0)
             return begin_document(request, route, NULL);
@@ -102,16 +134,17 @@ static struct long_answer answer_path(const struct settings *settings,
     while (file->path && strcmp(path, file->path) != 0)
         file++;
     if (file->path)
-        send_constant(request, HTTP_OK, file->type, file->bytes, file->length);
+        send_whole(request, HTTP_OK, file->type, file->bytes, file->length);
     else if (names_device)
         refuse(request, HTTP_NOTFOUND, "No device has this name.\n");
     else
         refuse(request, HTTP_NOTFOUND,
-               "Try /, /api/v1/devices, " DEVICE_PATH "NAME, /map.csv or /metrics.\n");
+               "Try /, /api/v1/devices, " DEVICE_PATH "NAME, " EVENTS_PATH
+               ", /map.csv or /metrics.\n");
     return (struct long_answer){0};
 }
 
-struct long_answer routes_answer(const struct settings *settings, struct evhttp_request *request,
+struct long_answer routes_answer(const struct plant *plant, struct evhttp_request *request,
                                  bool allowed)
 {
     const struct evhttp_uri *uri = evhttp_request_get_evhttp_uri(request);
@@ -122,7 +155,7 @@ struct long_answer routes_answer(const struct settings *settings, struct evhttp_
         add_header(request, "Allow", "GET, HEAD");
         refuse(request, HTTP_BADMETHOD, "This server is read-only.\n");
     } else {
-        return answer_path(settings, request, path && path[0] ? path : "/");
+        return answer_path(plant, request, path && path[0] ? path : "/");
     }
     return (struct long_answer){0};
 }

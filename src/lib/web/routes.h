@@ -9,7 +9,8 @@
 struct long_answer {
     const struct section *sections;
     const struct device_settings *only_device; /* or NULL */
+    struct event_query events;
 };
 
-struct long_answer routes_answer(const struct settings *settings, struct evhttp_request *request,
+struct long_answer routes_answer(const struct plant *plant, struct evhttp_request *request,
                                  bool allowed);

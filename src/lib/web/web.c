@@ -187,6 +187,7 @@ static void stream(struct visitor *visitor, struct evhttp_request *request,
         document->first_device = answer.only_device - document->settings->devices;
         document->end_device = document->first_device + 1;
     }
+    document->events = answer.events;
     visitor->request = request;
     visitor->document = document;
     evhttp_send_reply_start(request, HTTP_OK, NULL);
@@ -205,7 +206,7 @@ static void on_request(struct evhttp_request *request, void *argument)
         address_format(&visitor->address, client);
         log_refused_reader(&web->refusal_limit, state_now(web->state), client);
     }
-    struct long_answer answer = routes_answer(plant_settings(web->state->plant), request, allowed);
+    struct long_answer answer = routes_answer(web->state->plant, request, allowed);
     if (answer.sections)
         stream(visitor, request, answer);
     stop_reading(visitor);

@@ -9,17 +9,33 @@ static void set_sequence_state(struct writer *writer, enum sequence_state state)
     image_invalidate(writer->image);
 }
 
-static void end_background(struct writer *writer)
+static void report_end(struct writer *writer, const struct run *run, bool failed)
 {
-    struct run *run = writer->background;
-    bool failed = run->outcome.code != EXCEPTION_NONE;
     char tag[2 * NAME_SIZE];
+    char text[REASON_SIZE + 16];
     snprintf(tag, sizeof tag, "%s.%s", writer->settings->name, run->point->name);
+    snprintf(text, sizeof text, "%s%s", failed ? "failed: " : "is done",
+             failed ? run->outcome.reason : "");
     struct log_subject subject = device_subject(writer->settings);
     subject.tag = tag;
     subject.client = run->client;
     log_limited(&writer->sequence_limit, writer_now(writer), failed ? LOG_ERR : LOG_NOTICE, subject,
-                "%s %s%s", tag, failed ? "failed: " : "is done", failed ? run->outcome.reason : "");
+                "%s %s", tag, text);
+    history_add(write_log_history(writer->log), &(struct history_event){
+                                                    .kind = HISTORY_SEQUENCE,
+                                                    .level = failed ? HISTORY_FAULT : HISTORY_INFO,
+                                                    .device = subject.device,
+                                                    .tag = tag,
+                                                    .client = run->client,
+                                                    .text = failed ? text : "done",
+                                                });
+}
+
+static void end_background(struct writer *writer)
+{
+    struct run *run = writer->background;
+    bool failed = run->outcome.code != EXCEPTION_NONE;
+    report_end(writer, run, failed);
     if (failed && run->point->sequence->note_failure)
         run->point->sequence->note_failure(run_readings(run));
     set_sequence_state(writer, failed ? SEQUENCE_FAILED : SEQUENCE_DONE);

@@ -14,6 +14,7 @@
 #define FORGET_AFTER MINUTE
 #define REPORT_REPEATS_EVERY (60 * MINUTE)
 #define TAG_SIZE 128
+#define ENDING_SIZE (2 * LOGGED_VALUE_SIZE + REASON_SIZE + 32)
 
 /* The last write of one client to one tag. */
 struct last_write {
@@ -22,11 +23,13 @@ struct last_write {
     char old_value[LOGGED_VALUE_SIZE], new_value[LOGGED_VALUE_SIZE], left_value[LOGGED_VALUE_SIZE];
     enum exception code;
     unsigned long repeats;
+    uint64_t event_id;
     usec_t seen_at, reported_at;
 };
 
 struct write_log {
     struct clock *clock;
+    struct history *history;
     struct timer timer;
     void *index;
     TAILQ_HEAD(, last_write) entries; /* least recently seen first */
@@ -93,15 +96,21 @@ static void on_timer(void *owner)
     forget_until(log, clock_now(log->clock) - FORGET_AFTER);
 }
 
-struct write_log *write_log_create(struct clock *clock)
+struct write_log *write_log_create(struct clock *clock, struct history *history)
 {
     struct write_log *log = allocate(1, sizeof *log);
     log->clock = clock;
+    log->history = history;
     log->accepted = LOG_LIMIT(2000, 20 * MILLISECOND);
     log->refused = LOG_LIMIT(100, SECOND);
     TAILQ_INIT(&log->entries);
     timer_init(&log->timer, clock, on_timer, log);
     return log;
+}
+
+struct history *write_log_history(const struct write_log *log)
+{
+    return log->history;
 }
 
 void write_log_destroy(struct write_log *log)
@@ -118,17 +127,28 @@ static bool repeats(const struct last_write *last, const struct last_write *next
             strcmp(next->old_value, last->left_value) == 0);
 }
 
-static bool emit_record(struct write_log *log, const struct last_write *entry,
-                        const struct outcome *outcome)
+static void describe(const struct last_write *entry, const struct outcome *outcome, char *ending)
 {
-    char ending[2 * LOGGED_VALUE_SIZE + REASON_SIZE + 32];
-    snprintf(ending, sizeof ending, "%s -> %s: ", entry->old_value, entry->new_value);
+    snprintf(ending, ENDING_SIZE, "%s -> %s: ", entry->old_value, entry->new_value);
     if (outcome->code)
-        text_append(ending, sizeof ending, "exception %02X, %s", outcome->code, outcome->reason);
+        text_append(ending, ENDING_SIZE, "exception %02X, %s", outcome->code, outcome->reason);
     else
-        text_append(ending, sizeof ending, "ok%s%s", outcome->reason[0] ? ", " : "",
-                    outcome->reason);
-    return emit(log, entry, ending);
+        text_append(ending, ENDING_SIZE, "ok%s%s", outcome->reason[0] ? ", " : "", outcome->reason);
+}
+
+static uint64_t add_event(struct write_log *log, const struct last_write *entry,
+                          const struct outcome *outcome)
+{
+    char text[ENDING_SIZE];
+    describe(entry, outcome, text);
+    return history_add(log->history, &(struct history_event){
+                                         .kind = HISTORY_WRITE,
+                                         .level = entry->code ? HISTORY_WARNING : HISTORY_INFO,
+                                         .device = entry->device,
+                                         .tag = entry->tag,
+                                         .client = entry->client,
+                                         .text = text,
+                                     });
 }
 
 void write_log_add(struct write_log *log, const struct write_record *record)
@@ -146,6 +166,8 @@ void write_log_add(struct write_log *log, const struct write_record *record)
     struct last_write *entry = found ? *found : NULL;
     if (entry && repeats(entry, &next)) {
         entry->repeats++;
+        if (!history_repeat(log->history, entry->event_id))
+            entry->event_id = add_event(log, &next, record->outcome);
         entry->seen_at = now;
         if (now - entry->reported_at >= REPORT_REPEATS_EVERY)
             report_repeats(log, entry);
@@ -153,7 +175,10 @@ void write_log_add(struct write_log *log, const struct write_record *record)
     } else {
         if (entry)
             forget(log, entry);
-        if (!emit_record(log, &next, record->outcome))
+        char ending[ENDING_SIZE];
+        describe(&next, record->outcome, ending);
+        next.event_id = add_event(log, &next, record->outcome);
+        if (!emit(log, &next, ending))
             return;
         entry = allocate(1, sizeof *entry);
         *entry = next;

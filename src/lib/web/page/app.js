@@ -2,6 +2,7 @@
 
 import { deviceView } from "./device.js";
 import { h, patch } from "./dom.js";
+import { eventsView } from "./events.js";
 import { overview } from "./overview.js";
 import { forgetOld } from "./parts.js";
 
@@ -23,7 +24,7 @@ function drawBanner(lost) {
     h("b", visit.problem || "The gateway does not answer."),
     visit.data && ` All that you see is from ${clock(visit.askedAt)}.`, " Trying again.",
   ]);
-  patch(element("clock"), !lost && visit.data && `Live, ${clock(visit.askedAt)}`);
+  patch(element("clock"), !lost && visit.data && ["Live", h("span.wide", `, ${clock(visit.askedAt)}`)]);
   document.body.classList.toggle("lost", lost);
 }
 
@@ -40,7 +41,7 @@ function draw() {
   patch(element("details"), data && view.details(data, lost, words));
 }
 
-async function ask(url) {
+async function ask({ url, isWhole }) {
   const request = new AbortController();
   const timer = setTimeout(() => request.abort(), TRUSTED_FOR);
   const askedAt = Date.now();
@@ -48,9 +49,9 @@ async function ask(url) {
     const response = await fetch(url, { signal: request.signal });
     if (response.status === 404) return { askedAt, problem: null, data: null, missing: true };
     if (response.status === 403) return { problem: "The gateway's allow_read leaves you out." };
+    if (response.status === 400) return { problem: `The address is wrong: ${await response.text()}` };
     const data = await response.json();
-    // A device that a reload replaced in mid-answer has no name; the next answer will do.
-    return data.name || data.devices ? { askedAt, problem: null, data } : {};
+    return isWhole(data) ? { askedAt, problem: null, data } : {};
   } catch (error) {
     return { problem: "The gateway does not answer." };
   } finally {
@@ -60,20 +61,27 @@ async function ask(url) {
 
 async function follow(own) {
   while (own === visit) {
-    const news = await ask(own.view.url);
+    const news = await ask(own.view);
     if (own !== visit) return;
     Object.assign(own, news);
     forgetOld();
     if (news.data) own.view.note(news.data);
     if (news.data && news.data.host) patch(element("host"), news.data.host);
     draw();
-    await new Promise((resume) => setTimeout(resume, INTERVAL));
+    await new Promise((resume) => setTimeout(resume, own.view.slow ? 2 * INTERVAL : INTERVAL));
   }
 }
 
+// No device can be named "gateway".
+function viewOf(address) {
+  const [path, query] = address.split("?");
+  const [name, part] = path.split("/");
+  if (part === "events") return eventsView(name, new URLSearchParams(query));
+  return name ? deviceView(name) : overview;
+}
+
 function navigate() {
-  const name = location.hash.replace(/^#\/?/, "");
-  visit = { view: name ? deviceView(name) : overview, askedAt: Date.now() };
+  visit = { view: viewOf(location.hash.replace(/^#\/?/, "")), askedAt: Date.now() };
   const search = element("search");
   search.value = "";
   search.placeholder = visit.view.searchLabel;

@@ -18,6 +18,7 @@ function facts(device, lost) {
     ["In the table", `unit ${device.table}, from ${device.block * 1000}`],
     "view_unit" in device && ["Its own addresses", `unit ${device.view_unit}`],
     ["Last reply took", lost ? "–" : duration(device.reply_time)],
+    ["Alarms raised", count(device.alarm_count)],
     ["Requests", count(device.requests)],
     ["Errors", errors(device.errors)],
     device.tolerated && ["Replies tolerated", count(device.tolerated)],
@@ -42,13 +43,26 @@ function columns(device, lost) {
   ];
 }
 
+const ACTIVE = "Active alarms";
+
+function byHeading(shown) {
+  const groups = new Map([[ACTIVE, []]]);
+  for (const point of shown) {
+    if (!groups.has(point.heading)) groups.set(point.heading, []);
+    groups.get(point.alarm ? ACTIVE : point.heading).push(point);
+  }
+  groups.get(ACTIVE).sort((a, b) => (b.alarm === "fault") - (a.alarm === "fault"));
+  return [...groups].filter(([, group]) => group.length > 0);
+}
+
 function points(device, lost, words) {
   const shown = device.points.filter((point) => matches(words, point.tag, point.description,
     point.address, point.reference, point.source, point.units, point.alarm,
     isStale(point, lost) ? "stale" : ""));
   const rowClass = (point) => isStale(point, lost) && !isCommand(point) && "stale";
   return [
-    shown.length > 0 && table("points", columns(device, lost), shown, rowClass),
+    byHeading(shown).map(([heading, group]) =>
+      [h("h2", heading), table("points", columns(device, lost), group, rowClass)]),
     h("p.quiet", `${shown.length} of ${plural(device.points.length, "point")}. ` +
       "Addresses count from 0; below each is its six-digit reference."),
   ];
@@ -56,6 +70,8 @@ function points(device, lost, words) {
 
 export const deviceView = (name) => ({
   url: `api/v1/devices/${encodeURIComponent(name)}`,
+  // A device that a reload replaced in mid-answer has no name; the next answer will do.
+  isWhole: (device) => Boolean(device.name),
   searchLabel: "Search by name or address",
   wantsSearch: () => true,
   title: () => name,
@@ -64,7 +80,8 @@ export const deviceView = (name) => ({
   summary: (device, lost) => [
     h("a.back", { href: "#/" }, "‹ All devices"),
     h("div.heading", h("h1", device.name), stateBadge(device, lost),
-      h("span.quiet", device.title || device.driver)),
+      h("span.quiet", device.title || device.driver),
+      h("nav.tabs", h("a.button", { href: `#/${device.name}/events` }, "Its events"))),
     troubleList(troubles(device), false),
     facts(device, lost),
   ],

@@ -117,6 +117,7 @@ function clients(status) {
 
 export const overview = {
   url: "api/v1/devices",
+  isWhole: () => true,
   searchLabel: "Search devices",
   wantsSearch: (status) => status.devices.length >= SEARCH_FROM_DEVICES,
   title: headline,

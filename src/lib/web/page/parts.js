@@ -1,4 +1,4 @@
-// What both views show: values, trends, states and troubles. `lost` means that the gateway is
+// What the views share: values, trends, states and troubles. `lost` means that the gateway is
 // out of reach, and so nothing may look current.
 
 import { h } from "./dom.js";
@@ -46,16 +46,20 @@ export function stateBadge(device, lost) {
 export const isStale = (point, lost) =>
   point.quality === "stale" || (lost && point.quality === "good");
 
-// Two decimals, or two digits of a number too small for that.
-export function rounded(value) {
-  if (typeof value !== "number") return value;
+// For a number that its device gives as a float: two decimals, or two digits if it is too small.
+export function rounded(shown) {
+  const value = Number(shown);
+  if (!/\.\d{4}/.test(shown)) return shown;
   return Number(Math.abs(value) < 0.1 ? value.toPrecision(2) : value.toFixed(2));
 }
 
-export function reading(point, lost, format = (exact) => exact) {
+export const unitsOf = ({ units }) => units && h("span.units", ` ${PRETTY_UNITS.get(units) || units}`);
+
+export function reading(point, lost, format = (shown) => shown) {
   const good = point.quality === "good";
-  const value = format(good ? point.choice || point.value : point.last_choice || point.last_value);
-  const units = point.units && h("span.units", ` ${PRETTY_UNITS.get(point.units) || point.units}`);
+  const value = (good ? point.choice : point.last_choice) ||
+    (point.shown ? format(point.shown) : good ? point.value : point.last_value);
+  const units = unitsOf(point);
   if (isStale(point, lost)) {
     return [badge("doubt", "stale"), " ", value !== undefined && h("s", value, units)];
   }

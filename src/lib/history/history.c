@@ -1,0 +1,226 @@
+/*
+ * Each class of events has a pool of its own, so that no flood of one pushes out another. A full
+ * pool takes from the source that has most in it, such as a chattering alarm or a setpoint on a
+ * ramp. Only if none has more than its share does the oldest event go.
+ */
+#include "record.h"
+
+#include <mbgate/base/hash.h>
+#include <mbgate/base/memory.h>
+
+#include <stdlib.h>
+#include <string.h>
+
+/* Less is the jitter of reading two clocks, which would make the times flicker. */
+#define CLOCK_STEP (20 * MILLISECOND)
+
+enum pool_id {
+    ALARMS,
+    STATES,
+    WRITES,
+    REFUSALS,
+    GATEWAY,
+    POOL_COUNT,
+};
+
+static const struct {
+    size_t size, share;
+} pool_rules[POOL_COUNT] = {
+    [ALARMS] = {1536, 16}, [STATES] = {768, 16},  [WRITES] = {1024, 8},
+    [REFUSALS] = {256, 8}, [GATEWAY] = {512, 16},
+};
+
+/* The events of one kind about one tag or device by one client. */
+struct source {
+    uint64_t key;
+    size_t count; /* 0: the place is free */
+};
+
+struct pool {
+    struct source *sources;
+    size_t source_count, count;
+};
+
+struct history {
+    struct clock *clock;
+    usec_t real_offset;
+    uint64_t last_id;
+    struct pool pools[POOL_COUNT];
+    size_t count;
+    struct slot {
+        struct record *record;
+        uint16_t pool, source;
+    } slots[HISTORY_SIZE]; /* in order of id */
+};
+
+struct history *history_create(struct clock *clock)
+{
+    struct history *history = allocate(1, sizeof *history);
+    history->clock = clock;
+    for (size_t i = 0; i < POOL_COUNT; i++)
+        history->pools[i].sources = allocate(pool_rules[i].size, sizeof(struct source));
+    return history;
+}
+
+void history_destroy(struct history *history)
+{
+    for (size_t i = 0; i < history->count; i++)
+        free(history->slots[i].record);
+    for (size_t i = 0; i < POOL_COUNT; i++)
+        free(history->pools[i].sources);
+    free(history);
+}
+
+static enum pool_id pool_of(const struct history_event *event)
+{
+    if (event->kind == HISTORY_ALARM)
+        return ALARMS;
+    if (event->kind == HISTORY_STATE)
+        return STATES;
+    if (event->kind != HISTORY_WRITE || (event->client && strcmp(event->client, "failsafe") == 0))
+        return GATEWAY;
+    return event->level == HISTORY_INFO ? WRITES : REFUSALS;
+}
+
+static uint64_t key_of(const struct history_event *event, enum pool_id pool)
+{
+    /* A client that is refused at every address in turn is still one source. */
+    const char *parts[] = {event->client, pool == REFUSALS ? NULL : event->device,
+                           pool == REFUSALS ? NULL : event->tag};
+    uint64_t key = event->kind;
+    for (size_t i = 0; i < COUNT_OF(parts); i++)
+        key = 31 * key + (parts[i] ? hash_of((const uint8_t *)parts[i], strlen(parts[i])) : 0);
+    return key;
+}
+
+static void make_room(struct history *history, enum pool_id id)
+{
+    struct pool *pool = &history->pools[id];
+    size_t largest = 0;
+    for (size_t i = 1; i < pool->source_count; i++)
+        if (pool->sources[i].count > pool->sources[largest].count)
+            largest = i;
+    bool crowds = pool->sources[largest].count > pool_rules[id].share;
+
+    struct slot *slot = history->slots;
+    while (slot->pool != id || (crowds && slot->source != largest))
+        slot++;
+    pool->sources[slot->source].count--;
+    pool->count--;
+    free(slot->record);
+    history->count--;
+    memmove(slot, slot + 1, (size_t)(history->slots + history->count - slot) * sizeof *slot);
+}
+
+static uint16_t join_source(struct pool *pool, uint64_t key)
+{
+    size_t place = pool->source_count;
+    for (size_t i = 0; i < pool->source_count; i++) {
+        if (pool->sources[i].key == key) {
+            place = i;
+            break;
+        }
+        if (!pool->sources[i].count)
+            place = i;
+    }
+    pool->source_count += place == pool->source_count;
+    pool->sources[place].key = key;
+    pool->sources[place].count++;
+    pool->count++;
+    return (uint16_t)place;
+}
+
+uint64_t history_add(struct history *history, const struct history_event *event)
+{
+    struct record *record = record_pack(event);
+    record->id = ++history->last_id;
+    record->at = record->last_at = clock_now(history->clock);
+    enum pool_id id = pool_of(event);
+    if (history->pools[id].count == pool_rules[id].size)
+        make_room(history, id);
+    history->slots[history->count++] =
+        (struct slot){record, (uint16_t)id, join_source(&history->pools[id], key_of(event, id))};
+    return record->id;
+}
+
+static size_t index_after(const struct history *history, uint64_t id)
+{
+    size_t low = 0;
+    for (size_t high = history->count; low < high;) {
+        size_t middle = (low + high) / 2;
+        if (history->slots[middle].record->id <= id)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
+
+bool history_repeat(struct history *history, uint64_t id)
+{
+    size_t after = index_after(history, id);
+    struct record *record = after ? history->slots[after - 1].record : NULL;
+    if (!record || record->id != id)
+        return false;
+    record->repeats++;
+    record->last_at = clock_now(history->clock);
+    return true;
+}
+
+static bool matches(const struct history_filter *filter, const struct record *record)
+{
+    return (!filter->kinds || filter->kinds & 1U << record->kind) &&
+           (!filter->device[0] || strcmp(filter->device, record->bytes) == 0);
+}
+
+bool history_next(const struct history *history, const struct history_filter *filter,
+                  uint64_t after, struct history_event *event)
+{
+    for (size_t i = index_after(history, after); i < history->count; i++) {
+        if (matches(filter, history->slots[i].record)) {
+            record_unpack(history->slots[i].record, event);
+            return true;
+        }
+    }
+    return false;
+}
+
+uint64_t history_before_last(const struct history *history, const struct history_filter *filter,
+                             size_t count)
+{
+    for (size_t i = history->count; i-- > 0;)
+        if (matches(filter, history->slots[i].record) && count-- == 0)
+            return history->slots[i].record->id;
+    return 0;
+}
+
+uint64_t history_last_id(const struct history *history)
+{
+    return history->last_id;
+}
+
+uint64_t history_dropped(const struct history *history)
+{
+    return history->last_id - history->count;
+}
+
+usec_t history_real_time(struct history *history, usec_t at)
+{
+    usec_t offset = real_time() - clock_now(history->clock);
+    if (llabs(offset - history->real_offset) > CLOCK_STEP)
+        history->real_offset = offset;
+    return at + history->real_offset;
+}
+
+const char *history_kind_name(enum history_kind kind)
+{
+    static const char *const names[] = {"state",    "alarm",  "write", "sequence",
+                                        "failsafe", "reload", "start"};
+    return names[kind];
+}
+
+const char *history_level_name(enum history_level level)
+{
+    static const char *const names[] = {"info", "warning", "fault"};
+    return names[level];
+}

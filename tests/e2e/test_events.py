@@ -1,0 +1,80 @@
+"""The history through mbgatectl and the API."""
+
+import json
+import re
+import time
+
+from admin import start, start_hostile
+from gateway import wait_until
+
+
+def events(admin, query=""):
+    return json.loads(admin.fetch(f"/api/v1/events?{query}").text)["events"]
+
+
+def test_a_night_is_told_in_order(make_rig):
+    admin, gateway, sim = start(make_rig("heater", "ssa"))
+    sim.set("heater", "holding", 256, 1230)
+    gateway.wait_for("heater.output_voltage", 123)
+    assert gateway.write("heater.control_input_override", 40) == 0
+    sim.set("heater", "holding", 262, 1)
+    gateway.wait_for("heater.fuse_fault", 1)
+    sim.set("heater", "holding", 262, 0)
+    gateway.wait_for("heater.fuse_fault", 0)
+    assert gateway.write("heater.control_input_override", 400) == 3
+    assert not gateway.reload("devices = 1;")
+    gateway.device("ssa")["enabled"] = False
+    assert gateway.reload()
+    assert gateway.read("gateway.heater_alarm_count") == 1
+    assert 'mbgate_device_alarms_raised_total{device="heater"} 1' in admin.fetch("/metrics").text
+
+    told = events(admin, "kind=start,write,alarm,reload")
+    assert [(event["kind"], event["level"]) for event in told] == [
+        ("start", "info"), ("write", "info"), ("alarm", "fault"), ("alarm", "info"),
+        ("write", "warning"), ("reload", "warning"), ("reload", "info")]
+    _, write, fault, _, _, refused, reloaded = told
+    assert write["client"] == "127.0.0.1" and write["text"].endswith("-> 40: ok")
+    assert fault["tag"] == "heater.fuse_fault" and abs(fault["time"] - time.time()) < 600
+    assert [value["name"] for value in fault["values"][:2]] == ["output_voltage", "output_current"]
+    assert "gateway.conf:1" in refused["text"] and "ssa" in reloaded["text"]
+
+    assert {event["device"] for event in events(admin, "device=ssa")} == {"ssa"}
+    assert events(admin, f"kind=alarm&after={fault['id']}")[0]["text"].startswith("cleared")
+    last = admin.json("events", "heater", "--kind", "write", "--count", "1")
+    assert last["more"] and [event["id"] for event in last["events"]] == [told[4]["id"]]
+    assert re.search(r"^\d{4}-\d\d-\d\d [\d:.]{12}  fault +heater.fuse_fault: raised.*\n"
+                     r" +output_voltage = \d+\.\d V, .* before$", admin.run("events").stdout, re.M)
+
+    del gateway.config["devices"][0]
+    assert gateway.reload() and "fuse_fault" in admin.run("events", "heater").stdout
+
+
+def test_a_bad_question_is_refused_with_its_cause(make_rig):
+    admin, _, _ = start(make_rig("heater"), wait=False)
+    for query, status, cause in [
+        ("device=nobody", 404, "no device"), ("kind=alarms", 400, "sequence"),
+        ("kind=", 400, "kind takes"), ("limit=0", 400, "limit"), ("after=-1", 400, "after"),
+        ("after=" + "9" * 30, 400, "after"), ("since=1", 400, "after="), ("limit", 400, "limit="),
+    ]:
+        response = admin.fetch(f"/api/v1/events?{query}")
+        assert response.status == status and cause in response.text, query
+    assert admin.run("events", "nobody").returncode == 3
+    assert admin.run("events", "--kind", "trip").returncode == 64
+
+
+def test_wide_numbers_stay_exact_and_text_stays_text(make_rig):
+    admin, _, sim = start_hostile(make_rig)
+    wait_until(lambda: admin.point("odd.big")["quality"] == "good")
+    sim.fault("odd", "silent")
+    offline = wait_until(lambda: [event for event in events(admin) if event["values"]])[0]
+    assert offline["values"][0]["value"] == str(2**64 - 1)
+    assert admin.run("events").stdout.replace("\n", "").isprintable()
+
+
+def test_people_get_the_precision_of_the_device_and_machines_all_digits(make_rig):
+    admin, _, sim = start(make_rig("ssa"))
+    sim.set("ssa", "holding", 16, 945)
+    point = wait_until(lambda: (found := admin.point("ssa.drive_power"))["value"] and found)
+    assert point["shown"] == "0.043" and point["value"] == 0.04310345
+    assert " 0.043 dBm " in admin.run("get", "ssa.drive_power").stdout
+    assert "0.04310345" in admin.fetch("/metrics").text

@@ -1,0 +1,93 @@
+/* Values and points as people see them. */
+#include "fixture.h"
+
+#include <mbgate/base/memory.h>
+#include <mbgate/points/display.h>
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+static const char *show(const struct point *point, const uint16_t *words)
+{
+    static char text[VALUE_TEXT_MAX];
+    struct cache cache = {.max_age = {NEVER, NEVER, NEVER}};
+    struct image image;
+    cache_add(&cache, point->source, RATE_FAST);
+    image_init(&image, point, 1, cache);
+    image_store(&image, point->source, words, 1);
+    image_update(&image, 1);
+    struct sample sample = sample_of_point(&image, point, 1);
+    display_number(&sample, display_decimals(&image, point), text, sizeof text);
+    image_release(&image);
+    return text;
+}
+
+static void a_value_has_the_decimals_of_its_step(void **state)
+{
+    (void)state;
+    static const struct {
+        enum type raw;
+        double scale, bias;
+        uint16_t words[2];
+        const char *shown;
+    } cases[] = {
+        {TYPE_I16, 0.1, 0, {2000}, "200.0"},
+        {TYPE_I16, -0.01, 0, {5}, "-0.05"},
+        {TYPE_I16, 0.125, 0, {3}, "0.375"},
+        {TYPE_I16, 10, 0, {7}, "70"},
+        {TYPE_I16, 0.1, -273.15, {2932}, "20.05"},
+        {TYPE_I16, 100 / 27648., 0, {9000}, "32.552"},
+        {TYPE_I16, 1 / 3., -0.334, {1}, "0.0"},
+        {TYPE_U32, 0.01, 0, {0x075B, 0xCD15}, "1234567.9"}, /* an f32 holds no more */
+        {TYPE_F32, 0, 0, {0x3D30, 0x8D3E}, "0.04310345"},
+    };
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        struct point point = {.type = TYPE_F32,
+                              .raw = cases[i].raw,
+                              .scale = cases[i].scale,
+                              .bias = cases[i].bias,
+                              .source = span_of(SPACE_HOLDING, 0, type_words(cases[i].raw))};
+        assert_string_equal(show(&point, cases[i].words), cases[i].shown);
+    }
+}
+
+static void a_curve_is_shown_briefly_and_no_two_readings_alike(void **state)
+{
+    (void)state;
+    const struct point *point = find_tag(world, "ssa.drive_power").point;
+    double last = -INFINITY;
+    unsigned count = 0;
+    for (uint16_t millivolts = 0; millivolts < 3300; millivolts++) {
+        const char *text = show(point, &millivolts);
+        if (!text[0])
+            continue;
+        assert_true(strlen(strchr(text, '.')) <= 4);
+        assert_true(strtod(text, NULL) > last);
+        last = strtod(text, NULL);
+        count++;
+    }
+    assert_true(count > 100);
+}
+
+static void every_driver_has_headings_that_start_at_its_points(void **state)
+{
+    (void)state;
+    for (const struct driver *const *driver = drivers; *driver; driver++) {
+        const struct heading *heading = (*driver)->headings;
+        assert_int_equal(heading->offset, 0);
+        for (size_t i = 0; heading->title && i < (*driver)->point_count; i++)
+            heading += (*driver)->points[i].offset == heading->offset;
+        assert_null(heading->title);
+    }
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        WORLD_TEST(a_value_has_the_decimals_of_its_step),
+        WORLD_TEST(a_curve_is_shown_briefly_and_no_two_readings_alike),
+        WORLD_TEST(every_driver_has_headings_that_start_at_its_points),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
