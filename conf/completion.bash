@@ -11,9 +11,9 @@ _mbgated() {
     if [ "$prev" = -c ] || [ "$prev" = --config ]; then
         _filedir
     elif [ "$prev" = --map ] && $split; then
-        _mbgate_offer csv json markdown
+        _mbgate_offer csv json markdown kepware ignition
     else
-        _mbgate_offer --config --check --map --explain --verbose --version --help
+        _mbgate_offer --config --check --map --unit --explain --verbose --version --help
     fi
 }
 

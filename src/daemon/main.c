@@ -4,8 +4,10 @@
 
 #include <mbgate/base/log.h>
 #include <mbgate/base/memory.h>
+#include <mbgate/base/text.h>
 #include <mbgate/config/config.h>
 #include <mbgate/point_list/point_list.h>
+#include <mbgate/tag_list/export.h>
 #include <mbgate/tag_list/tag_list.h>
 
 #include <getopt.h>
@@ -15,12 +17,15 @@
 #include <sysexits.h>
 
 static const char usage[] =
-    "Usage: mbgated [-c FILE] [-v] [--check | --map[=FORMAT] | --explain]\n"
+    "Usage: mbgated [-c FILE] [-v] [--check | --map[=FORMAT] [--unit ID] | --explain]\n"
     "Polls Modbus devices and serves their values as one Modbus/TCP endpoint.\n"
     "\n"
     "  -c, --config FILE   the configuration (default " MBGATE_CONFIG_FILE ")\n"
     "      --check         check the configuration and exit; opens no port\n"
-    "      --map[=FORMAT]  print every tag as csv (default), json or markdown, and exit\n"
+    "      --map[=FORMAT]  print every tag as csv (default), json or markdown, and exit;\n"
+    "                      kepware and ignition print a file to import, and its settings on "
+    "stderr\n"
+    "      --unit ID       the unit id that --map=kepware is for, if not server.unit\n"
     "      --explain       show how each row of the point lists was understood, and exit\n"
     "  -v, --verbose       log connections and reopened lines too\n"
     "      --version       print the version\n"
@@ -39,39 +44,58 @@ struct options {
     } action;
     const char *path;
     enum map_format format;
+    bool for_import;
+    struct export export;
+    const char *unit;
 };
 
-static bool parse_format(const char *name, enum map_format *format)
+static bool parse_format(const char *name, struct options *options)
 {
     static const char *const names[] = {
         [MAP_CSV] = "csv", [MAP_JSON] = "json", [MAP_MARKDOWN] = "markdown"};
+    bool kepware = strcmp(name, "kepware") == 0;
+    options->for_import = kepware || strcmp(name, "ignition") == 0;
+    options->export.format = kepware ? EXPORT_KEPWARE : EXPORT_IGNITION;
+    if (options->for_import)
+        return true;
     for (size_t i = 0; i < COUNT_OF(names); i++) {
         if (strcmp(name, names[i]) == 0) {
-            *format = (enum map_format)i;
+            options->format = (enum map_format)i;
             return true;
         }
     }
-    fprintf(stderr, "mbgated: --map takes csv, json or markdown\n");
+    fprintf(stderr, "mbgated: --map takes csv, json, markdown, kepware or ignition\n");
     return false;
 }
 
 static bool parse_options(int argc, char **argv, struct options *options)
 {
     static const struct option known[] = {
-        {"config", required_argument, NULL, 'c'}, {"check", no_argument, NULL, CHECK},
-        {"map", optional_argument, NULL, MAP},    {"explain", no_argument, NULL, EXPLAIN},
-        {"verbose", no_argument, NULL, 'v'},      {"version", no_argument, NULL, VERSION},
-        {"help", no_argument, NULL, 'h'},         {0},
+        {"config", required_argument, NULL, 'c'},
+        {"check", no_argument, NULL, CHECK},
+        {"map", optional_argument, NULL, MAP},
+        {"explain", no_argument, NULL, EXPLAIN},
+        {"verbose", no_argument, NULL, 'v'},
+        {"version", no_argument, NULL, VERSION},
+        {"help", no_argument, NULL, 'h'},
+        {"unit", required_argument, NULL, 'u'},
+        {0},
     };
     for (int option; (option = getopt_long(argc, argv, "c:vh", known, NULL)) != -1;) {
-        if (option == '?' || (option == MAP && optarg && !parse_format(optarg, &options->format)))
+        if (option == '?' || (option == MAP && optarg && !parse_format(optarg, options)))
             return false;
         if (option == 'c')
             options->path = optarg;
+        else if (option == 'u')
+            options->unit = optarg;
         else if (option == 'v')
             log_set_verbose(true);
         else
             options->action = option == 'h' ? HELP : option;
+    }
+    if (options->unit && !(options->for_import && options->export.format == EXPORT_KEPWARE)) {
+        fprintf(stderr, "mbgated: --unit goes with --map=kepware\n");
+        return false;
     }
     if (optind < argc)
         fprintf(stderr, "mbgated: unexpected argument; write -c FILE and --map=FORMAT\n");
@@ -85,6 +109,40 @@ static void explain_lists(const struct settings *settings)
         any |= point_list_explain(stdout, settings->devices[i].name, settings->devices[i].driver);
     if (!any)
         puts("No device has a point list.");
+}
+
+static bool choose_unit(const struct settings *settings, const char *wanted, struct export *export)
+{
+    char units[4 * UNIT_COUNT + 1] = "";
+    struct export other;
+    size_t count = 0;
+    for (; export_at(settings, count, &other) && other.format == EXPORT_KEPWARE; count++)
+        text_append(units, sizeof units, " %u", other.unit);
+    export->unit = wanted ? (unsigned)strtoul(wanted, NULL, 10) : settings->unit;
+    bool known = !wanted || word_listed(units + 1, wanted);
+    if (!known || count > 1)
+        fprintf(stderr, "mbgated: Kepware takes a file for each unit id; --unit picks one of:%s\n",
+                units);
+    return known;
+}
+
+static bool print_map(const struct settings *settings, const struct options *options)
+{
+    if (!options->for_import) {
+        for (size_t part = 0; map_write_part(stdout, settings, options->format, part); part++)
+            continue;
+        return true;
+    }
+    struct export export = options->export;
+    if (export.format == EXPORT_KEPWARE && !choose_unit(settings, options->unit, &export))
+        return false;
+    while (export_write_part(stdout, settings, &export))
+        continue;
+    fflush(stdout);
+    struct export_notes notes = export_notes(settings, &export);
+    for (size_t i = 0; i < notes.count; i++)
+        fprintf(stderr, "%s\n", notes.lines[i]);
+    return true;
 }
 
 static int inspect(const struct options *options)
@@ -104,12 +162,10 @@ static int inspect(const struct options *options)
                settings->device_count);
     if (options->action == EXPLAIN)
         explain_lists(settings);
-    for (size_t part = 0;
-         options->action == MAP && map_write_part(stdout, settings, options->format, part); part++)
-        continue;
+    bool usable = options->action != MAP || print_map(settings, options);
     settings_release(settings);
     if (fflush(stdout) == 0 && !ferror(stdout))
-        return EX_OK;
+        return usable ? EX_OK : EX_USAGE;
     perror("mbgated: cannot write the output");
     return EX_IOERR;
 }

@@ -43,9 +43,14 @@ def test_from_a_calm_plant_to_an_alarm_and_a_stale_value(make_rig, page):
     wait_for_text(page, "h1", "5 devices online, no alarms")
     assert page.texts(".card h3") == ["heater", "chiller", "ssa", "heatpump", "oven"]
     assert len(page.texts(".lines .percent")) == 5 and page.execute_script(COLOURED) == 0
-    assert page.find_element("css selector", "a[download]").get_property("href") == (
-        admin.url + "map.csv")
     photograph(page, "calm")
+    page.find_element("link text", "Tags").click()
+    wait_for_text(page, ".offer li", "not tried in Ignition")
+    links = page.find_elements("css selector", "[download]")
+    assert [link.get_property("href") for link in links] == [
+        admin.url + path for path in ("map.csv", "export/kepware-1.csv", "export/ignition.json")]
+    photograph(page, "tags")
+    page.find_element("link text", "mbgate").click()
 
     sim.set("heater", "holding", 262, 1)
     sim.control("ssa", "warning", 435)

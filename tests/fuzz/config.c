@@ -2,6 +2,7 @@
 #include "fuzz.h"
 
 #include <mbgate/config/config.h>
+#include <mbgate/tag_list/export.h>
 #include <mbgate/tag_list/tag_list.h>
 
 #include <stdlib.h>
@@ -18,6 +19,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         abort();
     if (settings && map_write_part(nowhere, settings, MAP_JSON, 0))
         map_write_part(nowhere, settings, MAP_CSV, 1);
+    struct export export = {EXPORT_IGNITION};
+    if (settings && export_write_part(nowhere, settings, &export))
+        export_write_part(nowhere, settings, &export);
     settings_release(settings);
     report_release(&report);
     return 0;

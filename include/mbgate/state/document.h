@@ -7,6 +7,7 @@
 #include <mbgate/state/emit.h>
 #include <mbgate/state/events.h>
 #include <mbgate/state/state.h>
+#include <mbgate/tag_list/export.h>
 
 #include <jansson.h>
 #include <sys/queue.h>
@@ -51,6 +52,7 @@ struct document {
     bool matched[PATTERNS_MAX];
     size_t first_device, end_device;
     struct event_query events;
+    struct export export;
 
     /* What `write` is called for. Lines and devices that a reload has replaced are left out. */
     const struct section *section;

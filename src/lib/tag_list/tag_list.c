@@ -1,5 +1,7 @@
 #include "map_rows.h"
 
+#include "row.h"
+
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
 #include <mbgate/server/status_block.h>
@@ -11,22 +13,6 @@
 #define FIRST_REFERENCE 400001
 #define MAP_ROWS_PER_PART 200
 
-enum column {
-    TAG,
-    UNIT,
-    ADDRESS,
-    REFERENCE,
-    TYPE,
-    WORDS,
-    ACCESS,
-    UNITS,
-    MIN,
-    MAX,
-    SOURCE,
-    DESCRIPTION,
-    COLUMN_COUNT,
-};
-
 static const struct {
     const char *name;
     bool numeric;
@@ -36,20 +22,16 @@ static const struct {
     {"min", true},   {"max", true},   {"source", false}, {"description", false},
 };
 
-#define CELL_SIZE 1024
-
-struct row {
-    char cells[COLUMN_COUNT][CELL_SIZE];
-};
-
 struct writer {
     FILE *out;
     enum map_format format;
     const struct settings *settings;
     bool first_row;
+    row_fn *visit; /* if set, it gets the rows in place of `out` */
+    void *context;
 };
 
-static void write_csv_cell(FILE *out, const char *cell, bool numeric)
+void write_csv_cell(FILE *out, const char *cell, bool numeric)
 {
     /* A spreadsheet would take these for the start of a formula. */
     char first = cell[strspn(cell, " ")];
@@ -100,12 +82,17 @@ static void write_row(struct writer *writer, struct row *row)
         [MAP_JSON] = {"\n  {", ", ", "}"},
         [MAP_MARKDOWN] = {"| ", " | ", " |\n"},
     };
+    for (enum column column = TAG; column < COLUMN_COUNT; column++)
+        text_make_printable(row->cells[column]);
+    if (writer->visit) {
+        writer->visit(writer->context, row);
+        return;
+    }
     FILE *out = writer->out;
     fputs(writer->format == MAP_JSON && !writer->first_row ? "," : "", out);
     writer->first_row = false;
     for (enum column column = TAG; column < COLUMN_COUNT; column++) {
-        char *cell = row->cells[column];
-        text_make_printable(cell);
+        const char *cell = row->cells[column];
         fputs(column == TAG ? marks[writer->format].start : marks[writer->format].between, out);
         if (writer->format == MAP_CSV)
             write_csv_cell(out, cell, columns[column].numeric);
@@ -135,6 +122,7 @@ static void describe_limits(const struct point *point, struct row *row)
 /* All but the tag and the access. */
 static void describe(const struct point *point, unsigned unit, unsigned base, struct row *row)
 {
+    row->mapped = NULL;
     snprintf(row->cells[UNIT], CELL_SIZE, "%u", unit);
     snprintf(row->cells[ADDRESS], CELL_SIZE, "%u", base + point->offset);
     snprintf(row->cells[REFERENCE], CELL_SIZE, "%u", FIRST_REFERENCE + base + point->offset);
@@ -224,6 +212,7 @@ static void write_map_row(struct writer *writer, const struct map_settings *map,
     list_map_row(writer->settings, map, mapped, &listed);
     describe(&listed.point, map->unit, mapped->address, &row);
     snprintf(row.cells[REFERENCE], CELL_SIZE, "%u", listed.reference);
+    row.mapped = mapped;
     text_copy(row.cells[TAG], CELL_SIZE, listed.tag);
     text_copy(row.cells[SOURCE], CELL_SIZE, mapped->tag);
     text_copy(row.cells[ACCESS], CELL_SIZE,
@@ -294,18 +283,30 @@ static void write_header(struct writer *writer, const struct settings *settings)
         write_row(writer, &row);
 }
 
+static bool write_rows(struct writer *writer, size_t part)
+{
+    const struct settings *settings = writer->settings;
+    if (part == 0)
+        write_status_rows(writer, gateway_points, "", settings->unit, 0);
+    else if (part <= settings->device_count)
+        write_device(writer, settings, &settings->devices[part - 1]);
+    else
+        write_map_rows(writer, part - 1 - settings->device_count);
+    return part + 1 < map_part_count(settings);
+}
+
+bool walk_part(const struct settings *settings, size_t part, row_fn *visit, void *context)
+{
+    return write_rows(&(struct writer){.settings = settings, .visit = visit, .context = context},
+                      part);
+}
+
 bool map_write_part(FILE *out, const struct settings *settings, enum map_format format, size_t part)
 {
     struct writer writer = {out, format, settings, .first_row = part == 0};
-    if (part == 0) {
+    if (part == 0)
         write_header(&writer, settings);
-        write_status_rows(&writer, gateway_points, "", settings->unit, 0);
-    } else if (part <= settings->device_count) {
-        write_device(&writer, settings, &settings->devices[part - 1]);
-    } else {
-        write_map_rows(&writer, part - 1 - settings->device_count);
-    }
-    bool more = part + 1 < map_part_count(settings);
+    bool more = write_rows(&writer, part);
     if (!more && format == MAP_JSON)
         fputs("\n]\n", out);
     return more;

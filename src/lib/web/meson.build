@@ -9,6 +9,7 @@ page = custom_target(
     'page/overview.js',
     'page/parts.js',
     'page/style.css',
+    'page/tags.js',
   ],
   output: 'page.c',
   command: [find_program('python3'), files('embed.py'), '@OUTPUT@', '@INPUT@'],
@@ -18,6 +19,7 @@ web = declare_dependency(
   dependencies: [metrics],
   link_with: static_library(
     'mbgate-web',
+    'exports.c',
     'routes.c',
     'web.c',
     page,

@@ -1,4 +1,5 @@
 #include "routes.h"
+#include "exports.h"
 #include "page.h"
 
 #include <mbgate/base/memory.h>
@@ -29,6 +30,7 @@ static const struct route {
     const char *disposition;
 } routes[] = {
     {"/api/v1/devices", JSON, status_sections},
+    {"/api/v1/exports", JSON, export_list_sections},
     {"/metrics", "text/plain; version=0.0.4; charset=utf-8", metric_sections},
     {"/map.csv", "text/csv; charset=utf-8", map_sections, "attachment; filename=\"map.csv\""},
 };
@@ -116,12 +118,33 @@ static struct long_answer answer_events(const struct plant *plant, struct evhttp
     return answer;
 }
 
+static struct long_answer answer_export(const struct settings *settings,
+                                        struct evhttp_request *request, const char *wanted)
+{
+    struct export export;
+    for (size_t i = 0; export_at(settings, i, &export); i++) {
+        char name[EXPORT_NAME_SIZE];
+        export_file_name(&export, name);
+        if (strcmp(name, wanted) != 0)
+            continue;
+        const char *type = export.format == EXPORT_KEPWARE ? "text/csv; charset=utf-8" : JSON;
+        struct long_answer answer = begin_document(
+            request, &(struct route){NULL, type, export_file_sections, "attachment"}, NULL);
+        answer.export = export;
+        return answer;
+    }
+    refuse(request, HTTP_NOTFOUND, "There is no such file; /api/v1/exports lists them.\n");
+    return (struct long_answer){0};
+}
+
 static struct long_answer answer_path(const struct plant *plant, struct evhttp_request *request,
                                       const char *path)
 {
     const struct settings *settings = plant_settings(plant);
     if (strcmp(path, EVENTS_PATH) == 0)
         return answer_events(plant, request);
+    if (strncmp(path, "/" EXPORT_FOLDER, strlen("/" EXPORT_FOLDER)) == 0)
+        return answer_export(settings, request, path + strlen("/" EXPORT_FOLDER));
     for (const struct route *route = routes; route < routes + COUNT_OF(routes); route++)
         if (strcmp(path, route->path) == 0)
             return begin_document(request, route, NULL);

@@ -188,6 +188,7 @@ static void stream(struct visitor *visitor, struct evhttp_request *request,
         document->end_device = document->first_device + 1;
     }
     document->events = answer.events;
+    document->export = answer.export;
     visitor->request = request;
     visitor->document = document;
     evhttp_send_reply_start(request, HTTP_OK, NULL);

@@ -5,6 +5,7 @@ import { h, patch } from "./dom.js";
 import { eventsView } from "./events.js";
 import { overview } from "./overview.js";
 import { forgetOld } from "./parts.js";
+import { tagsView } from "./tags.js";
 
 const INTERVAL = 1000;
 // Counted from the question, since a slow answer is as old as that.
@@ -76,6 +77,7 @@ async function follow(own) {
 function viewOf(address) {
   const [path, query] = address.split("?");
   const [name, part] = path.split("/");
+  if (path === "gateway/tags") return tagsView;
   if (part === "events") return eventsView(name, new URLSearchParams(query));
   return name ? deviceView(name) : overview;
 }
