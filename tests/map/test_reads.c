@@ -160,6 +160,25 @@ static void a_counter_of_64_bits_stays_exact(void **state)
     assert_false(form_spell(&form, TYPE_U64, (value_t)INT64_MAX + 1, words));
 }
 
+static void a_range_that_is_read_without_pause_is_never_behind_the_table(void **state)
+{
+    (void)state;
+    load_map(NULL, HEADER "0,heater.output_voltage,i16,0.1,-1\n1,gateway.heater_write_result\n");
+    for (int step = 0; step < 20000; step++) {
+        if (step % 100 == 0)
+            poke("heater", SPACE_HOLDING, VOLTAGE, step / 100);
+        if (step == 5000)
+            stage("heater", MISHAP_DEAF, 0, -1, NULL);
+        double volts = client_get(client, "heater.output_voltage");
+        assert_int_equal(strtol(read_values(MAP, SPACE_HOLDING, 0, 2), NULL, 10),
+                         isnan(volts) ? -1 : lround(10 * volts));
+        world_run(world, MILLISECOND);
+    }
+    assert_reads(0, 2, "-1 0");
+    assert_int_equal(client_set(client, "heater.control_input_override", 500), EXCEPTION_VALUE);
+    assert_reads(0, 2, "-1 3");
+}
+
 static unsigned polls_while_reading(unsigned address)
 {
     unsigned before = world_slave(world, "ssa")->requests;
@@ -190,6 +209,7 @@ int main(void)
         WORLD_TEST(no_value_is_the_code_or_nan_or_a_failure),
         WORLD_TEST(a_stale_value_is_never_served_even_where_the_table_holds_it),
         WORLD_TEST(a_counter_of_64_bits_stays_exact),
+        WORLD_TEST(a_range_that_is_read_without_pause_is_never_behind_the_table),
         WORLD_TEST(reading_a_row_speeds_up_its_poll),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

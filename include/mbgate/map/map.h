@@ -9,6 +9,7 @@ struct own_points {
     value_t (*read)(void *owner, const struct map_row *row);
     void *owner;
     struct failsafe *failsafe;
+    const uint64_t *outcomes; /* counts at least the writes that clients were answered */
 };
 
 /* Good until the next plant_apply(). A write that is under way does not need it. */

@@ -18,8 +18,9 @@ struct map_row {
     /* One of the gateway's own points, at `own_address` in block 0 of `own_table`; or NULL. */
     const struct point *own;
     unsigned own_table, own_address;
+    bool own_of_device;   /* it tells of `device` */
     bool own_bit;         /* a device's state as a bool: whether it answers */
-    size_t device, point; /* of any other, by index: a reload may exchange a driver for its twin */
+    size_t device, point; /* by index: a reload may exchange a driver for its twin */
 
     bool has_stale;
     bool stale_is_value; /* the point can really have it, so it may be written */

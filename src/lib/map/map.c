@@ -31,7 +31,7 @@ struct map *map_create(struct plant *plant, const struct map_settings *settings,
     for (size_t i = 0; i < settings->row_count; i++) {
         const struct map_row *row = &settings->rows[i];
         map->slots[i] = (struct slot){
-            .source = row->own ? NULL : &map->sources[row->device],
+            .source = row->own && !row->own_of_device ? NULL : &map->sources[row->device],
             .demand_due_at = INT64_MIN,
             .address = row->address,
             .end = row->address + row->form.words,

@@ -1,11 +1,15 @@
 /* A row is converted when its device's image has changed, so that a read is a check and a copy. */
 #include "internal.h"
 
+#include <mbgate/base/memory.h>
+
 #include <math.h>
 #include <stdio.h>
 #include <string.h>
 
-#define DEMAND_INTERVAL (4 * MILLISECOND)
+/* How often a range that is read without pause tells the polls, and takes the gateway's counters.
+ */
+#define FULL_READ_INTERVAL (4 * MILLISECOND)
 
 static void put_words(struct map *map, const struct slot *slot, const uint16_t *words)
 {
@@ -59,23 +63,23 @@ static void refresh_own(struct map *map, struct slot *slot)
     slot->as_of = value + 1;
 }
 
-static inline void refresh(struct map *map, struct slot *slot)
+/* True if it is the first row of its device in this read. */
+static bool refresh(struct map *map, struct slot *slot)
 {
     struct source *source = slot->source;
-    if (!source) {
-        refresh_own(map, slot);
-        return;
-    }
-    if (source->asked_in != map->reads) {
+    bool first = source && source->asked_in != map->reads;
+    if (first) {
         source->asked_in = map->reads;
         source->image = device_image(source->device);
-        source->generation = source->image->generation;
     }
-    if (slot->as_of != source->generation) {
+    if (!source || slot->row->own) {
+        refresh_own(map, slot);
+    } else if (slot->as_of != source->image->generation) {
         const struct point_value *value = image_value(source->image, slot->point);
-        slot->as_of = source->generation;
+        slot->as_of = source->image->generation;
         show(map, slot, value->verdict, value->value);
     }
+    return first;
 }
 
 static void copy_out(const struct plane *plane, struct span span, uint8_t *out)
@@ -93,24 +97,62 @@ static void copy_out(const struct plane *plane, struct span span, uint8_t *out)
             out[(at - span.address) / 8] |= (uint8_t)(1U << (at - span.address) % 8);
 }
 
-bool map_read(struct map *map, struct span span, usec_t asked_at, uint8_t *out)
+static void read_in_full(struct map *map, struct recent *recent, usec_t asked_at, usec_t now)
 {
+    struct span span = recent->span;
     const struct plane *plane = &map->planes[span.space];
-    bool whole = true;
+    recent->whole = true;
+    recent->until = now + FULL_READ_INTERVAL;
+    recent->outcomes = *map->own.outcomes;
+    recent->count = 0;
     map->reads++;
     for (size_t i = plane_find(plane, span.address);
          i < plane->count && plane->slots[i]->address < span_end(span); i++) {
         struct slot *slot = plane->slots[i];
-        refresh(map, slot);
-        whole &= slot->showing != SHOWS_NOTHING;
-        if (asked_at >= slot->demand_due_at && slot->source) {
-            slot->demand_due_at = asked_at + DEMAND_INTERVAL;
+        bool first = refresh(map, slot);
+        if (first && recent->count == COUNT_OF(recent->seen)) {
+            recent->until = INT64_MIN;
+        } else if (first) {
+            recent->seen[recent->count].image = slot->source->image;
+            recent->seen[recent->count++].generation = slot->source->image->generation;
+        }
+        recent->whole &= slot->showing != SHOWS_NOTHING;
+        if (!slot->row->own && now >= slot->demand_due_at) {
+            slot->demand_due_at = now + FULL_READ_INTERVAL;
             device_note_demand(slot->source->device, slot->point, asked_at);
         }
     }
-    if (whole)
-        copy_out(plane, span, out);
-    return whole;
+}
+
+static bool still_stands(const struct map *map, const struct recent *recent, usec_t now)
+{
+    bool stands = now < recent->until && recent->outcomes == *map->own.outcomes;
+    for (size_t i = 0; stands && i < recent->count; i++)
+        stands = now <= recent->seen[i].image->valid_until &&
+                 recent->seen[i].image->generation == recent->seen[i].generation;
+    return stands;
+}
+
+static struct recent *find_recent(struct map *map, struct span span)
+{
+    for (size_t i = 0; i < RECENT_MAX; i++)
+        if (span_equal(map->recent[i].span, span))
+            return &map->recent[i];
+    struct recent *recent = &map->recent[map->next_recent++ % RECENT_MAX];
+    recent->span = span;
+    recent->until = INT64_MIN;
+    return recent;
+}
+
+bool map_read(struct map *map, struct span span, usec_t asked_at, uint8_t *out)
+{
+    usec_t now = clock_now(plant_clock(map->plant));
+    struct recent *recent = find_recent(map, span);
+    if (!still_stands(map, recent, now))
+        read_in_full(map, recent, asked_at, now);
+    if (recent->whole)
+        copy_out(&map->planes[span.space], span, out);
+    return recent->whole;
 }
 
 static const char *what_it_lacks(const struct slot *slot)
@@ -120,8 +162,8 @@ static const char *what_it_lacks(const struct slot *slot)
         [SAMPLE_UNREAD] = "has not been read yet",     [SAMPLE_NO_VALUE] = "has no value",
         [SAMPLE_ABSENT] = "is refused by the device",
     };
-    return lacks[slot->source ? image_value(slot->source->image, slot->point)->verdict
-                              : SAMPLE_GOOD];
+    return lacks[!slot->row->own ? image_value(slot->source->image, slot->point)->verdict
+                                 : SAMPLE_GOOD];
 }
 
 struct map_status map_status(struct map *map)

@@ -51,6 +51,8 @@ static bool read_own_tag(const struct sheet *sheet, const struct settings *setti
             if (may_be_about(name, device->name) == widely)
                 continue;
             row->own = find_among(settings, block_status_points, device->name, &search);
+            row->device = i;
+            row->own_of_device = true;
             row->own_table = device->table;
             row->own_address = device->block * STATUS_WORDS_PER_BLOCK;
         }

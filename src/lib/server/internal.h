@@ -25,6 +25,7 @@ struct service {
     bool low_word_first;
     size_t clients;
     uint64_t requests, exceptions;
+    uint64_t outcomes; /* of requests that went by a ticket */
 };
 
 static inline unsigned session_unit(const struct session *session)

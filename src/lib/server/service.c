@@ -82,7 +82,7 @@ void service_refresh(struct service *service)
         if (device->unit != NO_UNIT)
             service->routes[device->unit] = (struct route){.view = plant_device(service->plant, i)};
     }
-    struct own_points own = {read_own_point, service, service->failsafe};
+    struct own_points own = {read_own_point, service, service->failsafe, &service->outcomes};
     for (const struct map_settings *map = settings->maps;
          map < settings->maps + settings->map_count; map++)
         service->routes[map->unit] = (struct route){.map = map_create(service->plant, map, own)};

@@ -54,6 +54,7 @@ static void on_done(struct ticket *ticket, const struct outcome *outcome, const 
     struct session *session = CONTAINER_OF(ticket, struct session, ticket);
     unsigned function = session_function(session);
     uint8_t *reply = session_reply_pdu(session);
+    session->service->outcomes++;
     if (outcome->code) {
         session_refuse(session, session->through_view && outcome->device_code ? outcome->device_code
                                                                               : outcome->code);
