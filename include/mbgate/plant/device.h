@@ -23,6 +23,9 @@ bool device_alarm_text(struct device *device, const struct point *point, char *t
 
 void device_write(struct device *device, const struct write_request *request,
                   struct ticket *ticket);
+/* See writer_check(). */
+void device_check_write(struct device *device, const struct write_request *request,
+                        struct outcome *outcome);
 
 /* Polled addresses come from the cache at once; others are fetched, taking turns with the polls. */
 void device_read_view(struct device *device, struct span span, enum quality tolerated,

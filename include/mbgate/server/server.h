@@ -1,8 +1,8 @@
 /* The Modbus/TCP listeners, plain and TLS, and their clients. */
 #pragma once
 
-#include <mbgate/failsafe/failsafe.h>
 #include <mbgate/listeners/listeners.h>
+#include <mbgate/map/map.h>
 #include <mbgate/tls/channel.h>
 
 struct server_status {
@@ -32,6 +32,8 @@ void server_refresh(struct server *server, struct credentials *credentials);
 const struct credentials *server_credentials(const struct server *server);
 
 struct failsafe *server_failsafe(const struct server *server);
+/* By its index in the settings. */
+struct map *server_map(const struct server *server, size_t index);
 struct server_status server_status(const struct server *server);
 /* A point of block 0, as a client of the table with this unit id would read it. 0 if none would. */
 value_t server_status_value(const struct server *server, unsigned unit, unsigned address,

@@ -30,7 +30,6 @@ struct write_request {
     bool judged_by_role; /* and not by its address */
     bool verify;         /* whatever `verify_writes` says */
     usec_t asked_at;
-    struct outcome *check_only; /* if set, it goes to writer_check() and needs no ticket */
 };
 
 struct writer *writer_create(struct station *station, struct poller *poller,

@@ -18,14 +18,6 @@ struct fan {
     struct branch branches[];
 };
 
-static void device_check_write(struct device *device, const struct write_request *request,
-                               struct outcome *outcome)
-{
-    struct write_request trial = *request;
-    trial.check_only = outcome;
-    device_write(device, &trial, NULL);
-}
-
 bool fan_out_check(const struct part *parts, size_t count, struct outcome *outcome)
 {
     size_t checked = 0;

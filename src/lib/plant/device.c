@@ -173,6 +173,12 @@ void device_write(struct device *device, const struct write_request *request, st
     writer_submit(device->writer, request, ticket);
 }
 
+void device_check_write(struct device *device, const struct write_request *request,
+                        struct outcome *outcome)
+{
+    writer_check(device->writer, request, outcome);
+}
+
 void device_read_view(struct device *device, struct span span, enum quality tolerated,
                       usec_t asked_at, struct ticket *ticket)
 {

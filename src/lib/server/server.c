@@ -311,6 +311,11 @@ void server_refresh(struct server *server, struct credentials *credentials)
     look_out(server);
 }
 
+struct map *server_map(const struct server *server, size_t index)
+{
+    return service_map(server->service, index);
+}
+
 struct failsafe *server_failsafe(const struct server *server)
 {
     return server->service->failsafe;

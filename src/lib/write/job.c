@@ -149,10 +149,6 @@ void writer_check(struct writer *writer, const struct write_request *request,
 void writer_submit(struct writer *writer, const struct write_request *request,
                    struct ticket *ticket)
 {
-    if (request->check_only) {
-        writer_check(writer, request, request->check_only);
-        return;
-    }
     struct job *job = allocate(1, sizeof *job);
     struct outcome outcome = {0};
     ticket_hold(ticket, &job->ticket);
