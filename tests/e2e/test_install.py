@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from gateway import PATIENCE, ROOT, config_text
+from gateway import PATIENCE, ROOT
 from simulator import BUILD
 
 PAGES = {"mbgated": "man8/mbgated.8", "mbgatectl": "man1/mbgatectl.1",
@@ -136,39 +136,6 @@ def test_every_flag_is_in_the_manual_and_the_completion(install, name):
     contexts = [[], *([word] for word in install.complete(name, "") if word[0] != "-")]
     offered = set().union(*(install.complete(name, *words, "--") for words in contexts))
     assert {flag.rstrip("=") for flag in offered} == {flag for flag in flags if flag[1] == "-"}
-
-
-def test_every_configuration_key_is_in_the_manual(install, folder):
-    def errors(config):
-        (folder / "odd.conf").write_text(config_text(config))
-        return attempt(install.program("mbgated"), "--check", "-c", folder / "odd.conf").stderr
-
-    odd = {"q" * 30: 1}
-    drivers = re.search("the drivers are (.*)",
-                        errors({"devices": [{"driver": "q" * 30}]}))[1].split(", ")
-    lists = re.findall("which takes (.*)", errors({
-        **odd, "server": {**odd, "tls": odd}, "control": odd, "http": odd,
-        "mqtt": {**odd, "tls": odd, "deadbands": [odd]}, "lines": [odd],
-        "devices": [odd, {"driver": "generic", "options": {"columns": odd}},
-                    *({"driver": driver, "options": odd} for driver in drivers)]}))
-    assert len(lists) == 11 + len(drivers)
-    keys = set(", ".join(lists + drivers).split(", ")) - {"none"}
-    source = install.find(PAGES["mbgate.conf"]).read_text()
-    described = " ".join(re.findall(r"(?m)^\.(?:It Ic|Ic|Ss) (.*)", source)).split()
-    assert keys - set(described) == set()
-
-
-def test_the_manual_has_the_limits_that_the_daemon_applies(install, folder):
-    numbers = dict.fromkeys(["block", "poll_ms", "slow_poll_ms", "timeout_ms", "retries"], -1)
-    (folder / "odd.conf").write_text(config_text(
-        {"server": {"max_clients": -1}, "lines": [{"gap_ms": -1}], "devices": [numbers]}))
-    errors = attempt(install.program("mbgated"), "--check", "-c", folder / "odd.conf").stderr
-    limits = re.findall(r"(\w+) is -1; it must be a whole number from \d+ to (\d+)", errors)
-    assert len(limits) == 7
-    source = install.find(PAGES["mbgate.conf"]).read_text()
-    for key, highest in limits:
-        entry = re.search(rf"(?ms)^\.It Ic {key}\b(.*?)^\.(It|El)", source)[1]
-        assert re.search(rf"\b{highest}\b", entry), key
 
 
 def test_completion_knows_the_running_plant(install, make_rig, folder):

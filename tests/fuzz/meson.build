@@ -4,6 +4,7 @@ fuzz_targets = {
   'ascii_replies': ['replies.c', '-DFUZZ_FRAMING=FRAMING_ASCII', line],
   'mbap_replies': ['replies.c', '-DFUZZ_FRAMING=FRAMING_MBAP', line],
   'config': ['config.c', [], [config, tag_list]],
+  'event_query': ['event_query.c', [], [support, state]],
   'point_list': ['point_list.c', [], [point_list, drivers]],
 }
 if openssl.found()

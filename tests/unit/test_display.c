@@ -28,19 +28,19 @@ static void a_value_has_the_decimals_of_its_step(void **state)
     (void)state;
     static const struct {
         enum type raw;
-        double scale, bias;
         uint16_t words[2];
+        double scale, bias;
         const char *shown;
     } cases[] = {
-        {TYPE_I16, 0.1, 0, {2000}, "200.0"},
-        {TYPE_I16, -0.01, 0, {5}, "-0.05"},
-        {TYPE_I16, 0.125, 0, {3}, "0.375"},
-        {TYPE_I16, 10, 0, {7}, "70"},
-        {TYPE_I16, 0.1, -273.15, {2932}, "20.05"},
-        {TYPE_I16, 100 / 27648., 0, {9000}, "32.552"},
-        {TYPE_I16, 1 / 3., -0.334, {1}, "0.0"},
-        {TYPE_U32, 0.01, 0, {0x075B, 0xCD15}, "1234567.9"}, /* an f32 holds no more */
-        {TYPE_F32, 0, 0, {0x3D30, 0x8D3E}, "0.04310345"},
+        {TYPE_I16, {2000}, 0.1, 0, "200.0"},
+        {TYPE_I16, {5}, -0.01, 0, "-0.05"},
+        {TYPE_I16, {3}, 0.125, 0, "0.375"},
+        {TYPE_I16, {7}, 10, 0, "70"},
+        {TYPE_I16, {2932}, 0.1, -273.15, "20.05"},
+        {TYPE_I16, {9000}, 100 / 27648., 0, "32.552"},
+        {TYPE_I16, {1}, 1 / 3., -0.334, "0.0"},
+        {TYPE_U32, {0x075B, 0xCD15}, 0.01, 0, "1234567.9"}, /* an f32 holds no more */
+        {TYPE_F32, {0x3D30, 0x8D3E}, 0, 0, "0.04310345"},
     };
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
         struct point point = {.type = TYPE_F32,
