@@ -116,7 +116,8 @@ def test_hostile_text_stays_text_and_wide_numbers_are_exact(make_rig, page):
     page.get(admin.url + "#/odd")
     wait_for_text(page, ".points small", MARKUP)
     values = page.texts(".points b")
-    assert values[:3] == [str(2**64 - 1), str(-2**63 + 1), "0.30000000000000004"]
+    assert page.texts("#details h2") == ["Measurements", "Status and other values"]
+    assert values[:2] == [str(2**64 - 1), str(-2**63 + 1)] and values[4] == "0.30000000000000004"
     assert len(values) == 6 and values[5].startswith("=<b>")
     assert page.find_elements("css selector", "main img, main i") == []
     assert page.get_log("browser") == []

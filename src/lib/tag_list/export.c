@@ -4,7 +4,6 @@
 #include <mbgate/base/text.h>
 
 #include <ctype.h>
-#include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -51,14 +50,6 @@ void export_file_name(const struct export *export, char *name)
         snprintf(name, EXPORT_NAME_SIZE, "kepware-%u.csv", export->unit);
     else
         text_copy(name, EXPORT_NAME_SIZE, "ignition.json");
-}
-
-void add_note(struct export_notes *notes, const char *format, ...)
-{
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(notes->lines[notes->count++], sizeof *notes->lines, format, arguments);
-    va_end(arguments);
 }
 
 /* A driver has one word order for all its tags, and reads no fields but single bits. */

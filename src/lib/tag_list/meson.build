@@ -6,6 +6,7 @@ tag_list = declare_dependency(
     'ignition.c',
     'kepware.c',
     'map_rows.c',
+    'notes.c',
     'tag_list.c',
     dependencies: [server, libjansson],
   ),

@@ -34,7 +34,6 @@ typedef void row_fn(void *context, const struct row *row);
 bool walk_part(const struct settings *settings, size_t part, row_fn *visit, void *context);
 void write_csv_cell(FILE *out, const char *cell, bool numeric);
 
-/* export.c */
 /* A row in the terms that imports share. */
 struct export_tag {
     char folder[2 * NAME_SIZE], name[CELL_SIZE];
@@ -46,6 +45,7 @@ struct export_tag {
     const struct row *row;
 };
 
+/* notes.c */
 void add_note(struct export_notes *notes, const char *format, ...)
     __attribute__((format(printf, 2, 3)));
 
