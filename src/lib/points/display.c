@@ -46,6 +46,8 @@ static int decimals_of_curve(const struct image *image, const struct point *poin
         return DECIMALS_EXACT;
     double step = INFINITY;
     for (int side = -1; side <= 1; side += 2) {
+        if (!value_from_number(point->raw, raw + side, &again))
+            continue; /* a driver's hook expects only what its register can hold */
         double distance = fabs(point->decode(&image->readings, raw + side) - here);
         if (distance > 0)
             step = fmin(step, distance);
