@@ -15,7 +15,8 @@ def map_text(tags):
     """100 rows of one word. Neighbours are of different devices, which is the dearest order."""
     of_device = [[tag for tag, row in tags.items()
                   if tag.startswith(f"{device}.") and row["type"] != "text"] for device in LINES]
-    mixed = [f"gateway.{name}" for name in OWN_ROWS] + [tag for row in zip(*of_device) for tag in row]
+    mixed = [f"gateway.{name}" for name in OWN_ROWS]
+    mixed += [tag for row in zip(*of_device) for tag in row]
     return "address,tag,type,scale,stale\n" + "".join(
         f"{1000 + i},{tag},i16,{0.1 if tags[tag]['type'] == 'f32' else 1},-32768\n"
         for i, tag in enumerate(mixed[:100]))

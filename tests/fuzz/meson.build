@@ -5,6 +5,7 @@ fuzz_targets = {
   'mbap_replies': ['replies.c', '-DFUZZ_FRAMING=FRAMING_MBAP', line],
   'config': ['config.c', [], [config, tag_list]],
   'event_query': ['event_query.c', [], [support, state]],
+  'map': ['map.c', [], support],
   'point_list': ['point_list.c', [], [point_list, drivers]],
 }
 if openssl.found()

@@ -45,7 +45,7 @@ static void show(struct map *map, struct slot *slot, enum sample_quality verdict
     const struct register_form *form = &slot->row->form;
     uint16_t words[TEXT_WORDS_MAX];
     bool spelled = verdict == SAMPLE_GOOD &&
-                   (point->type == TYPE_TEXT
+                   (slot->source && point->type == TYPE_TEXT
                         ? form_spell_text(form, slot->source->image->bytes + 2 * point->offset,
                                           2 * point_words(point), words)
                         : form_spell(form, point->type, value, words));
