@@ -10,7 +10,8 @@
 
 #define CLIENTS "clients=[\"192.0.2.10\", \"192.0.2.11\"];"
 #define ACTIONS \
-    "actions=({tag=\"ssa.power_off\"; value=1;}, {tag=\"heater.control_input_override\"; value=0;});"
+    "actions=({tag=\"ssa.power_off\"; value=1;}, {tag=\"heater.control_input_override\"; " \
+    "value=0;});"
 #define USUAL "timeout_ms=5000;" CLIENTS ACTIONS
 
 static bool configure(const char *keys)
@@ -128,7 +129,9 @@ static void an_action_that_fails_holds_up_no_other_and_is_tried_until_it_works(v
         if (trouble == 0)
             wire_break(wire);
         else
-            stage("ssa", (enum mishap_kind[]){MISHAP_DEAF, MISHAP_EXCEPTION, MISHAP_IGNORED}[trouble - 1], 4, -1, trouble > 1 ? request_writes : NULL);
+            stage("ssa",
+                  (enum mishap_kind[]){MISHAP_DEAF, MISHAP_EXCEPTION, MISHAP_IGNORED}[trouble - 1],
+                  4, -1, trouble > 1 ? request_writes : NULL);
         world_run(world, 1500 * MILLISECOND);
         assert_writes("heater", "6:774=0");
         world_run(world, 10 * MINUTE);
@@ -147,7 +150,9 @@ static void nothing_is_begun_once_the_scada_is_back(void **state)
     (void)state;
     for (usec_t back_after = 0; back_after < 3 * SECOND; back_after += 37 * MILLISECOND) {
         fixture_restart("", "");
-        assert_true(configure("timeout_ms=1000;" CLIENTS "actions=({tag=\"oven.setpoint\"; value=20;}, {tag=\"heater.stop_output\"; value=true;});"));
+        assert_true(
+            configure("timeout_ms=1000;" CLIENTS "actions=({tag=\"oven.setpoint\"; value=20;}, "
+                                                 "{tag=\"heater.stop_output\"; value=true;});"));
         visit(SCADA, READS);
         stage("oven", MISHAP_DEAF, 0, -1, request_writes);
         world_run(world, SECOND + back_after);
@@ -221,7 +226,8 @@ static void an_action_that_would_be_refused_is_an_error_in_the_file(void **state
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
         char config[8192];
         fixture_restart("", "");
-        snprintf(config, sizeof config, "%s failsafe={" CLIENTS "actions=({%s});};", config_with_keys("oven", cases[i][0]), cases[i][1]);
+        snprintf(config, sizeof config, "%s failsafe={" CLIENTS "actions=({%s});};",
+                 config_with_keys("oven", cases[i][0]), cases[i][1]);
         assert_false(world_reload(world, config));
         if (!world_log_count(world, cases[i][2]))
             fail_msg("%s", world->log);

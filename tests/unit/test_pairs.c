@@ -65,9 +65,11 @@ static bool is_running(void)
 static void expect(bool holds, const char *promise)
 {
     if (!holds)
-        fail_msg("%s: moves %td and %td, running %d, verified %d, lag %d ms, request %d lost; got %s\n%s",
-                 promise, trial.moves[0] - machine->moves, trial.moves[1] - machine->moves, trial.running,
-                 trial.verified, trial.lag_ms, trial.lost, world_slave(world, "m")->writes, world->log);
+        fail_msg("%s: moves %td and %td, running %d, verified %d, lag %d ms, request %d lost; got "
+                 "%s\n%s",
+                 promise, trial.moves[0] - machine->moves, trial.moves[1] - machine->moves,
+                 trial.running, trial.verified, trial.lag_ms, trial.lost,
+                 world_slave(world, "m")->writes, world->log);
 }
 
 static struct mishap lose_one(struct slave *slave, const struct request *request)
@@ -117,7 +119,9 @@ static void run_trial(void)
         int outcome = make(trial.moves[i]);
         bool unsent = outcome == EXCEPTION_BUSY || outcome == EXCEPTION_NO_PATH;
         expect(outcome != UNANSWERED, "no answer");
-        expect(!unsent || machine == &amplifier || strlen(world_slave(world, "m")->writes) == before, "\"not sent\" was untrue");
+        expect(!unsent || machine == &amplifier ||
+                   strlen(world_slave(world, "m")->writes) == before,
+               "\"not sent\" was untrue");
         if (trial.moves[i]->effect == START && !unsent) {
             may_run = true;
             may_stand &= outcome != 0 || !machine->start_is_firm;
@@ -142,7 +146,11 @@ static void try_all_pairs(const struct machine *which)
         count++;
     for (size_t pair = 0; pair < count * count; pair++) {
         for (int setting = 0; setting < 4 * (int)COUNT_OF(lags_ms); setting++) {
-            trial = (struct trial){setting & 1, setting & 2, lags_ms[setting / 4], 0, {&machine->moves[pair / count], &machine->moves[pair % count]}};
+            trial = (struct trial){setting & 1,
+                                   setting & 2,
+                                   lags_ms[setting / 4],
+                                   0,
+                                   {&machine->moves[pair / count], &machine->moves[pair % count]}};
             for (; trial.lost <= (trial.lag_ms > SECOND / MILLISECOND ? 0 : LOST_MAX); trial.lost++)
                 run_trial();
         }
@@ -183,10 +191,8 @@ static void no_pair_surprises_the_oven(void **state)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        WORLD_TEST(no_pair_surprises_the_chiller),
-        WORLD_TEST(no_pair_surprises_the_amplifier),
-        WORLD_TEST(no_pair_surprises_the_heater),
-        WORLD_TEST(no_pair_surprises_the_heat_pump),
+        WORLD_TEST(no_pair_surprises_the_chiller), WORLD_TEST(no_pair_surprises_the_amplifier),
+        WORLD_TEST(no_pair_surprises_the_heater),  WORLD_TEST(no_pair_surprises_the_heat_pump),
         WORLD_TEST(no_pair_surprises_the_oven),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

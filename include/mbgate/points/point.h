@@ -60,9 +60,9 @@ struct readings {
     const double *options;
     double held; /* the last value written to the driver's `held` point; NaN before that */
     unsigned sequence_state;
-    double requested; /* in a write: the value asked for */
-    time_t wall_time; /* in a write: when it began */
-    int64_t now;      /* in a write or a note: microseconds on the monotonic clock */
+    double requested;         /* in a write: the value asked for */
+    time_t wall_time;         /* in a write: when it began */
+    int64_t now;              /* in a write or a note: microseconds on the monotonic clock */
     int64_t notes[NOTES_MAX]; /* the driver's own memory, which only its `note_` hooks change */
 };
 

@@ -37,7 +37,8 @@ static void read_action(struct reader *reader, struct settings *settings)
 {
     struct failsafe_settings *failsafe = settings->failsafe;
     struct failsafe_action *action = &failsafe->actions[failsafe->action_count];
-    const char *tag = read_required(reader, "tag", "\"heater.stop_output\"") ? read_text(reader, "tag") : NULL;
+    const char *tag =
+        read_required(reader, "tag", "\"heater.stop_output\"") ? read_text(reader, "tag") : NULL;
     bool has_value = read_value(reader, action->value, sizeof action->value);
     reader_finish(reader);
     char problem[REASON_SIZE];
@@ -52,7 +53,8 @@ static void read_action(struct reader *reader, struct settings *settings)
     if (has_value)
         write_check_text(place.device, place.point, action->value, &outcome);
     if (outcome.code)
-        reader_error(reader, "value", "the failsafe could not set %s to %.40s: %s", tag, action->value, outcome.reason);
+        reader_error(reader, "value", "the failsafe could not set %s to %.40s: %s", tag,
+                     action->value, outcome.reason);
     else if (!place.device->enabled)
         setting_report(reader->document, SEVERITY_WARNING, reader_place(reader, "tag"),
                        "%s is disabled, so this action would stay outstanding", place.device->name);
@@ -75,9 +77,11 @@ static void read_clients(struct reader *reader, const struct settings *settings)
     if (list_length(setting) == 0)
         reader_error(reader, "clients", "clients is empty, so nobody could feed the failsafe");
     for (size_t i = 0; i < clients->count; i++)
-        if (clients->networks[i].prefix == 128 && !network_list_contains(&settings->allow_read, &clients->networks[i].address))
-            setting_report(reader->document, SEVERITY_WARNING, setting,
-                           "entry %zu of clients is not in allow_read, so it cannot feed the failsafe", i + 1);
+        if (clients->networks[i].prefix == 128 &&
+            !network_list_contains(&settings->allow_read, &clients->networks[i].address))
+            setting_report(
+                reader->document, SEVERITY_WARNING, setting,
+                "entry %zu of clients is not in allow_read, so it cannot feed the failsafe", i + 1);
 }
 
 void read_failsafe(struct reader *root, struct settings *settings)
@@ -88,13 +92,20 @@ void read_failsafe(struct reader *root, struct settings *settings)
     const config_setting_t *actions = read_setting(&reader, "actions");
     unsigned count = list_length(actions);
     if (count == 0 || count > FAILSAFE_ACTIONS_MAX) {
-        reader_error(&reader, "actions", "the failsafe needs 1 to %d actions, as in actions = ( { tag = \"ssa.power_off\"; value = 1; } );", FAILSAFE_ACTIONS_MAX);
+        reader_error(&reader, "actions",
+                     "the failsafe needs 1 to %d actions, as in actions = ( { tag = "
+                     "\"ssa.power_off\"; value = 1; } );",
+                     FAILSAFE_ACTIONS_MAX);
         count = 0;
     }
-    struct failsafe_settings *failsafe = settings->failsafe = allocate(1, sizeof *failsafe + count * sizeof *failsafe->actions);
-    failsafe->timeout_ms = read_whole(&reader, "timeout_ms", 10000, SHORTEST_TIMEOUT_MS, LONGEST_TIMEOUT_MS);
-    failsafe->by_heartbeat = read_choice(&reader, "feed", (const char *[]){"request", "heartbeat", NULL}, 0);
-    failsafe->from_start = read_choice(&reader, "arm", (const char *[]){"first-contact", "start", NULL}, 0);
+    struct failsafe_settings *failsafe = settings->failsafe =
+        allocate(1, sizeof *failsafe + count * sizeof *failsafe->actions);
+    failsafe->timeout_ms =
+        read_whole(&reader, "timeout_ms", 10000, SHORTEST_TIMEOUT_MS, LONGEST_TIMEOUT_MS);
+    failsafe->by_heartbeat =
+        read_choice(&reader, "feed", (const char *[]){"request", "heartbeat", NULL}, 0);
+    failsafe->from_start =
+        read_choice(&reader, "arm", (const char *[]){"first-contact", "start", NULL}, 0);
     read_clients(&reader, settings);
     for (unsigned i = 0; i < count; i++) {
         struct reader action = reader_open(root->document, list_element(actions, i), "an action");
@@ -102,6 +113,8 @@ void read_failsafe(struct reader *root, struct settings *settings)
             read_action(&action, settings);
     }
     if (settings_find_device(settings, "failsafe"))
-        reader_error(&reader, NULL, "gateway.failsafe_state would have two meanings; rename the device \"failsafe\"");
+        reader_error(
+            &reader, NULL,
+            "gateway.failsafe_state would have two meanings; rename the device \"failsafe\"");
     reader_finish(&reader);
 }

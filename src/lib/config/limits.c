@@ -12,16 +12,21 @@ static bool takes_limits(const struct point *point)
     return point->access != ACCESS_READ && point->type != TYPE_BOOL && point->type != TYPE_TEXT;
 }
 
-static void report_unknown(const struct reader *reader, const struct driver *driver, const char *name)
+static void report_unknown(const struct reader *reader, const struct driver *driver,
+                           const char *name)
 {
     struct nearest nearest = {.word = name};
     for (size_t i = 0; i < driver->point_count; i++)
         if (takes_limits(&driver->points[i]))
             nearest_offer(&nearest, driver->points[i].name);
     if (driver_find_point(driver, name))
-        reader_error(reader, name, "limits: %s is not a writable number; to forbid a switch or a command, use writable", name);
+        reader_error(
+            reader, name,
+            "limits: %s is not a writable number; to forbid a switch or a command, use writable",
+            name);
     else if (nearest.best)
-        reader_error(reader, name, "limits: %s has no point \"%.60s\"; the nearest is \"%s\"", driver->name, name, nearest.best);
+        reader_error(reader, name, "limits: %s has no point \"%.60s\"; the nearest is \"%s\"",
+                     driver->name, name, nearest.best);
     else
         reader_error(reader, name, "limits: this device has no writable number");
 }
@@ -35,7 +40,8 @@ static void read_limit(const struct reader *reader, const config_setting_t *sett
         !setting_as_number(list_element(setting, 1), &limit->max) || limit->min > limit->max)
         reader_error(reader, point->name, "limits: write %s = [ lowest, highest ];", point->name);
     else if (point_has_range(point) && (limit->min < point->min || limit->max > point->max))
-        reader_error(reader, point->name, "limits: %s must stay within the driver's range, %s", point->name, range);
+        reader_error(reader, point->name, "limits: %s must stay within the driver's range, %s",
+                     point->name, range);
 }
 
 void read_site_limits(struct reader *device_reader, struct device_settings *device)

@@ -45,7 +45,8 @@ static const struct failsafe_action *find_action(const struct settings *settings
     return NULL;
 }
 
-static void on_answered(struct ticket *ticket, const struct outcome *outcome, const uint16_t *values)
+static void on_answered(struct ticket *ticket, const struct outcome *outcome,
+                        const uint16_t *values)
 {
     (void)values;
     CONTAINER_OF(ticket, struct action, ticket)->phase = outcome->code ? FAILED : ACCEPTED;
@@ -82,7 +83,9 @@ static bool advance(struct plant *plant, struct action *action, usec_t now)
     struct device *device = plant_device(plant, wanted->device);
     const struct point *point = &device_settings(device)->driver->points[wanted->point];
     bool away = device_status(device)->state == DEVICE_OFFLINE;
-    unsigned sequence = sequence_runs_behind(point->sequence) ? device_image(device)->readings.sequence_state : SEQUENCE_DONE;
+    unsigned sequence = sequence_runs_behind(point->sequence)
+                            ? device_image(device)->readings.sequence_state
+                            : SEQUENCE_DONE;
     if (action->phase == ACCEPTED && sequence != SEQUENCE_RUNNING)
         action->phase = sequence == SEQUENCE_DONE ? DONE : FAILED;
     if (action->phase == FAILED) {
@@ -107,7 +110,8 @@ static void look(void *owner)
     usec_t now = clock_now(plant_clock(actions->plant));
     bool progressed = false;
     bool hold_back = false;
-    for (struct action *action = actions->list; action < actions->list + actions->count && !hold_back; action++) {
+    for (struct action *action = actions->list;
+         action < actions->list + actions->count && !hold_back; action++) {
         if (action->phase == DONE)
             continue;
         hold_back = advance(actions->plant, action, now);
@@ -124,7 +128,8 @@ struct actions *actions_create(struct plant *plant, const char *const *tags, siz
     struct actions *actions = allocate(1, sizeof *actions + count * sizeof *actions->list);
     *actions = (struct actions){plant, .progressed = progressed, .owner = owner, .count = count};
     for (size_t i = 0; i < count; i++) {
-        actions->list[i] = (struct action){.ticket.done = on_answered, .first_tried_at = NEVER, .pause = FIRST_PAUSE};
+        actions->list[i] = (struct action){
+            .ticket.done = on_answered, .first_tried_at = NEVER, .pause = FIRST_PAUSE};
         text_copy(actions->list[i].tag, ACTION_TAG_SIZE, tags[i]);
     }
     timer_init(&actions->timer, plant_clock(plant), look, actions);

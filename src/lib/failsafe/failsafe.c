@@ -49,7 +49,8 @@ static void announce(struct failsafe *failsafe, int priority, const char *news)
                 news);
 }
 
-static void enter(struct failsafe *failsafe, enum failsafe_state state, int priority, const char *news)
+static void enter(struct failsafe *failsafe, enum failsafe_state state, int priority,
+                  const char *news)
 {
     if (state != FAILSAFE_OUTSTANDING) {
         actions_destroy(failsafe->actions);
@@ -80,10 +81,12 @@ static void trip(struct failsafe *failsafe)
     for (size_t i = 0; i < settings->action_count; i++)
         tags[i] = settings->actions[i].tag;
     failsafe->trips++;
-    failsafe->actions = actions_create(failsafe->plant, tags, settings->action_count, on_progress, failsafe);
+    failsafe->actions =
+        actions_create(failsafe->plant, tags, settings->action_count, on_progress, failsafe);
     enter(failsafe, FAILSAFE_OUTSTANDING, LOG_ERR,
-          settings->by_heartbeat ? "has tripped: no client of its own changed the heartbeat within timeout_ms"
-                                 : "has tripped: no client of its own sent a request within timeout_ms");
+          settings->by_heartbeat
+              ? "has tripped: no client of its own changed the heartbeat within timeout_ms"
+              : "has tripped: no client of its own sent a request within timeout_ms");
 }
 
 static void on_timer(void *owner)
@@ -120,7 +123,9 @@ static void feed(struct failsafe *failsafe)
     failsafe->fed_at = failsafe->counted_from;
     if (failsafe->state != FAILSAFE_ARMED)
         enter(failsafe, FAILSAFE_ARMED, LOG_NOTICE,
-              failsafe->state == FAILSAFE_WAITING ? "is armed" : "is armed again: the SCADA is back, and nothing is restored");
+              failsafe->state == FAILSAFE_WAITING
+                  ? "is armed"
+                  : "is armed again: the SCADA is back, and nothing is restored");
 }
 
 void failsafe_hear_request(struct failsafe *failsafe)
@@ -141,19 +146,23 @@ void failsafe_client_waits(struct failsafe *failsafe, bool waits)
 {
     failsafe->waiting_clients += waits ? 1U : -1U;
     if (!waits && failsafe->settings && !failsafe->settings->by_heartbeat)
-        failsafe->deadline = usec_max(failsafe->deadline, failsafe_now(failsafe) + usec_min(TURNAROUND, timeout_of(failsafe)));
+        failsafe->deadline =
+            usec_max(failsafe->deadline,
+                     failsafe_now(failsafe) + usec_min(TURNAROUND, timeout_of(failsafe)));
 }
 
 void failsafe_refresh(struct failsafe *failsafe)
 {
     bool was_set_up = failsafe->settings != NULL;
-    const struct failsafe_settings *settings = failsafe->settings = plant_settings(failsafe->plant)->failsafe;
+    const struct failsafe_settings *settings = failsafe->settings =
+        plant_settings(failsafe->plant)->failsafe;
     enum failsafe_state state = failsafe->state;
     if (!settings) {
         if (state != FAILSAFE_NONE)
             enter(failsafe, FAILSAFE_NONE, LOG_WARNING, "is no longer in the configuration");
     } else if (state == FAILSAFE_ARMED && was_set_up) {
-        failsafe->deadline = usec_max(failsafe->deadline, failsafe->counted_from + timeout_of(failsafe));
+        failsafe->deadline =
+            usec_max(failsafe->deadline, failsafe->counted_from + timeout_of(failsafe));
     } else if (state == FAILSAFE_ARMED || (state < FAILSAFE_ARMED && settings->from_start)) {
         count_from_now(failsafe);
         enter(failsafe, FAILSAFE_ARMED, LOG_NOTICE, "is armed");
@@ -177,13 +186,15 @@ void failsafe_resume(struct failsafe *failsafe, const struct failsafe_status *ea
     if (earlier->state > FAILSAFE_ARMED)
         failsafe->heartbeat = earlier->heartbeat;
     if (earlier->state == FAILSAFE_OUTSTANDING)
-        failsafe->actions = actions_create(failsafe->plant, earlier->outstanding, earlier->outstanding_count, on_progress, failsafe);
+        failsafe->actions = actions_create(failsafe->plant, earlier->outstanding,
+                                           earlier->outstanding_count, on_progress, failsafe);
 }
 
 struct failsafe *failsafe_create(struct plant *plant)
 {
     struct failsafe *failsafe = allocate(1, sizeof *failsafe);
-    *failsafe = (struct failsafe){plant, .heartbeat = NO_HEARTBEAT, .fed_at = NEVER, .log_limit = LOG_LIMIT(30, 10 * SECOND)};
+    *failsafe = (struct failsafe){plant, .heartbeat = NO_HEARTBEAT, .fed_at = NEVER,
+                                  .log_limit = LOG_LIMIT(30, 10 * SECOND)};
     timer_init(&failsafe->timer, plant_clock(plant), on_timer, failsafe);
     return failsafe;
 }
@@ -197,7 +208,9 @@ void failsafe_destroy(struct failsafe *failsafe)
 
 struct failsafe_status failsafe_status(const struct failsafe *failsafe)
 {
-    struct failsafe_status status = {failsafe->state, failsafe->trips, failsafe->heartbeat == NO_HEARTBEAT ? 0 : (uint16_t)failsafe->heartbeat, failsafe->fed_at};
+    struct failsafe_status status = {
+        failsafe->state, failsafe->trips,
+        failsafe->heartbeat == NO_HEARTBEAT ? 0 : (uint16_t)failsafe->heartbeat, failsafe->fed_at};
     status.outstanding_count = actions_outstanding(failsafe->actions, status.outstanding);
     return status;
 }

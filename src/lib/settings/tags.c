@@ -5,15 +5,16 @@
 #include <stdio.h>
 #include <string.h>
 
-static void suggest(const struct settings *settings, const char *device_name, const char *point_name,
-                    char *problem, size_t size)
+static void suggest(const struct settings *settings, const char *device_name,
+                    const char *point_name, char *problem, size_t size)
 {
     struct nearest device = {.word = device_name};
     struct nearest point = {.word = point_name};
     for (size_t i = 0; i < settings->device_count; i++)
         if (settings->devices[i].driver)
             nearest_offer(&device, settings->devices[i].name);
-    const struct driver *driver = device.best ? settings_find_device(settings, device.best)->driver : NULL;
+    const struct driver *driver =
+        device.best ? settings_find_device(settings, device.best)->driver : NULL;
     for (size_t i = 0; driver && i < driver->point_count; i++)
         nearest_offer(&point, driver->points[i].name);
     if (point.best)
@@ -28,7 +29,9 @@ bool settings_find_tag(const struct settings *settings, const char *tag, struct 
     const char *point_name = tag + length + (tag[length] == '.');
     text_copy(name, length < NAME_SIZE ? length + 1 : sizeof name, tag);
     place->device = settings_find_device(settings, name);
-    place->point = place->device && place->device->driver ? driver_find_point(place->device->driver, point_name) : NULL;
+    place->point = place->device && place->device->driver
+                       ? driver_find_point(place->device->driver, point_name)
+                       : NULL;
     if (place->point)
         return true;
     snprintf(problem, size, "there is no tag \"%.100s\"", tag);

@@ -43,7 +43,8 @@ void wear_forget_all(struct writer *writer)
 /* What the device shows may be a copy in RAM, or about to give way to an earlier write. */
 bool wear_is_needless(const struct writer *writer, const struct item *item)
 {
-    const struct wear *wear = writer->wear ? &writer->wear[item->point - writer->settings->driver->points] : NULL;
+    const struct wear *wear =
+        writer->wear ? &writer->wear[item->point - writer->settings->driver->points] : NULL;
     if (!wear || wear->stored == UNTOUCHED)
         return !item->point->has_ram_copy;
     return wear->stored == KNOWN && wear->raw == item->raw[0];
