@@ -126,12 +126,10 @@ static bool awaits_level(const struct readings *readings)
 static void note_level(struct readings *readings, const uint16_t *raw)
 {
     int64_t *notes = readings->notes;
-    bool awaited = awaits_level(readings);
-    if (awaited && notes[NOTE_LEVEL] == (raw[0] & RUN))
-        return;
+    notes[NOTE_REVERSED] =
+        awaits_level(readings) && (notes[NOTE_REVERSED] || notes[NOTE_LEVEL] != (raw[0] & RUN));
     notes[NOTE_ASKED_AT] = readings->now;
     notes[NOTE_LEVEL] = raw[0] & RUN;
-    notes[NOTE_REVERSED] = awaited;
 }
 
 static void note_flag(struct readings *readings, struct span span)

@@ -32,7 +32,8 @@ static void finish_step(struct run *run, usec_t now)
 /* The outcome has been set. */
 static void fail_step(struct run *run, usec_t now)
 {
-    if (run->steps[run->step].carry_on)
+    /* What has sent nothing yet is still bound by its deadline, and ends here. */
+    if (run->steps[run->step].carry_on && run->wrote)
         finish_step(run, now);
     else
         run->ended = true;
