@@ -61,6 +61,18 @@ static void add_device(json_t *table, const json_t *device)
         table_add(table, json_string_value(warning));
 }
 
+static void add_route(json_t *table, const json_t *route)
+{
+    if (number_at(route, "requests") == 0 && !text_is(route, "state", "offline"))
+        return;
+    table_add(table, count_at(route, "unit").text, text_at(route, "state"),
+              phrase_of("%s@%.0f", text_at(route, "line"), number_at(route, "address")).text,
+              json_is_true(json_object_get(route, "writable")) ? "read, write" : "read",
+              count_at(route, "requests").text, count_at(route, "shared").text,
+              describe_errors(route).text);
+    add_cause(table, route);
+}
+
 static void add_client(json_t *table, const json_t *client)
 {
     table_add(table, text_at(client, "address"), count_at(client, "port").text,
@@ -163,6 +175,11 @@ static void print_status(const json_t *status)
     print_publisher(json_object_get(status, "mqtt"));
     print_list(status, "lines", lines, add_line);
     print_list(status, "devices", devices, add_device);
+    if (json_array_size(json_object_get(status, "routes")))
+        print_list(status, "routes",
+                   (const char *const[]){"ROUTE IN USE", "STATE", "LINE@ADDRESS", "MAY", "REQUESTS",
+                                         "SHARED", "ERRORS", NULL},
+                   add_route);
     print_list(status, "clients", clients, add_client);
 }
 

@@ -44,6 +44,19 @@ static bool failsafes_equal(const struct failsafe_settings *a, const struct fail
     return equal;
 }
 
+static bool routes_equal(const struct settings *old, const struct settings *next)
+{
+    bool equal = old->route_count == next->route_count;
+    for (size_t i = 0; equal && i < old->route_count; i++) {
+        const struct route_settings *a = &old->routes[i];
+        const struct route_settings *b = settings_find_route(next, a->unit);
+        equal = b && strcmp(a->line->name, b->line->name) == 0 && a->address == b->address &&
+                a->writable == b->writable && a->timeout_ms == b->timeout_ms &&
+                a->retries == b->retries && a->rest_ms == b->rest_ms && a->quirks == b->quirks;
+    }
+    return equal;
+}
+
 static void describe_server(const struct settings *old, const struct settings *next,
                             struct report *report)
 {
@@ -62,6 +75,7 @@ static void describe_server(const struct settings *old, const struct settings *n
         {"server.tls.write_roles", roles_equal(&old->tls, &next->tls)},
         {"control.socket", endpoints_equal(&old->control_socket, &next->control_socket)},
         {"http.listen", endpoints_equal(&old->http_listen, &next->http_listen)},
+        {"routes", routes_equal(old, next)},
         {"failsafe", failsafes_equal(old->failsafe, next->failsafe)},
         {"mqtt", mqtt_settings_equal(old->mqtt, next->mqtt)},
     };

@@ -9,11 +9,12 @@ from mapping import maps
 from measure import CLIENT_CORE
 from polling import lines
 from publishing import mqtt
+from routing import routes
 from security import tls
 from serving import reads, stalls
 
-BENCHMARKS = {benchmark.__name__: benchmark
-              for benchmark in (freshness, reads, stalls, lines, footprint, maps, tls, mqtt)}
+BENCHMARKS = {benchmark.__name__: benchmark for benchmark in (
+    freshness, reads, stalls, lines, routes, footprint, maps, tls, mqtt)}
 
 if not set(sys.argv[1:]) <= set(BENCHMARKS):
     sys.exit(f"Usage: scripts/bench [{'|'.join(BENCHMARKS)}]...")

@@ -24,6 +24,7 @@ GROUPS = {
     "failsafe": Group(lambda keys: {"failsafe": keys}, ("failsafe", "", "")),
     "mqtt": Group(lambda keys: {"mqtt": keys}, ("mqtt", "", "")),
     "maps": Group(lambda keys: {"maps": [keys]}, ("configuration", "`maps`", "")),
+    "routes": Group(lambda keys: {"routes": [keys]}, ("routes", "", "")),
 }
 # Groups within a key, which that key's own entry describes.
 INNER = [("mqtt", "tls", ODD), ("mqtt", "deadbands", [ODD]), ("failsafe", "actions", [ODD])]

@@ -153,5 +153,5 @@ def test_set_clock_follows_a_change_of_the_time_zone(make_rig, folder):
         zone(hours)
         before = time.gmtime().tm_hour
         assert gateway.write("ssa.set_clock", 1) == 0
-        assert (rig.sim.get("ssa", "holding", 116)[0] - hours) % 24 in (before,
-                                                                       time.gmtime().tm_hour)
+        hour = (rig.sim.get("ssa", "holding", 116)[0] - hours) % 24
+        assert hour in (before, time.gmtime().tm_hour)

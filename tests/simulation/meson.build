@@ -14,6 +14,7 @@ simulation = executable(
   'simulation',
   'chronicle.c',
   'readers.c',
+  'route_readers.c',
   'sabotage.c',
   'scada.c',
   'simulation.c',

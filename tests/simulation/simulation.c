@@ -75,6 +75,7 @@ struct simulation *simulate(uint64_t seed, usec_t duration)
         }
     }
     readers_start(simulation);
+    route_readers_start(simulation);
     writers_start(simulation);
     switches_start(simulation);
     scada_start(simulation);
@@ -91,6 +92,7 @@ struct simulation *simulate(uint64_t seed, usec_t duration)
     scada_stop(simulation);
     switches_stop(simulation);
     writers_stop(simulation);
+    route_readers_stop(simulation);
     readers_stop(simulation);
     world_destroy(world);
     simulation->world = NULL;

@@ -4,6 +4,7 @@
 #include "client.h"
 #include "random.h"
 
+#define ROUTED_UNIT 30
 #define CELL_TRACES 4096
 
 struct simulation {
@@ -19,11 +20,12 @@ struct simulation {
     struct scada *scada;
     struct chronicle *chronicle;
     struct client *reader;
+    struct route_reader *route_readers;
     usec_t scan_period;
     struct timer read_timer, scan_timer, fault_timer, reload_timer;
 
     unsigned long good_values, stale_reads, good_writes, failed_writes, mishaps, reloads, freezes;
-    unsigned long stops, losses, faults;
+    unsigned long routed_values, stops, losses, faults;
 };
 
 extern enum sabotage {
@@ -56,6 +58,10 @@ void readers_note_reply(struct simulation *simulation, struct slave *slave,
 bool readers_check_block(struct simulation *simulation, const struct device_settings *device);
 bool was_held_since(const struct simulation *simulation, const struct slave *slave, struct span at,
                     uint16_t value, usec_t since);
+
+/* route_readers.c: what a route gives was read from that address after the client asked. */
+void route_readers_start(struct simulation *simulation);
+void route_readers_stop(struct simulation *simulation);
 
 /* writers.c: each write was asked for and on time, no command is repeated, each answer is true. */
 void writers_start(struct simulation *simulation);

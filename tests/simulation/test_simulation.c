@@ -25,7 +25,8 @@ static void a_day_of_faults_breaks_no_promise(void **state)
     assert_true(result->mishaps > 5000 && result->reloads > 200);
     assert_true(result->good_values > 500000 && result->stale_reads > 2000);
     assert_true(result->good_writes > 5000 && result->failed_writes > 2000);
-    assert_true(result->stops > 200 && result->losses > 200 && result->faults > 500);
+    assert_true(result->routed_values > 20000 && result->stops > 200 && result->losses > 200 &&
+                result->faults > 500);
     free(result);
 }
 

@@ -41,7 +41,10 @@ const char *varied_config(uint64_t *random)
         text_copy(rest, sizeof rest, at + strlen(edits[i][0]));
         snprintf(at, sizeof text - (size_t)(at - text), "%s%s", edits[i][1], rest);
     }
-    text_append(text, sizeof text, "%s", failsafe_config);
+    text_append(text, sizeof text,
+                "%s routes=({unit=30; line=\"bus\"; address=3; writable=true; timeout_ms=700; "
+                "retries=%d;});",
+                failsafe_config, random_between(random, 0, 1));
     return text;
 }
 
@@ -98,6 +101,7 @@ static void change_a_value(struct simulation *simulation)
     } ranges[] = {
         {"heater", SPACE_HOLDING, 0x10B, 0x11B, 1000},
         {"heater2", SPACE_HOLDING, 0x10B, 0x11B, 1000},
+        {"unit30", SPACE_HOLDING, 0x10B, 0x11B, 1000},
         {"chiller", SPACE_INPUT, 0x32, 0x37, 100},
         {"heatpump", SPACE_HOLDING, 142, 143, 100},
         {"oven", SPACE_INPUT, 130, 136, 999},

@@ -31,6 +31,7 @@ static const struct habit {
     {"heater", "heater.control_input_override", SETTING, 100, 900, 0.1, {{0x306, ASKED}}, 1},
     {"heater", "heater.reset_parameters", FORBIDDEN, 1, 1, 1},
     {"heater2", NULL, SETTING, 500, 1000, 1, {{0x300, ASKED}}, 1},
+    {"unit30", NULL, COMMAND, 0, 1000, 1, {{0x301, ASKED}}, 1},
     {"chiller", "chiller.ch1_setpoint", SETTING, 100, 400, 0.1, {{0x40, ASKED}}, 1},
     {"heatpump", "heatpump.tank_setpoint", SETTING, 40, 80, 1, {{13, ASKED}}, 1},
     {"heatpump", "heatpump.reset_faults", COMMAND, 1, 1, 1, {{44, 1}}, 1},
@@ -61,7 +62,7 @@ static void judge_frame(struct writer *writer, size_t frame)
     usec_t age = simulation->world->now - writer->asked_at;
     bool first = !writer->received[0] && !writer->received[1];
     if (writer->received[frame]++ && habit->kind != SETTING && habit->kind != STOP)
-        violated(simulation, "%s was sent twice", habit->tag);
+        violated(simulation, "a command to %s was sent twice", habit->device);
     if (habit->kind != SEQUENCE && age > (first                 ? START_DEADLINE
                                           : habit->kind == STOP ? NEVER
                                                                 : LAST_TRY))
@@ -117,7 +118,8 @@ static void on_answered(struct client *client)
     bool runs_on = habit->kind == SEQUENCE || habit->kind == STOP;
     writer->open = runs_on && !never_sent;
     writer->confirmed = client->outcome == 0;
-    if (never_sent && writer->received[0])
+    /* A route passes on its slave's own 06 and 0A. */
+    if (never_sent && writer->received[0] && strcmp(habit->device, "unit30") != 0)
         violated(simulation, "a write to %s got %02X, yet was sent", habit->device,
                  client->outcome);
     if (client->outcome == 0)
@@ -147,9 +149,10 @@ static void on_timer(void *owner)
     }
     const struct device_settings *device =
         settings_find_device(plant_settings(simulation->world->plant), habit->device);
-    client_start_write(writer->client, (unsigned)device->unit, MODBUS_FC_WRITE_MULTIPLE_REGISTERS,
-                       span_of(SPACE_HOLDING, habit->frames[0].address, 1),
-                       &(uint16_t){(uint16_t)writer->value});
+    client_start_write(
+        writer->client, device ? (unsigned)device->unit : ROUTED_UNIT,
+        device ? MODBUS_FC_WRITE_MULTIPLE_REGISTERS : MODBUS_FC_WRITE_SINGLE_REGISTER,
+        span_of(SPACE_HOLDING, habit->frames[0].address, 1), &(uint16_t){(uint16_t)writer->value});
 }
 
 void writers_start(struct simulation *simulation)

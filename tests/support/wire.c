@@ -161,7 +161,7 @@ static bool end_write(struct transport *transport, const uint8_t *bytes, size_t 
         abort();
     struct pdu asked = frame.pdu;
     if (pdu_parse_request(asked.bytes, asked.length, &request))
-        abort();
+        request = (struct request){asked.bytes[0]}; /* through a route; the model refuses it */
     if (wire->echoes)
         deliver(wire, arrival, bytes, length);
     for (struct slave *slave = wire->slaves; slave < wire->slaves + wire->slave_count; slave++) {

@@ -121,6 +121,14 @@ struct world *world_create(const char *config)
         wire_init(&world->wires[world->wire_count++], &world->clock, &settings->lines[i]);
     for (size_t i = 0; i < settings->device_count; i++)
         wire_add_slave(find_wire(world, settings->devices[i].line->name), &settings->devices[i]);
+    for (const struct route_settings *route = settings->routes;
+         route < settings->routes + settings->route_count; route++) {
+        struct device_settings slave = {.driver = driver_find("shimaden-pac46"),
+                                        .address = route->address};
+        snprintf(slave.name, sizeof slave.name, "unit%u", route->unit);
+        if (!route->broadcast)
+            wire_add_slave(find_wire(world, route->line->name), &slave);
+    }
     world->plant = plant_create(&world->clock, create_transport, world);
     if (getenv("MBGATE_TRACE"))
         plant_set_tap(world->plant, (struct line_tap){show_traffic, world});

@@ -24,7 +24,7 @@ struct world {
 const char *standard_config(const char *server_keys, const char *keys_of_every_device);
 
 /* Each device of the configuration gets a frozen model of its driver's kind; a generic one, a
- * PAC46. */
+ * PAC46, as does the slave of each route, named as in "unit20". */
 struct world *world_create(const char *config);
 void world_destroy(struct world *world);
 /* False if the configuration is refused. */

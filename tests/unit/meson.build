@@ -15,6 +15,7 @@ foreach name : [
   'odd_devices',
   'quirks',
   'pairs',
+  'routes',
   'write_faults',
   'write_properties',
   'writes',

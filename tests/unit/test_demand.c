@@ -15,10 +15,9 @@
 static struct scanner {
     struct client *client;
     struct timer timer;
-    unsigned first_unit, last_unit, count;
+    unsigned first_unit, last_unit, count, scans;
     usec_t period, jitter, grid;
     double ages;
-    unsigned scans;
 } scanners[SCANNERS_MAX];
 static size_t scanner_count;
 static uint64_t random_state;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <mbgate/plant/device.h>
+#include <mbgate/route/relay.h>
 
 struct plant *plant_create(struct clock *clock, transport_factory *create_transport, void *context);
 /* Writes that have not ended get exception 0B. */
@@ -23,6 +24,9 @@ usec_t plant_uptime(const struct plant *plant);
 /* By their index in the settings. */
 struct device *plant_device(const struct plant *plant, size_t index);
 struct line *plant_line(const struct plant *plant, size_t index);
+/* For a route of the present settings. NULL until a client has used its slave. */
+struct relay *plant_relay(const struct plant *plant, const struct route_settings *route);
+void plant_pass(struct plant *plant, const struct passage *passage, struct ticket *ticket);
 /* NULL if there is none. */
 struct device *plant_find_device(const struct plant *plant, const char *name);
 size_t plant_answering_count(const struct plant *plant);

@@ -22,6 +22,7 @@ enum repeat {
     EACH_DEVICE,
     EACH_POINT,
     EACH_CLIENT,
+    EACH_ROUTE,
     EACH_MAP_PART,
     UNTIL_EXHAUSTED,
 };
@@ -61,6 +62,8 @@ struct document {
     struct device *device;
     const struct point *point;
     const struct client_status *client;
+    const struct route_settings *route;
+    struct relay *relay; /* of that route; NULL until it has been used */
 
     bool exhausted; /* set by `write` to end a section that has no count */
     bool in_section, waiting;

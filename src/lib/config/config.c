@@ -42,6 +42,7 @@ static void read_all(struct reader *root, struct settings *settings)
     read_lines(root, settings);
     read_devices(root, settings);
     read_maps(root, settings);
+    read_routes(root, settings);
     read_failsafe(root, settings);
     read_mqtt(root, settings);
     check_mqtt_tags(root, settings);

@@ -21,6 +21,7 @@ config = declare_dependency(
     'permissions.c',
     'quirks.c',
     'reader.c',
+    'route_section.c',
     'server_section.c',
     'sheet_options.c',
     'source.c',

@@ -17,6 +17,10 @@ static FILE *begin_sample(const struct document *document, const char *label, co
                                            : line_settings(document->line)->name);
         before = ",";
     }
+    if (document->section->repeat == EACH_ROUTE) {
+        fprintf(out, "{unit=\"%u\"", document->route->unit);
+        before = ",";
+    }
     if (document->section->repeat == EACH_POINT) {
         fputs(",point=", out);
         write_quoted(out, document->point->name);
@@ -25,7 +29,7 @@ static FILE *begin_sample(const struct document *document, const char *label, co
         fprintf(out, "%s%s=", before, label);
         write_quoted(out, text);
     }
-    fputs(label || document->device || document->line ? "} " : " ", out);
+    fputs(label || before[0] == ',' ? "} " : " ", out);
     return out;
 }
 
@@ -240,6 +244,25 @@ static void device_tolerated(struct document *document)
     put_count(document, device_status(document->device)->tolerated);
 }
 
+static void route_up(struct document *document)
+{
+    if (document->relay)
+        put_count(document, !relay_status(document->relay).station->offline &&
+                                relay_status(document->relay).station->answered_at);
+}
+
+static void route_requests(struct document *document)
+{
+    if (document->relay)
+        put_results(document, relay_status(document->relay).station->results);
+}
+
+static void route_shared(struct document *document)
+{
+    if (document->relay)
+        put_count(document, relay_status(document->relay).shared);
+}
+
 static void point_number(struct document *document)
 {
     const struct point *point = document->point;
@@ -296,6 +319,9 @@ const struct section metric_sections[] = {
     GAUGE(EACH_DEVICE,   device_data_age,    "device_age_seconds",       "The age of the device's oldest measurement."),
     COUNTER(EACH_DEVICE, device_requests,    "device_requests_total",    "Requests to the device, by result."),
     COUNTER(EACH_DEVICE, device_tolerated,   "device_tolerated_replies_total", "Replies that bent the protocol and were taken."),
+    GAUGE(EACH_ROUTE,    route_up,           "route_up",                 "1 if the route's slave answers. Absent until it is asked."),
+    COUNTER(EACH_ROUTE,  route_requests,     "route_requests_total",     "Requests to the route's slave, by result."),
+    COUNTER(EACH_ROUTE,  route_shared,       "route_shared_reads_total", "Reads that were answered by another client's exchange."),
     GAUGE(EACH_POINT,    point_number,       "point_value",              "A point's value. Absent unless it is fresh."),
     GAUGE(EACH_POINT,    point_text,         "point_info",               "A text point. Absent unless it is fresh."),
     {0},

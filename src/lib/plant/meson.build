@@ -1,9 +1,9 @@
 plant = declare_dependency(
-  dependencies: [health, view, write],
+  dependencies: [health, route, view, write],
   link_with: static_library(
     'mbgate-plant',
     'device.c',
     'plant.c',
-    dependencies: [health, view, write],
+    dependencies: [health, route, view, write],
   ),
 )

@@ -5,10 +5,11 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* What a reload has replaced, and is still finishing. One of the two is set. */
+/* What a reload has replaced, and is still finishing. One of the three is set. */
 struct leaver {
     TAILQ_ENTRY(leaver) link;
     struct device *device;
+    struct relay *relay;
     struct bus *bus;
 };
 
@@ -21,8 +22,10 @@ struct plant {
     usec_t started_at;
 
     struct settings *settings;
-    struct device **devices;      /* by index in the settings */
-    struct bus **buses;           /* likewise */
+    struct device **devices;          /* by index in the settings */
+    struct bus **buses;               /* likewise */
+    struct relay *relays[UNIT_COUNT]; /* one for each routed slave that has been used */
+    size_t relay_count;
     TAILQ_HEAD(, leaver) leavers; /* devices before their buses */
     struct timer reaper;
     bool winding_down;
@@ -48,6 +51,8 @@ static bool has_finished(const struct leaver *leaver)
 {
     if (leaver->bus)
         return !bus_has_stations(leaver->bus);
+    if (leaver->relay)
+        return !station_has_line(relay_station(leaver->relay));
     return !device_is_writing(leaver->device) && !station_has_line(device_station(leaver->device));
 }
 
@@ -60,6 +65,8 @@ static void let_go(struct plant *plant, bool at_once)
         if (leaver->bus) {
             pass_on_port(plant, leaver->bus);
             bus_destroy(leaver->bus);
+        } else if (leaver->relay) {
+            relay_destroy(leaver->relay);
         } else {
             device_destroy(leaver->device);
         }
@@ -78,6 +85,13 @@ static bool port_may_be_in_use(const struct plant *plant, const struct bus *bus)
     return false;
 }
 
+static void start_if_free(const struct plant *plant, struct station *station)
+{
+    if (station_status(station)->waiting && !port_may_be_in_use(plant, station_bus(station)) &&
+        !station_has_predecessor(station))
+        station_start(station);
+}
+
 /* Lets go of what has finished retiring, and starts what was waiting for that. */
 static void reap(void *owner)
 {
@@ -85,12 +99,10 @@ static void reap(void *owner)
     if (plant->winding_down)
         return;
     let_go(plant, false);
-    for (size_t i = 0; i < plant->settings->device_count; i++) {
-        struct station *station = device_station(plant->devices[i]);
-        if (station_status(station)->waiting && !port_may_be_in_use(plant, station_bus(station)) &&
-            !station_has_predecessor(station))
-            station_start(station);
-    }
+    for (size_t i = 0; i < plant->settings->device_count; i++)
+        start_if_free(plant, device_station(plant->devices[i]));
+    for (size_t i = 0; i < plant->relay_count; i++)
+        start_if_free(plant, relay_station(plant->relays[i]));
 }
 
 static void may_reap(void *owner)
@@ -113,13 +125,39 @@ struct plant *plant_create(struct clock *clock, transport_factory *create_transp
     return plant;
 }
 
-static void add_leaver(struct plant *plant, struct device *device, struct bus *bus)
+static void add_leaver(struct plant *plant, struct leaver what)
 {
     struct leaver *leaver = allocate(1, sizeof *leaver);
-    *leaver = (struct leaver){.device = device, .bus = bus};
+    *leaver = what;
     TAILQ_INSERT_TAIL(&plant->leavers, leaver, link);
-    if (device)
-        station_retire(device_station(device));
+    if (!what.bus)
+        station_retire(what.device ? device_station(what.device) : relay_station(what.relay));
+}
+
+static bool leads_to(const struct route_settings *route, const struct bus *its_bus,
+                     const struct relay *relay)
+{
+    const struct station *station = relay_station(relay);
+    return station_bus(station) == its_bus && station_rules(station)->unit == route->address;
+}
+
+static void keep_or_retire_relays(struct plant *plant, const struct settings *settings,
+                                  struct bus **buses)
+{
+    for (size_t i = plant->relay_count; i-- > 0;) {
+        const struct route_settings *kept = NULL;
+        for (size_t k = 0; k < settings->route_count; k++)
+            if (leads_to(&settings->routes[k], buses[settings->routes[k].line - settings->lines],
+                         plant->relays[i]))
+                kept = &settings->routes[k];
+        if (kept) {
+            relay_configure(plant->relays[i], kept);
+            relay_revoke(plant->relays[i], settings);
+        } else {
+            add_leaver(plant, (struct leaver){.relay = plant->relays[i]});
+            plant->relays[i] = plant->relays[--plant->relay_count];
+        }
+    }
 }
 
 /* Retires what is left in the plant's tables, and gives it new ones. */
@@ -128,10 +166,11 @@ static void replace_tables(struct plant *plant, struct settings *settings, struc
 {
     for (size_t i = 0; plant->settings && i < plant->settings->device_count; i++)
         if (plant->devices[i])
-            add_leaver(plant, plant->devices[i], NULL);
+            add_leaver(plant, (struct leaver){.device = plant->devices[i]});
+    keep_or_retire_relays(plant, settings, buses);
     for (size_t i = 0; plant->settings && i < plant->settings->line_count; i++)
         if (plant->buses[i])
-            add_leaver(plant, NULL, plant->buses[i]);
+            add_leaver(plant, (struct leaver){.bus = plant->buses[i]});
     settings_release(plant->settings);
     free(plant->devices);
     free(plant->buses);
@@ -208,6 +247,8 @@ void plant_wind_down(struct plant *plant)
     plant->winding_down = true;
     for (size_t i = 0; i < plant->settings->device_count; i++)
         station_retire(device_station(plant->devices[i]));
+    for (size_t i = 0; i < plant->relay_count; i++)
+        station_retire(relay_station(plant->relays[i]));
 }
 
 bool plant_is_writing(const struct plant *plant)
@@ -215,7 +256,10 @@ bool plant_is_writing(const struct plant *plant)
     bool writing = false;
     const struct leaver *leaver;
     TAILQ_FOREACH (leaver, &plant->leavers, link)
-        writing |= leaver->device && device_is_writing(leaver->device);
+        writing |= leaver->relay ? relay_is_writing(leaver->relay)
+                                 : leaver->device && device_is_writing(leaver->device);
+    for (size_t i = 0; i < plant->relay_count; i++)
+        writing |= relay_is_writing(plant->relays[i]);
     for (size_t i = 0; i < plant->settings->device_count; i++)
         writing |= device_is_writing(plant->devices[i]);
     return writing;
@@ -249,6 +293,32 @@ struct device *plant_device(const struct plant *plant, size_t index)
 struct line *plant_line(const struct plant *plant, size_t index)
 {
     return bus_line(plant->buses[index]);
+}
+
+static struct bus *bus_of(const struct plant *plant, const struct route_settings *route)
+{
+    return plant->buses[route->line - plant->settings->lines];
+}
+
+struct relay *plant_relay(const struct plant *plant, const struct route_settings *route)
+{
+    for (size_t i = 0; i < plant->relay_count; i++)
+        if (leads_to(route, bus_of(plant, route), plant->relays[i]))
+            return plant->relays[i];
+    return NULL;
+}
+
+void plant_pass(struct plant *plant, const struct passage *passage, struct ticket *ticket)
+{
+    struct relay *relay = plant_relay(plant, passage->route);
+    if (!relay) {
+        relay = relay_create(bus_of(plant, passage->route), passage->route, plant->site.write_log);
+        plant->relays[plant->relay_count++] = relay;
+        if (plant->winding_down)
+            station_retire(relay_station(relay));
+        start_if_free(plant, relay_station(relay));
+    }
+    relay_pass(relay, passage, ticket);
 }
 
 struct device *plant_find_device(const struct plant *plant, const char *name)

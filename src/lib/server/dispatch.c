@@ -166,8 +166,24 @@ static bool is_linked(struct device *device)
            (status->state == DEVICE_STARTING && status->reply_time);
 }
 
+static void pass_on(struct session *session, const uint8_t *pdu, size_t length)
+{
+    const char *why_not =
+        session->judged_by_role ? ROLE_MAY_NOT_WRITE : "the client is not in allow_write";
+    session->through_view = false;
+    session->waiting = true;
+    plant_pass(session->service->plant,
+               &(struct passage){route_of(session)->slave, pdu, length, session->client,
+                                 session->may_write ? NULL : why_not, session->asked_at},
+               &session->ticket);
+}
+
 void dispatch(struct session *session, const uint8_t *pdu, size_t length)
 {
+    if (route_of(session)->slave) {
+        pass_on(session, pdu, length);
+        return;
+    }
     const struct route *route = route_of(session);
     struct request request;
     enum exception flaw = pdu_parse_client_request(pdu, length, &request);

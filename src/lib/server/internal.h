@@ -10,6 +10,7 @@ struct table {
 struct route {
     const struct table *table;
     struct device *view;
+    const struct route_settings *slave;
     struct map *map;
 };
 

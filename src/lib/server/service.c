@@ -86,4 +86,6 @@ void service_refresh(struct service *service)
     for (const struct map_settings *map = settings->maps;
          map < settings->maps + settings->map_count; map++)
         service->routes[map->unit] = (struct route){.map = map_create(service->plant, map, own)};
+    for (size_t i = 0; i < settings->route_count; i++)
+        service->routes[settings->routes[i].unit] = (struct route){.slave = &settings->routes[i]};
 }

@@ -58,6 +58,9 @@ static void on_done(struct ticket *ticket, const struct outcome *outcome, const 
     if (outcome->code) {
         session_refuse(session, session->through_view && outcome->device_code ? outcome->device_code
                                                                               : outcome->code);
+    } else if (outcome->reply) {
+        memcpy(reply, outcome->reply->bytes, outcome->reply->length);
+        session_reply(session, outcome->reply->length);
     } else if (session->stage == STAGE_WRITES_BEFORE_READ) {
         session->stage = STAGE_HAS_WRITTEN; /* from here, no device may be called */
     } else if (function_reads(function) || session->stage == STAGE_READS_AFTER_WRITE) {

@@ -115,6 +115,7 @@ static size_t section_end(const struct document *document)
         [EACH_LINE] = document->settings->line_count,
         [EACH_DEVICE] = document->end_device,
         [EACH_POINT] = document->end_device,
+        [EACH_ROUTE] = document->settings->route_count,
         [EACH_CLIENT] = document->client_count,
         [EACH_MAP_PART] = document->settings->device_count + 1,
         [UNTIL_EXHAUSTED] = document->exhausted ? 0 : SIZE_MAX,
@@ -142,7 +143,14 @@ static void write_item(struct document *document)
     document->line = repeat == EACH_LINE ? find_line(document) : NULL;
     document->device = repeat == EACH_DEVICE ? find_device(document) : NULL;
     document->client = repeat == EACH_CLIENT ? &document->clients[document->item].status : NULL;
-    if (document->line || document->device || (repeat != EACH_LINE && repeat != EACH_DEVICE))
+    const struct plant *plant = document->state->plant;
+    document->route = repeat == EACH_ROUTE
+                          ? settings_find_route(plant_settings(plant),
+                                                document->settings->routes[document->item].unit)
+                          : NULL;
+    document->relay = document->route ? plant_relay(plant, document->route) : NULL;
+    if (document->line || document->device || document->route ||
+        (repeat != EACH_LINE && repeat != EACH_DEVICE && repeat != EACH_ROUTE))
         document->section->write(document);
     document->item++;
 }

@@ -179,6 +179,29 @@ static void write_device(struct document *document)
     emit_close(&document->json, '}');
 }
 
+static void write_route(struct document *document)
+{
+    static const struct station_status unused;
+    struct emitter *json = &document->json;
+    const struct route_settings *route = document->route;
+    struct relay_status status =
+        document->relay ? relay_status(document->relay) : (struct relay_status){&unused};
+    emit_open(json, NULL, '{');
+    emit_count(json, "unit", route->unit);
+    emit_text(json, "line", route->line->name);
+    emit_count(json, "address", route->address);
+    emit_flag(json, "writable", route->writable);
+    emit_text(json, "state",
+              status.station->offline       ? "offline"
+              : status.station->answered_at ? "online"
+                                            : "untried");
+    emit_text(json, "cause", status.cause);
+    emit_count(json, "requests", status.station->requests);
+    emit_count(json, "shared", status.shared);
+    emit_errors(json, status.station->results);
+    emit_close(json, '}');
+}
+
 static void write_client(struct document *document)
 {
     struct emitter *json = &document->json;
@@ -226,6 +249,7 @@ const struct section status_sections[] = {
     {ONCE, write_gateway},
     {EACH_LINE, write_line, .array = "lines"},
     {EACH_DEVICE, write_device, .array = "devices"},
+    {EACH_ROUTE, write_route, .array = "routes"},
     {EACH_CLIENT, write_client, .array = "clients"},
     {ONCE, write_end},
     {0},

@@ -251,7 +251,7 @@ const struct item *items_read(const struct device_settings *device, const struct
     size_t most = request->spelled ? request->spelled_count : request->span.count;
     /* An item of the table may need more registers than words, and a refused one is whole. */
     size_t words = 4U * most + TEXT_WORDS_MAX;
-    for (size_t i = 0; i < request->spelled_count; i++)
+    for (size_t i = 0; request->spelled && i < most; i++)
         words += request->spelled[i].point->source.count;
     *items = (struct items){allocate(most, sizeof *items->list),
                             .words = allocate(words, sizeof *items->words)};

@@ -26,12 +26,13 @@ const failsafeSummary = ({ state, unfed_for: unfedFor, timeout, trips }) => h("p
   unfedFor !== null && `Last fed ${duration(unfedFor)} ago. `,
   `Timeout ${duration(timeout)}; ${plural(trips, "trip")} so far.`);
 
-function headline({ devices, failsafe }, lost) {
+function headline({ devices, failsafe, routes: routed }, lost) {
   const troubled = devices.filter(needsAttention).length;
   const starting = devices.filter((device) => device.state === "starting").length;
   const online = devices.filter((device) => device.state === "online").length;
   if (lost) return "The state of the plant is unknown";
   if (hasTripped(failsafe)) return "The failsafe has tripped";
+  if (!devices.length && routed.length) return `Routing ${plural(routed.length, "unit")}`;
   if (!devices.length) return "No devices are configured yet";
   if (troubled) {
     return `${troubled} of ${plural(devices.length, "device")} need${troubled === 1 ? "s" : ""} attention`;
@@ -98,9 +99,24 @@ const publisherTroubles = ({ mqtt }) => (mqtt && (mqtt.state !== "online" || mqt
   text: mqtt.cause || (mqtt.state === "waiting" ? "waiting for the primary host" : mqtt.state),
 }] : []);
 
-const publisher = (mqtt) => h("p.mqtt", `Node ${mqtt.node} at ${mqtt.host}, port ${mqtt.port}: ${mqtt.state}.`,
+const publisher = (mqtt) => h("p.mqtt",
+  `Node ${mqtt.node} at ${mqtt.host}, port ${mqtt.port}: ${mqtt.state}.`,
   "held" in mqtt && ` Changes: ${["published", "replayed", "held", "lost"]
     .map((fate) => `${count(mqtt[fate])} ${fate}`).join(", ")}.`);
+
+function routes(status) {
+  const used = status.routes.filter((route) => route.requests || route.cause);
+  return [used.length > 0 && table("routes", [
+    ["Unit", "name", (route) => String(route.unit)],
+    ["State", null,
+      (route) => (route.cause ? [badge("doubt", route.state), ` ${route.cause}`] : route.state)],
+    ["Slave", "wide", (route) => `${route.address} on ${route.line}`],
+    ["May", "wide", (route) => (route.writable ? "read and write" : "read")],
+    ["Requests", "number", (route) => count(route.requests)],
+    ["Errors", null, (route) => errors(route.errors)],
+  ], used), used.length < status.routes.length &&
+    h("p.quiet", `No client has asked for ${plural(status.routes.length - used.length, "routed unit")}.`)];
+}
 
 function clients(status) {
   const more = status.clients.length - CLIENTS_SHOWN;
@@ -136,6 +152,7 @@ export const overview = {
     !lost && status.failsafe && [h("h2", "Failsafe"), failsafeSummary(status.failsafe)],
     status.lines.length > 0 && [h("h2", "Lines"), lines(status, lost)],
     !lost && status.mqtt && [h("h2", "MQTT"), publisher(status.mqtt)],
+    !lost && status.routes.length > 0 && [h("h2", "Routes"), routes(status)],
     !lost && [h("h2", "Clients"), clients(status)],
     h("footer.quiet", `mbgate ${status.version}, up ${duration(status.uptime)}. This page only reads. `,
       h("a", { href: "metrics" }, "Metrics"), " · ", h("a", { href: "api/v1/devices" }, "JSON")),

@@ -1,0 +1,206 @@
+/* The list `routes`. */
+#include "sections.h"
+
+#include <mbgate/base/memory.h>
+#include <mbgate/settings/map.h>
+
+#include <stdlib.h>
+#include <string.h>
+
+#define TIMEOUT_MS_MAX 60000
+#define RETRIES_MAX 10
+#define REST_MS_MAX 10000
+
+static bool parse_unit(const char **text, unsigned long *unit)
+{
+    char *end;
+    *text += strspn(*text, " ");
+    *unit = strtoul(*text, &end, 10);
+    bool good = **text >= '0' && **text <= '9' && *unit < UNIT_COUNT;
+    *text = end + strspn(end, " ");
+    return good;
+}
+
+/* As in "5", "20-40" or "1-9, 12". */
+static bool parse_units(const char *text, bool *chosen)
+{
+    do {
+        unsigned long first, last;
+        if (!parse_unit(&text, &first))
+            return false;
+        last = first;
+        if (*text == '-' && (text++, !parse_unit(&text, &last) || last < first))
+            return false;
+        memset(chosen + first, true, last - first + 1);
+    } while (*text++ == ',');
+    return text[-1] == '\0';
+}
+
+/* Returns the key that names them, or NULL after an error. */
+static const char *read_units(struct reader *reader, bool *chosen)
+{
+    bool has_unit = read_setting(reader, "unit") != NULL;
+    const config_setting_t *units = read_setting(reader, "units");
+    if (has_unit == (units != NULL)) {
+        reader_error(reader, NULL, "a route needs either units = \"20-40\"; or unit = 50;");
+        return NULL;
+    }
+    if (has_unit) {
+        unsigned unit = read_whole(reader, "unit", UNIT_COUNT, 0, UNIT_COUNT - 1);
+        chosen[unit] = true;
+        return unit < UNIT_COUNT ? "unit" : NULL;
+    }
+    const char *text = read_text(reader, "units");
+    if (text && parse_units(text, chosen))
+        return "units";
+    if (text)
+        reader_error(reader, "units",
+                     "units is \"%.60s\"; write ids from 0 to 255, as in \"20-40\" or \"1-9, 12\"",
+                     text);
+    return NULL;
+}
+
+static bool takes_any_address(const struct line_settings *line, unsigned address, unsigned quirks)
+{
+    return quirks & QUIRK_UNIT_ID ||
+           (line->framing == FRAMING_MBAP && (address == 0 || address == UNIT_COUNT - 1));
+}
+
+static bool clashes_with_device(const struct reader *reader, const char *key,
+                                const struct route_settings *route,
+                                const struct device_settings *device)
+{
+    bool same_line = device->line == route->line;
+    if (device->unit == (int)route->unit || device->table == route->unit)
+        reader_error(reader, key,
+                     "unit %u is the %s of \"%s\"; choose a free unit id, or move that one",
+                     route->unit, device->table == route->unit ? "table" : "view", device->name);
+    else if (same_line && route->broadcast && !device->raw_writes)
+        reader_error(
+            reader, "address",
+            "a broadcast would reach \"%s\" past its checks; it needs raw_writes = true for that",
+            device->name);
+    else if (same_line && !route->broadcast &&
+             (device->address == route->address ||
+              takes_any_address(route->line, device->address, device->quirks) ||
+              takes_any_address(route->line, route->address, route->quirks)))
+        reader_error(reader, key,
+                     "address %u on line \"%s\" could reach the device \"%s\" past its checks; "
+                     "leave it out, and give that device a unit for a view",
+                     route->address, route->line->name, device->name);
+    else
+        return false;
+    return true;
+}
+
+static bool clashes_with_route(const struct reader *reader, const char *key,
+                               const struct route_settings *route,
+                               const struct route_settings *other)
+{
+    bool same_line = other->line == route->line;
+    bool same_slave = same_line && other->address == route->address;
+    if (other->unit == route->unit)
+        reader_error(reader, key, "unit %u has a route already", route->unit);
+    else if (same_slave &&
+             (other->timeout_ms != route->timeout_ms || other->retries != route->retries ||
+              other->quirks != route->quirks || other->rest_ms != route->rest_ms))
+        reader_error(reader, key,
+                     "units %u and %u lead to one slave, so they need the same timing and quirks",
+                     other->unit, route->unit);
+    else if (same_line && !same_slave && (route->quirks | other->quirks) & QUIRK_UNIT_ID)
+        reader_error(reader, key,
+                     "with the quirk \"unit-id\", a route's slave must be alone on its line");
+    else
+        return false;
+    return true;
+}
+
+static bool add_route(const struct reader *reader, const char *key, struct settings *settings,
+                      const struct route_settings *route)
+{
+    if (settings_find_map(settings, route->unit)) {
+        reader_error(reader, key, "unit %u has a map; choose a free unit id", route->unit);
+        return false;
+    }
+    for (size_t i = 0; i < settings->device_count; i++)
+        if (clashes_with_device(reader, key, route, &settings->devices[i]))
+            return false;
+    for (size_t i = 0; i < settings->route_count; i++)
+        if (clashes_with_route(reader, key, route, &settings->routes[i]))
+            return false;
+    settings->routes[settings->route_count++] = *route;
+    return true;
+}
+
+static void read_route(struct reader *reader, struct settings *settings)
+{
+    bool chosen[UNIT_COUNT + 1] = {0};
+    const char *key = read_units(reader, chosen);
+    struct line_settings *line = read_line_name(reader, settings);
+    unsigned address = read_whole(reader, "address", UNIT_COUNT, 0, UNIT_COUNT - 1);
+    struct route_settings route = {
+        .line = line,
+        .writable = read_switch(reader, "writable", false),
+        .broadcast = line && line->framing != FRAMING_MBAP && address == MODBUS_BROADCAST_ADDRESS,
+    };
+    route.timeout_ms = read_whole(reader, "timeout_ms", 1000, 1, TIMEOUT_MS_MAX);
+    route.retries = read_whole(reader, "retries", 0, 0, RETRIES_MAX);
+    route.rest_ms = read_whole(reader, "rest_ms", route.broadcast ? 200 : 0, 0, REST_MS_MAX);
+    route.quirks = read_quirks(reader, line);
+    reader_finish(reader);
+    if (!key || !line)
+        return;
+    line->used = true;
+    if (address < UNIT_COUNT && strcmp(key, "units") == 0)
+        reader_error(
+            reader, "address",
+            "with units, each unit id is its slave's address; for another address, write unit");
+    else if (route.broadcast && !route.writable)
+        reader_error(reader, "address",
+                     "address 0 is a broadcast, which only writes; add writable = true;");
+    else if (address == UNIT_COUNT && chosen[0] && line->framing != FRAMING_MBAP)
+        reader_error(reader, key,
+                     "unit 0 would be a broadcast; leave it out, or give it a route of its own "
+                     "with address = 0;");
+    else
+        for (bool good = true; good && route.unit < UNIT_COUNT; route.unit++) {
+            route.address = address < UNIT_COUNT ? address : route.unit;
+            good = !chosen[route.unit] || add_route(reader, key, settings, &route);
+        }
+}
+
+/* A bridge with no devices has only block 0 to serve, which need not keep slave 1 from its id. */
+static void make_room_for_table(struct reader *root, struct settings *settings)
+{
+    bool routed[UNIT_COUNT] = {0};
+    for (size_t i = 0; i < settings->route_count; i++)
+        routed[settings->routes[i].unit] = true;
+    const config_setting_t *server = read_setting(root, "server");
+    bool named =
+        server && config_setting_is_group(server) && config_setting_get_member(server, "unit");
+    if (routed[settings->unit] && !named && settings->device_count == 0)
+        settings->unit = routed[UNIT_COUNT - 1] ? 0 : UNIT_COUNT - 1;
+    if (routed[settings->unit])
+        reader_error(
+            root, "routes",
+            "unit %u is the gateway's own table; leave it out, or set server.unit to a free id",
+            settings->unit);
+}
+
+void read_routes(struct reader *root, struct settings *settings)
+{
+    const config_setting_t *entries = read_setting(root, "routes");
+    if (list_length(entries) > UNIT_COUNT) {
+        reader_error(root, "routes", "there are more routes than the %d unit ids", UNIT_COUNT);
+        return;
+    }
+    size_t errors = root->document->report->errors;
+    settings->routes = allocate(entries ? UNIT_COUNT : 0, sizeof *settings->routes);
+    for (unsigned i = 0; i < list_length(entries); i++) {
+        struct reader reader = reader_open(root->document, list_element(entries, i), "a route");
+        if (reader.group)
+            read_route(&reader, settings);
+    }
+    if (root->document->report->errors == errors)
+        make_room_for_table(root, settings);
+}
