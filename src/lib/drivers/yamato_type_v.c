@@ -29,7 +29,7 @@ static double digits(const struct readings *readings, double value)
 static double packed_minutes(const struct readings *readings, double raw)
 {
     (void)readings;
-    unsigned word = (unsigned)raw;
+    unsigned word = (uint16_t)(int)raw;
     return (word >> 8) * 60 + (word & 0xFF);
 }
 
