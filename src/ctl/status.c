@@ -73,6 +73,13 @@ static void add_route(json_t *table, const json_t *route)
     add_cause(table, route);
 }
 
+static void add_map(json_t *table, const json_t *map)
+{
+    table_add(table, count_at(map, "unit").text, count_at(map, "rows").text,
+              count_at(map, "coded").text, count_at(map, "failing").text, text_at(map, "file"));
+    add_cause(table, map);
+}
+
 static void add_client(json_t *table, const json_t *client)
 {
     table_add(table, text_at(client, "address"), count_at(client, "port").text,
@@ -165,6 +172,7 @@ static void print_status(const json_t *status)
                                         "LOAD", "REQUESTS", "ERRORS", NULL};
     static const char *const devices[] = {"DEVICE", "STATE", "ALARM",    "DRIVER", "LINE@ADDRESS",
                                           "BLOCK",  "REPLY", "REQUESTS", "ERRORS", NULL};
+    static const char *const maps[] = {"MAP", "ROWS", "STALE CODES", "FAILING", "FILE", NULL};
     static const char *const clients[] = {"CLIENT", "PORT",     "MAY", "CONNECTED",
                                           "IDLE",   "REQUESTS", NULL};
     print_line(stdout, "mbgated %s, up %s. Devices: %zu. In need of attention: %zu.",
@@ -180,6 +188,8 @@ static void print_status(const json_t *status)
                    (const char *const[]){"ROUTE IN USE", "STATE", "LINE@ADDRESS", "MAY", "REQUESTS",
                                          "SHARED", "ERRORS", NULL},
                    add_route);
+    if (json_object_get(status, "maps"))
+        print_list(status, "maps", maps, add_map);
     print_list(status, "clients", clients, add_client);
 }
 

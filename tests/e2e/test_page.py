@@ -146,3 +146,17 @@ def test_a_doubt_about_a_list_is_shown_as_text(folder, make_rig, page):
     page.get(admin.url)
     wait_for_text(page, ".troubles li", '"<b>High</b>" is not applied')
     photograph(page, "doubt")
+
+
+def test_a_map_shows_why_its_reads_fail(make_rig, page):
+    rig = make_rig("heater")
+    path = rig.sim.directory / "<b>plc.csv"
+    path.write_text("address,tag\n0,heater.output_voltage\n")
+    rig.config["maps"] = [{"unit": 2, "file": str(path)}]
+    admin, _, sim = start(rig)
+    page.get(admin.url)
+    wait_for_text(page, ".maps td", "Work")
+    assert str(path) in page.texts(".maps td")
+    sim.line("heater", "unplug")
+    wait_for_text(page, ".maps td", "heater.output_voltage is stale, and row 2 has no stale code")
+    photograph(page, "map")

@@ -5,6 +5,8 @@ sabotaged = [
   'failsafe_refresh',
   'health_inherit',
   'line_needs_probe',
+  'map_read',
+  'pdu_parse_client_request',
   'poller_learn',
   'ticket_finish',
   'work_attach',
@@ -22,6 +24,7 @@ simulation = executable(
   'test_simulation.c',
   'troubles.c',
   'writers.c',
+  c_args: '-DSIMULATION_MAP="@0@"'.format(meson.current_source_dir() / 'map.csv'),
   dependencies: [support, cmocka],
   link_args: '-Wl,--wrap=' + ',--wrap='.join(sabotaged),
 )

@@ -43,9 +43,10 @@ void readers_note_reply(struct simulation *simulation, struct slave *slave,
     }
 }
 
-/* With a point, `value` is a table value; without, a raw one. */
+/* With a point, `value` is a table value; without, a raw one. Only the bits of `mask` count. */
 static bool was_given(const struct simulation *simulation, const struct slave *slave,
-                      struct span at, const struct point *point, value_t value, usec_t since)
+                      struct span at, const struct point *point, value_t value, value_t mask,
+                      usec_t since)
 {
     const struct trace *trace = *find_trace(simulation, slave, at.space, at.address);
     for (size_t age = 0; trace && age < TRACE_LENGTH; age++) {
@@ -53,7 +54,8 @@ static bool was_given(const struct simulation *simulation, const struct slave *s
         value_t given = trace->values[i];
         if (trace->times[i] < since)
             return false;
-        if ((!point || point_decode(point, NULL, &trace->values[i], &given)) && given == value)
+        if ((!point || point_decode(point, NULL, &trace->values[i], &given)) &&
+            !((given ^ value) & mask))
             return true;
     }
     return false;
@@ -62,7 +64,13 @@ static bool was_given(const struct simulation *simulation, const struct slave *s
 bool was_held_since(const struct simulation *simulation, const struct slave *slave, struct span at,
                     uint16_t value, usec_t since)
 {
-    return was_given(simulation, slave, at, NULL, value, since);
+    return was_given(simulation, slave, at, NULL, value, UINT16_MAX, since);
+}
+
+bool were_bits_held_since(const struct simulation *simulation, const struct slave *slave,
+                          struct span at, uint16_t value, uint16_t mask, usec_t since)
+{
+    return was_given(simulation, slave, at, NULL, value, mask, since);
 }
 
 /* From the interface's rule, not from the gateway's own state. */
@@ -102,7 +110,7 @@ static bool check_table(struct simulation *simulation, const struct device_setti
         value_t value =
             value_from_words(words + point->offset - offset, point_words(point), false, false);
         simulation->good_values++;
-        if (!was_given(simulation, slave, point->source, point, value,
+        if (!was_given(simulation, slave, point->source, point, value, UINT64_MAX,
                        oldest_allowed(simulation, device, point->rate)))
             violated(simulation,
                      "%s.%s was served as %g, which the device did not hold that recently",
@@ -141,6 +149,37 @@ static void check_view(struct simulation *simulation, const struct device_settin
                  device->name, point->name);
 }
 
+static void check_map(struct simulation *simulation)
+{
+    const struct settings *settings = plant_settings(simulation->world->plant);
+    const struct map_settings *map = settings->maps;
+    size_t count = (size_t)random_between(&simulation->random, 10, (int)map->row_count);
+    struct span span = span_of(SPACE_INPUT, 0, map->rows[count - 1].address + 1);
+    struct client *client = simulation->reader;
+    uint16_t words[MODBUS_MAX_READ_REGISTERS];
+    client_start_read(client, MAP_UNIT, span);
+    /* The rows without a stale code come last. */
+    if (client->outcome &&
+        (client->outcome != EXCEPTION_NO_ANSWER || map->rows[count - 1].has_stale))
+        violated(simulation, "a read of the map ended with %d", client->outcome);
+    if (client->outcome)
+        return;
+    pdu_reply_values(&client->reply, span, words);
+    for (const struct map_row *row = map->rows; row < map->rows + count; row++) {
+        const struct device_settings *device = &settings->devices[row->device];
+        const struct point *point = map_row_point(settings, row);
+        uint16_t word = words[row->address];
+        if (!is_plain(point) || (row->has_stale && word == row->stale[0]))
+            continue;
+        simulation->mapped_values++;
+        if (!was_held_since(simulation, world_slave(simulation->world, device->name), point->source,
+                            word, oldest_allowed(simulation, device, point->rate)))
+            violated(simulation,
+                     "the map served %u for %s, which the device did not hold that recently", word,
+                     row->tag);
+    }
+}
+
 static void on_read_timer(void *owner)
 {
     struct simulation *simulation = owner;
@@ -152,6 +191,7 @@ static void on_read_timer(void *owner)
                     ? 0
                     : 100U * random_between(&simulation->random, 1, 6));
     check_view(simulation, device);
+    check_map(simulation);
     const char *stalled = plant_stalled_line(simulation->world->plant);
     if (stalled)
         violated(simulation, "the scheduler of %s has stalled", stalled);

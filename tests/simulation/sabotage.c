@@ -96,4 +96,31 @@ void __wrap_failsafe_refresh(struct failsafe *failsafe)
     if (sabotage == RELOAD_REARMS && failsafe_status(failsafe).state == FAILSAFE_TRIPPED)
         __real_failsafe_hear_request(failsafe);
 }
+
+__typeof__(map_read) __real_map_read, __wrap_map_read;
+__typeof__(pdu_parse_client_request) __real_pdu_parse_client_request,
+    __wrap_pdu_parse_client_request;
+
+/* Its row 10 is a measurement. */
+bool __wrap_map_read(struct map *map, struct span span, usec_t asked_at, uint8_t *out)
+{
+    static uint16_t last_good;
+    bool read = __real_map_read(map, span, asked_at, out);
+    if (sabotage != MAP_STANDS_STILL || !read || span.address || span.count <= 10)
+        return read;
+    if (get_be16(out + 20) != 0x8000)
+        last_good = get_be16(out + 20);
+    else if (last_good)
+        put_be16(out + 20, last_good);
+    return true;
+}
+
+enum exception __wrap_pdu_parse_client_request(const uint8_t *bytes, size_t length,
+                                               struct request *request)
+{
+    enum exception flaw = __real_pdu_parse_client_request(bytes, length, request);
+    if (sabotage == MASK_KEEPS_NOTHING)
+        request->kept_bits = 0;
+    return flaw;
+}
 /* NOLINTEND(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp) */

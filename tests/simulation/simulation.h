@@ -6,6 +6,7 @@
 
 #define ROUTED_UNIT 30
 #define CELL_TRACES 4096
+#define MAP_UNIT 2
 
 struct simulation {
     struct world *world;
@@ -25,6 +26,7 @@ struct simulation {
     struct timer read_timer, scan_timer, fault_timer, reload_timer;
 
     unsigned long good_values, stale_reads, good_writes, failed_writes, mishaps, reloads, freezes;
+    unsigned long mapped_values, merges;
     unsigned long routed_values, stops, losses, faults;
 };
 
@@ -38,6 +40,8 @@ extern enum sabotage {
     FAILSAFE_DEAF,
     FAILSAFE_PRETENDS,
     RELOAD_REARMS,
+    MAP_STANDS_STILL,
+    MASK_KEEPS_NOTHING,
     RELOAD_FORGETS_ALARMS,
 } sabotage;
 
@@ -58,6 +62,8 @@ void readers_note_reply(struct simulation *simulation, struct slave *slave,
 bool readers_check_block(struct simulation *simulation, const struct device_settings *device);
 bool was_held_since(const struct simulation *simulation, const struct slave *slave, struct span at,
                     uint16_t value, usec_t since);
+bool were_bits_held_since(const struct simulation *simulation, const struct slave *slave,
+                          struct span at, uint16_t value, uint16_t mask, usec_t since);
 
 /* route_readers.c: what a route gives was read from that address after the client asked. */
 void route_readers_start(struct simulation *simulation);

@@ -27,6 +27,7 @@ static void a_day_of_faults_breaks_no_promise(void **state)
     assert_true(result->good_writes > 5000 && result->failed_writes > 2000);
     assert_true(result->routed_values > 20000 && result->stops > 200 && result->losses > 200 &&
                 result->faults > 500);
+    assert_true(result->mapped_values > 100000 && result->merges > 200);
     free(result);
 }
 
@@ -42,6 +43,8 @@ static void each_sabotage_is_caught(void **state)
         [FAILSAFE_DEAF] = "while it was fed",
         [FAILSAFE_PRETENDS] = "finished without its action",
         [RELOAD_REARMS] = "for one loss",
+        [MAP_STANDS_STILL] = "the map served",
+        [MASK_KEEPS_NOTHING] = "kept bits",
         [RELOAD_FORGETS_ALARMS] = "the alarm count disagree",
     };
     for (sabotage = NO_SABOTAGE + 1; sabotage < COUNT_OF(findings); sabotage++) {

@@ -45,6 +45,7 @@ const char *varied_config(uint64_t *random)
                 "%s routes=({unit=30; line=\"bus\"; address=3; writable=true; timeout_ms=700; "
                 "retries=%d;});",
                 failsafe_config, random_between(random, 0, 1));
+    text_append(text, sizeof text, "maps={unit=%d; file=\"%s\";};", MAP_UNIT, SIMULATION_MAP);
     return text;
 }
 

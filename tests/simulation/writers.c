@@ -5,6 +5,8 @@
 #include <string.h>
 
 #define FRAMES_MAX 3
+#define STALE_CODE 0x8000
+#define LOW_BITS 3
 /* A setting has three tries; each may take a probe, a timeout, and a turn that is 3 s late. */
 #define LAST_TRY (START_DEADLINE + 20 * SECOND)
 #define ASKED (-1) /* a frame's value: the one that the client chose */
@@ -27,12 +29,23 @@ static const struct habit {
         int value;
     } frames[FRAMES_MAX];
     size_t frame_count;
+    bool with_next; /* the next habit's row follows in the map, and one request sets both */
 } habits[] = {
     {"heater", "heater.control_input_override", SETTING, 100, 900, 0.1, {{0x306, ASKED}}, 1},
     {"heater", "heater.reset_parameters", FORBIDDEN, 1, 1, 1},
     {"heater2", NULL, SETTING, 500, 1000, 1, {{0x300, ASKED}}, 1},
     {"unit30", NULL, COMMAND, 0, 1000, 1, {{0x301, ASKED}}, 1},
     {"chiller", "chiller.ch1_setpoint", SETTING, 100, 400, 0.1, {{0x40, ASKED}}, 1},
+    {"heater2",
+     "heater2.control_input_override",
+     SETTING,
+     100,
+     900,
+     0.1,
+     {{0x306, ASKED}},
+     1,
+     true},
+    {"chiller", "chiller.ch2_setpoint", SETTING, 100, 400, 0.1, {{0x41, ASKED}}, 1},
     {"heatpump", "heatpump.tank_setpoint", SETTING, 40, 80, 1, {{13, ASKED}}, 1},
     {"heatpump", "heatpump.reset_faults", COMMAND, 1, 1, 1, {{44, 1}}, 1},
     {"oven", "oven.setpoint", SETTING, 200, 2000, 0.1, {{0, ASKED}}, 1},
@@ -49,11 +62,29 @@ struct writer {
     struct client *client;
     struct timer timer;
     int value;
+    uint16_t kept_bits; /* of FC22 */
     usec_t asked_at;
     bool open; /* its frames may still come */
     bool confirmed;
     unsigned received[FRAMES_MAX];
 };
+
+static struct span register_of(const struct habit *habit)
+{
+    enum space space = strcmp(habit->device, "chiller") == 0 ? SPACE_INPUT : SPACE_HOLDING;
+    return span_of(space, habit->frames[0].address, 1);
+}
+
+static void judge_merge(struct writer *writer, const struct slave *slave, uint16_t sent)
+{
+    if (!were_bits_held_since(writer->simulation, slave, register_of(writer->habit), sent,
+                              writer->kept_bits, writer->asked_at))
+        violated(writer->simulation,
+                 "a mask write to %s kept bits that the device had not just given", slave->name);
+    writer->simulation->merges++;
+    writer->value = sent;
+    writer->kept_bits = 0;
+}
 
 static void judge_frame(struct writer *writer, size_t frame)
 {
@@ -85,8 +116,10 @@ void writers_note_write(struct simulation *simulation, struct slave *slave,
              open && strcmp(habit->device, slave->name) == 0 && i < habit->frame_count; i++) {
             int value = habit->frames[i].value == ASKED ? writer->value : habit->frames[i].value;
             if (request->span.count != 1 || request->span.address != habit->frames[i].address ||
-                values[0] != value)
+                (values[0] ^ value) & ~writer->kept_bits)
                 continue;
+            if (writer->kept_bits)
+                judge_merge(writer, slave, values[0]);
             judge_frame(writer, i);
             return;
         }
@@ -100,23 +133,26 @@ static void judge_success(struct writer *writer)
     struct simulation *simulation = writer->simulation;
     const struct habit *habit = writer->habit;
     const struct slave *slave = world_slave(simulation->world, habit->device);
-    enum space space = strcmp(habit->device, "chiller") == 0 ? SPACE_INPUT : SPACE_HOLDING;
-    struct span at = span_of(space, habit->frames[0].address, 1);
+    struct span at = register_of(habit);
     if (habit->kind == FORBIDDEN || (habit->kind == COMMAND && !writer->received[0]) ||
         (habit->kind == SETTING &&
-         !was_held_since(simulation, slave, at, (uint16_t)writer->value, writer->asked_at)))
+         !were_bits_held_since(simulation, slave, at, (uint16_t)writer->value,
+                               (uint16_t)~writer->kept_bits, writer->asked_at)))
         violated(simulation, "the success of a write to address %u of %s was not true", at.address,
                  habit->device);
 }
 
-static void on_answered(struct client *client)
+static bool runs_on(const struct habit *habit)
 {
-    struct writer *writer = client->context;
+    return habit->kind == SEQUENCE || habit->kind == STOP;
+}
+
+static void judge_answer(struct writer *writer, const struct client *client)
+{
     struct simulation *simulation = writer->simulation;
     const struct habit *habit = writer->habit;
     bool never_sent = client->outcome == EXCEPTION_BUSY || client->outcome == EXCEPTION_NO_PATH;
-    bool runs_on = habit->kind == SEQUENCE || habit->kind == STOP;
-    writer->open = runs_on && !never_sent;
+    writer->open = runs_on(habit) && !never_sent;
     writer->confirmed = client->outcome == 0;
     /* A route passes on its slave's own 06 and 0A. */
     if (never_sent && writer->received[0] && strcmp(habit->device, "unit30") != 0)
@@ -125,10 +161,68 @@ static void on_answered(struct client *client)
     if (client->outcome == 0)
         judge_success(writer);
     *(client->outcome ? &simulation->failed_writes : &simulation->good_writes) += 1;
-    if (runs_on)
+}
+
+static void judge_read_after_write(struct writer *writer, uint16_t word)
+{
+    struct simulation *simulation = writer->simulation;
+    const struct habit *habit = writer->habit;
+    if (habit->kind == SETTING && word != STALE_CODE &&
+        !was_held_since(simulation, world_slave(simulation->world, habit->device),
+                        register_of(habit), word, writer->asked_at))
+        violated(simulation, "FC23 read %u from %s, which the device did not hold that recently",
+                 word, habit->device);
+}
+
+static void on_answered(struct client *client)
+{
+    struct writer *writer = client->context;
+    struct simulation *simulation = writer->simulation;
+    judge_answer(writer, client);
+    if (writer->habit->with_next)
+        judge_answer(writer + 1, client);
+    if (client->reply.bytes[0] == MODBUS_FC_WRITE_AND_READ_REGISTERS)
+        judge_read_after_write(writer, get_be16(client->reply.bytes + 2));
+    if (runs_on(writer->habit))
         arm_within(simulation, &writer->timer, 4 * 60000, 6 * 60000);
     else
         arm_within(simulation, &writer->timer, 0, 90000);
+}
+
+static uint16_t choose_value(struct writer *writer)
+{
+    writer->value =
+        random_between(&writer->simulation->random, writer->habit->low, writer->habit->high);
+    writer->kept_bits = 0;
+    writer->asked_at = writer->simulation->world->now;
+    writer->open = true;
+    writer->confirmed = false;
+    memset(writer->received, 0, sizeof writer->received);
+    return (uint16_t)writer->value;
+}
+
+/* By FC16 or FC23; or by FC22, if the address shows the device's `raw` bits. */
+static void send_words(struct writer *writer, unsigned unit, unsigned address,
+                       const uint16_t *words, bool raw)
+{
+    struct span span = span_of(SPACE_HOLDING, address, 1U + writer->habit->with_next);
+    int way = random_between(&writer->simulation->random, 0, 2);
+    if (way == 0 && raw && writer->habit->kind == SETTING && span.count == 1) {
+        writer->kept_bits = LOW_BITS;
+        client_start_mask(writer->client, unit, address, LOW_BITS, words[0] & ~LOW_BITS);
+    } else if (way == 1) {
+        client_start_exchange(writer->client, unit, span, words, span);
+    } else {
+        client_start_write(writer->client, unit, MODBUS_FC_WRITE_MULTIPLE_REGISTERS, span, words);
+    }
+}
+
+static const struct map_row *find_row(const struct map_settings *map, const char *tag)
+{
+    for (size_t i = 0; i < map->row_count; i++)
+        if (strcmp(map->rows[i].tag, tag) == 0)
+            return &map->rows[i];
+    return NULL;
 }
 
 static void on_timer(void *owner)
@@ -136,23 +230,23 @@ static void on_timer(void *owner)
     struct writer *writer = owner;
     struct simulation *simulation = writer->simulation;
     const struct habit *habit = writer->habit;
+    const struct settings *settings = plant_settings(simulation->world->plant);
     if (simulation->calm)
         return;
-    writer->value = random_between(&simulation->random, habit->low, habit->high);
-    writer->asked_at = simulation->world->now;
-    writer->open = true;
-    writer->confirmed = false;
-    memset(writer->received, 0, sizeof writer->received);
-    if (habit->tag) {
+    uint16_t words[2] = {choose_value(writer)};
+    if (habit->with_next)
+        words[1] = choose_value(writer + 1);
+    const struct map_row *row = habit->tag ? find_row(settings->maps, habit->tag) : NULL;
+    const struct device_settings *device = settings_find_device(settings, habit->device);
+    if (!device)
+        client_start_write(writer->client, ROUTED_UNIT, MODBUS_FC_WRITE_SINGLE_REGISTER,
+                           span_of(SPACE_HOLDING, habit->frames[0].address, 1), words);
+    else if (!habit->tag)
+        send_words(writer, (unsigned)device->unit, habit->frames[0].address, words, true);
+    else if (row && (habit->with_next || random_percent(&simulation->random, 50)))
+        send_words(writer, MAP_UNIT, row->address, words, !map_row_point(settings, row)->decode);
+    else
         client_start_set(writer->client, habit->tag, writer->value * habit->scale);
-        return;
-    }
-    const struct device_settings *device =
-        settings_find_device(plant_settings(simulation->world->plant), habit->device);
-    client_start_write(
-        writer->client, device ? (unsigned)device->unit : ROUTED_UNIT,
-        device ? MODBUS_FC_WRITE_MULTIPLE_REGISTERS : MODBUS_FC_WRITE_SINGLE_REGISTER,
-        span_of(SPACE_HOLDING, habit->frames[0].address, 1), &(uint16_t){(uint16_t)writer->value});
 }
 
 void writers_start(struct simulation *simulation)
@@ -165,7 +259,8 @@ void writers_start(struct simulation *simulation)
         writer->client->answered = on_answered;
         writer->client->context = writer;
         timer_init(&writer->timer, &simulation->world->clock, on_timer, writer);
-        arm_within(simulation, &writer->timer, 0, 60000);
+        if (i == 0 || !habits[i - 1].with_next)
+            arm_within(simulation, &writer->timer, 0, 60000);
     }
 }
 

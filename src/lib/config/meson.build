@@ -1,11 +1,7 @@
 config = declare_dependency(
-  dependencies: [drivers, point_list, server, libconfig],
+  dependencies: [drivers, map_file, point_list, server, libconfig],
   link_with: static_library(
     'mbgate-config',
-    '../map_file/fit.c',
-    '../map_file/map_file.c',
-    '../map_file/place.c',
-    '../map_file/tag.c',
     'config.c',
     'device_checks.c',
     'device_section.c',
@@ -26,6 +22,6 @@ config = declare_dependency(
     'sheet_options.c',
     'source.c',
     'tls_section.c',
-    dependencies: [drivers, point_list, server, libconfig],
+    dependencies: [drivers, map_file, point_list, server, libconfig],
   ),
 )

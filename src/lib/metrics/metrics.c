@@ -131,6 +131,17 @@ static void mqtt_changes(struct document *document)
     put_labelled(document, "event", "lost", report->lost);
 }
 
+static void map_failing(struct document *document)
+{
+    const struct settings *settings = plant_settings(document->state->plant);
+    for (size_t i = 0; i < settings->map_count; i++) {
+        char unit[8];
+        snprintf(unit, sizeof unit, "%u", settings->maps[i].unit);
+        put_labelled(document, "unit", unit,
+                     map_status(server_map(document->state->server, i)).failing);
+    }
+}
+
 static void failsafe_states(struct document *document)
 {
     enum failsafe_state current = failsafe_status(server_failsafe(document->state->server)).state;
@@ -303,6 +314,7 @@ const struct section metric_sections[] = {
     COUNTER(ONCE,        mqtt_changes,       "mqtt_changes_total",       "Changes since mbgate-mqtt started, by what became of them."),
     GAUGE(ONCE,          failsafe_states,    "failsafe_state",           "1 for the state that the failsafe is in. Absent without one."),
     COUNTER(ONCE,        failsafe_trips,     "failsafe_trips_total",     "Times that the failsafe has tripped."),
+    GAUGE(ONCE,          map_failing,        "map_failing_rows",         "Rows of a map that fail a read: they have no value, and no stale code."),
     GAUGE(EACH_LINE,     line_up,            "line_up",                  "0 if the port or connection cannot be opened."),
     GAUGE(EACH_LINE,     line_load,          "line_load_ratio",          "The share of the last seconds in which the line was busy."),
     COUNTER(EACH_LINE,   line_busy,          "line_busy_seconds_total",  "Time in exchanges and the pauses after them."),

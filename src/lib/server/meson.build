@@ -1,11 +1,7 @@
 server = declare_dependency(
-  dependencies: [failsafe, listeners, tls],
+  dependencies: [map, listeners, tls],
   link_with: static_library(
     'mbgate-server',
-    '../map/fan_out.c',
-    '../map/map.c',
-    '../map/read.c',
-    '../map/write.c',
     'client.c',
     'diagnostics.c',
     'dispatch.c',
@@ -17,6 +13,6 @@ server = declare_dependency(
     'session.c',
     'status_block.c',
     'table.c',
-    dependencies: [failsafe, listeners, tls],
+    dependencies: [map, listeners, tls],
   ),
 )

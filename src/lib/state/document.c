@@ -1,4 +1,5 @@
 #include <mbgate/state/document.h>
+#include <mbgate/tag_list/tag_list.h>
 
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
@@ -117,7 +118,7 @@ static size_t section_end(const struct document *document)
         [EACH_POINT] = document->end_device,
         [EACH_ROUTE] = document->settings->route_count,
         [EACH_CLIENT] = document->client_count,
-        [EACH_MAP_PART] = document->settings->device_count + 1,
+        [EACH_MAP_PART] = map_part_count(document->settings),
         [UNTIL_EXHAUSTED] = document->exhausted ? 0 : SIZE_MAX,
     };
     return ends[document->section->repeat];

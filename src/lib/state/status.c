@@ -47,6 +47,26 @@ static void emit_failsafe(struct emitter *json, const struct state *state)
     emit_close(json, '}');
 }
 
+static void emit_maps(struct emitter *json, const struct state *state)
+{
+    const struct settings *settings = plant_settings(state->plant);
+    if (settings->map_count == 0)
+        return;
+    emit_open(json, "maps", '[');
+    for (size_t i = 0; i < settings->map_count; i++) {
+        struct map_status status = map_status(server_map(state->server, i));
+        emit_open(json, NULL, '{');
+        emit_count(json, "unit", settings->maps[i].unit);
+        emit_text(json, "file", settings->maps[i].path);
+        emit_count(json, "rows", settings->maps[i].row_count);
+        emit_count(json, "coded", status.coded);
+        emit_count(json, "failing", status.failing);
+        emit_text(json, "cause", status.failing ? status.cause : NULL);
+        emit_close(json, '}');
+    }
+    emit_close(json, ']');
+}
+
 static void write_gateway(struct document *document)
 {
     struct emitter *json = &document->json;
@@ -58,6 +78,7 @@ static void write_gateway(struct document *document)
     emit_text(json, "host", host);
     emit_seconds(json, "uptime", plant_uptime(document->state->plant));
     emit_failsafe(json, document->state);
+    emit_maps(json, document->state);
     emit_open(json, "server", '{');
     emit_count(json, "clients", server.clients);
     emit_count(json, "accepted", server.accepted);

@@ -81,6 +81,14 @@ function lines(status, lost) {
   ], status.lines);
 }
 
+const maps = (status) => table("maps", [
+  ["Unit", "name", (map) => String(map.unit)],
+  ["File", "wide port", (map) => map.file],
+  ["Rows", "number", (map) => count(map.rows)],
+  ["Stale codes", "number", (map) => count(map.coded)],
+  ["Reads", "subject", (map) => (map.failing ? `Fail at ${plural(map.failing, "row")}: ${map.cause}` : "Work")],
+], status.maps);
+
 const CERTIFICATE_COLUMNS = [
   ["Certificate", "subject", (client) => client.subject || "none: plain port"],
   ["Role", "subject", (client) => client.role || "–"],
@@ -151,6 +159,7 @@ export const overview = {
       .map((device) => card(device, lost))),
     !lost && status.failsafe && [h("h2", "Failsafe"), failsafeSummary(status.failsafe)],
     status.lines.length > 0 && [h("h2", "Lines"), lines(status, lost)],
+    !lost && status.maps && [h("h2", "Maps"), maps(status)],
     !lost && status.mqtt && [h("h2", "MQTT"), publisher(status.mqtt)],
     !lost && status.routes.length > 0 && [h("h2", "Routes"), routes(status)],
     !lost && [h("h2", "Clients"), clients(status)],
