@@ -28,7 +28,7 @@ static const struct habit {
         unsigned address;
         int value;
     } frames[FRAMES_MAX];
-    size_t frame_count;
+    unsigned frame_count;
     bool with_next; /* the next habit's row follows in the map, and one request sets both */
 } habits[] = {
     {"heater", "heater.control_input_override", SETTING, 100, 900, 0.1, {{0x306, ASKED}}, 1},
