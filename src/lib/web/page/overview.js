@@ -86,7 +86,8 @@ const maps = (status) => table("maps", [
   ["File", "wide port", (map) => map.file],
   ["Rows", "number", (map) => count(map.rows)],
   ["Stale codes", "number", (map) => count(map.coded)],
-  ["Reads", "subject", (map) => (map.failing ? `Fail at ${plural(map.failing, "row")}: ${map.cause}` : "Work")],
+  ["Reads", "subject",
+    (map) => (map.failing ? `Fail at ${plural(map.failing, "row")}: ${map.cause}` : "Work")],
 ], status.maps);
 
 const CERTIFICATE_COLUMNS = [
