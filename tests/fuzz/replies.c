@@ -11,11 +11,14 @@
 static struct frame choose_request(const uint8_t *data)
 {
     static const uint8_t functions[] = {1, 2, 3, 4, 5, 6, 15, 16};
+    static const uint8_t routed[] = {7, 8, 17, 43, 65}; /* their replies' lengths are not known */
     static const uint16_t values[MODBUS_MAX_WRITE_REGISTERS] = {1};
     uint8_t function = functions[data[0] % 8];
     struct frame request = {.transaction = 0x0101, .unit = 1};
     unsigned count = 1U + data[1] % MODBUS_MAX_WRITE_REGISTERS;
-    if (function_reads(function))
+    if (data[0] >= 192)
+        request.pdu = (struct pdu){.length = 2, .bytes = {routed[data[0] % 5], data[1]}};
+    else if (function_reads(function))
         pdu_build_read(&request.pdu, span_of(function, 0x0300, count));
     else
         pdu_build_write(&request.pdu, function,

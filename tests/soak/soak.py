@@ -29,7 +29,7 @@ def upset(rig, gateway, chance):
         client.send(frame(read_pdu(1000, 100)) * 20 + frame(read_pdu(1000, 40, 4), unit=15)
                     + frame(write_pdu(1020, chance.randrange(3))) + chance.randbytes(5))
         client.reset()
-    for route in "metrics", "map.csv", "api/v1/devices/ssa":
+    for route in "metrics", "map.csv", "api/v1/devices/ssa", "api/v1/events":
         urlopen(f"http://{rig.config['http']['listen']}/{route}").read()
     gateway.wait_for_state(unplugged, "offline")
     rig.sim.line(unplugged, "plug")
