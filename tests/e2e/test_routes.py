@@ -7,6 +7,7 @@ import subprocess
 import threading
 import time
 import tty
+from contextlib import suppress
 
 import pytest
 from pymodbus.utilities import computeCRC
@@ -112,7 +113,7 @@ def test_vendor_functions_work_on_every_framing(start_gateway, cleanup, transpor
         line = {"name": "line", "tcp": f"127.0.0.1:{listener.getsockname()[1]}", "framing": framing}
 
         def accept():
-            with listener.accept()[0] as connection:
+            with listener.accept()[0] as connection, suppress(ConnectionResetError):
                 connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                 serve_vendor_codes(connection.fileno(), framing, replies, done)
         slave = threading.Thread(target=accept)

@@ -150,9 +150,9 @@ static void nothing_is_begun_once_the_scada_is_back(void **state)
     (void)state;
     for (usec_t back_after = 0; back_after < 3 * SECOND; back_after += 37 * MILLISECOND) {
         fixture_restart("", "");
-        assert_true(
-            configure("timeout_ms=1000;" CLIENTS "actions=({tag=\"oven.setpoint\"; value=20;}, "
-                                                 "{tag=\"heater.stop_output\"; value=true;});"));
+        assert_true(configure("timeout_ms=1000;" CLIENTS
+                              "actions=({tag=\"oven.setpoint\"; value=20;}, "
+                              "{tag=\"heater.stop_output\"; value=true;});"));
         visit(SCADA, READS);
         stage("oven", MISHAP_DEAF, 0, -1, request_writes);
         world_run(world, SECOND + back_after);
