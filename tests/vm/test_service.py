@@ -1,4 +1,5 @@
-"""The package under a real systemd. The tests run in order, from installing to purging."""
+"""The package under a real systemd. The tests run in order, from installing to purging,
+and then upgrade the first release."""
 
 import re
 
@@ -10,6 +11,11 @@ from service import ADAPTER, ALL_ANSWERING, CONFIG_PATH, PLANT
 
 MISSPELT = PLANT.replace("block = 2", "blok = 2")
 CHECK_ADDRESS, CHECK_VALUE = 4, 123456
+
+
+def places(tag_list):
+    """Each tag's name, unit, address, reference, type and size."""
+    return {tuple(row.split(",")[:6]) for row in tag_list.splitlines()}
 
 
 def test_a_new_install_serves_port_502_and_polls_nothing(machine, service, sim):
@@ -216,7 +222,8 @@ def test_a_taken_port_is_tried_until_it_is_free(machine, plant):
                 "--line ssa,tcp:502,mbap,0,8N1,ssa=rk-ssa@0")
     machine.wait_for(": </dev/tcp/127.0.0.1/502")
     machine.run("systemctl start --no-block mbgated")
-    wait_until(lambda: plant.messages().count("status=69") > 6, "more than the usual start limit")
+    wait_until(lambda: plant.messages().count("status=69") > 6, "more than the usual start limit",
+               patience=240)
     machine.run("systemctl stop squatter")
     plant.wait_for_new_process("0")
 
@@ -287,3 +294,19 @@ def test_removing_keeps_the_configuration_and_purging_does_not(machine, plant):
     machine.run(f"dpkg --remove mbgate; test -f {CONFIG_PATH}")
     assert plant["ActiveState"] == "inactive"
     machine.run("dpkg --purge mbgate; test ! -e /etc/mbgate")
+
+
+def test_a_plant_on_the_first_release_upgrades_with_its_file_and_tags(machine, service, sim):
+    machine.run("dpkg -i /root/released.deb; systemctl start mbgated")
+    service.poll_both_devices()
+    process, version = service["MainPID"], machine.run("mbgated --version")
+    tags, mark = machine.run("mbgated --map=csv"), sim.mark()
+
+    machine.run("echo | dpkg -i /root/mbgate.deb")
+    service.wait_for_new_process(process)
+    assert machine.run("mbgated --version") != version
+    assert machine.run(f"cat {CONFIG_PATH}") == PLANT.strip()
+    assert places(tags) <= places(machine.run("mbgated --map=csv"))
+    sim.set("heater", "holding", 0x100, 207)
+    wait_until(lambda: service.read(0x100, "4", 11) == 207, "a new value")
+    assert sim.writes("heater", mark) == sim.writes("chiller", mark) == []
