@@ -11,7 +11,6 @@
 void emit_value(struct emitter *json, const char *key, const struct sample *sample);
 /* `image` is NULL for a value of the gateway's own. */
 void emit_sample(struct emitter *json, const struct image *image, const struct sample *sample);
-void emit_point(struct emitter *json, const struct point *point, unsigned unit, unsigned base);
 void emit_device_point(struct emitter *json, struct device *device, const struct point *point);
 
 /* For a point of block 0: one of `device`'s status words, or with NULL one of the gateway's own. */

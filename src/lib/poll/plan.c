@@ -107,7 +107,7 @@ static void set_atoms(const struct plan *plan, struct read *read, size_t first, 
 {
     read->first_atom = first;
     read->atom_count = count;
-    read->span = plan_prefix(plan, read, count);
+    read->span = span_cover(plan->atoms[first].span, plan->atoms[first + count - 1].span);
     read->has_identity = false;
     for (size_t i = first; i < first + count; i++)
         read->has_identity |= plan->atoms[i].rate == RATE_IDENTITY;
@@ -181,12 +181,6 @@ struct cache plan_cache(const struct plan *plan)
     for (size_t i = 0; i < plan->read_count; i++)
         cache_add(&cache, plan->reads[i].span, plan->reads[i].rate);
     return cache;
-}
-
-struct span plan_prefix(const struct plan *plan, const struct read *read, size_t atoms)
-{
-    const struct atom *first = &plan->atoms[read->first_atom];
-    return span_cover(first->span, first[atoms - 1].span);
 }
 
 /* About half of them, and so as to part no value from its power of ten if that can be helped. */

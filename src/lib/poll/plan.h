@@ -56,5 +56,3 @@ struct cache plan_cache(const struct plan *plan);
 struct span plan_split(struct plan *plan, size_t index);
 /* Undoes that for a read and the next. Returns the gap that was between them. */
 struct span plan_join(struct plan *plan, size_t index);
-/* The start of a read, up to and with its first `atoms` atoms. */
-struct span plan_prefix(const struct plan *plan, const struct read *read, size_t atoms);

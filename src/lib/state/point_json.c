@@ -40,7 +40,8 @@ void emit_sample(struct emitter *json, const struct image *image, const struct s
     emit_seconds(json, "age", sample->age);
 }
 
-void emit_point(struct emitter *json, const struct point *point, unsigned unit, unsigned base)
+static void emit_point(struct emitter *json, const struct point *point, unsigned unit,
+                       unsigned base)
 {
     char source[32];
     point_describe_source(point, source, sizeof source);

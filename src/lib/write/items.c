@@ -262,7 +262,7 @@ const struct item *items_read(const struct device_settings *device, const struct
     } else if (!request->spelled) {
         read_table_items(&reader);
     }
-    while (items->count < request->spelled_count && !outcome->code)
+    while (request->spelled && items->count < request->spelled_count && !outcome->code)
         add_value(&reader, &request->spelled[items->count]);
     struct item *culprit = &items->list[items->count - 1];
     for (size_t i = 0; i < items->count && !outcome->code; i++)
