@@ -10,6 +10,7 @@
 #include <string.h>
 
 #define WALL_TIME_AT_ZERO 1798000000 /* 2026-12-23 04:26:40 UTC */
+#define MOST_STEPS_IN_PLACE 100000
 
 static struct world *logging_world;
 
@@ -157,7 +158,14 @@ bool world_reload(struct world *world, const char *config)
 
 void world_step(struct world *world, usec_t limit)
 {
-    world->now = usec_max(world->now, usec_min(clock_next(&world->clock), limit));
+    usec_t next = usec_min(clock_next(&world->clock), limit);
+    world->steps_in_place =
+        next > world->now || limit <= world->now ? 0 : world->steps_in_place + 1;
+    if (world->steps_in_place > MOST_STEPS_IN_PLACE) {
+        fprintf(stderr, "The loop spins at %.3f s\n", (double)world->now / SECOND);
+        abort();
+    }
+    world->now = usec_max(world->now, next);
     clock_run(&world->clock);
 }
 

@@ -11,6 +11,7 @@
 struct world {
     struct clock clock;
     usec_t now;
+    unsigned steps_in_place; /* in a row, with no time passing */
     struct plant *plant;
     struct service *service;
     struct wire wires[WIRES_MAX];

@@ -102,6 +102,24 @@ static void a_late_reply_never_answers_a_later_request(void **state)
     }
 }
 
+static void a_write_goes_on_a_reopened_line_whatever_was_left_unanswered(void **state)
+{
+    (void)state;
+    for (unsigned failures = 0; failures < 12; failures++) {
+        start(LINE ROUTES);
+        stage("unit50", MISHAP_DEAF, 0, -1, NULL);
+        for (unsigned i = 0; i < failures; i++) {
+            assert_int_equal(read_one(50, 0x300), -EXCEPTION_NO_ANSWER);
+            world_run(world, 5 * SECOND);
+        }
+        stage("unit50", MISHAP_DEAF, 0, 0, NULL);
+        wire_break(&world->wires[0]);
+        world_run(world, MINUTE);
+        assert_int_equal(client_write_word(client, 50, 0x300, 7), 0);
+        assert_writes("unit50", "6:768=7");
+    }
+}
+
 static bool is_not_one_register(const struct request *request)
 {
     return request->span.count != 1;
@@ -273,6 +291,7 @@ int main(void)
         WORLD_TEST(no_function_that_might_write_passes_a_route_that_only_reads),
         WORLD_TEST(a_write_is_never_sent_twice_and_says_whether_it_was_sent),
         WORLD_TEST(a_late_reply_never_answers_a_later_request),
+        WORLD_TEST(a_write_goes_on_a_reopened_line_whatever_was_left_unanswered),
         WORLD_TEST(a_slave_that_ignores_probes_still_comes_back),
         WORLD_TEST(identical_reads_share_an_exchange_and_the_polls_keep_their_intervals),
         WORLD_TEST(nobody_gets_a_value_from_before_their_own_write),

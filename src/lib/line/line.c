@@ -95,11 +95,11 @@ bool line_needs_probe(struct line *line, uint8_t unit, const struct pdu *request
 {
     if (is_numbered(line, unit))
         return false;
+    unanswered_expire(&line->unanswered, clock_now(line->clock));
     /* Until a read has shown whether the adapter echoes, an echo could pass for a confirmation. */
     if (line->settings.framing != FRAMING_MBAP && pdu_confirms_by_echo(request) &&
         !line->echo_tested && !line->settings.echo)
         return true;
-    unanswered_expire(&line->unanswered, clock_now(line->clock));
     /* Such a device is alone on its line, but a reload may have changed its address. */
     if (line->quirks[unit] & QUIRK_UNIT_ID)
         unanswered_assign_all(&line->unanswered, unit);
