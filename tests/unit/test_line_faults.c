@@ -64,6 +64,26 @@ static void the_confirmation_of_a_forgotten_write_settles_no_read(void **state)
     unanswered_release(&list);
 }
 
+static void stray_bytes_prolong_the_wait_for_a_late_reply_but_not_for_ever(void **state)
+{
+    (void)state;
+    struct exchange read = {.unit = 1, .timeout = SECOND};
+    pdu_build_read(&read.request, span_of(SPACE_HOLDING, 0, 1));
+    for (usec_t noise_ends = 0; noise_ends < MINUTE; noise_ends += SECOND) {
+        struct unanswered list = {0};
+        unanswered_add(&list, &read, 0);
+        unanswered_give_up(&list, 1, 0);
+        usec_t now = 0;
+        for (; unanswered_has_function(&list, 1, &read.request); unanswered_expire(&list, now)) {
+            if (now <= noise_ends)
+                unanswered_note_stray(&list, now);
+            now += SECOND;
+        }
+        assert_int_equal(now, usec_min(noise_ends, 10 * SECOND) + 3 * SECOND);
+        unanswered_release(&list);
+    }
+}
+
 static usec_t shortest_gap;
 
 static void measure_gap(void *owner, const struct traffic *traffic)
@@ -403,6 +423,7 @@ int main(void)
         WORLD_TEST(a_late_reply_is_never_stored_under_other_addresses),
         cmocka_unit_test(the_confirmation_of_a_forgotten_write_settles_no_read),
         WORLD_TEST(the_rtu_gap_counts_at_least_eleven_bits_a_character),
+        WORLD_TEST(stray_bytes_prolong_the_wait_for_a_late_reply_but_not_for_ever),
         WORLD_TEST(a_late_confirmation_does_not_confirm_the_next_command),
         WORLD_TEST(an_echo_is_noticed_and_never_passes_for_a_confirmation),
         WORLD_TEST(noise_and_pieces_cost_no_request),

@@ -208,6 +208,7 @@ static void receive_stray(struct line *line, const uint8_t *bytes, size_t length
     }
     if (is_numbered(line, line->exchange.unit))
         return;
+    unanswered_note_stray(&line->unanswered, now);
     /* It may be a late reply, after which its device needs the same pause as after any other. */
     usec_t gap = usec_max(least_gap(line), PIECE_INTERVAL);
     line->noisy_since = usec_min(line->noisy_since, now);

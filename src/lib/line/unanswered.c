@@ -18,6 +18,7 @@ struct open_request {
     unsigned copies; /* sent in quick succession */
     usec_t patience; /* for each */
     usec_t last_open_at, expires_at;
+    usec_t stray_at;
     bool follows_forgotten_write; /* whose confirmation may come first, and pass for a later one */
 };
 
@@ -82,6 +83,19 @@ void unanswered_add_briefly(struct unanswered *list, const struct exchange *exch
     open->expires_at = now + usec_max(open->patience, LONGEST_WAIT);
 }
 
+void unanswered_note_stray(struct unanswered *list, usec_t now)
+{
+    unanswered_expire(list, now);
+    for (size_t i = 0; i < list->count; i++) {
+        struct open_request *open = &list->requests[i];
+        /* Endless noise must not make the wait endless. */
+        if (now > open->last_open_at + LONGEST_WAIT)
+            continue;
+        open->stray_at = now;
+        open->expires_at = usec_max(open->expires_at, now + open->copies * open->patience);
+    }
+}
+
 void unanswered_assign_all(struct unanswered *list, uint8_t unit)
 {
     for (size_t i = 0; i < list->count; i++)
@@ -136,7 +150,7 @@ usec_t unanswered_give_up(struct unanswered *list, uint8_t unit, usec_t now)
     for (size_t i = 0; i < list->count; i++) {
         const struct open_request *open = &list->requests[i];
         if (open->unit == unit) {
-            latest = usec_max(latest, open->last_open_at);
+            latest = usec_max(latest, usec_max(open->last_open_at, open->stray_at));
             wait += open->copies * open->patience;
             longest = usec_max(longest, open->patience);
         }

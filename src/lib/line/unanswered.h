@@ -12,6 +12,8 @@ void unanswered_release(struct unanswered *list);
 void unanswered_add(struct unanswered *list, const struct exchange *exchange, usec_t now);
 /* For a request whose reply would be numbered: it matters only if a reload soon adds a quirk. */
 void unanswered_add_briefly(struct unanswered *list, const struct exchange *exchange, usec_t now);
+/* It may come from a device with a backlog, whose next reply then has its whole time from now. */
+void unanswered_note_stray(struct unanswered *list, usec_t now);
 void unanswered_assign_all(struct unanswered *list, uint8_t unit);
 /* A device answers in order, so a reply that can only be this request's closes all before it. */
 void unanswered_note_reply(struct unanswered *list, const struct exchange *exchange,
