@@ -46,6 +46,47 @@ static void a_late_reply_is_never_stored_under_other_addresses(void **state)
     }
 }
 
+static int busy_replies, lateness_ms, requests_seen;
+
+static struct mishap lost_then_busy_then_late(struct slave *slave, const struct request *request)
+{
+    (void)slave;
+    (void)request;
+    int turn = requests_seen++;
+    if (turn == 0)
+        return (struct mishap){MISHAP_DEAF};
+    if (turn <= busy_replies)
+        return (struct mishap){MISHAP_EXCEPTION, EXCEPTION_BUSY};
+    return (struct mishap){turn == busy_replies + 1 ? MISHAP_LATE : MISHAP_NONE, lateness_ms};
+}
+
+static unsigned first_count, repeats_too_soon;
+
+static struct mishap watch_for_a_repeat(struct slave *slave, const struct request *request)
+{
+    if (requests_seen == 0)
+        first_count = request->span.count;
+    else if (requests_seen <= busy_replies + 1)
+        repeats_too_soon += request->span.count == first_count;
+    return lost_then_busy_then_late(slave, request);
+}
+
+static void a_busy_answer_to_a_probe_brings_another_probe(void **state)
+{
+    (void)state;
+    lateness_ms = 2600;
+    for (busy_replies = 1; busy_replies <= 3; busy_replies++) {
+        fixture_start_generic("serial=\"/virtual/1\"; baud=19200; format=\"8N1\";",
+                              "a,0300h,r\nb,0301h,r\nc,0302h,r\nd,0303h,r\ne,0304h,r\n", "");
+        world_run(world, 3 * SECOND);
+        requests_seen = 0;
+        world_slave(world, "m")->decide = watch_for_a_repeat;
+        world_run(world, MINUTE);
+        assert_true(requests_seen > 20);
+        assert_int_equal(repeats_too_soon, 0);
+    }
+}
+
 static void the_confirmation_of_a_forgotten_write_settles_no_read(void **state)
 {
     (void)state;
@@ -424,6 +465,7 @@ int main(void)
         cmocka_unit_test(the_confirmation_of_a_forgotten_write_settles_no_read),
         WORLD_TEST(the_rtu_gap_counts_at_least_eleven_bits_a_character),
         WORLD_TEST(stray_bytes_prolong_the_wait_for_a_late_reply_but_not_for_ever),
+        WORLD_TEST(a_busy_answer_to_a_probe_brings_another_probe),
         WORLD_TEST(a_late_confirmation_does_not_confirm_the_next_command),
         WORLD_TEST(an_echo_is_noticed_and_never_passes_for_a_confirmation),
         WORLD_TEST(noise_and_pieces_cost_no_request),

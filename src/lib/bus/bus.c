@@ -8,6 +8,7 @@
 #define IDLE_HEARTBEAT (10 * SECOND)
 /* Longer than any one exchange or attempt to open. */
 #define STALL_LIMIT (2 * MINUTE)
+#define EXTRA_PROBES 3
 
 /* Returns when to collect again, if nothing happens before. */
 static usec_t collect_bids(struct bus *bus, usec_t now)
@@ -105,6 +106,15 @@ static bool write_goes_unprobed(struct bus *bus, const struct exchange_result *r
     return !line_needs_probe(bus->line, station->rules.unit, &bus->displaced);
 }
 
+/* "Busy" does not refuse the probe, and an answered one is surer than any wait. */
+static bool probe_again(struct station *station, const struct pdu *exception)
+{
+    if (exception->bytes[1] > EXCEPTION_VALUE && station->probes_put_off++ < EXTRA_PROBES)
+        return true;
+    station->probes_put_off = 0;
+    return false;
+}
+
 static void on_finished(void *owner, const struct exchange_result *result)
 {
     struct bus *bus = owner;
@@ -124,9 +134,12 @@ static void on_finished(void *owner, const struct exchange_result *result)
 
     if (answered && !turn->is_probe)
         station->settle_until = 0;
+    if (result->result == RESULT_OK)
+        station->probes_put_off = 0;
     if (!way_cleared)
         turn->bid.work->type->finished(turn->bid.work, turn, result);
-    else if (answered && result->result == RESULT_EXCEPTION)
+    else if (answered && result->result == RESULT_EXCEPTION &&
+             !probe_again(station, &result->reply))
         wait_out_late_replies(station); /* it might be the late reply itself */
     bus->talking = NULL;
     station_announce(station, STATION_EXCHANGED);
