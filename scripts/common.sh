@@ -85,9 +85,9 @@ need_mqtt_peers() {
     need_broker "$1"
     need_packages python3-paho-mqtt
     command -v npm >/dev/null || need_packages npm
-    if ! cmp -s tests/e2e/sparkplug/package-lock.json "$1/sparkplug/installed"; then
+    if ! cmp -s tests/harness/sparkplug/package-lock.json "$1/sparkplug/installed"; then
         mkdir -p "$1/sparkplug"
-        cp tests/e2e/sparkplug/package*.json "$1/sparkplug"
+        cp tests/harness/sparkplug/package*.json "$1/sparkplug"
         (cd "$1/sparkplug" && quietly npm ci --ignore-scripts --no-audit --no-fund)
         cp "$1/sparkplug/package-lock.json" "$1/sparkplug/installed"
     fi

@@ -5,12 +5,6 @@ unit_test_options = {'protocol': 'tap', 'env': ['CMOCKA_MESSAGE_OUTPUT=TAP'], 't
 subdir('support')
 subdir('unit')
 subdir('simulation')
-subdir('supervision')
 subdir('peers')
 subdir('fuzz')
 subdir('bench')
-subdir('point_list')
-subdir('map')
-if with_mqtt
-  subdir('mqtt')
-endif

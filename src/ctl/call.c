@@ -1,7 +1,7 @@
 #include "call.h"
 
 #include <mbgate/base/memory.h>
-#include <mbgate/settings/network.h>
+#include <mbgate/model/settings/network.h>
 
 #include <errno.h>
 #include <event2/buffer.h>

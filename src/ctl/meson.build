@@ -16,6 +16,6 @@ mbgatectl = executable(
   'values.c',
   'wait.c',
   'watch.c',
-  dependencies: [drivers, line, libjansson],
+  dependencies: [drivers, master, libjansson],
   install: true,
 )

@@ -3,7 +3,7 @@
 
 #include "ctl.h"
 
-#include <mbgate/line/transport.h>
+#include <mbgate/master/line/transport.h>
 
 #define SETUPS_MAX 512
 #define CANDIDATES_MAX 16

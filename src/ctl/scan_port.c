@@ -1,7 +1,7 @@
 /* One read at a time, over a serial port or a TCP connection. */
 #include "scan.h"
 
-#include <mbgate/line/line.h>
+#include <mbgate/master/line/line.h>
 
 #include <errno.h>
 #include <netdb.h>

@@ -1,8 +1,8 @@
 #include "changes.h"
 #include "map_changes.h"
 
-#include <mbgate/settings/failsafe.h>
-#include <mbgate/settings/network.h>
+#include <mbgate/model/settings/failsafe.h>
+#include <mbgate/model/settings/network.h>
 
 #include <string.h>
 

@@ -1,8 +1,8 @@
 #pragma once
 
 #include <mbgate/base/report.h>
-#include <mbgate/settings/settings.h>
-#include <mbgate/tls/credentials.h>
+#include <mbgate/model/settings/settings.h>
+#include <mbgate/server/tls/credentials.h>
 
 /* Adds a note for each difference, and a warning where a SCADA's tags would read something else. */
 void describe_changes(const struct settings *old, const struct settings *next,

@@ -5,12 +5,12 @@
 #include "setup.h"
 #include "systemd.h"
 
+#include <mbgate/admin/control/control.h>
+#include <mbgate/admin/web/web.h>
 #include <mbgate/base/log.h>
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
-#include <mbgate/control/control.h>
 #include <mbgate/server/server.h>
-#include <mbgate/web/web.h>
 
 #include <errno.h>
 #include <event2/event.h>

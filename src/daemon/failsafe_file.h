@@ -1,7 +1,7 @@
 /* Carries the failsafe's state from one process to the next, in a small file. */
 #pragma once
 
-#include <mbgate/failsafe/failsafe.h>
+#include <mbgate/plant/failsafe/failsafe.h>
 
 /* Resumes the failsafe from the file, if there is one. free() the result after the failsafe. */
 char *failsafe_file_open(struct failsafe *failsafe, const char *config_path,

@@ -2,13 +2,13 @@
 #include "setup.h"
 #include "systemd.h"
 
+#include <mbgate/admin/tag_list/export.h>
+#include <mbgate/admin/tag_list/tag_list.h>
 #include <mbgate/base/log.h>
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
 #include <mbgate/config/config.h>
-#include <mbgate/point_list/point_list.h>
-#include <mbgate/tag_list/export.h>
-#include <mbgate/tag_list/tag_list.h>
+#include <mbgate/config/point_list/point_list.h>
 
 #include <getopt.h>
 #include <signal.h>

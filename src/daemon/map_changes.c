@@ -1,6 +1,6 @@
 #include "map_changes.h"
 
-#include <mbgate/settings/map.h>
+#include <mbgate/model/settings/map.h>
 
 #include <string.h>
 

@@ -8,6 +8,6 @@ mbgated = executable(
   'map_changes.c',
   'setup.c',
   'supervision.c',
-  dependencies: [config, control, web, libsystemd],
+  dependencies: [admin, config, libsystemd],
   install: true,
 )

@@ -1,8 +1,8 @@
 /* All that the daemon runs by: the configuration, and the certificates that it names. */
 #pragma once
 
-#include <mbgate/settings/settings.h>
-#include <mbgate/tls/credentials.h>
+#include <mbgate/model/settings/settings.h>
+#include <mbgate/server/tls/credentials.h>
 
 struct setup {
     struct settings *settings;       /* NULL if anything was refused */

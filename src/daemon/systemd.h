@@ -1,8 +1,8 @@
 /* Everything that involves the service manager. Without one, all of it does nothing. */
 #pragma once
 
-#include <mbgate/listeners/listeners.h>
 #include <mbgate/plant/plant.h>
+#include <mbgate/server/listeners/listeners.h>
 
 /* Sends messages with their fields, if standard error leads to the journal anyway. */
 void log_to_journal_if_connected(void);

@@ -2,7 +2,7 @@
 #pragma once
 
 #include <mbgate/base/clock.h>
-#include <mbgate/settings/mqtt.h>
+#include <mbgate/model/settings/mqtt.h>
 
 #include <event2/event.h>
 

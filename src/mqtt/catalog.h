@@ -1,9 +1,9 @@
 /* The tags that the gateway offers, and what is known of each. */
 #pragma once
 
-#include <mbgate/points/sample.h>
-#include <mbgate/settings/mqtt.h>
-#include <mbgate/settings/settings.h>
+#include <mbgate/model/points/sample.h>
+#include <mbgate/model/settings/mqtt.h>
+#include <mbgate/model/settings/settings.h>
 
 #include <sys/queue.h>
 

@@ -1,7 +1,7 @@
 /* One attempt to connect, up to the broker's answer. It waits, and so needs a thread. */
 #pragma once
 
-#include <mbgate/settings/mqtt.h>
+#include <mbgate/model/settings/mqtt.h>
 
 #include <mosquitto.h>
 #include <stdatomic.h>

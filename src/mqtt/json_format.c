@@ -1,8 +1,8 @@
 /* A retained topic for each tag, and one that says whether they are live. */
 #include "format.h"
 
+#include <mbgate/admin/state/emit.h>
 #include <mbgate/base/memory.h>
-#include <mbgate/state/emit.h>
 
 #include <jansson.h>
 #include <stdlib.h>

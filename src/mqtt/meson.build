@@ -7,7 +7,7 @@ mqtt_messages = custom_target(
 alias_target('generated-headers', mqtt_messages)
 
 # All but main(), for the tests.
-mqtt_dependencies = [state, mqtt_libraries, libjansson, dependency('threads')]
+mqtt_dependencies = [admin, mqtt_libraries, libjansson, dependency('threads')]
 mqtt_parts = declare_dependency(
   include_directories: '.',
   dependencies: mqtt_dependencies,

@@ -1,7 +1,7 @@
 /* All that runs under one `mqtt` group: from the gateway's socket to the broker and the spool. */
 #pragma once
 
-#include <mbgate/settings/settings.h>
+#include <mbgate/model/settings/settings.h>
 
 #include <event2/event.h>
 #include <mbgate/base/clock.h>

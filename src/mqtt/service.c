@@ -5,7 +5,7 @@
 #include <mbgate/base/log.h>
 #include <mbgate/base/memory.h>
 #include <mbgate/config/config.h>
-#include <mbgate/settings/network.h>
+#include <mbgate/model/settings/network.h>
 
 #include <errno.h>
 #include <mosquitto.h>

@@ -4,7 +4,7 @@ import time
 from contextlib import ExitStack
 from statistics import median
 
-from conftest import LINES
+from rig import LINES
 from gateway import free_port
 from measure import cpu_seconds, load, plant, print_table, verdict
 from process import status_number

@@ -6,7 +6,7 @@ import time
 from contextlib import ExitStack
 from statistics import mean, median, quantiles
 
-from conftest import LINES
+from rig import LINES
 from measure import plant, print_table, verdict
 from polling import BUS, HEATERS
 from raw_client import RawClient, read_pdu

@@ -2,7 +2,7 @@
 
 from statistics import median
 
-from conftest import LINES
+from rig import LINES
 from measure import load, plant, print_table, verdict
 
 ROUNDS = 15

@@ -7,7 +7,7 @@ import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
-from conftest import Rig
+from rig import Rig
 from gateway import Gateway
 from simulator import BUILD
 

@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from statistics import median
 
-from conftest import LINES
+from rig import LINES
 from gateway import Gateway
 from measure import CORES, SERVER_CORE, cpu_seconds, load, plant, print_table, verdict
 from mqtt_peers import Codec, Subscriber

@@ -6,7 +6,7 @@ import time
 from contextlib import ExitStack, suppress
 from statistics import median
 
-from conftest import LINES
+from rig import LINES
 from gateway import free_port
 from measure import SERVER_CORE, cpu_seconds, finish_load, load, plant, print_table, start_load
 from measure import verdict

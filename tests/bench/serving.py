@@ -9,7 +9,7 @@ from contextlib import ExitStack
 from statistics import median
 from urllib.request import urlopen
 
-from conftest import LINES
+from rig import LINES
 from gateway import free_port
 from measure import SERVER_CORE, finish_load, load, plant, print_table, start_load, verdict
 from peers import LIBMODBUS, PYMODBUS, peer

@@ -7,7 +7,7 @@ import termios
 import pytest
 from pytest import approx
 
-from conftest import TIMEOUT_MS
+from rig import TIMEOUT_MS
 from gateway import Gateway, wait_until
 from process import descriptors, is_asleep
 

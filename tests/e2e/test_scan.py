@@ -10,7 +10,7 @@ import subprocess
 import pytest
 
 from admin import MBGATECTL, mbgatectl
-from conftest import LINES
+from rig import LINES
 from gateway import PATIENCE, free_port, mbgated
 
 BUS = "bus,pty,rtu,9600,8N1,heater=shimaden-pac46@2,pump=sinclair@3,oven=yamato-type-v@5"

@@ -1,9 +1,9 @@
 /* A configuration is either refused with a reason, or fit to be mapped. */
 #include "fuzz.h"
 
+#include <mbgate/admin/tag_list/export.h>
+#include <mbgate/admin/tag_list/tag_list.h>
 #include <mbgate/config/config.h>
-#include <mbgate/tag_list/export.h>
-#include <mbgate/tag_list/tag_list.h>
 
 #include <stdlib.h>
 

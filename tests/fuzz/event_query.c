@@ -2,8 +2,8 @@
 #include "fuzz.h"
 #include "world.h"
 
+#include <mbgate/admin/state/events.h>
 #include <mbgate/base/memory.h>
-#include <mbgate/state/events.h>
 
 #include <stdlib.h>
 #include <string.h>

@@ -3,8 +3,8 @@
 #include "world.h"
 
 #include <mbgate/base/text_file.h>
-#include <mbgate/map/map.h>
-#include <mbgate/map_file/map_file.h>
+#include <mbgate/config/map_file/map_file.h>
+#include <mbgate/server/map/map.h>
 
 #include <stdlib.h>
 #include <string.h>

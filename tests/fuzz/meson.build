@@ -1,15 +1,15 @@
 fuzz_targets = {
   'client_requests': ['client_requests.c', [], support],
-  'rtu_replies': ['replies.c', '-DFUZZ_FRAMING=FRAMING_RTU', line],
-  'ascii_replies': ['replies.c', '-DFUZZ_FRAMING=FRAMING_ASCII', line],
-  'mbap_replies': ['replies.c', '-DFUZZ_FRAMING=FRAMING_MBAP', line],
-  'config': ['config.c', [], [config, tag_list]],
-  'event_query': ['event_query.c', [], [support, state]],
+  'rtu_replies': ['replies.c', '-DFUZZ_FRAMING=FRAMING_RTU', master],
+  'ascii_replies': ['replies.c', '-DFUZZ_FRAMING=FRAMING_ASCII', master],
+  'mbap_replies': ['replies.c', '-DFUZZ_FRAMING=FRAMING_MBAP', master],
+  'config': ['config.c', [], [admin, config]],
+  'event_query': ['event_query.c', [], [support, admin]],
   'map': ['map.c', [], support],
-  'point_list': ['point_list.c', [], [point_list, drivers]],
+  'point_list': ['point_list.c', [], config],
 }
 if openssl.found()
-  fuzz_targets += {'role': ['role.c', [], [tls, openssl]]}
+  fuzz_targets += {'role': ['role.c', [], [server, openssl]]}
 endif
 if with_mqtt
   fuzz_targets += {

@@ -1,8 +1,8 @@
 /* Any bytes give an error, or a driver that keeps the rules on which the core relies. */
 #include <mbgate/base/text.h>
 #include <mbgate/base/text_file.h>
-#include <mbgate/point_list/point_list.h>
-#include <mbgate/points/image.h>
+#include <mbgate/config/point_list/point_list.h>
+#include <mbgate/model/points/image.h>
 
 #include <math.h>
 #include <stdio.h>

@@ -2,7 +2,7 @@
  * What a device sends back, in the framing that the build names. Four bytes choose the request,
  * the size of the pieces, the echo and the quirks, and whether to wrap the rest in a sound frame.
  */
-#include "../../src/lib/line/receiver.h"
+#include "../../src/lib/master/line/receiver.h"
 #include "fuzz.h"
 
 #include <stdlib.h>

@@ -1,7 +1,7 @@
 /* A role is exactly what its extension spells in DER, or there is none. */
 #include "fuzz.h"
 
-#include "../../src/lib/tls/internal.h"
+#include "../../src/lib/server/tls/internal.h"
 
 #include <mbgate/base/text.h>
 

@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 from urllib.request import urlopen
 
-from conftest import LINES, Rig
+from rig import LINES, Rig
 from gateway import Gateway, free_port, wait_until
 from process import descriptors, status_number
 from raw_client import RawClient, frame, read_pdu, write_pdu

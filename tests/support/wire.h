@@ -3,7 +3,7 @@
 
 #include "model.h"
 
-#include <mbgate/line/line.h>
+#include <mbgate/master/line/line.h>
 
 #include <sys/queue.h>
 

@@ -1,25 +1,50 @@
-foreach name : [
-  'amplifier',
-  'bad_registers',
-  'base',
-  'choice',
-  'commands',
-  'config_source',
-  'demand',
-  'display',
-  'drivers',
-  'failsafe',
-  'framing',
-  'history',
-  'line_faults',
-  'odd_devices',
-  'quirks',
-  'pairs',
-  'routes',
-  'write_faults',
-  'write_properties',
-  'writes',
-]
-  program = executable('test_' + name, 'test_@0@.c'.format(name), dependencies: [support, cmocka])
-  test(name, program, kwargs: unit_test_options)
+# The tests of each part of src/lib: 'base': ['base'] is base/test_base.c.
+unit_tests = {
+  'base': [
+    'base',
+  ],
+  'modbus': [
+    'framing',
+  ],
+  'model': [
+    'display',
+    'history',
+  ],
+  'drivers': [
+    'amplifier',
+    'commands',
+    'drivers',
+  ],
+  'config': [
+    'config_source',
+  ],
+  'master': [
+    'bad_registers',
+    'choice',
+    'demand',
+    'line_faults',
+    'odd_devices',
+    'quirks',
+    'pairs',
+    'routes',
+    'write_faults',
+    'write_properties',
+    'writes',
+  ],
+  'plant': [
+    'failsafe',
+  ],
+}
+foreach part, names : unit_tests
+  foreach name : names
+    program = executable('test_' + name, part / 'test_' + name + '.c', dependencies: [support, cmocka])
+    test(name, program, kwargs: unit_test_options)
+  endforeach
 endforeach
+
+subdir('config/point_list')
+subdir('server/map')
+subdir('daemon')
+if with_mqtt
+  subdir('mqtt')
+endif

@@ -2,7 +2,7 @@
 #pragma once
 
 #include <mbgate/base/report.h>
-#include <mbgate/settings/settings.h>
+#include <mbgate/model/settings/settings.h>
 
 #define LINES_MAX 1024
 #define DEVICES_MAX 1024

@@ -1,10 +1,10 @@
 /* A device as the rest of the gateway sees it: values, health, and a way to ask for things. */
 #pragma once
 
-#include <mbgate/bus/work.h>
-#include <mbgate/health/health.h>
-#include <mbgate/points/sample.h>
-#include <mbgate/write/writer.h>
+#include <mbgate/master/bus/work.h>
+#include <mbgate/master/health/health.h>
+#include <mbgate/master/write/writer.h>
+#include <mbgate/model/points/sample.h>
 
 struct device;
 

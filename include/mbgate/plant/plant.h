@@ -1,8 +1,8 @@
 /* All lines and devices of one configuration, and the change from one to the next. */
 #pragma once
 
+#include <mbgate/master/route/relay.h>
 #include <mbgate/plant/device.h>
-#include <mbgate/route/relay.h>
 
 struct plant *plant_create(struct clock *clock, transport_factory *create_transport, void *context);
 /* Writes that have not ended get exception 0B. */

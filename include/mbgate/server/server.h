@@ -1,9 +1,9 @@
 /* The Modbus/TCP listeners, plain and TLS, and their clients. */
 #pragma once
 
-#include <mbgate/listeners/listeners.h>
-#include <mbgate/map/map.h>
-#include <mbgate/tls/channel.h>
+#include <mbgate/server/listeners/listeners.h>
+#include <mbgate/server/map/map.h>
+#include <mbgate/server/tls/channel.h>
 
 struct server_status {
     size_t clients, handshakes;

@@ -1,7 +1,7 @@
 /* The Modbus/TCP service without its sockets: bytes from a client go in, replies come out. */
 #pragma once
 
-#include <mbgate/map/map.h>
+#include <mbgate/server/map/map.h>
 
 struct service *service_create(struct plant *plant);
 void service_destroy(struct service *service);

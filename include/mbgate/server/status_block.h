@@ -1,7 +1,7 @@
 /* Block 0 of each table: the gateway's own points. */
 #pragma once
 
-#include <mbgate/settings/settings.h>
+#include <mbgate/model/settings/settings.h>
 
 #define STATUS_WORDS_PER_BLOCK 10
 

@@ -1,8 +1,9 @@
 base = declare_dependency(
   include_directories: headers,
-  dependencies: [libevent, libm],
+  dependencies: [libevent, libm, dependency('threads')],
   link_with: static_library(
-    'base',
+    'mbgate-base',
+    'blocking_call.c',
     'clock.c',
     'log.c',
     'memory.c',
@@ -11,6 +12,6 @@ base = declare_dependency(
     'text.c',
     'text_file.c',
     include_directories: headers,
-    dependencies: [libevent, libm],
+    dependencies: [libevent, libm, dependency('threads')],
   ),
 )

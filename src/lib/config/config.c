@@ -4,8 +4,8 @@
 #include "tls_section.h"
 
 #include <mbgate/config/config.h>
-#include <mbgate/settings/failsafe.h>
-#include <mbgate/settings/map.h>
+#include <mbgate/model/settings/failsafe.h>
+#include <mbgate/model/settings/map.h>
 
 #include <stdlib.h>
 

@@ -4,7 +4,7 @@
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
 #include <mbgate/config/config.h>
-#include <mbgate/point_list/point_list.h>
+#include <mbgate/config/point_list/point_list.h>
 
 #include <string.h>
 

@@ -3,9 +3,9 @@
 
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
-#include <mbgate/settings/failsafe.h>
-#include <mbgate/settings/network.h>
-#include <mbgate/write/writer.h>
+#include <mbgate/master/write/writer.h>
+#include <mbgate/model/settings/failsafe.h>
+#include <mbgate/model/settings/network.h>
 
 #include <string.h>
 

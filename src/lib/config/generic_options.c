@@ -3,8 +3,8 @@
 #include "sheet_options.h"
 
 #include <mbgate/base/memory.h>
+#include <mbgate/config/point_list/point_list.h>
 #include <mbgate/modbus/pdu.h>
-#include <mbgate/point_list/point_list.h>
 
 #include <stdlib.h>
 #include <string.h>

@@ -3,7 +3,7 @@
 
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
-#include <mbgate/line/transport.h>
+#include <mbgate/master/line/transport.h>
 
 #include <math.h>
 

@@ -4,8 +4,8 @@
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
 #include <mbgate/config/config.h>
-#include <mbgate/line/transport.h>
-#include <mbgate/settings/network.h>
+#include <mbgate/master/line/transport.h>
+#include <mbgate/model/settings/network.h>
 
 #include <ctype.h>
 #include <stdlib.h>

@@ -3,7 +3,7 @@
 #include "sheet_options.h"
 
 #include <mbgate/base/memory.h>
-#include <mbgate/map_file/map_file.h>
+#include <mbgate/config/map_file/map_file.h>
 
 #include <stdlib.h>
 

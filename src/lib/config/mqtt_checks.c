@@ -2,7 +2,7 @@
 #include "mqtt_section.h"
 
 #include <mbgate/base/memory.h>
-#include <mbgate/points/tag_pattern.h>
+#include <mbgate/model/points/tag_pattern.h>
 #include <mbgate/server/status_block.h>
 
 #include <stdlib.h>

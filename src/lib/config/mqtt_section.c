@@ -3,7 +3,7 @@
 
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
-#include <mbgate/settings/network.h>
+#include <mbgate/model/settings/network.h>
 
 #include <stdlib.h>
 #include <string.h>

@@ -7,7 +7,7 @@
 #include "source.h"
 
 #include <libconfig.h>
-#include <mbgate/settings/settings.h>
+#include <mbgate/model/settings/settings.h>
 
 #define READER_KEYS_MAX 40
 

@@ -2,7 +2,7 @@
 #include "sections.h"
 
 #include <mbgate/base/memory.h>
-#include <mbgate/settings/map.h>
+#include <mbgate/model/settings/map.h>
 
 #include <stdlib.h>
 #include <string.h>

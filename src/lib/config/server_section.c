@@ -5,7 +5,7 @@
 
 #include <mbgate/base/memory.h>
 #include <mbgate/config/config.h>
-#include <mbgate/settings/network.h>
+#include <mbgate/model/settings/network.h>
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,6 +1,6 @@
 #include "sheet_options.h"
 
-#include <mbgate/sheet/notation.h>
+#include <mbgate/config/sheet/notation.h>
 
 #include <string.h>
 

@@ -3,7 +3,7 @@
 
 #include "reader.h"
 
-#include <mbgate/sheet/sheet.h>
+#include <mbgate/config/sheet/sheet.h>
 
 /* `columns`, `addressing`, `table` and the like. The texts in `options` belong to the document. */
 void read_sheet_options(struct reader *reader, const struct sheet_kind *kind,

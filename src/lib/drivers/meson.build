@@ -1,5 +1,5 @@
 drivers = declare_dependency(
-  dependencies: [points],
+  dependencies: [model],
   link_with: static_library(
     'mbgate-drivers',
     'list.c',
@@ -9,6 +9,6 @@ drivers = declare_dependency(
     'sinclair.c',
     'smc_hrl.c',
     'yamato_type_v.c',
-    dependencies: [points],
+    dependencies: [model],
   ),
 )

@@ -1,7 +1,7 @@
 /* The look-up tables of the R&K amplifier's manual: fault codes and the two analogue curves. */
 #pragma once
 
-#include <mbgate/points/point.h>
+#include <mbgate/model/points/point.h>
 
 /* An external fault code less this is a mask of the open permit lines. */
 #define SSA_PERMIT_BASE 510

@@ -6,7 +6,7 @@
 
 #include <mbgate/base/clock.h>
 #include <mbgate/base/memory.h>
-#include <mbgate/points/driver.h>
+#include <mbgate/model/points/driver.h>
 
 #include <math.h>
 

@@ -1,7 +1,7 @@
 modbus = declare_dependency(
   dependencies: [base, libmodbus],
   link_with: static_library(
-    'protocol',
+    'mbgate-modbus',
     'framing.c',
     'pdu.c',
     'reply_search.c',

@@ -2,7 +2,7 @@
 #include "internal.h"
 
 #include <mbgate/base/memory.h>
-#include <mbgate/view/view.h>
+#include <mbgate/master/view.h>
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,9 +1,11 @@
 plant = declare_dependency(
-  dependencies: [health, route, view, write],
+  dependencies: [master],
   link_with: static_library(
     'mbgate-plant',
     'device.c',
     'plant.c',
-    dependencies: [health, route, view, write],
+    'failsafe/actions.c',
+    'failsafe/failsafe.c',
+    dependencies: [master],
   ),
 )

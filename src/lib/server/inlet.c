@@ -5,7 +5,7 @@
  */
 #include "inlet.h"
 
-#include <mbgate/listeners/listeners.h>
+#include <mbgate/server/listeners/listeners.h>
 
 #include <linux/tcp.h>
 

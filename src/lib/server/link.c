@@ -1,7 +1,7 @@
 #include "link.h"
 
 #include <mbgate/base/memory.h>
-#include <mbgate/settings/network.h>
+#include <mbgate/model/settings/network.h>
 
 #include <errno.h>
 #include <netinet/tcp.h>

@@ -4,7 +4,7 @@
 #include "inlet.h"
 
 #include <mbgate/server/service.h>
-#include <mbgate/tls/channel.h>
+#include <mbgate/server/tls/channel.h>
 
 struct link {
     struct inlet inlet;

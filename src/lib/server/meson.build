@@ -1,5 +1,12 @@
+openssl = dependency('openssl', version: '>=3.0', required: get_option('tls'))
+if openssl.found()
+  tls_sources = ['tls/channel.c', 'tls/context.c', 'tls/credentials.c', 'tls/identity.c']
+else
+  tls_sources = ['tls/absent.c']
+endif
+
 server = declare_dependency(
-  dependencies: [map, listeners, tls],
+  dependencies: [plant],
   link_with: static_library(
     'mbgate-server',
     'client.c',
@@ -13,6 +20,16 @@ server = declare_dependency(
     'session.c',
     'status_block.c',
     'table.c',
-    dependencies: [map, listeners, tls],
+    'listeners/bind.c',
+    'listeners/caller.c',
+    'listeners/listeners.c',
+    'map/fan_out.c',
+    'map/map.c',
+    'map/read.c',
+    'map/write.c',
+    'tls/expiry.c',
+    'tls/service_access.c',
+    tls_sources,
+    dependencies: [plant, openssl],
   ),
 )

@@ -5,9 +5,9 @@
 
 #include <mbgate/base/log.h>
 #include <mbgate/base/memory.h>
-#include <mbgate/listeners/caller.h>
+#include <mbgate/model/settings/network.h>
+#include <mbgate/server/listeners/caller.h>
 #include <mbgate/server/server.h>
-#include <mbgate/settings/network.h>
 
 #include <stdio.h>
 #include <stdlib.h>

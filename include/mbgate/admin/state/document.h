@@ -1,0 +1,89 @@
+/*
+ * A long answer, written a small part at a time as its reader takes it. All documents together get
+ * one part in each pass of the loop, so no number of readers can hold up the polls.
+ */
+#pragma once
+
+#include <mbgate/admin/state/emit.h>
+#include <mbgate/admin/state/events.h>
+#include <mbgate/admin/state/state.h>
+#include <mbgate/admin/tag_list/export.h>
+
+#include <jansson.h>
+#include <sys/queue.h>
+
+#define PATTERNS_MAX 64
+
+struct document;
+
+enum repeat {
+    ONCE,
+    EACH_LINE,
+    EACH_DEVICE,
+    EACH_POINT,
+    EACH_CLIENT,
+    EACH_ROUTE,
+    EACH_MAP_PART,
+    UNTIL_EXHAUSTED,
+};
+
+/* A document is a list of sections that ends with a NULL `write`. */
+struct section {
+    enum repeat repeat;
+    void (*write)(struct document *document);
+    const char *array;   /* the key of a JSON array around it */
+    const char *heading; /* text that goes before it */
+    const char *metric;
+};
+
+struct client_copy {
+    struct client_status status;
+    char address[INET6_ADDRSTRLEN];
+    struct identity identity;
+};
+
+/* Unless it is the last, ask for the next with document_continue() once this one has been sent. */
+typedef void deliver_fn(void *reader, const char *bytes, size_t length, bool last);
+
+struct document {
+    struct state *state;
+    struct settings *settings; /* as they were at its start */
+    struct emitter json;
+    json_t *patterns; /* owned; the tags that it is about */
+    bool matched[PATTERNS_MAX];
+    size_t first_device, end_device;
+    struct event_query events;
+    struct export export;
+
+    /* What `write` is called for. Lines and devices that a reload has replaced are left out. */
+    const struct section *section;
+    size_t item;
+    struct line *line;
+    struct device *device;
+    const struct point *point;
+    const struct client_status *client;
+    const struct route_settings *route;
+    struct relay *relay; /* of that route; NULL until it has been used */
+
+    bool exhausted; /* set by `write` to end a section that has no count */
+    bool in_section, waiting;
+    size_t point_index;
+    struct client_copy *clients;
+    size_t client_count;
+    deliver_fn *deliver;
+    void *reader;
+    TAILQ_ENTRY(document) in_queue;
+};
+
+/* The first part comes in a later pass of the loop. */
+struct document *document_create(struct state *state, const struct section *sections,
+                                 deliver_fn *deliver, void *reader);
+/* Takes NULL, and may be called from `deliver`. */
+void document_destroy(struct document *document);
+void document_continue(struct document *document);
+
+struct document_queue *document_queue_create(struct event_base *base);
+void document_queue_destroy(struct document_queue *queue);
+
+extern const struct section status_sections[], device_sections[], value_sections[],
+    event_sections[];

@@ -1,0 +1,49 @@
+/* A device's state and alarm summary, their likely cause, and the log line when they change. */
+#pragma once
+
+#include <mbgate/master/poll/poller.h>
+#include <mbgate/model/history/history.h>
+
+/* The values are those of block 0. */
+enum device_state {
+    DEVICE_NONE,
+    DEVICE_STARTING, /* until each of its reads has been tried, also after an outage */
+    DEVICE_ONLINE,
+    DEVICE_DEGRADED,
+    DEVICE_OFFLINE,
+    DEVICE_DISABLED,
+};
+
+struct device_status {
+    enum device_state state;
+    char cause[REASON_SIZE]; /* why it is offline or degraded */
+    enum alarm_level alarm;
+    uint64_t alarm_count; /* alarms raised */
+    usec_t reply_time;    /* 0 before the first reply */
+    uint64_t requests, failures;
+    uint64_t tolerated; /* replies that bent the protocol, and were taken */
+    uint64_t results[RESULT_COUNT];
+    enum exception last_write;
+};
+
+const char *device_state_name(enum device_state state);
+const char *alarm_level_name(enum alarm_level level);
+
+static inline bool device_state_answers(enum device_state state)
+{
+    return state == DEVICE_ONLINE || state == DEVICE_DEGRADED;
+}
+
+struct health *health_create(const struct station *station, struct poller *poller,
+                             const struct device_settings *settings, struct history *history);
+void health_destroy(struct health *health);
+/* Counts on. An alarm that stands on the same machine is not raised a second time. */
+void health_inherit(struct health *health, const struct health *predecessor, bool same_machine);
+void health_notice(struct health *health, enum station_event event);
+/* Brings the image, the state and the alarms up to date, and logs what changed. */
+struct device_status *health_refresh(struct health *health);
+
+/* Whether the point is a fresh, active alarm. If so, `text` says what is wrong. */
+bool alarm_text(const struct image *image, const struct point *point, char *text, size_t size);
+/* Why an offline station is so, and what to check. */
+void explain_offline(const struct station *station, char *out, size_t size);

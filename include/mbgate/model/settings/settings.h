@@ -1,0 +1,163 @@
+/* A checked configuration. It does not change once it has been read. */
+#pragma once
+
+#include <mbgate/modbus/framing.h>
+#include <mbgate/model/points/driver.h>
+#include <mbgate/model/settings/mqtt.h>
+#include <mbgate/model/settings/tls_settings.h>
+
+#include <math.h>
+#include <netinet/in.h>
+#include <sys/socket.h>
+
+#define NAME_SIZE 48
+#define BLOCK_LAST 64
+#define UNIT_COUNT 256
+#define NO_UNIT (-1)
+
+struct line_settings {
+    char name[NAME_SIZE];
+    char serial[256]; /* empty on a TCP line */
+    unsigned baud;
+    char format[4]; /* as in "8N1" */
+    char host[256];
+    unsigned port; /* 0 on a serial line */
+    enum framing framing;
+    bool echo, rs485;
+    unsigned gap_ms;
+    bool used; /* by an enabled device; otherwise its port is left alone */
+};
+
+struct range {
+    double min, max;
+};
+
+struct device_settings {
+    struct settings *owner;
+    char name[NAME_SIZE];
+    const struct driver *driver;
+    const struct line_settings *line;
+    unsigned address, block, table;
+    int unit;
+    unsigned poll_ms, slow_poll_ms, timeout_ms, retries, settle_ms;
+    unsigned fastest_poll_ms, fastest_slow_poll_ms; /* to which clients may speed up each */
+    unsigned quirks;
+    bool enabled, verify_writes, raw_writes;
+    bool *writable, *unlocked; /* by point */
+    struct range *limits;      /* likewise, and infinite where there is none; or NULL */
+    double options[DRIVER_OPTIONS_MAX];
+};
+
+/* A unit id that leads to a slave without a driver. */
+struct route_settings {
+    const struct line_settings *line;
+    unsigned unit, address;
+    unsigned timeout_ms, retries, rest_ms, quirks;
+    bool writable, broadcast;
+};
+
+/* IPv4 networks are held as IPv4-mapped IPv6 ones. */
+struct network {
+    struct in6_addr address;
+    unsigned prefix;
+};
+
+struct network_list {
+    struct network *networks;
+    size_t count;
+};
+
+#define ENDPOINT_TEXT_SIZE 108
+#define ENDPOINTS_MAX 16
+
+struct endpoint {
+    struct sockaddr_storage address;
+    socklen_t length;
+    bool ipv6_only;
+    bool optional; /* a default that a host without IPv6 may skip */
+    char text[ENDPOINT_TEXT_SIZE];
+};
+
+struct endpoint_list {
+    struct endpoint endpoints[ENDPOINTS_MAX];
+    size_t count;
+};
+
+struct settings {
+    struct endpoint_list listen, tls_listen, http_listen, control_socket;
+    unsigned unit, max_clients;
+    bool low_word_first, hold_stale;
+    struct network_list allow_read, allow_write;
+    struct tls_settings tls;            /* in use if `tls_listen` is not empty */
+    struct mqtt_settings *mqtt;         /* NULL without that group */
+    struct failsafe_settings *failsafe; /* likewise */
+
+    struct line_settings *lines;
+    size_t line_count;
+    struct device_settings *devices;
+    size_t device_count;
+    struct map_settings *maps;
+    size_t map_count;
+    struct route_settings *routes;
+    size_t route_count;
+
+    bool blank; /* the file had no setting at all, as when it is caught half saved */
+
+    /* A device that is finishing a write keeps its settings beyond a reload. */
+    unsigned holders;
+    void (*destroy)(struct settings *settings);
+};
+
+static inline struct settings *settings_hold(struct settings *settings)
+{
+    settings->holders++;
+    return settings;
+}
+
+static inline void settings_release(struct settings *settings)
+{
+    if (settings && --settings->holders == 0)
+        settings->destroy(settings);
+}
+
+static inline bool line_is_serial(const struct line_settings *line)
+{
+    return line->serial[0] != '\0';
+}
+
+/* Whether `writable` and `unlock` let anyone write the point. */
+static inline bool settings_permit(const struct device_settings *device, const struct point *point)
+{
+    ptrdiff_t index = point - device->driver->points;
+    return device->writable[index] && (!point->hazardous || device->unlocked[index]);
+}
+
+/* NULL if the site has set none. */
+static inline const struct range *settings_limit(const struct device_settings *device,
+                                                 const struct point *point)
+{
+    const struct range *limit =
+        device->limits ? &device->limits[point - device->driver->points] : NULL;
+    return limit && isfinite(limit->min) ? limit : NULL;
+}
+
+struct tag_place {
+    const struct device_settings *device;
+    const struct point *point;
+};
+
+/* For "device.point". If there is none, `problem` says so and names the nearest. */
+bool settings_find_tag(const struct settings *settings, const char *tag, struct tag_place *place,
+                       char *problem, size_t size);
+
+/* Comparisons and look-ups. */
+bool line_settings_equal(const struct line_settings *a, const struct line_settings *b);
+/* Whether both mean the same machine read the same way, so that its values can be kept. */
+bool device_settings_compatible(const struct device_settings *a, const struct device_settings *b);
+bool device_settings_equal(const struct device_settings *a, const struct device_settings *b);
+const struct line_settings *settings_find_line(const struct settings *settings, const char *name);
+const struct device_settings *settings_find_device(const struct settings *settings,
+                                                   const char *name);
+const struct route_settings *settings_find_route(const struct settings *settings, unsigned unit);
+/* The port's path, or HOST:PORT. */
+void line_settings_describe(const struct line_settings *line, char *out, size_t size);

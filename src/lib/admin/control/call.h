@@ -1,0 +1,52 @@
+/* A call on the control socket: one line of JSON comes in, lines of JSON go out, and it ends. */
+#pragma once
+
+#include <mbgate/admin/control/control.h>
+#include <mbgate/admin/state/document.h>
+#include <mbgate/admin/state/point_json.h>
+
+#include <event2/bufferevent.h>
+
+struct control {
+    struct state *state;
+    reload_fn *reload;
+    void *reload_context;
+    struct traces *traces;
+    struct subscriptions *subscriptions;
+    struct listeners *listeners;
+    TAILQ_HEAD(, call) calls; /* oldest first */
+    size_t call_count;
+    struct timer lookout;
+    usec_t drained_at; /* when no call was last seen waiting to be accepted */
+};
+
+struct call {
+    TAILQ_ENTRY(call) link;
+    struct control *control;
+    struct state *state;
+    struct bufferevent *socket; /* NULL once a subscription has taken it over */
+    bool asked, answered;
+    usec_t drained_at; /* its request came after this */
+
+    struct document *document;
+    struct trace *trace;
+
+    char tag[TAG_SIZE];
+    struct ticket ticket;
+    struct outcome outcome;
+    struct event *written;
+};
+
+/* call.c. A call ends once its last part has been sent. */
+deliver_fn call_send;
+/* Starts the one object of an answer; call_answer() sends it and ends the call. */
+void call_begin_answer(struct emitter *json);
+void call_answer(struct call *call, struct emitter *json);
+/* `kind` is "request", "not_found", "forbidden" or "busy". */
+void call_fail(struct call *call, const char *kind, const char *format, ...)
+    __attribute__((format(printf, 3, 4)));
+
+/* commands.c. `request` is NULL if the line was not JSON. */
+void command_run(struct call *call, json_t *request);
+/* set.c */
+void command_set(struct call *call, json_t *request);

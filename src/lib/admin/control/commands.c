@@ -1,0 +1,155 @@
+/* What a call on the control socket may ask for. */
+#include "call.h"
+#include "subscriptions.h"
+#include "trace.h"
+
+#include <mbgate/base/memory.h>
+#include <mbgate/base/text.h>
+#include <mbgate/server/listeners/caller.h>
+
+#include <string.h>
+
+static void command_status(struct call *call, json_t *request)
+{
+    (void)request;
+    call->document = document_create(call->state, status_sections, call_send, call);
+}
+
+static bool are_patterns(const json_t *patterns)
+{
+    size_t count = json_array_size(patterns);
+    bool valid = json_is_array(patterns) && count <= PATTERNS_MAX;
+    for (size_t i = 0; valid && i < count; i++)
+        valid = json_is_string(json_array_get(patterns, i));
+    return valid;
+}
+
+static void command_get(struct call *call, json_t *request)
+{
+    json_t *patterns = json_object_get(request, "patterns");
+    if (!are_patterns(patterns) || json_array_size(patterns) == 0) {
+        call_fail(call, "request", "get takes 1 to %d patterns", PATTERNS_MAX);
+        return;
+    }
+    call->document = document_create(call->state, value_sections, call_send, call);
+    call->document->patterns = json_incref(patterns);
+}
+
+static void command_events(struct call *call, json_t *request)
+{
+    struct event_wishes wishes = {0};
+    struct event_query query;
+    char problem[REASON_SIZE] = "events may take a device, kind, after and limit, each as text";
+    enum query_verdict verdict = QUERY_BAD;
+    if (json_unpack(request, "{s?s, s?s, s?s, s?s}", "device", &wishes.device, "kind",
+                    &wishes.kinds, "after", &wishes.after, "limit", &wishes.limit) == 0)
+        verdict = event_query_parse(call->state->plant, wishes, &query, problem, sizeof problem);
+    if (verdict != QUERY_GOOD) {
+        call_fail(call, verdict == QUERY_BAD ? "request" : "not_found", "%s", problem);
+        return;
+    }
+    call->document = document_create(call->state, event_sections, call_send, call);
+    call->document->events = query;
+}
+
+static void command_subscribe(struct call *call, json_t *request)
+{
+    json_t *patterns = NULL;
+    const char *form = "full";
+    json_int_t interval_ms = 0;
+    if (json_unpack(request, "{s:o, s?s, s?I}", "patterns", &patterns, "form", &form, "interval_ms",
+                    &interval_ms) != 0 ||
+        !are_patterns(patterns) || !word_listed("full telemetry", form) || interval_ms < 0 ||
+        interval_ms > INT32_MAX)
+        call_fail(call, "request",
+                  "a subscription takes up to %d patterns, and perhaps a form and interval_ms",
+                  PATTERNS_MAX);
+    else if (subscriptions_add(call->control->subscriptions, call->socket, patterns,
+                               word_listed("full", form) ? FORM_FULL : FORM_TELEMETRY,
+                               interval_ms * MILLISECOND))
+        call->socket = NULL;
+    else
+        call_fail(call, "busy", "the gateway has %d subscribers already", SUBSCRIPTIONS_MAX);
+}
+
+static void on_line_removed(void *owner)
+{
+    struct call *call = owner;
+    trace_drained(call->trace);
+    trace_destroy(call->trace);
+    call->trace = NULL;
+    call_fail(call, "not_found", "a reload has removed the line");
+}
+
+static void refuse_line(struct call *call, const struct settings *settings, const char *name)
+{
+    const struct device_settings *device = settings_find_device(settings, name);
+    struct nearest search = {.word = name};
+    for (size_t i = 0; i < settings->line_count; i++)
+        nearest_offer(&search, settings->lines[i].name);
+    if (device)
+        call_fail(call, "not_found", "%s is a device; its line is %s", name, device->line->name);
+    else if (nearest_is_close(&search))
+        call_fail(call, "not_found", "no line is named %s; did you mean %s?", name, search.best);
+    else
+        call_fail(call, "not_found", "no line is named %s; status lists them", name);
+}
+
+static void command_trace(struct call *call, json_t *request)
+{
+    const struct settings *settings = plant_settings(call->state->plant);
+    const char *name = json_string_value(json_object_get(request, "line"));
+    if (!name)
+        call_fail(call, "request", "trace takes a line");
+    else if (!settings_find_line(settings, name))
+        refuse_line(call, settings, name);
+    else
+        call->trace = trace_create(call->control->traces, name,
+                                   bufferevent_get_output(call->socket), on_line_removed, call);
+}
+
+static void command_reload(struct call *call, json_t *request)
+{
+    static const char *const severities[] = {"note", "warning", "error"};
+    (void)request;
+    struct caller caller = caller_of(bufferevent_getfd(call->socket));
+    if (caller.restriction) {
+        call_fail(call, "forbidden", "%s", caller.restriction);
+        return;
+    }
+    struct report report = {0};
+    bool reloaded = call->control->reload(call->control->reload_context, &report);
+    struct emitter json;
+    call_begin_answer(&json);
+    emit_flag(&json, "ok", reloaded);
+    emit_open(&json, "messages", '[');
+    for (size_t i = 0; i < report.count; i++) {
+        emit_open(&json, NULL, '{');
+        emit_text(&json, "severity", severities[report.lines[i].severity]);
+        emit_text(&json, "text", report.lines[i].text);
+        emit_close(&json, '}');
+    }
+    emit_close(&json, ']');
+    call_answer(call, &json);
+    report_release(&report);
+}
+
+void command_run(struct call *call, json_t *request)
+{
+    static const struct {
+        const char *name;
+        void (*run)(struct call *call, json_t *request);
+    } commands[] = {
+        {"status", command_status}, {"get", command_get},       {"set", command_set},
+        {"trace", command_trace},   {"reload", command_reload}, {"subscribe", command_subscribe},
+        {"events", command_events},
+    };
+    const char *name = json_string_value(json_object_get(request, "command"));
+    for (size_t i = 0; name && i < COUNT_OF(commands); i++) {
+        if (strcmp(name, commands[i].name) == 0) {
+            commands[i].run(call, request);
+            return;
+        }
+    }
+    call_fail(call, "request", "expected one short line of JSON with a known \"command\"");
+}

@@ -1,0 +1,221 @@
+#include <mbgate/admin/state/document.h>
+#include <mbgate/admin/tag_list/tag_list.h>
+
+#include <mbgate/base/memory.h>
+#include <mbgate/base/text.h>
+
+#include <event2/event.h>
+#include <stdlib.h>
+
+#define PART_BYTES 16384
+#define PART_TIME (MILLISECOND / 4)
+
+struct document_queue {
+    TAILQ_HEAD(, document) waiting;
+    struct event *next_part;
+};
+
+struct document *document_create(struct state *state, const struct section *sections,
+                                 deliver_fn *deliver, void *reader)
+{
+    struct settings *settings = settings_hold((struct settings *)plant_settings(state->plant));
+    struct document *document = allocate(1, sizeof *document);
+    *document = (struct document){
+        .state = state,
+        .settings = settings,
+        .end_device = settings->device_count,
+        .section = sections,
+        .deliver = deliver,
+        .reader = reader,
+    };
+    document_continue(document);
+    return document;
+}
+
+void document_destroy(struct document *document)
+{
+    if (!document)
+        return;
+    if (document->waiting)
+        TAILQ_REMOVE(&document->state->documents->waiting, document, in_queue);
+    settings_release(document->settings);
+    json_decref(document->patterns);
+    free(document->clients);
+    free(document);
+}
+
+static void schedule_turn(struct document_queue *queue)
+{
+    if (!TAILQ_EMPTY(&queue->waiting) && !evtimer_pending(queue->next_part, NULL))
+        evtimer_add(queue->next_part, &(struct timeval){0});
+}
+
+void document_continue(struct document *document)
+{
+    if (!document->waiting)
+        TAILQ_INSERT_TAIL(&document->state->documents->waiting, document, in_queue);
+    document->waiting = true;
+    schedule_turn(document->state->documents);
+}
+
+static struct line *find_line(const struct document *document)
+{
+    const struct plant *plant = document->state->plant;
+    const struct settings *current = plant_settings(plant);
+    const struct line_settings *line = &document->settings->lines[document->item];
+    if (current != document->settings)
+        line = settings_find_line(current, line->name);
+    return line ? plant_line(plant, line - current->lines) : NULL;
+}
+
+static struct device *find_device(const struct document *document)
+{
+    const struct plant *plant = document->state->plant;
+    if (plant_settings(plant) == document->settings)
+        return plant_device(plant, document->item);
+    const struct device_settings *wanted = &document->settings->devices[document->item];
+    struct device *device = plant_find_device(plant, wanted->name);
+    return device && device_settings_compatible(wanted, device_settings(device)) ? device : NULL;
+}
+
+static void copy_client(void *context, const struct client_status *client)
+{
+    struct document *document = context;
+    struct client_copy *copy = &document->clients[document->client_count++];
+    copy->status = *client;
+    text_copy(copy->address, sizeof copy->address, client->address);
+    copy->status.address = copy->address;
+    if (client->identity) {
+        copy->identity = *client->identity;
+        copy->status.identity = &copy->identity;
+    }
+}
+
+static void begin_section(struct document *document)
+{
+    const struct section *section = document->section;
+    bool by_device = section->repeat == EACH_DEVICE || section->repeat == EACH_POINT;
+    document->item = by_device ? document->first_device : 0;
+    document->in_section = true;
+    document->exhausted = false;
+    if (section->heading)
+        fputs(section->heading, document->json.out);
+    if (section->array)
+        emit_open(&document->json, section->array, '[');
+    if (section->repeat == EACH_CLIENT && !document->clients) {
+        const struct server *server = document->state->server;
+        document->clients = allocate(server_status(server).clients, sizeof *document->clients);
+        server_each_client(server, copy_client, document);
+    }
+}
+
+static size_t section_end(const struct document *document)
+{
+    const size_t ends[] = {
+        [ONCE] = 1,
+        [EACH_LINE] = document->settings->line_count,
+        [EACH_DEVICE] = document->end_device,
+        [EACH_POINT] = document->end_device,
+        [EACH_ROUTE] = document->settings->route_count,
+        [EACH_CLIENT] = document->client_count,
+        [EACH_MAP_PART] = map_part_count(document->settings),
+        [UNTIL_EXHAUSTED] = document->exhausted ? 0 : SIZE_MAX,
+    };
+    return ends[document->section->repeat];
+}
+
+static void write_point(struct document *document)
+{
+    document->device = find_device(document);
+    const struct driver *driver =
+        document->device ? device_settings(document->device)->driver : NULL;
+    if (driver && document->point_index < driver->point_count) {
+        document->point = &driver->points[document->point_index++];
+        document->section->write(document);
+    } else {
+        document->point_index = 0;
+        document->item++;
+    }
+}
+
+static void write_item(struct document *document)
+{
+    enum repeat repeat = document->section->repeat;
+    document->line = repeat == EACH_LINE ? find_line(document) : NULL;
+    document->device = repeat == EACH_DEVICE ? find_device(document) : NULL;
+    document->client = repeat == EACH_CLIENT ? &document->clients[document->item].status : NULL;
+    const struct plant *plant = document->state->plant;
+    document->route = repeat == EACH_ROUTE
+                          ? settings_find_route(plant_settings(plant),
+                                                document->settings->routes[document->item].unit)
+                          : NULL;
+    document->relay = document->route ? plant_relay(plant, document->route) : NULL;
+    if (document->line || document->device || document->route ||
+        (repeat != EACH_LINE && repeat != EACH_DEVICE && repeat != EACH_ROUTE))
+        document->section->write(document);
+    document->item++;
+}
+
+static void step(struct document *document)
+{
+    if (!document->in_section) {
+        begin_section(document);
+    } else if (document->item >= section_end(document)) {
+        if (document->section->array)
+            emit_close(&document->json, ']');
+        document->in_section = false;
+        document->section++;
+    } else if (document->section->repeat == EACH_POINT) {
+        write_point(document);
+    } else {
+        write_item(document);
+    }
+}
+
+static void write_part(struct document *document)
+{
+    struct emitter *json = &document->json;
+    usec_t until = state_now(document->state) + PART_TIME;
+    emit_start(json);
+    do
+        step(document);
+    while (document->section->write && ftell(json->out) < PART_BYTES &&
+           state_now(document->state) < until);
+    emit_finish(json);
+
+    char *bytes = json->bytes;
+    bool last = !document->section->write;
+    if (json->length || last)
+        document->deliver(document->reader, bytes, json->length, last);
+    else
+        document_continue(document);
+    free(bytes);
+}
+
+static void take_turn(evutil_socket_t unused, short what, void *argument)
+{
+    (void)unused;
+    (void)what;
+    struct document_queue *queue = argument;
+    struct document *document = TAILQ_FIRST(&queue->waiting);
+    if (!document)
+        return;
+    TAILQ_REMOVE(&queue->waiting, document, in_queue);
+    document->waiting = false;
+    write_part(document);
+    schedule_turn(queue);
+}
+
+struct document_queue *document_queue_create(struct event_base *base)
+{
+    struct document_queue *queue = allocate(1, sizeof *queue);
+    TAILQ_INIT(&queue->waiting);
+    queue->next_part = required(evtimer_new(base, take_turn, queue));
+    return queue;
+}
+
+void document_queue_destroy(struct document_queue *queue)
+{
+    event_free(queue->next_part);
+    free(queue);
+}

@@ -1,0 +1,73 @@
+/* The loop polls for the thread's end, which works even when no descriptor is left. */
+#include <mbgate/base/blocking_call.h>
+
+#include <mbgate/base/memory.h>
+
+#include <malloc.h>
+#include <signal.h>
+
+#define FIRST_CHECK_US 500
+#define SLOWEST_CHECK_US 64000
+/* At the usual 8 MiB, a few hundred threads would fill a 32-bit address space. */
+#define STACK_SIZE ((size_t)512 * 1024)
+/* Ignored by default, and nothing else here uses it. */
+#define HURRY_SIGNAL SIGURG
+
+static void on_hurry(int number)
+{
+    (void)number;
+}
+
+static void *run(void *argument)
+{
+    struct blocking_call *call = argument;
+    call->work(call);
+    return NULL;
+}
+
+static void check_later(struct blocking_call *call)
+{
+    evtimer_add(call->check, (&(struct timeval){0, call->check_interval}));
+    if (call->check_interval < SLOWEST_CHECK_US)
+        call->check_interval *= 2;
+}
+
+static void on_check(evutil_socket_t fd, short what, void *argument)
+{
+    (void)fd;
+    (void)what;
+    struct blocking_call *call = argument;
+    if (pthread_tryjoin_np(call->thread, NULL) == 0) {
+        event_free(call->check);
+        call->done(call);
+        return;
+    }
+    if (call->impatient)
+        pthread_kill(call->thread, HURRY_SIGNAL);
+    check_later(call);
+}
+
+int blocking_call_start(struct blocking_call *call, struct event_base *base)
+{
+    mallopt(M_ARENA_MAX, 1); /* a heap for each thread would outlast it */
+    sigaction(HURRY_SIGNAL, &(struct sigaction){.sa_handler = on_hurry}, NULL);
+
+    pthread_attr_t attributes;
+    pthread_attr_init(&attributes);
+    pthread_attr_setstacksize(&attributes, STACK_SIZE);
+    /* The thread inherits this mask, which leaves all other signals to the loop. */
+    sigset_t blocked, usual;
+    sigfillset(&blocked);
+    sigdelset(&blocked, HURRY_SIGNAL);
+    pthread_sigmask(SIG_SETMASK, &blocked, &usual);
+    int error = pthread_create(&call->thread, &attributes, run, call);
+    pthread_sigmask(SIG_SETMASK, &usual, NULL);
+    pthread_attr_destroy(&attributes);
+    if (error)
+        return error;
+
+    call->check = required(evtimer_new(base, on_check, call));
+    call->check_interval = FIRST_CHECK_US;
+    check_later(call);
+    return 0;
+}

@@ -1,0 +1,133 @@
+#include "address_text.h"
+
+#include <mbgate/config/sheet/words.h>
+
+#include <mbgate/base/memory.h>
+#include <mbgate/base/text.h>
+
+#include <stdlib.h>
+#include <string.h>
+
+#define DIGITS_MAX 7
+
+static const struct {
+    const char *text;
+    enum notation notation;
+    enum space space;
+} prefixes[] = {
+    {"holding:", NOTATION_SOURCE, SPACE_HOLDING}, {"input:", NOTATION_SOURCE, SPACE_INPUT},
+    {"coil:", NOTATION_SOURCE, SPACE_COIL},       {"discrete:", NOTATION_SOURCE, SPACE_DISCRETE},
+    {"hr", NOTATION_PREFIXED, SPACE_HOLDING},     {"4x", NOTATION_PREFIXED, SPACE_HOLDING},
+    {"ir", NOTATION_PREFIXED, SPACE_INPUT},       {"3x", NOTATION_PREFIXED, SPACE_INPUT},
+    {"di", NOTATION_PREFIXED, SPACE_DISCRETE},    {"1x", NOTATION_PREFIXED, SPACE_DISCRETE},
+    {"coil", NOTATION_PREFIXED, SPACE_COIL},      {"co", NOTATION_PREFIXED, SPACE_COIL},
+    {"0x", NOTATION_ZERO_X, SPACE_NONE},          {"16#", NOTATION_HEX, SPACE_NONE},
+};
+
+static const char *skip_prefix(const char *text, struct address_text *address)
+{
+    for (size_t i = 0; i < COUNT_OF(prefixes); i++) {
+        size_t length = strlen(prefixes[i].text);
+        if (strncasecmp(text, prefixes[i].text, length) == 0) {
+            address->notation = prefixes[i].notation;
+            address->space = prefixes[i].space;
+            return text + length + (text[length] == ' ');
+        }
+    }
+    return text;
+}
+
+/* Returns what follows the number, or NULL. */
+static const char *parse_number(const char *text, bool hex, struct address_text *address)
+{
+    *address = (struct address_text){.bit = -1};
+    text = skip_prefix(text, address);
+    size_t length = strspn(text, HEX_DIGITS);
+    if (length == 0 || length > DIGITS_MAX)
+        return NULL;
+    char digits[DIGITS_MAX + 1];
+    text_copy(digits, length + 1, text);
+    address->digits = (unsigned)length;
+    address->decimal = (unsigned)strtoul(digits, NULL, 10);
+    address->hex = (unsigned)strtoul(digits, NULL, 16);
+
+    bool has_letters = strspn(digits, DIGITS) < length;
+    bool has_suffix = text[length] == 'h' || text[length] == 'H';
+    if (address->space)
+        return has_letters ? NULL : text + length;
+    if (hex || has_suffix || (has_letters && address->notation == NOTATION_ZERO_X))
+        address->notation = NOTATION_HEX;
+    return has_letters && address->notation != NOTATION_HEX ? NULL : text + length + has_suffix;
+}
+
+static bool parse_range_end(const char *text, struct address_text *first)
+{
+    bool hex = first->notation == NOTATION_HEX || first->notation == NOTATION_ZERO_X;
+    struct address_text last;
+    text = parse_number(text + (*text == ' '), hex, &last);
+    if (!text || *text || (last.space && last.space != first->space) ||
+        (!hex && !last.space && last.notation != NOTATION_DECIMAL))
+        return false;
+    unsigned from = hex ? first->hex : first->decimal;
+    unsigned to = hex ? last.hex : last.decimal;
+    if (hex)
+        first->notation = NOTATION_HEX; /* coils do not come in ranges */
+    first->count = to - from + 1;
+    return to >= from && to - from < UINT16_MAX;
+}
+
+/* Returns what follows it, or NULL. Three digits are a group of thousands: 40.001. */
+static const char *parse_bit_number(const char *text, int *bit)
+{
+    size_t length = strspn(text, DIGITS);
+    *bit = (int)strtol(text, NULL, 10);
+    return length == 1 || length == 2 ? text + length : NULL;
+}
+
+bool address_text_parse_bits(const char *text, struct address_text *address)
+{
+    int other;
+    text = parse_bit_number(text + (*text == '\''), &address->bit);
+    if (!text || !*text)
+        return text != NULL;
+    text += *text == ' ';
+    size_t dash = strncmp(text, "..", 2) == 0 ? 2 : *text == '-' || *text == '~';
+    text = dash ? parse_bit_number(text + dash + (text[dash] == ' '), &other) : NULL;
+    if (!text || *text)
+        return false;
+    address->width = (unsigned)abs(other - address->bit) + 1;
+    address->bit = other < address->bit ? other : address->bit;
+    address->bit_could_be_fraction = false;
+    return true;
+}
+
+static bool parse_bit(const char *text, struct address_text *address)
+{
+    if (!strchr(".,:/", *text))
+        return false;
+    bool marked = text[1] == 'b' || text[1] == 'B';
+    address->bit_could_be_fraction = !marked && (*text == '.' || *text == ',');
+    return address_text_parse_bits(text + 1 + marked, address);
+}
+
+bool address_text_parse(const char *text, bool hex_column, struct address_text *address)
+{
+    text = parse_number(text + (*text == '\''), hex_column, address);
+    if (!text || !*text)
+        return text != NULL;
+    text += *text == ' ';
+    if (strncmp(text, "..", 2) == 0)
+        return parse_range_end(text + 2, address);
+    return *text == '-' || *text == '~' ? parse_range_end(text + 1, address)
+                                        : parse_bit(text, address);
+}
+
+enum space address_text_reference_table(const struct address_text *address)
+{
+    static const enum space tables[] = {SPACE_COIL, SPACE_DISCRETE, SPACE_NONE, SPACE_INPUT,
+                                        SPACE_HOLDING};
+    if (address->digits != 5 && address->digits != 6)
+        return SPACE_NONE;
+    unsigned first = address->decimal / (address->digits == 5 ? 10000 : 100000);
+    return first < COUNT_OF(tables) ? tables[first] : SPACE_NONE;
+}

@@ -1,0 +1,23 @@
+/* The alarm summary, and an event and a line in the log when an alarm comes or goes. */
+#pragma once
+
+#include "values_before_fault.h"
+
+#include <mbgate/master/health/health.h>
+
+struct alarms {
+    struct alarm_codes {
+        unsigned seen, logged;
+    } * codes; /* by point */
+    uint64_t count;
+    bool unlogged; /* the log was too busy, so they must be weighed again */
+    struct log_limit limit;
+    struct history *history;
+    struct prelude prelude;
+};
+
+enum alarm_level alarms_weigh(struct alarms *alarms, const struct device_settings *device,
+                              const struct image *image, bool offline, usec_t now);
+/* Takes over the alarms that stand, by their names. */
+void alarms_inherit(struct alarms *alarms, const struct driver *driver,
+                    const struct alarms *earlier, const struct driver *earlier_driver);

@@ -1,0 +1,194 @@
+#include "internal.h"
+#include "scaled_read.h"
+
+#include <mbgate/base/memory.h>
+
+#include <stdlib.h>
+
+#define STALE_INTERVALS 10
+#define SHORTEST_STALE_AGE (10 * SECOND)
+#define IDENTITY_SPACING SECOND
+
+static struct poller *poller_of(struct work *work)
+{
+    return CONTAINER_OF(work, struct poller, work);
+}
+
+void poller_configure(struct poller *poller)
+{
+    poller->image.readings.options = poller->settings->options;
+    poller->image.low_word_first = poller->settings->owner->low_word_first;
+    image_invalidate(&poller->image);
+    usec_t now = poller_now(poller);
+    for (enum rate rate = RATE_FAST; rate < RATE_COUNT; rate++) {
+        usec_t interval = interval_of(poller, rate);
+        poller->image.cache.max_age[rate] =
+            interval == NEVER ? NEVER : usec_max(STALE_INTERVALS * interval, SHORTEST_STALE_AGE);
+    }
+    EACH_READ (read, &poller->plan) {
+        if (read->rate != RATE_IDENTITY && !read->refused && read->failures == 0)
+            read->due = usec_min(read->due, now + interval_of(poller, read->rate) - read->shift);
+    }
+}
+
+static void advance_due(struct read *read, usec_t at)
+{
+    if (at < read->due + read->shift)
+        read_make_due(read, at);
+}
+
+static void ask_identity(struct poller *poller)
+{
+    usec_t now = poller_now(poller);
+    EACH_READ (read, &poller->plan) {
+        if (read->has_identity && !read->refused)
+            advance_due(read, usec_max(now, read->done_at + IDENTITY_SPACING));
+    }
+}
+
+void poller_hurry(struct poller *poller, struct span span)
+{
+    usec_t now = poller_now(poller);
+    EACH_READ (read, &poller->plan) {
+        if (!read->refused && (span.space == SPACE_NONE || span_overlaps(read->span, span)))
+            read_make_due(read, usec_min(read->due + read->shift, now));
+    }
+}
+
+static void store(struct poller *poller, struct span span, const struct exchange_result *result)
+{
+    uint16_t values[MODBUS_MAX_READ_BITS];
+    pdu_reply_values(&result->reply, span, values);
+    if (image_store(&poller->image, span, values, result->sent_at))
+        poller_hurry(poller, (struct span){0});
+    poller->image.readings.now = poller_now(poller);
+    if (poller->settings->driver->note_read)
+        poller->settings->driver->note_read(&poller->image.readings, span);
+}
+
+void poller_learn(struct poller *poller, struct span span, const struct exchange_result *result)
+{
+    store(poller, span, result);
+    /* The device does have these addresses after all. */
+    EACH_READ (read, &poller->plan)
+        if (read->refused && span_overlaps(read->span, span))
+            read_make_due(read, poller_now(poller));
+}
+
+struct coverage poller_coverage(const struct poller *poller)
+{
+    if (poller->plan.read_count == 0) /* only a write can show that it is there */
+        return (struct coverage){poller->station->answered_at != 0, .oldest = NEVER};
+    struct coverage coverage = {.all_tried = !bracket_is_starting(poller->bracket),
+                                .all_refused = trouble_all_refused(poller)};
+    usec_t oldest[RATE_COUNT] = {NEVER, NEVER, NEVER};
+    EACH_READ (read, &poller->plan) {
+        coverage.all_tried &= read->tried;
+        if (read->refused)
+            continue;
+        coverage.searching |= (!read->proven && read->failures == 0) || read_is_suspect(read);
+        if (read->failures >= FAILURES_TO_GIVE_UP && coverage.failing_count++ == 0) {
+            coverage.failing = read->span;
+            coverage.failure = read->last_failure;
+        }
+        oldest[read->rate] = usec_min(oldest[read->rate], read->done_at);
+    }
+    /* Where the device has only slow points, those are its measurements. */
+    usec_t read_at = oldest[RATE_FAST] != NEVER ? oldest[RATE_FAST] : oldest[RATE_SLOW];
+    coverage.oldest = read_at ? read_at : NEVER;
+    return coverage;
+}
+
+static usec_t bid(struct work *work, usec_t now)
+{
+    struct poller *poller = poller_of(work);
+    work->aimed_load = 0;
+    if (!poller->settings->enabled || poller->station->retired || poller->plan.read_count == 0)
+        return NEVER;
+    trouble_bid_rejoin(poller);
+    return schedule_bid(poller, now);
+}
+
+static void build_request(struct work *work, size_t item, struct pdu *request)
+{
+    const struct poller *poller = poller_of(work);
+    const struct read *read =
+        &poller->plan.reads[item == ITEM_REJOIN ? poller->rejoin_index : item];
+    pdu_build_read(request,
+                   item == ITEM_REJOIN ? span_cover(read->span, read[1].span) : read->span);
+}
+
+static bool find_probe(struct work *work, struct pdu *probe)
+{
+    return trouble_find_probe(poller_of(work), probe);
+}
+
+static void finished(struct work *work, const struct turn *turn,
+                     const struct exchange_result *result)
+{
+    struct poller *poller = poller_of(work);
+    struct read *read = NULL;
+    poller->failed_probes += turn->is_probe;
+    if (poller->station->offline)
+        poller->next_try = result->sent_at + station_backoff(work->station, result);
+    else if (turn->bid.item == ITEM_REJOIN)
+        read = trouble_rejoined(poller, result);
+    else if (result->result != RESULT_OK)
+        trouble_failed(poller, turn, result);
+    else
+        read = &poller->plan.reads[turn->bid.item];
+    if (!read)
+        return;
+    store(poller, read->span, result);
+    bracket_after_poll(poller->bracket, read->span);
+    if (trouble_mended(poller, read))
+        schedule_after_success(poller, read, &turn->bid, result);
+}
+
+static void notice(struct work *work, enum station_event event)
+{
+    struct poller *poller = poller_of(work);
+    if (event == STATION_OFFLINE || event == STATION_CONNECTED)
+        poller->next_try = poller_now(poller);
+    if (event == STATION_OFFLINE || event == STATION_BACK)
+        image_set_offline(&poller->image, event == STATION_OFFLINE);
+    if (event == STATION_BACK)
+        schedule_restart(poller);
+    if (poller->heard_at != poller->station->answered_at) {
+        poller->heard_at = poller->station->answered_at;
+        poller->answering_atom = poller->probed_atom;
+        poller->failed_probes = 0;
+    }
+    if (event == STATION_CONNECTED)
+        ask_identity(poller);
+}
+
+struct poller *poller_create(struct station *station, const struct device_settings *settings)
+{
+    static const struct work_type polling = {bid, build_request, finished, .notice = notice,
+                                             .find_probe = find_probe};
+    const struct driver *driver = settings->driver;
+    struct poller *poller = allocate(1, sizeof *poller);
+    work_attach(&poller->work, &polling, station);
+    poller->settings = settings;
+    poller->station = station_status(station);
+    plan_build(&poller->plan, driver, settings->line->framing == FRAMING_MBAP);
+    image_init(&poller->image, driver->points, driver->point_count, plan_cache(&poller->plan));
+    poller->bracket = bracket_create(station, &poller->image);
+    schedule_restart(poller);
+    return poller;
+}
+
+void poller_destroy(struct poller *poller)
+{
+    bracket_destroy(poller->bracket);
+    work_detach(&poller->work);
+    image_release(&poller->image);
+    plan_release(&poller->plan);
+    free(poller);
+}
+
+struct image *poller_image(struct poller *poller)
+{
+    return &poller->image;
+}

@@ -1,8 +1,0 @@
-metrics = declare_dependency(
-  dependencies: [state],
-  link_with: static_library(
-    'mbgate-metrics',
-    'metrics.c',
-    dependencies: [state],
-  ),
-)

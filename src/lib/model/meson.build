@@ -1,0 +1,22 @@
+model = declare_dependency(
+  dependencies: [modbus],
+  link_with: static_library(
+    'mbgate-model',
+    'history/history.c',
+    'history/record.c',
+    'points/cache.c',
+    'points/convert.c',
+    'points/display.c',
+    'points/driver.c',
+    'points/form.c',
+    'points/format.c',
+    'points/image.c',
+    'points/sample.c',
+    'points/value.c',
+    'settings/compare.c',
+    'settings/map.c',
+    'settings/network.c',
+    'settings/tags.c',
+    dependencies: [modbus],
+  ),
+)

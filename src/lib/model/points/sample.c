@@ -1,0 +1,55 @@
+#include <mbgate/model/points/sample.h>
+
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+static void format_exactly(struct sample *sample)
+{
+    enum type type = sample->point->type;
+    double number = value_to_number(type, sample->value);
+    value_format(type, sample->value, sample->text, sizeof sample->text);
+    for (int digits = 16; type == TYPE_F64 && digits <= 17; digits++)
+        if (strtod(sample->text, NULL) != number)
+            snprintf(sample->text, sizeof sample->text, "%.*g", digits, number);
+}
+
+struct sample sample_of_value(const struct point *point, value_t value)
+{
+    struct sample sample = {.point = point, .value = value, .age = NEVER};
+    if (isfinite(value_to_number(point->type, value)))
+        format_exactly(&sample);
+    else
+        sample.quality = SAMPLE_NO_VALUE;
+    return sample;
+}
+
+struct sample sample_of_point(const struct image *image, const struct point *point, usec_t now)
+{
+    const struct point_value *value = image_value(image, point);
+    struct sample sample = {.point = point};
+    if (value->has_value && point->type == TYPE_TEXT)
+        image_format(image, point, sample.text, sizeof sample.text);
+    else if (value->has_value)
+        sample = sample_of_value(point, value->value);
+    sample.quality = value->verdict;
+    if (value->verdict == SAMPLE_GOOD || value->verdict == SAMPLE_NO_VALUE)
+        sample.raw = value->source;
+    usec_t read_at = image_read_at(image, point);
+    sample.age = read_at == NEVER ? NEVER : now - read_at;
+    return sample;
+}
+
+const char *sample_quality_name(enum sample_quality quality)
+{
+    static const char *const names[] = {"good", "stale", "unread", "no_value", "absent"};
+    return names[quality];
+}
+
+const char *sample_choice(const struct sample *sample)
+{
+    const char *name = point_choice_name(sample->point, sample->value);
+    if (!name && sample->point->type == TYPE_BOOL)
+        return sample->value ? "on" : "off";
+    return name;
+}
