@@ -55,9 +55,9 @@ static int explain_failure(const struct options *options, int error)
                                     : "");
 }
 
-struct call call_open(const struct options *options, json_t *request, usec_t patience)
+struct ctl_call call_open(const struct options *options, json_t *request, usec_t patience)
 {
-    struct call call = {options, -1, required(evbuffer_new()), patience};
+    struct ctl_call call = {options, -1, required(evbuffer_new()), patience};
     if (!request) {
         call.status = fail(options, EX_USAGE, "the arguments are not UTF-8");
         return call;
@@ -73,7 +73,7 @@ struct call call_open(const struct options *options, json_t *request, usec_t pat
     return call;
 }
 
-static bool receive_line(struct call *call)
+static bool receive_line(struct ctl_call *call)
 {
     struct evbuffer_ptr end = evbuffer_search(call->input, "\n", 1, NULL);
     while (end.pos < 0) {
@@ -95,7 +95,7 @@ static bool receive_line(struct call *call)
     return true;
 }
 
-static void forget_answer(struct call *call)
+static void forget_answer(struct ctl_call *call)
 {
     free(call->line);
     json_decref(call->answer);
@@ -111,7 +111,7 @@ static int code_for_error(const json_t *answer)
                                                    : EX_USAGE;
 }
 
-bool call_next(struct call *call)
+bool call_next(struct ctl_call *call)
 {
     forget_answer(call);
     if (call->status || stop_requested() || !receive_line(call))
@@ -126,7 +126,7 @@ bool call_next(struct call *call)
     return call->status == EX_OK;
 }
 
-int call_close(struct call *call)
+int call_close(struct ctl_call *call)
 {
     forget_answer(call);
     evbuffer_free(call->input);

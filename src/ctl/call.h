@@ -5,7 +5,7 @@
 
 #define CALL_PATIENCE (30 * SECOND)
 
-struct call {
+struct ctl_call {
     const struct options *options;
     int fd;
     struct evbuffer *input;
@@ -16,9 +16,9 @@ struct call {
 };
 
 /* Takes over `request`. Whatever happens, end with call_close(), which returns the status. */
-struct call call_open(const struct options *options, json_t *request, usec_t patience);
+struct ctl_call call_open(const struct options *options, json_t *request, usec_t patience);
 /* False on failure, and on a request to stop, which leaves the status 0. */
-bool call_next(struct call *call);
-int call_close(struct call *call);
+bool call_next(struct ctl_call *call);
+int call_close(struct ctl_call *call);
 /* Whether the socket does not exist, or nobody listens on it. */
 bool daemon_is_absent(const struct options *options);

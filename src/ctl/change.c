@@ -10,7 +10,7 @@
 /* A write may wait behind others that are each tried several times. */
 #define WRITE_PATIENCE (5 * MINUTE)
 
-static bool is_ok(const struct call *call)
+static bool is_ok(const struct ctl_call *call)
 {
     return json_is_true(json_object_get(call->answer, "ok"));
 }
@@ -43,7 +43,7 @@ int run_set(const struct options *options)
     json_t *request = json_pack(
         "{s:s, s:s, s:s, s:I}", "command", "set", "tag", options->arguments[0], "value",
         options->arguments[1], "boottime_us", (json_int_t)now.tv_sec * SECOND + now.tv_nsec / 1000);
-    struct call call = call_open(options, request, WRITE_PATIENCE);
+    struct ctl_call call = call_open(options, request, WRITE_PATIENCE);
     bool sent = call.status == EX_OK;
     if (call_next(&call)) {
         call.status = is_ok(&call) ? EX_OK : EXIT_NOT_WRITTEN;
@@ -72,7 +72,7 @@ static int signal_daemon(const struct options *options)
     return EX_OK;
 }
 
-static void print_report(const struct call *call)
+static void print_report(const struct ctl_call *call)
 {
     FILE *out = is_ok(call) ? stdout : stderr;
     size_t index;
@@ -86,7 +86,8 @@ int run_reload(const struct options *options)
 {
     if (options->signal_pid && daemon_is_absent(options))
         return signal_daemon(options);
-    struct call call = call_open(options, json_pack("{s:s}", "command", "reload"), CALL_PATIENCE);
+    struct ctl_call call =
+        call_open(options, json_pack("{s:s}", "command", "reload"), CALL_PATIENCE);
     if (call_next(&call)) {
         if (options->json)
             puts(call.line);

@@ -50,7 +50,7 @@ int run_events(const struct options *options)
         json_pack("{s:s, s:s*, s:s*, s:s*}", "command", "events", "device",
                   options->argument_count ? options->arguments[0] : NULL, "kind", options->kinds,
                   "limit", options->count ? phrase_of("%u", options->count).text : NULL);
-    struct call call = call_open(options, request, CALL_PATIENCE);
+    struct ctl_call call = call_open(options, request, CALL_PATIENCE);
     if (!call_next(&call))
         return call_close(&call);
     const json_t *events = json_object_get(call.answer, "events");

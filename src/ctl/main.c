@@ -68,7 +68,7 @@ static const struct option known[] = {
     {0},
 };
 
-static const struct command {
+static const struct subcommand {
     const char *name;
     command_fn *run;
     size_t fewest, most;
@@ -128,7 +128,7 @@ static bool take_number(const char *text, unsigned *number)
     return *end == '\0' && value >= 1 && value <= INT_MAX;
 }
 
-static int take_options(struct command_line *line, const struct command *command)
+static int take_options(struct command_line *line, const struct subcommand *command)
 {
     struct options *options = &line->options;
     unsigned *numbers[CHAR_MAX + 1] = {
@@ -170,7 +170,7 @@ static int dispatch(struct command_line *line)
         return EX_USAGE;
     }
     struct nearest search = {.word = line->words[0]};
-    for (const struct command *command = commands; command < commands + COUNT_OF(commands);
+    for (const struct subcommand *command = commands; command < commands + COUNT_OF(commands);
          command++) {
         if (strcmp(command->name, search.word) == 0) {
             int status = take_options(line, command);

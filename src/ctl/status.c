@@ -195,7 +195,8 @@ static void print_status(const json_t *status)
 
 int run_status(const struct options *options)
 {
-    struct call call = call_open(options, json_pack("{s:s}", "command", "status"), CALL_PATIENCE);
+    struct ctl_call call =
+        call_open(options, json_pack("{s:s}", "command", "status"), CALL_PATIENCE);
     if (call_next(&call)) {
         if (options->json)
             puts(call.line);

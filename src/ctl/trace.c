@@ -76,7 +76,7 @@ static void print_bytes(const json_t *record)
     putchar('\n');
 }
 
-static void print_record(const struct call *call)
+static void print_record(const struct ctl_call *call)
 {
     if (call->options->json) {
         puts(call->line);
@@ -100,14 +100,14 @@ static bool capture(struct pcap *pcap, const json_t *record)
     return length == 0 || pcap_add_noise(pcap, time, bytes, length);
 }
 
-static void fail_capture(struct call *call)
+static void fail_capture(struct ctl_call *call)
 {
     if (!call->status && !(stop_requested() && errno == EINTR))
         call->status = fail(call->options, EX_IOERR, "cannot write %s: %s", call->options->pcap,
                             strerror(errno));
 }
 
-static void follow(struct call *call, struct pcap *pcap)
+static void follow(struct ctl_call *call, struct pcap *pcap)
 {
     const struct options *options = call->options;
     for (uint64_t frames = 0; (!options->count || frames < options->count) && call_next(call);) {
@@ -136,7 +136,7 @@ int run_trace(const struct options *options)
     struct pcap pcap = {0};
     stop_gently(options->seconds);
     json_t *request = json_pack("{s:s, s:s}", "command", "trace", "line", options->arguments[0]);
-    struct call call = call_open(options, request, NEVER);
+    struct ctl_call call = call_open(options, request, NEVER);
     follow(&call, &pcap);
     bool nothing_came = options->pcap && !pcap.file && !call.status;
     if (nothing_came && !pcap_open(&pcap, options->pcap))

@@ -16,7 +16,7 @@ json_t *request_for_tags(const struct options *options, const char *command)
     return json_pack("{s:s, s:o}", "command", command, "patterns", patterns);
 }
 
-void refuse_unmatched(struct call *call)
+void refuse_unmatched(struct ctl_call *call)
 {
     const json_t *unmatched = json_object_get(call->answer, "unmatched");
     if (json_array_size(unmatched))
@@ -62,7 +62,7 @@ int run_get(const struct options *options)
     if (!options->json)
         table_add(table, "TAG", "VALUE", "AGE", "UNIT-ID", "ADDRESS", "TYPE", "ACCESS", "SOURCE",
                   "RAW");
-    struct call call = call_open(options, request_for_tags(options, "get"), CALL_PATIENCE);
+    struct ctl_call call = call_open(options, request_for_tags(options, "get"), CALL_PATIENCE);
     bool doubtful = false;
     while (call_next(&call) && json_object_get(call.answer, "tag")) {
         doubtful |= is_doubtful(call.answer);

@@ -72,7 +72,7 @@ static void print_opening(struct watch *watch)
             print_removed(watch, tag);
 }
 
-static void take_line(struct watch *watch, struct call *call)
+static void take_line(struct watch *watch, struct ctl_call *call)
 {
     const json_t *tag = json_object_get(call->answer, "tag");
     if (tag && watch->opening) {
@@ -99,7 +99,7 @@ int run_watch(const struct options *options)
     json_t *request = request_for_tags(options, "subscribe");
     json_object_set_new(request, "interval_ms", json_integer(options->interval_ms));
     stop_gently(options->seconds);
-    struct call call = call_open(options, request, CALL_PATIENCE);
+    struct ctl_call call = call_open(options, request, CALL_PATIENCE);
     while (wants_more(&watch) && !ferror(stdout) && call_next(&call))
         take_line(&watch, &call);
     int status = call_close(&call);

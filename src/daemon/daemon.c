@@ -28,11 +28,11 @@ _Static_assert(STOP_GRACE < 2 * SECOND, "a stop may take two seconds");
 static const int handled_signals[] = {SIGHUP, SIGTERM, SIGINT};
 
 enum {
-    MODBUS_DOOR,
-    TLS_DOOR,
-    CONTROL_DOOR,
-    WEB_DOOR,
-    DOOR_COUNT,
+    LISTEN_MODBUS,
+    LISTEN_TLS,
+    LISTEN_CONTROL,
+    LISTEN_WEB,
+    LISTEN_COUNT,
 };
 
 struct daemon {
@@ -44,7 +44,7 @@ struct daemon {
     struct state *state;
     struct control *control;
     struct web *web;
-    struct listeners *doors[DOOR_COUNT];
+    struct listeners *listeners[LISTEN_COUNT];
     struct supervision *supervision;
     char *failsafe_path;
     struct event *signals[COUNT_OF(handled_signals)];
@@ -61,31 +61,31 @@ static void log_report(const struct report *report)
                     report->lines[i].text);
 }
 
-static const struct endpoint_list *door_endpoints(const struct settings *settings, size_t door)
+static const struct endpoint_list *endpoints_of(const struct settings *settings, size_t kind)
 {
-    const struct endpoint_list *wanted[DOOR_COUNT] = {&settings->listen, &settings->tls_listen,
-                                                      &settings->control_socket,
-                                                      &settings->http_listen};
-    return wanted[door];
+    const struct endpoint_list *wanted[LISTEN_COUNT] = {&settings->listen, &settings->tls_listen,
+                                                        &settings->control_socket,
+                                                        &settings->http_listen};
+    return wanted[kind];
 }
 
-static bool open_door(struct daemon *daemon, size_t door, const struct settings *settings,
-                      struct report *report)
+static bool prepare_listeners(struct daemon *daemon, size_t kind, const struct settings *settings,
+                              struct report *report)
 {
     char problem[REASON_SIZE];
-    bool opened = listeners_prepare(daemon->doors[door], door_endpoints(settings, door), problem,
+    bool opened = listeners_prepare(daemon->listeners[kind], endpoints_of(settings, kind), problem,
                                     sizeof problem);
     if (!opened)
         report_add(report, SEVERITY_ERROR, daemon->path, 0, "%s", problem);
     return opened;
 }
 
-static void settle_door(struct daemon *daemon, size_t door, bool keep)
+static void settle_listeners(struct daemon *daemon, size_t kind, bool keep)
 {
     if (keep)
-        listeners_commit(daemon->doors[door]);
+        listeners_commit(daemon->listeners[kind]);
     else
-        listeners_roll_back(daemon->doors[door]);
+        listeners_roll_back(daemon->listeners[kind]);
 }
 
 static void apply(struct daemon *daemon, const struct setup *setup)
@@ -130,10 +130,10 @@ static bool reload(void *context, struct report *report)
                    "devices = ();");
     bool good = settings && !settings->blank && setup_may_replace(&setup, in_force, report);
     size_t opened = 0;
-    while (good && opened < DOOR_COUNT)
-        good = open_door(daemon, opened++, settings, report);
+    while (good && opened < LISTEN_COUNT)
+        good = prepare_listeners(daemon, opened++, settings, report);
     while (opened > 0)
-        settle_door(daemon, --opened, good);
+        settle_listeners(daemon, --opened, good);
     if (good) {
         describe_changes(plant_settings(daemon->plant), settings, report);
         describe_credentials(in_force, setup.credentials, report);
@@ -206,15 +206,15 @@ static void create_parts(struct daemon *daemon)
 {
     daemon->plant = plant_create(daemon->clock, system_transport_create, daemon->base);
     daemon->server = server_create(daemon->base, daemon->plant);
-    daemon->doors[MODBUS_DOOR] = server_listeners(daemon->server);
-    daemon->doors[TLS_DOOR] = server_tls_listeners(daemon->server);
+    daemon->listeners[LISTEN_MODBUS] = server_listeners(daemon->server);
+    daemon->listeners[LISTEN_TLS] = server_tls_listeners(daemon->server);
     daemon->state = state_create(daemon->base, daemon->plant, daemon->server);
     daemon->control = control_create(daemon->state, reload, daemon);
     daemon->web = web_create(daemon->state);
-    daemon->doors[CONTROL_DOOR] = control_listeners(daemon->control);
-    daemon->doors[WEB_DOOR] = web_listeners(daemon->web);
+    daemon->listeners[LISTEN_CONTROL] = control_listeners(daemon->control);
+    daemon->listeners[LISTEN_WEB] = web_listeners(daemon->web);
     daemon->supervision = supervision_create(daemon->plant);
-    inherit_sockets(daemon->doors[MODBUS_DOOR]);
+    inherit_sockets(daemon->listeners[LISTEN_MODBUS]);
     timer_init(&daemon->stop_timer, daemon->clock, check_stop, daemon);
     for (size_t i = 0; i < COUNT_OF(handled_signals); i++) {
         daemon->signals[i] =
@@ -246,9 +246,10 @@ static bool start(struct daemon *daemon, const struct setup *setup)
 {
     const struct settings *settings = setup->settings;
     char problem[REASON_SIZE];
-    for (size_t door = 0; door < DOOR_COUNT; door++) {
-        if (!listeners_start(daemon->doors[door], door_endpoints(settings, door),
-                             door == MODBUS_DOOR || door == TLS_DOOR, problem, sizeof problem)) {
+    for (size_t kind = 0; kind < LISTEN_COUNT; kind++) {
+        if (!listeners_start(daemon->listeners[kind], endpoints_of(settings, kind),
+                             kind == LISTEN_MODBUS || kind == LISTEN_TLS, problem,
+                             sizeof problem)) {
             log_message(LOG_ERR | LOG_UNLABELLED, NO_SUBJECT, "%s: %s", daemon->path, problem);
             return false;
         }

@@ -33,7 +33,7 @@ static const char usage[] =
     "\n"
     "SIGHUP reloads the configuration; SIGTERM stops. A bad configuration exits with 78.\n";
 
-struct options {
+struct daemon_options {
     enum {
         RUN,
         CHECK,
@@ -49,7 +49,7 @@ struct options {
     const char *unit;
 };
 
-static bool parse_format(const char *name, struct options *options)
+static bool parse_format(const char *name, struct daemon_options *options)
 {
     static const char *const names[] = {
         [MAP_CSV] = "csv", [MAP_JSON] = "json", [MAP_MARKDOWN] = "markdown"};
@@ -68,7 +68,7 @@ static bool parse_format(const char *name, struct options *options)
     return false;
 }
 
-static bool parse_options(int argc, char **argv, struct options *options)
+static bool parse_options(int argc, char **argv, struct daemon_options *options)
 {
     static const struct option known[] = {
         {"config", required_argument, NULL, 'c'},
@@ -126,7 +126,7 @@ static bool choose_unit(const struct settings *settings, const char *wanted, str
     return known;
 }
 
-static bool print_map(const struct settings *settings, const struct options *options)
+static bool print_map(const struct settings *settings, const struct daemon_options *options)
 {
     if (!options->for_import) {
         for (size_t part = 0; map_write_part(stdout, settings, options->format, part); part++)
@@ -145,7 +145,7 @@ static bool print_map(const struct settings *settings, const struct options *opt
     return true;
 }
 
-static int inspect(const struct options *options)
+static int inspect(const struct daemon_options *options)
 {
     struct report report = {0};
     /* A map needs no key, which only the service may be able to read. */
@@ -172,7 +172,7 @@ static int inspect(const struct options *options)
 
 int main(int argc, char **argv)
 {
-    struct options options = {.path = MBGATE_CONFIG_FILE};
+    struct daemon_options options = {.path = MBGATE_CONFIG_FILE};
     if (!parse_options(argc, argv, &options)) {
         fputs("Try mbgated --help.\n", stderr);
         return EX_USAGE;

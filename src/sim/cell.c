@@ -11,9 +11,9 @@ size_t cell_count(const struct area *areas)
     return count;
 }
 
-struct cell *cell_find(const struct model *model, unsigned key)
+struct model_cell *cell_find(const struct model *model, unsigned key)
 {
-    struct cell *cells = model->cells;
+    struct model_cell *cells = model->cells;
     for (const struct area *area = model->areas; area->first; area++) {
         if (key >= area->first && key <= area->last)
             return cells + (key - area->first);
@@ -22,7 +22,7 @@ struct cell *cell_find(const struct model *model, unsigned key)
     return NULL;
 }
 
-static struct cell *existing(const struct model *model, unsigned key)
+static struct model_cell *existing(const struct model *model, unsigned key)
 {
     return required(cell_find(model, key));
 }
@@ -37,7 +37,7 @@ unsigned cell_bits(const struct model *model, unsigned key)
     return existing(model, key)->value;
 }
 
-static void move(struct cell *cell, double level)
+static void move(struct model_cell *cell, double level)
 {
     if (cell->pinned)
         return;
@@ -47,7 +47,7 @@ static void move(struct cell *cell, double level)
 
 void cell_store(struct model *model, unsigned key, long value)
 {
-    struct cell *cell = existing(model, key);
+    struct model_cell *cell = existing(model, key);
     if (cell->value != (uint16_t)value)
         cell->pinned = false;
     move(cell, (double)value);
@@ -60,7 +60,7 @@ void cell_show(struct model *model, unsigned key, long value)
 
 void cell_drift(struct model *model, unsigned key, double target, double lag)
 {
-    struct cell *cell = existing(model, key);
+    struct model_cell *cell = existing(model, key);
     if (!model->frozen)
         move(cell, target + (cell->level - target) * exp(-model->elapsed / lag));
 }
@@ -72,7 +72,7 @@ void cell_follow(struct model *model, unsigned key, double target, double ripple
 
 void cell_rescale(struct model *model, unsigned key, double factor)
 {
-    struct cell *cell = existing(model, key);
+    struct model_cell *cell = existing(model, key);
     move(cell, cell->level * factor);
 }
 

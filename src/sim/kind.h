@@ -23,7 +23,7 @@ struct setting {
     int least, most, initial;
 };
 
-struct cell {
+struct model_cell {
     double level; /* the value before rounding */
     uint16_t value;
     bool pinned;
@@ -42,7 +42,7 @@ struct lagging {
 struct model {
     const struct kind *kind;
     const struct area *areas;
-    struct cell *cells;
+    struct model_cell *cells;
     bool ethernet, frozen, started;
     usec_t now;
     double elapsed; /* seconds that the current step covers; 0 after a write */
@@ -86,7 +86,7 @@ extern const struct kind smc_hrl_kind, shimaden_pac46_kind, sinclair_kind, yamat
 
 size_t cell_count(const struct area *areas);
 /* NULL if there is no such register. The functions below it need one that exists. */
-struct cell *cell_find(const struct model *model, unsigned key);
+struct model_cell *cell_find(const struct model *model, unsigned key);
 /* Signed. */
 int cell_get(const struct model *model, unsigned key);
 unsigned cell_bits(const struct model *model, unsigned key);

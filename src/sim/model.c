@@ -205,14 +205,14 @@ bool model_answer(struct model *model, usec_t now, const struct pdu *request, st
     return !(model->kind->traits.behind_xport && model->away_until != away_before);
 }
 
-static struct cell *addressed(const struct model *model, enum space space, unsigned address)
+static struct model_cell *addressed(const struct model *model, enum space space, unsigned address)
 {
     return address <= UINT16_MAX ? cell_find(model, key_of(model, space, address)) : NULL;
 }
 
 bool model_peek(const struct model *model, enum space space, unsigned address, uint16_t *value)
 {
-    const struct cell *cell = addressed(model, space, address);
+    const struct model_cell *cell = addressed(model, space, address);
     if (cell)
         *value = cell->value;
     return cell != NULL;
@@ -220,13 +220,13 @@ bool model_peek(const struct model *model, enum space space, unsigned address, u
 
 bool model_poke(struct model *model, enum space space, unsigned address, uint16_t value)
 {
-    struct cell *cell = addressed(model, space, address);
+    struct model_cell *cell = addressed(model, space, address);
     if (!cell)
         return false;
     int before = (int16_t)cell->value;
     if (space_has_bits(space))
         value = value != 0;
-    *cell = (struct cell){.level = (int16_t)value, .value = value, .pinned = true};
+    *cell = (struct model_cell){.level = (int16_t)value, .value = value, .pinned = true};
     if (model->kind->poked)
         model->kind->poked(model, key_of(model, space, address), before);
     settle(model);

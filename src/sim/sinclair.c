@@ -42,7 +42,7 @@ enum {
     TANK_VALVE = COIL(178),
 };
 
-enum mode {
+enum heat_pump_mode {
     MODE_HEAT = 1,
     MODE_HOT_WATER,
     MODE_COOL_HOT_WATER,

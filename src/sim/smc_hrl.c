@@ -44,7 +44,7 @@ enum {
 #define READY_BAND 10
 
 /* The manual gives no setpoint limits; these are assumed. */
-static const struct channel {
+static const struct chiller_channel {
     int least, most, pressure, flow;
 } channels[] = {{50, 350, 45, 450}, {100, 400, 50, 100}};
 
@@ -196,7 +196,7 @@ static void instruct(struct model *model, unsigned word)
 /* 3.13.8; and by 3.5.2, only a different value reaches the FRAM. */
 static void change_setpoint(struct model *model, unsigned key, int value)
 {
-    const struct channel *channel = &channels[key - SETPOINT];
+    const struct chiller_channel *channel = &channels[key - SETPOINT];
     value = value < channel->least ? channel->least : value;
     value = value > channel->most ? channel->most : value;
     model->stored_writes += value != cell_get(model, key);

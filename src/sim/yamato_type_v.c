@@ -39,7 +39,7 @@ enum {
     STEP_MINUTES,
     STEP_SIZE = 15
 };
-enum mode {
+enum oven_mode {
     MODE_FIXED,
     MODE_AUTO_START,
     MODE_AUTO_STOP,
@@ -117,7 +117,7 @@ struct oven {
 };
 
 /* What the controller is doing at this moment of a run. */
-struct phase {
+struct oven_phase {
     bool heats, over;
     int target;
     unsigned step;
@@ -150,26 +150,27 @@ static void start(struct model *model)
     }
 }
 
-static struct phase program_phase(const struct model *model, double seconds)
+static struct oven_phase program_phase(const struct model *model, double seconds)
 {
     for (unsigned i = 0; i < STEPS; i++) {
         unsigned key = PROGRAM + i * STEP_SIZE;
         seconds -= cell_get(model, key + STEP_HOURS) * 3600.0;
         seconds -= cell_get(model, key + STEP_MINUTES) * 60.0;
         if (seconds < 0)
-            return (struct phase){.heats = true,
-                                  .target = cell_get(model, key + STEP_TEMPERATURE),
-                                  .step = i + 1,
-                                  .counting = COUNTING_STEP,
-                                  .seconds_left = -seconds};
+            return (struct oven_phase){.heats = true,
+                                       .target = cell_get(model, key + STEP_TEMPERATURE),
+                                       .step = i + 1,
+                                       .counting = COUNTING_STEP,
+                                       .seconds_left = -seconds};
     }
-    return (struct phase){.over = true};
+    return (struct oven_phase){.over = true};
 }
 
-static struct phase running_phase(const struct model *model, double seconds)
+static struct oven_phase running_phase(const struct model *model, double seconds)
 {
-    struct phase fixed = {.heats = true, .target = cell_get(model, SETPOINT)};
-    struct phase waiting = {.counting = COUNTING_TO_START, .seconds_left = START_DELAY - seconds};
+    struct oven_phase fixed = {.heats = true, .target = cell_get(model, SETPOINT)};
+    struct oven_phase waiting = {.counting = COUNTING_TO_START,
+                                 .seconds_left = START_DELAY - seconds};
     switch (cell_get(model, MODE)) {
     case MODE_AUTO_START:
         fixed.target = cell_get(model, AUTO_START_SETPOINT);
@@ -177,7 +178,7 @@ static struct phase running_phase(const struct model *model, double seconds)
     case MODE_AUTO_STOP:
         fixed.counting = COUNTING_TO_STOP;
         fixed.seconds_left = STOP_DELAY - seconds;
-        return seconds < STOP_DELAY ? fixed : (struct phase){.over = true};
+        return seconds < STOP_DELAY ? fixed : (struct oven_phase){.over = true};
     case MODE_PROGRAM:
         return program_phase(model, seconds);
     case MODE_TIMED:
@@ -189,13 +190,13 @@ static struct phase running_phase(const struct model *model, double seconds)
 }
 
 /* Hours in the high byte, minutes in the low one. */
-static void show_time_left(struct model *model, unsigned key, struct phase phase, unsigned bit)
+static void show_time_left(struct model *model, unsigned key, struct oven_phase phase, unsigned bit)
 {
     long minutes = phase.counting == bit ? lround(ceil(phase.seconds_left / 60)) : 0;
     cell_show(model, key, minutes / 60 << 8 | minutes % 60);
 }
 
-static void show_phase(struct model *model, struct phase phase)
+static void show_phase(struct model *model, struct oven_phase phase)
 {
     cell_show(model, TARGET, phase.target);
     cell_show(model, WORKING_TARGET, phase.target);
@@ -236,7 +237,8 @@ static void step(struct model *model)
     double seconds = model->frozen ? 0 : model->elapsed;
     bool runs = cell_get(model, RUN);
     self->run_seconds = runs ? self->run_seconds + seconds : 0;
-    struct phase phase = runs ? running_phase(model, self->run_seconds) : (struct phase){0};
+    struct oven_phase phase =
+        runs ? running_phase(model, self->run_seconds) : (struct oven_phase){0};
     if (phase.over)
         cell_show(model, RUN, 0);
     show_phase(model, phase);

@@ -1,4 +1,4 @@
-/* A system call that may wait for long, made on a thread of its own so that the loop does not. */
+/* Runs a call that may block, such as a name look-up, in a thread, so that the loop never waits. */
 #pragma once
 
 #include <event2/event.h>
@@ -7,17 +7,20 @@
 
 /* Lives inside its owner, who must stay until `done`. */
 struct blocking_call {
-    /* Runs on the thread, so it touches only what the loop leaves alone until `done`. No log. */
+    /* Runs in the thread. It must not log, or touch anything that the loop changes before `done`.
+     */
     void (*work)(struct blocking_call *call);
     /* Runs on the loop, afterwards. It may free the call, or start it again. */
     void (*done)(struct blocking_call *call);
-    /* Signals cut short whatever `work` waits for. */
+    /* While this is set, a system call in which `work` waits is interrupted, and fails with EINTR.
+     */
     bool impatient;
 
+    /* Private. */
     pthread_t thread;
     struct event *check;
     int check_interval;
 };
 
-/* Returns 0, or why there is no thread to be had, as an errno. */
+/* Returns 0, or an errno if no thread can be started. `done` is then not called. */
 int blocking_call_start(struct blocking_call *call, struct event_base *base);

@@ -10,7 +10,7 @@
 #define SLOWEST_CHECK_US 64000
 /* At the usual 8 MiB, a few hundred threads would fill a 32-bit address space. */
 #define STACK_SIZE ((size_t)512 * 1024)
-/* Ignored by default, and nothing else here uses it. */
+/* Interrupts an impatient call. This signal is ignored by default, and has no other use here. */
 #define HURRY_SIGNAL SIGURG
 
 static void on_hurry(int number)
@@ -49,7 +49,7 @@ static void on_check(evutil_socket_t fd, short what, void *argument)
 
 int blocking_call_start(struct blocking_call *call, struct event_base *base)
 {
-    mallopt(M_ARENA_MAX, 1); /* a heap for each thread would outlast it */
+    mallopt(M_ARENA_MAX, 1); /* glibc would give each thread a heap, and never free it */
     sigaction(HURRY_SIGNAL, &(struct sigaction){.sa_handler = on_hurry}, NULL);
 
     pthread_attr_t attributes;

@@ -24,7 +24,6 @@ master = declare_dependency(
     'line/tcp.c',
     'line/transport.c',
     'line/unanswered.c',
-    'poll/demand.c',
     'poll/plan.c',
     'poll/poller.c',
     'poll/read_failures.c',

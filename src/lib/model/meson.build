@@ -3,7 +3,6 @@ model = declare_dependency(
   link_with: static_library(
     'mbgate-model',
     'history/history.c',
-    'history/record.c',
     'points/cache.c',
     'points/convert.c',
     'points/display.c',

@@ -8,7 +8,7 @@
 #include <string.h>
 
 struct device {
-    const struct site *site;
+    const struct plant_shared *shared;
     struct device_settings *original;
     struct device_settings settings; /* a copy that stays in place for the parts */
     struct station *station;
@@ -26,13 +26,13 @@ static void tell_watcher(void *owner)
     usec_t valid_until = device_image(device)->valid_until;
     timer_arm(&device->watch, valid_until == NEVER ? NEVER : valid_until + 1);
     if (!station_status(device->station)->retired)
-        device->site->changed(device->site->watcher, device);
+        device->shared->changed(device->shared->watcher, device);
 }
 
 void device_follow_watcher(struct device *device)
 {
-    device->image->watch = device->site->changed ? &device->watch : NULL;
-    timer_arm(&device->watch, device->site->changed ? 0 : NEVER);
+    device->image->watch = device->shared->changed ? &device->watch : NULL;
+    timer_arm(&device->watch, device->shared->changed ? 0 : NEVER);
 }
 
 static void notice(void *owner, enum station_event event)
@@ -60,20 +60,20 @@ static void take_settings(struct device *device, struct device_settings *setting
                       });
 }
 
-struct device *device_create(const struct site *site, struct bus *bus,
+struct device *device_create(const struct plant_shared *shared, struct bus *bus,
                              struct device_settings *settings)
 {
     struct device *device = allocate(1, sizeof *device);
-    device->site = site;
+    device->shared = shared;
     device->station = station_create(bus, notice, device);
     take_settings(device, settings);
     device->poller = poller_create(device->station, &device->settings);
     device->image = poller_image(device->poller);
     device->health =
-        health_create(device->station, device->poller, &device->settings, site->history);
+        health_create(device->station, device->poller, &device->settings, shared->history);
     device->view = view_create(device->station, &device->image->cache, &device->settings);
     device->writer =
-        writer_create(device->station, device->poller, &device->settings, site->write_log);
+        writer_create(device->station, device->poller, &device->settings, shared->write_log);
     poller_configure(device->poller);
     timer_init(&device->watch, station_clock(device->station), tell_watcher, device);
     device_follow_watcher(device);
@@ -82,7 +82,8 @@ struct device *device_create(const struct site *site, struct bus *bus,
 
 void device_adopt(struct device *device, struct device_settings *settings)
 {
-    /* Writes under way point into the driver in use, so the old settings leave with its twin. */
+    /* Writes under way point into the driver in use. So the new settings take that driver, and the
+     * old settings take the new, equal one, and free it. */
     device->original->driver = settings->driver;
     settings->driver = device->settings.driver;
     take_settings(device, settings);

@@ -3,21 +3,21 @@
 #include <mbgate/plant/plant.h>
 
 /* What all devices of a plant share. */
-struct site {
+struct plant_shared {
     struct history *history;
     struct write_log *write_log;
     void (*changed)(void *owner, struct device *device);
     void *watcher;
 };
 
-struct device *device_create(const struct site *site, struct bus *bus,
+struct device *device_create(const struct plant_shared *shared, struct bus *bus,
                              struct device_settings *settings);
 void device_destroy(struct device *device);
 /* Only with compatible settings. */
 void device_adopt(struct device *device, struct device_settings *settings);
 /* From the device that it replaces: its alarms, and what its driver has noted. */
 void device_inherit(struct device *device, const struct device *predecessor);
-/* Call when the site's watcher has changed. */
+/* Call when the plant's watcher has changed. */
 void device_follow_watcher(struct device *device);
 struct station *device_station(const struct device *device);
 bool device_is_writing(const struct device *device);

@@ -5,9 +5,10 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* What a reload has replaced, and is still finishing. One of the three is set. */
-struct leaver {
-    TAILQ_ENTRY(leaver) link;
+/* A device, relay or bus that a reload has replaced, and that is finishing its last exchange or
+ * write. One of the three is set. */
+struct retiring {
+    TAILQ_ENTRY(retiring) link;
     struct device *device;
     struct relay *relay;
     struct bus *bus;
@@ -15,7 +16,7 @@ struct leaver {
 
 struct plant {
     struct clock *clock;
-    struct site site;
+    struct plant_shared shared;
     struct line_tap tap;
     transport_factory *create_transport;
     void *transport_context;
@@ -26,7 +27,7 @@ struct plant {
     struct bus **buses;               /* likewise */
     struct relay *relays[UNIT_COUNT]; /* one for each routed slave that has been used */
     size_t relay_count;
-    TAILQ_HEAD(, leaver) leavers; /* devices before their buses */
+    TAILQ_HEAD(, retiring) retiring; /* devices before their buses */
     struct timer reaper;
     bool winding_down;
 };
@@ -36,51 +37,53 @@ static const struct line_settings *port_of(const struct bus *bus)
     return line_settings(bus_line(bus));
 }
 
+/* A new line on the same port must still expect the late replies of the old line. */
 static void pass_on_port(struct plant *plant, struct bus *bus)
 {
     const struct line_settings *old = port_of(bus);
     for (size_t i = 0; i < plant->settings->line_count; i++) {
-        const struct line_settings *heir = port_of(plant->buses[i]);
-        if (!line_status(plant_line(plant, i))->requests && heir->port == old->port &&
-            strcmp(heir->serial, old->serial) == 0 && strcmp(heir->host, old->host) == 0)
+        const struct line_settings *next = port_of(plant->buses[i]);
+        if (!line_status(plant_line(plant, i))->requests && next->port == old->port &&
+            strcmp(next->serial, old->serial) == 0 && strcmp(next->host, old->host) == 0)
             line_inherit(plant_line(plant, i), bus_line(bus));
     }
 }
 
-static bool has_finished(const struct leaver *leaver)
+static bool has_finished(const struct retiring *old)
 {
-    if (leaver->bus)
-        return !bus_has_stations(leaver->bus);
-    if (leaver->relay)
-        return !station_has_line(relay_station(leaver->relay));
-    return !device_is_writing(leaver->device) && !station_has_line(device_station(leaver->device));
+    if (old->bus)
+        return !bus_has_stations(old->bus);
+    if (old->relay)
+        return !station_has_line(relay_station(old->relay));
+    return !device_is_writing(old->device) && !station_has_line(device_station(old->device));
 }
 
-static void let_go(struct plant *plant, bool at_once)
+static void destroy_retired(struct plant *plant, bool at_once)
 {
-    for (struct leaver *leaver = TAILQ_FIRST(&plant->leavers), *next; leaver; leaver = next) {
-        next = TAILQ_NEXT(leaver, link);
-        if (!at_once && !has_finished(leaver))
+    for (struct retiring *old = TAILQ_FIRST(&plant->retiring), *next; old; old = next) {
+        next = TAILQ_NEXT(old, link);
+        if (!at_once && !has_finished(old))
             continue;
-        if (leaver->bus) {
-            pass_on_port(plant, leaver->bus);
-            bus_destroy(leaver->bus);
-        } else if (leaver->relay) {
-            relay_destroy(leaver->relay);
+        if (old->bus) {
+            pass_on_port(plant, old->bus);
+            bus_destroy(old->bus);
+        } else if (old->relay) {
+            relay_destroy(old->relay);
         } else {
-            device_destroy(leaver->device);
+            device_destroy(old->device);
         }
-        TAILQ_REMOVE(&plant->leavers, leaver, link);
-        free(leaver);
+        TAILQ_REMOVE(&plant->retiring, old, link);
+        free(old);
     }
 }
 
-/* By a retired line. Another path or host name may lead to the same port. */
+/* Whether a retiring line may still hold the port of `bus`. Only the port number is compared,
+ * because another path or host name may lead to the same place. */
 static bool port_may_be_in_use(const struct plant *plant, const struct bus *bus)
 {
-    const struct leaver *leaver;
-    TAILQ_FOREACH (leaver, &plant->leavers, link)
-        if (leaver->bus && port_of(leaver->bus)->port == port_of(bus)->port)
+    const struct retiring *old;
+    TAILQ_FOREACH (old, &plant->retiring, link)
+        if (old->bus && port_of(old->bus)->port == port_of(bus)->port)
             return line_status(bus_line(bus))->opens == 0;
     return false;
 }
@@ -92,13 +95,13 @@ static void start_if_free(const struct plant *plant, struct station *station)
         station_start(station);
 }
 
-/* Lets go of what has finished retiring, and starts what was waiting for that. */
+/* Destroys what has finished retiring, and starts what was waiting for that. */
 static void reap(void *owner)
 {
     struct plant *plant = owner;
     if (plant->winding_down)
         return;
-    let_go(plant, false);
+    destroy_retired(plant, false);
     for (size_t i = 0; i < plant->settings->device_count; i++)
         start_if_free(plant, device_station(plant->devices[i]));
     for (size_t i = 0; i < plant->relay_count; i++)
@@ -115,21 +118,21 @@ struct plant *plant_create(struct clock *clock, transport_factory *create_transp
 {
     struct plant *plant = allocate(1, sizeof *plant);
     plant->clock = clock;
-    plant->site.history = history_create(clock);
-    plant->site.write_log = write_log_create(clock, plant->site.history);
+    plant->shared.history = history_create(clock);
+    plant->shared.write_log = write_log_create(clock, plant->shared.history);
     timer_init(&plant->reaper, clock, reap, plant);
     plant->create_transport = create_transport;
     plant->transport_context = context;
     plant->started_at = clock_now(clock);
-    TAILQ_INIT(&plant->leavers);
+    TAILQ_INIT(&plant->retiring);
     return plant;
 }
 
-static void add_leaver(struct plant *plant, struct leaver what)
+static void retire(struct plant *plant, struct retiring what)
 {
-    struct leaver *leaver = allocate(1, sizeof *leaver);
-    *leaver = what;
-    TAILQ_INSERT_TAIL(&plant->leavers, leaver, link);
+    struct retiring *old = allocate(1, sizeof *old);
+    *old = what;
+    TAILQ_INSERT_TAIL(&plant->retiring, old, link);
     if (!what.bus)
         station_retire(what.device ? device_station(what.device) : relay_station(what.relay));
 }
@@ -154,7 +157,7 @@ static void keep_or_retire_relays(struct plant *plant, const struct settings *se
             relay_configure(plant->relays[i], kept);
             relay_revoke(plant->relays[i], settings);
         } else {
-            add_leaver(plant, (struct leaver){.relay = plant->relays[i]});
+            retire(plant, (struct retiring){.relay = plant->relays[i]});
             plant->relays[i] = plant->relays[--plant->relay_count];
         }
     }
@@ -166,11 +169,11 @@ static void replace_tables(struct plant *plant, struct settings *settings, struc
 {
     for (size_t i = 0; plant->settings && i < plant->settings->device_count; i++)
         if (plant->devices[i])
-            add_leaver(plant, (struct leaver){.device = plant->devices[i]});
+            retire(plant, (struct retiring){.device = plant->devices[i]});
     keep_or_retire_relays(plant, settings, buses);
     for (size_t i = 0; plant->settings && i < plant->settings->line_count; i++)
         if (plant->buses[i])
-            add_leaver(plant, (struct leaver){.bus = plant->buses[i]});
+            retire(plant, (struct retiring){.bus = plant->buses[i]});
     settings_release(plant->settings);
     free(plant->devices);
     free(plant->buses);
@@ -182,14 +185,14 @@ static void replace_tables(struct plant *plant, struct settings *settings, struc
 void plant_destroy(struct plant *plant)
 {
     replace_tables(plant, &(struct settings){0}, NULL, NULL);
-    let_go(plant, true);
+    destroy_retired(plant, true);
     timer_cancel(&plant->reaper);
-    write_log_destroy(plant->site.write_log);
-    history_destroy(plant->site.history);
+    write_log_destroy(plant->shared.write_log);
+    history_destroy(plant->shared.history);
     free(plant);
 }
 
-/* Both take what they keep out of the old tables. */
+/* The next two functions remove what they keep from the old tables. The rest is then retired. */
 
 static struct bus *keep_or_create_bus(struct plant *plant, const struct line_settings *wanted)
 {
@@ -212,7 +215,7 @@ static struct device *keep_or_create_device(struct plant *plant, struct device_s
     struct device **kept = old ? &plant->devices[old - plant->settings->devices] : NULL;
     if (!kept || station_bus(device_station(*kept)) != bus ||
         !device_settings_compatible(old, wanted)) {
-        struct device *fresh = device_create(&plant->site, bus, wanted);
+        struct device *fresh = device_create(&plant->shared, bus, wanted);
         if (kept)
             device_inherit(fresh, *kept);
         return fresh;
@@ -235,7 +238,7 @@ void plant_apply(struct plant *plant, struct settings *settings)
     }
     replace_tables(plant, settings_hold(settings), devices, buses);
     reap(plant);
-    /* No exchange will bring their state into the history. */
+    /* A disabled device has no exchange that would record its state, so record it now. */
     for (size_t i = 0; i < settings->device_count; i++)
         if (!settings->devices[i].enabled)
             device_status(devices[i]);
@@ -254,10 +257,10 @@ void plant_wind_down(struct plant *plant)
 bool plant_is_writing(const struct plant *plant)
 {
     bool writing = false;
-    const struct leaver *leaver;
-    TAILQ_FOREACH (leaver, &plant->leavers, link)
-        writing |= leaver->relay ? relay_is_writing(leaver->relay)
-                                 : leaver->device && device_is_writing(leaver->device);
+    const struct retiring *old;
+    TAILQ_FOREACH (old, &plant->retiring, link)
+        writing |= old->relay ? relay_is_writing(old->relay)
+                              : old->device && device_is_writing(old->device);
     for (size_t i = 0; i < plant->relay_count; i++)
         writing |= relay_is_writing(plant->relays[i]);
     for (size_t i = 0; i < plant->settings->device_count; i++)
@@ -277,7 +280,7 @@ struct clock *plant_clock(const struct plant *plant)
 
 struct history *plant_history(const struct plant *plant)
 {
-    return plant->site.history;
+    return plant->shared.history;
 }
 
 usec_t plant_uptime(const struct plant *plant)
@@ -312,7 +315,8 @@ void plant_pass(struct plant *plant, const struct passage *passage, struct ticke
 {
     struct relay *relay = plant_relay(plant, passage->route);
     if (!relay) {
-        relay = relay_create(bus_of(plant, passage->route), passage->route, plant->site.write_log);
+        relay =
+            relay_create(bus_of(plant, passage->route), passage->route, plant->shared.write_log);
         plant->relays[plant->relay_count++] = relay;
         if (plant->winding_down)
             station_retire(relay_station(relay));
@@ -337,10 +341,10 @@ size_t plant_answering_count(const struct plant *plant)
 
 const char *plant_stalled_line(const struct plant *plant)
 {
-    const struct leaver *leaver;
-    TAILQ_FOREACH (leaver, &plant->leavers, link)
-        if (leaver->bus && bus_is_stalled(leaver->bus))
-            return port_of(leaver->bus)->name;
+    const struct retiring *old;
+    TAILQ_FOREACH (old, &plant->retiring, link)
+        if (old->bus && bus_is_stalled(old->bus))
+            return port_of(old->bus)->name;
     for (size_t i = 0; i < plant->settings->line_count; i++)
         if (bus_is_stalled(plant->buses[i]))
             return port_of(plant->buses[i])->name;
@@ -355,12 +359,12 @@ void plant_set_tap(struct plant *plant, struct line_tap tap)
 void plant_watch(struct plant *plant, void (*changed)(void *owner, struct device *device),
                  void *owner)
 {
-    plant->site.changed = changed;
-    plant->site.watcher = owner;
-    const struct leaver *leaver;
-    TAILQ_FOREACH (leaver, &plant->leavers, link)
-        if (leaver->device)
-            device_follow_watcher(leaver->device);
+    plant->shared.changed = changed;
+    plant->shared.watcher = owner;
+    const struct retiring *old;
+    TAILQ_FOREACH (old, &plant->retiring, link)
+        if (old->device)
+            device_follow_watcher(old->device);
     for (size_t i = 0; plant->settings && i < plant->settings->device_count; i++)
         device_follow_watcher(plant->devices[i]);
 }
@@ -370,12 +374,12 @@ void plant_log_stray_write(struct plant *plant, const char *client, const char *
 {
     struct outcome outcome = {0};
     outcome_fail(&outcome, code, "%s", reason);
-    write_log_add(plant->site.write_log, &(struct write_record){
-                                             .client = client,
-                                             .tag = target,
-                                             .old_value = "unknown",
-                                             .new_value = value,
-                                             .left_value = "unknown",
-                                             .outcome = &outcome,
-                                         });
+    write_log_add(plant->shared.write_log, &(struct write_record){
+                                               .client = client,
+                                               .tag = target,
+                                               .old_value = "unknown",
+                                               .new_value = value,
+                                               .left_value = "unknown",
+                                               .outcome = &outcome,
+                                           });
 }

@@ -10,7 +10,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-static enum space take_space(struct call *call)
+static enum space take_space(struct sim_call *call)
 {
     const char *name = call_text(call, "space");
     for (enum space space = SPACE_COIL; space <= SPACE_INPUT; space++) {
@@ -21,7 +21,7 @@ static enum space take_space(struct call *call)
     return SPACE_NONE;
 }
 
-static void run_get(struct call *call)
+static void run_get(struct sim_call *call)
 {
     enum space space = take_space(call);
     long address = call_number(call, "address", 0, UINT16_MAX);
@@ -37,7 +37,7 @@ static void run_get(struct call *call)
     }
 }
 
-static void run_set(struct call *call)
+static void run_set(struct sim_call *call)
 {
     enum space space = take_space(call);
     unsigned address = (unsigned)call_number(call, "address", 0, UINT16_MAX);
@@ -57,7 +57,7 @@ static void run_set(struct call *call)
     }
 }
 
-static void run_control(struct call *call)
+static void run_control(struct sim_call *call)
 {
     const char *name = call_text(call, "name");
     long value = call_number(call, "value", 0, INT32_MAX);
@@ -71,7 +71,7 @@ static void run_control(struct call *call)
         call_fail(call, "unknown control, or a value out of range", name);
 }
 
-static void run_requests(struct call *call)
+static void run_requests(struct sim_call *call)
 {
     long since = call_optional(call, "since", 0, LONG_MAX, 0);
     bool writes_only = call_optional(call, "writes_only", 0, 1, false);
@@ -79,30 +79,30 @@ static void run_requests(struct call *call)
                         journal_requests(call->plant->journal, call->device, since, writes_only));
 }
 
-static void put_number(struct call *call, const char *key, json_int_t number)
+static void put_number(struct sim_call *call, const char *key, json_int_t number)
 {
     json_object_set_new(call->result, key, json_integer(number));
 }
 
-static void run_mark(struct call *call)
+static void run_mark(struct sim_call *call)
 {
     put_number(call, "seq", journal_mark(call->plant->journal));
 }
 
-static void run_stats(struct call *call)
+static void run_stats(struct sim_call *call)
 {
     put_number(call, "requests", (json_int_t)call->device->requests);
     put_number(call, "stored_writes", (json_int_t)model_stored_writes(call->device->model));
     put_number(call, "busy_us", call->device->busy);
 }
 
-static void run_line_stats(struct call *call)
+static void run_line_stats(struct sim_call *call)
 {
     put_number(call, "connections", (json_int_t)call->line->connection_count);
     put_number(call, "unclaimed_requests", (json_int_t)call->line->unclaimed_requests);
 }
 
-static void run_line_info(struct call *call)
+static void run_line_info(struct sim_call *call)
 {
     char *text = NULL;
     size_t size;
@@ -114,12 +114,12 @@ static void run_line_info(struct call *call)
     free(text);
 }
 
-static void run_violations(struct call *call)
+static void run_violations(struct sim_call *call)
 {
     json_object_set_new(call->result, "violations", journal_violations(call->plant->journal));
 }
 
-static void take_noise(struct call *call, const char *key, struct noise *noise)
+static void take_noise(struct sim_call *call, const char *key, struct noise *noise)
 {
     json_t *bytes = call_take(call, key);
     if (bytes && (!json_is_array(bytes) || json_array_size(bytes) > NOISE_MAX)) {
@@ -132,13 +132,13 @@ static void take_noise(struct call *call, const char *key, struct noise *noise)
             (uint8_t)call_as_number(call, json_array_get(bytes, i), key, 0, UINT8_MAX);
 }
 
-static void need_tcp(struct call *call, const char *what)
+static void need_tcp(struct sim_call *call, const char *what)
 {
     if (call->line->transport != &tcp_transport)
         call_fail(call, "only for a TCP line", what);
 }
 
-static void take_fault_parameters(struct call *call, struct fault *fault)
+static void take_fault_parameters(struct sim_call *call, struct fault *fault)
 {
     if (fault->kind == FAULT_LATE) {
         fault->ms = call_number(call, "ms", 0, INT32_MAX);
@@ -167,7 +167,7 @@ static void take_fault_parameters(struct call *call, struct fault *fault)
     }
 }
 
-static void run_fault(struct call *call)
+static void run_fault(struct sim_call *call)
 {
     const char *kind = call_text(call, "kind");
     struct fault fault = {.kind = fault_kind_named(kind)};
@@ -182,46 +182,46 @@ static void run_fault(struct call *call)
         faults_add(&call->device->faults, &fault);
 }
 
-static void run_clear_faults(struct call *call)
+static void run_clear_faults(struct sim_call *call)
 {
     if (call_accepted(call))
         faults_clear(&call->device->faults);
 }
 
-static void run_plug(struct call *call)
+static void run_plug(struct sim_call *call)
 {
     if (call_accepted(call) && !line_set_plugged(call->line, true))
         call_fail(call, "cannot plug the line", strerror(errno));
 }
 
-static void run_unplug(struct call *call)
+static void run_unplug(struct sim_call *call)
 {
     if (call_accepted(call))
         line_set_plugged(call->line, false);
 }
 
-static void run_echo(struct call *call)
+static void run_echo(struct sim_call *call)
 {
     bool on = call_optional(call, "on", 0, 1, true);
     if (call_accepted(call))
         call->line->echoes = on;
 }
 
-static void run_babble(struct call *call)
+static void run_babble(struct sim_call *call)
 {
     bool on = call_optional(call, "on", 0, 1, true);
     if (call_accepted(call))
         line_set_babble(call->line, on);
 }
 
-static void run_close(struct call *call)
+static void run_close(struct sim_call *call)
 {
     need_tcp(call, "close");
     while (call_accepted(call) && call->line->connections)
         connection_close(call->line->connections, false);
 }
 
-static void run_idle_close(struct call *call)
+static void run_idle_close(struct sim_call *call)
 {
     long ms = call_number(call, "ms", 0, INT32_MAX);
     need_tcp(call, "idle_close");
@@ -232,7 +232,7 @@ static void run_idle_close(struct call *call)
         connection_restart_idle_timer(each);
 }
 
-static void run_vanish(struct call *call)
+static void run_vanish(struct sim_call *call)
 {
     if (!call_accepted(call))
         return;
@@ -244,14 +244,14 @@ static void run_vanish(struct call *call)
     }
 }
 
-static const struct command {
+static const struct sim_command {
     const char *name;
     enum {
         ON_PLANT,
         ON_DEVICE,
         ON_LINE
     } subject;
-    void (*run)(struct call *call);
+    void (*run)(struct sim_call *call);
 } commands[] = {
     {"mark", ON_PLANT, run_mark},
     {"violations", ON_PLANT, run_violations},
@@ -273,7 +273,7 @@ static const struct command {
     {"vanish", ON_LINE, run_vanish},
 };
 
-static bool find_device(struct call *call)
+static bool find_device(struct sim_call *call)
 {
     const char *name = call_text(call, "device");
     call->device = plant_find_device(call->plant, name);
@@ -286,7 +286,7 @@ static bool find_device(struct call *call)
     return true;
 }
 
-static bool find_line(struct call *call)
+static bool find_line(struct sim_call *call)
 {
     const char *name = call_text(call, "line");
     call->line = plant_find_line(call->plant, name);
@@ -296,10 +296,10 @@ static bool find_line(struct call *call)
     return call->line != NULL;
 }
 
-static void dispatch(struct call *call)
+static void dispatch(struct sim_call *call)
 {
     const char *name = call_text(call, "command");
-    for (const struct command *each = commands; each < commands + COUNT_OF(commands); each++) {
+    for (const struct sim_command *each = commands; each < commands + COUNT_OF(commands); each++) {
         if (strcmp(each->name, name) != 0)
             continue;
         if (each->subject == ON_PLANT ||
@@ -310,12 +310,12 @@ static void dispatch(struct call *call)
     call_fail(call, "unknown command", name);
 }
 
-json_t *command_run(struct plant *plant, json_t *command)
+json_t *command_run(struct sim_plant *plant, json_t *command)
 {
-    struct call call = {.plant = plant,
-                        .command = command,
-                        .unused = json_copy(command),
-                        .result = required(json_pack("{sb}", "ok", true))};
+    struct sim_call call = {.plant = plant,
+                            .command = command,
+                            .unused = json_copy(command),
+                            .result = required(json_pack("{sb}", "ok", true))};
     if (json_is_object(command))
         dispatch(&call);
     else

@@ -84,7 +84,7 @@ static void take_frames(struct connection *connection, usec_t arrival)
 
 bool connection_read(struct connection *connection)
 {
-    struct line *line = connection->line;
+    struct sim_line *line = connection->line;
     uint8_t bytes[FRAME_MAX];
     ssize_t count = read(connection->fd, bytes, sizeof bytes);
     if (count < 0 && (errno == EAGAIN || errno == EINTR))
@@ -146,7 +146,7 @@ void connection_restart_idle_timer(struct connection *connection)
     timer_arm(&connection->idle, limit ? line_now(connection->line) + limit : NEVER);
 }
 
-struct connection *connection_create(struct line *line, int fd)
+struct connection *connection_create(struct sim_line *line, int fd)
 {
     struct connection *connection = allocate(1, sizeof *connection);
     connection->next = line->connections;

@@ -15,23 +15,23 @@
 
 #define COMMAND_MAX 65536
 
-struct client {
-    struct client *next;
-    struct control *control;
+struct control_client {
+    struct control_client *next;
+    struct sim_control *control;
     struct bufferevent *stream;
     bool leaving;
 };
 
-struct control {
-    struct plant *plant;
+struct sim_control {
+    struct sim_plant *plant;
     struct sockaddr_un address;
     struct evconnlistener *listener;
-    struct client *clients;
+    struct control_client *clients;
 };
 
-static void client_destroy(struct client *client)
+static void client_destroy(struct control_client *client)
 {
-    struct client **link = &client->control->clients;
+    struct control_client **link = &client->control->clients;
     while (*link != client)
         link = &(*link)->next;
     *link = client->next;
@@ -39,7 +39,7 @@ static void client_destroy(struct client *client)
     free(client);
 }
 
-static void answer(struct client *client, const char *text, size_t length)
+static void answer(struct control_client *client, const char *text, size_t length)
 {
     json_t *command = json_loadb(text, length, 0, NULL);
     json_t *result = command_run(client->control->plant, command);
@@ -54,7 +54,7 @@ static void answer(struct client *client, const char *text, size_t length)
 /* One command at a time, once the last answer has gone, so that memory stays bounded. */
 static void on_progress(struct bufferevent *stream, void *owner)
 {
-    struct client *client = owner;
+    struct control_client *client = owner;
     struct evbuffer *input = bufferevent_get_input(stream);
     if (evbuffer_get_length(bufferevent_get_output(stream)) > 0)
         return;
@@ -69,7 +69,7 @@ static void on_progress(struct bufferevent *stream, void *owner)
 
 static void on_end(struct bufferevent *stream, short what, void *owner)
 {
-    struct client *client = owner;
+    struct control_client *client = owner;
     client->leaving = true;
     if (what & BEV_EVENT_ERROR)
         client_destroy(client);
@@ -83,8 +83,8 @@ static void on_client(struct evconnlistener *listener, evutil_socket_t fd, struc
     (void)listener;
     (void)address;
     (void)length;
-    struct control *control = owner;
-    struct client *client = allocate(1, sizeof *client);
+    struct sim_control *control = owner;
+    struct control_client *client = allocate(1, sizeof *client);
     client->next = control->clients;
     control->clients = client;
     client->control = control;
@@ -109,7 +109,7 @@ static void remove_if_stale(const struct sockaddr_un *address)
     close(fd);
 }
 
-struct control *control_create(struct plant *plant, const char *path)
+struct sim_control *control_create(struct sim_plant *plant, const char *path)
 {
     struct sockaddr_un address = {.sun_family = AF_UNIX};
     if (strlen(path) >= sizeof address.sun_path) {
@@ -118,8 +118,8 @@ struct control *control_create(struct plant *plant, const char *path)
     }
     text_copy(address.sun_path, sizeof address.sun_path, path);
     remove_if_stale(&address);
-    struct control *control = allocate(1, sizeof *control);
-    *control = (struct control){.plant = plant, .address = address};
+    struct sim_control *control = allocate(1, sizeof *control);
+    *control = (struct sim_control){.plant = plant, .address = address};
     control->listener = evconnlistener_new_bind(plant->base, on_client, control,
                                                 LEV_OPT_CLOSE_ON_FREE | LEV_OPT_CLOSE_ON_EXEC, -1,
                                                 (struct sockaddr *)&address, sizeof address);
@@ -129,10 +129,10 @@ struct control *control_create(struct plant *plant, const char *path)
     return NULL;
 }
 
-void control_destroy(struct control *control)
+void control_destroy(struct sim_control *control)
 {
-    struct client *next;
-    for (struct client *client = control->clients; client; client = next) {
+    struct control_client *next;
+    for (struct control_client *client = control->clients; client; client = next) {
         next = client->next;
         bufferevent_free(client->stream);
         free(client);

@@ -3,11 +3,11 @@
 
 #include "plant.h"
 
-struct control;
+struct sim_control;
 
 /* NULL with errno set on failure. */
-struct control *control_create(struct plant *plant, const char *path);
-void control_destroy(struct control *control);
+struct sim_control *control_create(struct sim_plant *plant, const char *path);
+void control_destroy(struct sim_control *control);
 
 /* Carries out one command, which may be NULL or malformed, and returns a new object. */
-json_t *command_run(struct plant *plant, json_t *command);
+json_t *command_run(struct sim_plant *plant, json_t *command);

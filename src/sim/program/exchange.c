@@ -5,18 +5,18 @@
 
 #define SEGMENT_INTERVAL 500
 
-struct exchange {
+struct sim_exchange {
     struct connection *connection;
-    struct device *device;
+    struct sim_device *device;
     const struct frame *frame;
     struct request request; /* only the function, unless it is a well-formed read or write */
     usec_t arrival;
     struct strikes strikes;
 };
 
-static struct device *addressee(const struct line *line, unsigned unit)
+static struct sim_device *addressee(const struct sim_line *line, unsigned unit)
 {
-    struct device *device = line->devices;
+    struct sim_device *device = line->devices;
     if (line->framing == FRAMING_MBAP && !device->next &&
         model_traits(device->model)->any_unit_on_ethernet)
         return device;
@@ -25,12 +25,12 @@ static struct device *addressee(const struct line *line, unsigned unit)
     return device;
 }
 
-static usec_t release_time(const struct device *device)
+static usec_t release_time(const struct sim_device *device)
 {
     return device->line->framing == FRAMING_MBAP ? 0 : model_traits(device->model)->release;
 }
 
-static void judge_gap(const struct line *line, const struct device *speaker, usec_t gap,
+static void judge_gap(const struct sim_line *line, const struct sim_device *speaker, usec_t gap,
                       usec_t needed, const char *rule)
 {
     if (gap < needed)
@@ -39,7 +39,8 @@ static void judge_gap(const struct line *line, const struct device *speaker, use
             line->name, (double)gap / 1000, speaker->name, rule, (double)needed / 1000);
 }
 
-static void judge_timing(const struct line *line, const struct device *device, usec_t arrival)
+static void judge_timing(const struct sim_line *line, const struct sim_device *device,
+                         usec_t arrival)
 {
     const struct reply *owed = replies_owed(line, arrival);
     if (owed) {
@@ -47,7 +48,7 @@ static void judge_timing(const struct line *line, const struct device *device, u
                           line->name, owed->device->name);
         return;
     }
-    const struct device *speaker = line->last_speaker;
+    const struct sim_device *speaker = line->last_speaker;
     if (speaker) {
         usec_t gap = arrival - line->last_reply_at;
         judge_gap(line, speaker, gap, line_frame_gap(line), "frame gap");
@@ -59,9 +60,9 @@ static void judge_timing(const struct line *line, const struct device *device, u
     }
 }
 
-static void judge_content(const struct exchange *exchange)
+static void judge_content(const struct sim_exchange *exchange)
 {
-    const struct device *device = exchange->device;
+    const struct sim_device *device = exchange->device;
     const struct request *request = &exchange->request;
     const char *objection = model_objection(device->model, &exchange->frame->pdu);
     if (objection)
@@ -70,9 +71,9 @@ static void judge_content(const struct exchange *exchange)
                           request->function, request->span.address, request->span.count);
 }
 
-static bool ask_model(const struct exchange *exchange, struct pdu *reply)
+static bool ask_model(const struct sim_exchange *exchange, struct pdu *reply)
 {
-    struct device *device = exchange->device;
+    struct sim_device *device = exchange->device;
     usec_t away_before = model_away_until(device->model);
     bool answers = model_answer(device->model, exchange->arrival, &exchange->frame->pdu, reply);
     if (device == device->line->devices && line_is_xport(device->line) &&
@@ -82,7 +83,7 @@ static bool ask_model(const struct exchange *exchange, struct pdu *reply)
 }
 
 /* Returns whether there is a reply. */
-static bool execute(const struct exchange *exchange, struct pdu *reply)
+static bool execute(const struct sim_exchange *exchange, struct pdu *reply)
 {
     const struct fault *const *struck = exchange->strikes.of;
     const struct fault *refusal = struck[struck[FAULT_EXCEPTION] ? FAULT_EXCEPTION : FAULT_LIMIT];
@@ -102,7 +103,7 @@ static bool execute(const struct exchange *exchange, struct pdu *reply)
 }
 
 /* The SSA's reply to FC6 claims two bytes more than it has (its manual's table 38). */
-static void overstate_length(const struct exchange *exchange, const struct frame *answer,
+static void overstate_length(const struct sim_exchange *exchange, const struct frame *answer,
                              struct reply *reply)
 {
     const struct fault *noise = exchange->strikes.of[FAULT_NOISE];
@@ -111,9 +112,9 @@ static void overstate_length(const struct exchange *exchange, const struct frame
         reply->bytes[position] = 8;
 }
 
-static void compose(const struct exchange *exchange, struct frame *answer, struct reply *reply)
+static void compose(const struct sim_exchange *exchange, struct frame *answer, struct reply *reply)
 {
-    const struct line *line = exchange->device->line;
+    const struct sim_line *line = exchange->device->line;
     const struct fault *const *struck = exchange->strikes.of;
     reply->length = faults_encode(&exchange->strikes, line->framing, answer, reply->bytes);
     reply->piece = reply->length;
@@ -131,9 +132,9 @@ static void compose(const struct exchange *exchange, struct frame *answer, struc
 }
 
 /* `answer` is NULL if the connection is to be reset instead. Returns the reply's size. */
-static size_t schedule(const struct exchange *exchange, struct frame *answer, usec_t heard_at)
+static size_t schedule(const struct sim_exchange *exchange, struct frame *answer, usec_t heard_at)
 {
-    struct line *line = exchange->device->line;
+    struct sim_line *line = exchange->device->line;
     const struct fault *const *struck = exchange->strikes.of;
     struct reply reply = {
         .connection = exchange->connection,
@@ -155,16 +156,16 @@ static size_t schedule(const struct exchange *exchange, struct frame *answer, us
     return reply.length;
 }
 
-static usec_t gap_after(const struct device *device)
+static usec_t gap_after(const struct sim_device *device)
 {
     usec_t gap = usec_max(line_frame_gap(device->line), release_time(device));
     return usec_max(gap, model_traits(device->model)->pause);
 }
 
-static void serve(struct exchange *exchange, bool broadcast)
+static void serve(struct sim_exchange *exchange, bool broadcast)
 {
-    struct device *device = exchange->device;
-    struct line *line = device->line;
+    struct sim_device *device = exchange->device;
+    struct sim_line *line = device->line;
     const struct frame *frame = exchange->frame;
     judge_content(exchange);
     exchange->strikes = faults_match(device->faults, &exchange->request);
@@ -185,9 +186,9 @@ static void serve(struct exchange *exchange, bool broadcast)
     }
 }
 
-static void broadcast(struct exchange *exchange, const struct line *line)
+static void broadcast(struct sim_exchange *exchange, const struct sim_line *line)
 {
-    for (struct device *device = line->devices; device; device = device->next) {
+    for (struct sim_device *device = line->devices; device; device = device->next) {
         exchange->device = device;
         if (model_traits(device->model)->hears_broadcasts)
             serve(exchange, true);
@@ -196,11 +197,11 @@ static void broadcast(struct exchange *exchange, const struct line *line)
 
 void exchange_begin(struct connection *connection, const struct frame *request, usec_t arrival)
 {
-    struct line *line = connection->line;
-    struct exchange exchange = {.connection = connection,
-                                .device = addressee(line, request->unit),
-                                .frame = request,
-                                .arrival = arrival};
+    struct sim_line *line = connection->line;
+    struct sim_exchange exchange = {.connection = connection,
+                                    .device = addressee(line, request->unit),
+                                    .frame = request,
+                                    .arrival = arrival};
     if (pdu_parse_request(request->pdu.bytes, request->pdu.length, &exchange.request))
         exchange.request.writes = false;
     exchange.request.function = request->pdu.bytes[0];

@@ -15,7 +15,7 @@ static void print_string(FILE *out, const char *text, const char *plain_suffix)
     fprintf(out, "%s\";", plain_suffix);
 }
 
-void gateway_config_print_line(const struct line *line, FILE *out)
+void gateway_config_print_line(const struct sim_line *line, FILE *out)
 {
     bool serial = line->transport == &pty_transport;
     fprintf(out, "{ name = \"%s\"; %s = ", line->name, serial ? "serial" : "tcp");
@@ -31,7 +31,7 @@ void gateway_config_print_line(const struct line *line, FILE *out)
     fprintf(out, " framing = \"%s\"; }", framing_name(line->framing));
 }
 
-static void print_device(const struct device *device, unsigned index, FILE *out)
+static void print_device(const struct sim_device *device, unsigned index, FILE *out)
 {
     const struct model_traits *traits = model_traits(device->model);
     fprintf(out, "{ name = \"%s\"; driver = \"%s\"; line = \"%s\"; address = %u; block = %u;",
@@ -46,21 +46,21 @@ static void print_device(const struct device *device, unsigned index, FILE *out)
     fputs(" }", out);
 }
 
-void gateway_config_print(const struct plant *plant, const char *listen, FILE *out)
+void gateway_config_print(const struct sim_plant *plant, const char *listen, FILE *out)
 {
     fputs("# Written by mbgate-sim for the devices that it simulates.\nserver = { listen = ", out);
     print_string(out, listen, "");
     fputs(" };\ncontrol = { socket = ", out);
     print_string(out, plant->directory, "/control");
     fputs(" };\n\nlines = (", out);
-    for (const struct line *line = plant->lines; line; line = line->next) {
+    for (const struct sim_line *line = plant->lines; line; line = line->next) {
         fputs(line == plant->lines ? "\n  " : ",\n  ", out);
         gateway_config_print_line(line, out);
     }
     fputs("\n);\n\ndevices = (", out);
     unsigned index = 0;
-    for (const struct line *line = plant->lines; line; line = line->next) {
-        for (const struct device *device = line->devices; device; device = device->next) {
+    for (const struct sim_line *line = plant->lines; line; line = line->next) {
+        for (const struct sim_device *device = line->devices; device; device = device->next) {
             fputs(index ? ",\n  " : "\n  ", out);
             print_device(device, index++, out);
         }

@@ -10,10 +10,10 @@
 #define VIOLATIONS_KEPT 1000
 #define VIOLATIONS_PRINTED 100
 
-struct entry {
+struct journal_entry {
     json_int_t sequence;
     double time;
-    const struct device *device;
+    const struct sim_device *device;
     uint16_t *values; /* NULL unless it is a write */
     struct span span;
     uint8_t function, answer;
@@ -21,7 +21,7 @@ struct entry {
 
 struct ring {
     size_t added;
-    struct entry entries[RING_SIZE];
+    struct journal_entry entries[RING_SIZE];
 };
 
 /* Writes have their own ring, so that polls never push them out. */
@@ -53,18 +53,18 @@ static double monotonic_seconds(void)
     return (double)now.tv_sec + (double)now.tv_nsec / 1e9;
 }
 
-void journal_request(struct journal *journal, const struct device *device,
+void journal_request(struct journal *journal, const struct sim_device *device,
                      const struct request *request, enum answer answer)
 {
     struct ring *ring = request->writes ? &journal->writes : &journal->reads;
-    struct entry *entry = &ring->entries[ring->added++ % RING_SIZE];
+    struct journal_entry *entry = &ring->entries[ring->added++ % RING_SIZE];
     free(entry->values);
-    *entry = (struct entry){.sequence = ++journal->sequence,
-                            .time = monotonic_seconds(),
-                            .device = device,
-                            .span = request->span,
-                            .function = request->function,
-                            .answer = (uint8_t)answer};
+    *entry = (struct journal_entry){.sequence = ++journal->sequence,
+                                    .time = monotonic_seconds(),
+                                    .device = device,
+                                    .span = request->span,
+                                    .function = request->function,
+                                    .answer = (uint8_t)answer};
     if (request->writes) {
         entry->values = allocate(request->span.count, sizeof *entry->values);
         pdu_request_values(request, entry->values);
@@ -92,7 +92,7 @@ json_int_t journal_mark(const struct journal *journal)
     return journal->sequence;
 }
 
-static json_t *describe(const struct entry *entry)
+static json_t *describe(const struct journal_entry *entry)
 {
     static const char *const answers[] = {"ok", "exception", "none"};
     json_t *values = json_array();
@@ -112,24 +112,24 @@ static size_t first_after(const struct ring *ring, json_int_t since)
     return position;
 }
 
-static const struct entry *entry_at(const struct ring *ring, size_t position)
+static const struct journal_entry *entry_at(const struct ring *ring, size_t position)
 {
     return position < ring->added ? &ring->entries[position % RING_SIZE] : NULL;
 }
 
-json_t *journal_requests(const struct journal *journal, const struct device *device,
+json_t *journal_requests(const struct journal *journal, const struct sim_device *device,
                          json_int_t since, bool writes_only)
 {
     json_t *list = json_array();
     size_t next_read = writes_only ? journal->reads.added : first_after(&journal->reads, since);
     size_t next_write = first_after(&journal->writes, since);
     for (;;) {
-        const struct entry *read = entry_at(&journal->reads, next_read);
-        const struct entry *write = entry_at(&journal->writes, next_write);
+        const struct journal_entry *read = entry_at(&journal->reads, next_read);
+        const struct journal_entry *write = entry_at(&journal->writes, next_write);
         if (!read && !write)
             return list;
         bool read_first = read && (!write || read->sequence < write->sequence);
-        const struct entry *entry = read_first ? read : write;
+        const struct journal_entry *entry = read_first ? read : write;
         next_read += read_first;
         next_write += !read_first;
         if (entry->device == device)

@@ -10,7 +10,7 @@
 #define BABBLE_INTERVAL (2 * MILLISECOND)
 #define FAST_FRAME_GAP 1750
 
-usec_t line_wire_time(const struct line *line, size_t bytes)
+usec_t line_wire_time(const struct sim_line *line, size_t bytes)
 {
     if (!line->baud)
         return 0;
@@ -18,7 +18,7 @@ usec_t line_wire_time(const struct line *line, size_t bytes)
     return (usec_t)bytes * bits * SECOND / line->baud;
 }
 
-usec_t line_frame_gap(const struct line *line)
+usec_t line_frame_gap(const struct sim_line *line)
 {
     if (line->framing != FRAMING_RTU)
         return 0;
@@ -28,12 +28,12 @@ usec_t line_frame_gap(const struct line *line)
     return usec_max(line_wire_time(line, 7), 7 * 11 * SECOND / line->baud) / 2;
 }
 
-bool line_is_xport(const struct line *line)
+bool line_is_xport(const struct sim_line *line)
 {
     return line->transport->is_network && model_traits(line->devices->model)->behind_xport;
 }
 
-static void take_down(struct line *line)
+static void take_down(struct sim_line *line)
 {
     /* First, so that a master that reconnects at once finds nothing. */
     if (line->present)
@@ -43,7 +43,7 @@ static void take_down(struct line *line)
         connection_close(line->connections, false);
 }
 
-static bool update_presence(struct line *line)
+static bool update_presence(struct sim_line *line)
 {
     if (line->unplugged || line->rebooting) {
         take_down(line);
@@ -54,7 +54,7 @@ static bool update_presence(struct line *line)
     return line->present;
 }
 
-bool line_set_plugged(struct line *line, bool plugged)
+bool line_set_plugged(struct sim_line *line, bool plugged)
 {
     line->unplugged = !plugged;
     return update_presence(line);
@@ -62,7 +62,7 @@ bool line_set_plugged(struct line *line, bool plugged)
 
 static void on_reboot_timer(void *owner)
 {
-    struct line *line = owner;
+    struct sim_line *line = owner;
     line->rebooting = !line->rebooting;
     if (line->rebooting)
         timer_arm(&line->reboot_timer, model_away_until(line->devices->model));
@@ -70,14 +70,14 @@ static void on_reboot_timer(void *owner)
         fprintf(stderr, "mbgate-sim: cannot bring back %s: %s\n", line->name, strerror(errno));
 }
 
-void line_reboot(struct line *line)
+void line_reboot(struct sim_line *line)
 {
     timer_arm(&line->reboot_timer, line_now(line));
 }
 
 static void on_babble_timer(void *owner)
 {
-    struct line *line = owner;
+    struct sim_line *line = owner;
     uint8_t noise[256];
     size_t length = 0;
     do {
@@ -90,16 +90,16 @@ static void on_babble_timer(void *owner)
               line_now(line) + usec_max(BABBLE_INTERVAL, line_wire_time(line, length)));
 }
 
-void line_set_babble(struct line *line, bool on)
+void line_set_babble(struct sim_line *line, bool on)
 {
     line->babbles = on;
     replies_excuse(line);
     timer_arm(&line->babble_timer, on ? line_now(line) : NEVER);
 }
 
-struct line *line_create(struct plant *plant)
+struct sim_line *line_create(struct sim_plant *plant)
 {
-    struct line *line = allocate(1, sizeof *line);
+    struct sim_line *line = allocate(1, sizeof *line);
     line->plant = plant;
     line->tcp.fd = -1;
     timer_init(&line->reboot_timer, plant->clock, on_reboot_timer, line);
@@ -108,7 +108,7 @@ struct line *line_create(struct plant *plant)
     return line;
 }
 
-void line_destroy(struct line *line)
+void line_destroy(struct sim_line *line)
 {
     take_down(line);
     if (line->transport && line->transport->release)
@@ -117,7 +117,7 @@ void line_destroy(struct line *line)
     timer_cancel(&line->babble_timer);
     timer_cancel(&line->reply_timer);
     while (line->devices) {
-        struct device *device = line->devices;
+        struct sim_device *device = line->devices;
         line->devices = device->next;
         faults_clear(&device->faults);
         model_destroy(device->model);

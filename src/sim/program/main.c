@@ -41,7 +41,7 @@ static const char *const default_lines[] = {
     "oven,pty,ascii,9600,7E1,oven=yamato-type-v@1",
 };
 
-struct options {
+struct sim_options {
     const char *directory, *listen;
     bool frozen;
 };
@@ -52,7 +52,7 @@ static int failure(const char *action, const char *subject)
     return EXIT_FAILURE;
 }
 
-static int add_line(struct plant *plant, const char *spec)
+static int add_line(struct sim_plant *plant, const char *spec)
 {
     const char *error = plant_add_line(plant, spec);
     if (error)
@@ -60,7 +60,7 @@ static int add_line(struct plant *plant, const char *spec)
     return error ? EX_USAGE : KEEP_GOING;
 }
 
-static int take_option(int letter, struct options *options, struct plant *plant)
+static int take_option(int letter, struct sim_options *options, struct sim_plant *plant)
 {
     switch (letter) {
     case 'd':
@@ -86,7 +86,8 @@ static int take_option(int letter, struct options *options, struct plant *plant)
     }
 }
 
-static int parse_arguments(int argc, char **argv, struct options *options, struct plant *plant)
+static int parse_arguments(int argc, char **argv, struct sim_options *options,
+                           struct sim_plant *plant)
 {
     static const struct option known[] = {
         {"dir", required_argument, NULL, 'd'},
@@ -112,13 +113,13 @@ static int parse_arguments(int argc, char **argv, struct options *options, struc
     return KEEP_GOING;
 }
 
-static const char *path_in(const struct plant *plant, const char *name, char *path)
+static const char *path_in(const struct sim_plant *plant, const char *name, char *path)
 {
     snprintf(path, PATH_MAX, "%s/%s", plant->directory, name);
     return path;
 }
 
-static bool write_config(const struct plant *plant, const char *listen, const char *path)
+static bool write_config(const struct sim_plant *plant, const char *listen, const char *path)
 {
     FILE *out = fopen(path, "we");
     if (!out)
@@ -127,12 +128,12 @@ static bool write_config(const struct plant *plant, const char *listen, const ch
     return fclose(out) == 0;
 }
 
-static void announce(const struct plant *plant)
+static void announce(const struct sim_plant *plant)
 {
-    for (const struct line *line = plant->lines; line; line = line->next) {
+    for (const struct sim_line *line = plant->lines; line; line = line->next) {
         printf("line %s: %s, %s %u %s\n", line->name, line->endpoint, framing_name(line->framing),
                line->baud, line->format);
-        for (const struct device *device = line->devices; device; device = device->next)
+        for (const struct sim_device *device = line->devices; device; device = device->next)
             printf("  %s: %s at address %u\n", device->name, model_traits(device->model)->name,
                    device->address);
     }
@@ -142,12 +143,12 @@ static void announce(const struct plant *plant)
     fflush(stdout);
 }
 
-static int serve(struct plant *plant, const struct options *options)
+static int serve(struct sim_plant *plant, const struct sim_options *options)
 {
-    for (struct line *line = plant->lines; line; line = line->next) {
+    for (struct sim_line *line = plant->lines; line; line = line->next) {
         if (!line_set_plugged(line, true))
             return failure("open the line", line->name);
-        for (struct device *device = line->devices; device; device = device->next) {
+        for (struct sim_device *device = line->devices; device; device = device->next) {
             model_freeze(device->model, options->frozen);
             model_advance(device->model, line_now(line));
         }
@@ -160,10 +161,10 @@ static int serve(struct plant *plant, const struct options *options)
 }
 
 /* The socket comes first: it is what keeps a second simulator out of the same folder. */
-static int serve_with_control(struct plant *plant, const struct options *options)
+static int serve_with_control(struct sim_plant *plant, const struct sim_options *options)
 {
     char path[PATH_MAX];
-    struct control *control = control_create(plant, path_in(plant, "sim.sock", path));
+    struct sim_control *control = control_create(plant, path_in(plant, "sim.sock", path));
     if (!control)
         return failure("listen on", path);
     int status = serve(plant, options);
@@ -172,7 +173,7 @@ static int serve_with_control(struct plant *plant, const struct options *options
     return status;
 }
 
-static void remove_directory(const struct plant *plant)
+static void remove_directory(const struct sim_plant *plant)
 {
     char path[PATH_MAX];
     unlink(path_in(plant, "mbgate.conf", path));
@@ -180,7 +181,7 @@ static void remove_directory(const struct plant *plant)
     rmdir(plant->directory);
 }
 
-static int serve_in_directory(struct plant *plant, const struct options *options)
+static int serve_in_directory(struct sim_plant *plant, const struct sim_options *options)
 {
     const char *parent = getenv("TMPDIR");
     char temporary[PATH_MAX];
@@ -207,7 +208,7 @@ static void on_signal(evutil_socket_t number, short what, void *base)
     event_base_loopbreak(base);
 }
 
-static int serve_until_signal(struct plant *plant, const struct options *options)
+static int serve_until_signal(struct sim_plant *plant, const struct sim_options *options)
 {
     static const int numbers[] = {SIGINT, SIGTERM, SIGHUP};
     struct event *signals[COUNT_OF(numbers)];
@@ -224,10 +225,10 @@ static int serve_until_signal(struct plant *plant, const struct options *options
 
 int main(int argc, char **argv)
 {
-    struct options options = {.listen = "127.0.0.1:1502"};
-    struct plant plant = {.base = required(event_base_new()),
-                          .request_came = exchange_begin,
-                          .closing = replies_drop};
+    struct sim_options options = {.listen = "127.0.0.1:1502"};
+    struct sim_plant plant = {.base = required(event_base_new()),
+                              .request_came = exchange_begin,
+                              .closing = replies_drop};
     plant.clock = required(system_clock_create(plant.base));
     plant.journal = journal_create();
     int status = parse_arguments(argc, argv, &options, &plant);

@@ -2,18 +2,18 @@
 
 #include <string.h>
 
-struct line *plant_find_line(const struct plant *plant, const char *name)
+struct sim_line *plant_find_line(const struct sim_plant *plant, const char *name)
 {
-    struct line *line = plant->lines;
+    struct sim_line *line = plant->lines;
     while (line && strcmp(line->name, name) != 0)
         line = line->next;
     return line;
 }
 
-struct device *plant_find_device(const struct plant *plant, const char *name)
+struct sim_device *plant_find_device(const struct sim_plant *plant, const char *name)
 {
-    for (struct line *line = plant->lines; line; line = line->next) {
-        for (struct device *device = line->devices; device; device = device->next) {
+    for (struct sim_line *line = plant->lines; line; line = line->next) {
+        for (struct sim_device *device = line->devices; device; device = device->next) {
             if (strcmp(device->name, name) == 0)
                 return device;
         }
@@ -21,10 +21,10 @@ struct device *plant_find_device(const struct plant *plant, const char *name)
     return NULL;
 }
 
-void plant_destroy_lines(struct plant *plant)
+void plant_destroy_lines(struct sim_plant *plant)
 {
     while (plant->lines) {
-        struct line *line = plant->lines;
+        struct sim_line *line = plant->lines;
         plant->lines = line->next;
         line_destroy(line);
     }

@@ -14,11 +14,11 @@
 #define NAME_SIZE 33
 #define DEVICES_MAX 640
 
-struct device {
-    struct device *next; /* on its line */
+struct sim_device {
+    struct sim_device *next; /* on its line */
     char name[NAME_SIZE];
     unsigned address;
-    struct line *line;
+    struct sim_line *line;
     struct model *model;
     struct fault *faults;
     usec_t reply_delay;
@@ -30,7 +30,7 @@ struct device {
 /* A TCP connection, or the near side of a pseudo-terminal. */
 struct connection {
     struct connection *next;
-    struct line *line;
+    struct sim_line *line;
     int fd;
     struct event *readable;
     struct timer unfinished, idle;
@@ -40,27 +40,27 @@ struct connection {
     uint8_t bytes[2 * FRAME_MAX];
 };
 
-struct plant;
+struct sim_plant;
 
-struct transport {
+struct sim_transport {
     /* Makes the line reachable. False with errno set on failure. */
-    bool (*plug)(struct line *line);
-    void (*unplug)(struct line *line);
+    bool (*plug)(struct sim_line *line);
+    void (*unplug)(struct sim_line *line);
     /* These two are optional. */
-    void (*release)(struct line *line);
-    void (*bytes_came)(struct plant *plant);
+    void (*release)(struct sim_line *line);
+    void (*bytes_came)(struct sim_plant *plant);
     bool is_network;
 };
 
-struct line {
-    struct line *next;
-    struct plant *plant;
+struct sim_line {
+    struct sim_line *next;
+    struct sim_plant *plant;
     char name[NAME_SIZE];
-    const struct transport *transport;
+    const struct sim_transport *transport;
     enum framing framing;
     unsigned baud; /* 0: no wire time */
     char format[4];
-    struct device *devices;
+    struct sim_device *devices;
     char endpoint[PATH_MAX];
 
     struct {
@@ -82,16 +82,16 @@ struct line {
     struct reply *replies;
 
     /* The last reply, if the master can be expected to have timed its next request from it. */
-    const struct device *last_speaker;
+    const struct sim_device *last_speaker;
     usec_t last_reply_at;
     unsigned long connection_count, unclaimed_requests;
 };
 
-struct plant {
+struct sim_plant {
     struct event_base *base;
     struct clock *clock;
     const char *directory;
-    struct line *lines;
+    struct sim_line *lines;
     size_t device_count;
     struct journal *journal;
     struct event *pty_watcher;
@@ -101,40 +101,40 @@ struct plant {
     void (*closing)(struct connection *connection);
 };
 
-static inline usec_t line_now(const struct line *line)
+static inline usec_t line_now(const struct sim_line *line)
 {
     return clock_now(line->plant->clock);
 }
 
-extern const struct transport pty_transport, tcp_transport;
+extern const struct sim_transport pty_transport, tcp_transport;
 
 /* plant.c */
-struct line *plant_find_line(const struct plant *plant, const char *name);
-struct device *plant_find_device(const struct plant *plant, const char *name);
-void plant_destroy_lines(struct plant *plant);
+struct sim_line *plant_find_line(const struct sim_plant *plant, const char *name);
+struct sim_device *plant_find_device(const struct sim_plant *plant, const char *name);
+void plant_destroy_lines(struct sim_plant *plant);
 
 /* spec.c. Returns what is wrong, or NULL; plant_destroy_lines() cleans up in both cases. */
-const char *plant_add_line(struct plant *plant, const char *spec);
+const char *plant_add_line(struct sim_plant *plant, const char *spec);
 
 /* gateway_config.c */
-void gateway_config_print(const struct plant *plant, const char *listen, FILE *out);
-void gateway_config_print_line(const struct line *line, FILE *out);
+void gateway_config_print(const struct sim_plant *plant, const char *listen, FILE *out);
+void gateway_config_print_line(const struct sim_line *line, FILE *out);
 
 /* line.c */
-struct line *line_create(struct plant *plant);
-void line_destroy(struct line *line);
-usec_t line_wire_time(const struct line *line, size_t bytes);
+struct sim_line *line_create(struct sim_plant *plant);
+void line_destroy(struct sim_line *line);
+usec_t line_wire_time(const struct sim_line *line, size_t bytes);
 /* The silence that separates two RTU frames; 0 in the other framings. */
-usec_t line_frame_gap(const struct line *line);
-bool line_is_xport(const struct line *line);
+usec_t line_frame_gap(const struct sim_line *line);
+bool line_is_xport(const struct sim_line *line);
 /* False with errno set if the line could not be brought up. */
-bool line_set_plugged(struct line *line, bool plugged);
+bool line_set_plugged(struct sim_line *line, bool plugged);
 /* Takes the line down, from the event loop, until its devices have restarted. */
-void line_reboot(struct line *line);
-void line_set_babble(struct line *line, bool on);
+void line_reboot(struct sim_line *line);
+void line_set_babble(struct sim_line *line, bool on);
 
 /* connection.c */
-struct connection *connection_create(struct line *line, int fd);
+struct connection *connection_create(struct sim_line *line, int fd);
 void connection_close(struct connection *connection, bool reset);
 /* Takes in what has arrived. False if that closed the connection. */
 bool connection_read(struct connection *connection);
@@ -145,5 +145,5 @@ void connection_restart_idle_timer(struct connection *connection);
 void exchange_begin(struct connection *connection, const struct frame *request, usec_t arrival);
 
 /* pty.c. Takes note of every opening and closing so far. */
-void pty_catch_up(struct plant *plant);
-void pty_stop_watching(struct plant *plant);
+void pty_catch_up(struct sim_plant *plant);
+void pty_stop_watching(struct sim_plant *plant);

@@ -17,21 +17,21 @@
 #include <unistd.h>
 
 /* A real port keeps nothing from one opening to the next. */
-static void forget_opening(struct line *line)
+static void forget_opening(struct sim_line *line)
 {
     replies_drop(line->connections);
     line->connections->length = 0;
     tcflush(line->pty.far_side, TCIFLUSH);
 }
 
-static void on_opened(struct line *line)
+static void on_opened(struct sim_line *line)
 {
     line->connection_count++;
     if (line->pty.openers++ == 0)
         forget_opening(line);
 }
 
-static void on_closed(struct line *line)
+static void on_closed(struct sim_line *line)
 {
     line->connections->vanished = false;
     line->connections->mixed = true;
@@ -42,9 +42,9 @@ static void on_closed(struct line *line)
     }
 }
 
-static void take_notice(struct plant *plant, const struct inotify_event *notice)
+static void take_notice(struct sim_plant *plant, const struct inotify_event *notice)
 {
-    for (struct line *line = plant->lines; line; line = line->next) {
+    for (struct sim_line *line = plant->lines; line; line = line->next) {
         if (line->transport != &pty_transport || !line->connections ||
             line->pty.watch != notice->wd)
             continue;
@@ -55,7 +55,7 @@ static void take_notice(struct plant *plant, const struct inotify_event *notice)
     }
 }
 
-void pty_catch_up(struct plant *plant)
+void pty_catch_up(struct sim_plant *plant)
 {
     if (!plant->pty_watcher)
         return;
@@ -77,7 +77,7 @@ static void on_notices(evutil_socket_t fd, short what, void *plant)
     pty_catch_up(plant);
 }
 
-static int watch(struct plant *plant, const char *path)
+static int watch(struct sim_plant *plant, const char *path)
 {
     if (!plant->pty_watcher) {
         int fd = inotify_init1(IN_NONBLOCK | IN_CLOEXEC);
@@ -96,7 +96,7 @@ static int watch(struct plant *plant, const char *path)
     return inotify_add_watch(event_get_fd(plant->pty_watcher), path, IN_OPEN | IN_CLOSE);
 }
 
-void pty_stop_watching(struct plant *plant)
+void pty_stop_watching(struct sim_plant *plant)
 {
     if (!plant->pty_watcher)
         return;
@@ -115,7 +115,7 @@ static bool make_raw(int fd)
     return tcsetattr(fd, TCSANOW, &settings) == 0;
 }
 
-static bool publish(struct line *line)
+static bool publish(struct sim_line *line)
 {
     char path[64];
     errno = ttyname_r(line->pty.far_side, path, sizeof path);
@@ -128,7 +128,7 @@ static bool publish(struct line *line)
     return symlink(path, line->endpoint) == 0;
 }
 
-static bool plug(struct line *line)
+static bool plug(struct sim_line *line)
 {
     int near_side;
     if (openpty(&near_side, &line->pty.far_side, NULL, NULL, NULL) < 0)
@@ -144,11 +144,12 @@ static bool plug(struct line *line)
     return true;
 }
 
-static void unplug(struct line *line)
+static void unplug(struct sim_line *line)
 {
     unlink(line->endpoint);
     inotify_rm_watch(event_get_fd(line->plant->pty_watcher), line->pty.watch);
     close(line->pty.far_side);
 }
 
-const struct transport pty_transport = {.plug = plug, .unplug = unplug, .bytes_came = pty_catch_up};
+const struct sim_transport pty_transport = {
+    .plug = plug, .unplug = unplug, .bytes_came = pty_catch_up};

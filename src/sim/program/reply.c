@@ -10,7 +10,7 @@
 /* Lets the master read the last bytes before they go with the pseudo-terminal. */
 #define UNPLUG_DELAY (5 * MILLISECOND)
 
-static void arm(struct line *line)
+static void arm(struct sim_line *line)
 {
     timer_arm(&line->reply_timer, line->replies ? line->replies->at : NEVER);
 }
@@ -21,7 +21,7 @@ static usec_t end_of(const struct reply *reply)
     return reply->at + (left ? (usec_t)((left - 1) / reply->piece) * reply->interval : 0);
 }
 
-void replies_add(struct line *line, const struct reply *reply)
+void replies_add(struct sim_line *line, const struct reply *reply)
 {
     struct reply **end = &line->replies;
     for (unsigned count = 1; *end; end = &(*end)->next) {
@@ -33,7 +33,7 @@ void replies_add(struct line *line, const struct reply *reply)
     arm(line);
 }
 
-usec_t replies_end(const struct line *line)
+usec_t replies_end(const struct sim_line *line)
 {
     usec_t end = 0;
     for (const struct reply *reply = line->replies; reply; reply = reply->next)
@@ -41,7 +41,7 @@ usec_t replies_end(const struct line *line)
     return end;
 }
 
-const struct reply *replies_owed(const struct line *line, usec_t now)
+const struct reply *replies_owed(const struct sim_line *line, usec_t now)
 {
     const struct reply *reply = line->replies;
     while (reply && (reply->excused || now >= end_of(reply)))
@@ -49,10 +49,10 @@ const struct reply *replies_owed(const struct line *line, usec_t now)
     return reply;
 }
 
-void replies_excuse(struct line *line)
+void replies_excuse(struct sim_line *line)
 {
     line->last_speaker = NULL;
-    for (struct device *device = line->devices; device; device = device->next)
+    for (struct sim_device *device = line->devices; device; device = device->next)
         device->rests_until = 0;
     for (struct reply *reply = line->replies; reply; reply = reply->next)
         reply->excused = true;
@@ -60,7 +60,7 @@ void replies_excuse(struct line *line)
 
 void replies_drop(struct connection *connection)
 {
-    struct line *line = connection->line;
+    struct sim_line *line = connection->line;
     for (struct reply **link = &line->replies; *link;) {
         struct reply *reply = *link;
         if (reply->connection == connection) {
@@ -74,7 +74,7 @@ void replies_drop(struct connection *connection)
     arm(line);
 }
 
-static void send_piece(struct line *line, struct reply *reply)
+static void send_piece(struct sim_line *line, struct reply *reply)
 {
     size_t size = reply->length - reply->sent;
     size = size < reply->piece ? size : reply->piece;
@@ -91,7 +91,7 @@ static void send_piece(struct line *line, struct reply *reply)
     reply->at += reply->sent < reply->length ? reply->interval : UNPLUG_DELAY;
 }
 
-static void finish(struct line *line)
+static void finish(struct sim_line *line)
 {
     struct reply *reply = line->replies;
     line->replies = reply->next;
@@ -104,7 +104,7 @@ static void finish(struct line *line)
 
 void replies_send_due(void *line)
 {
-    struct reply *reply = ((struct line *)line)->replies;
+    struct reply *reply = ((struct sim_line *)line)->replies;
     bool has_bytes = reply->sent < reply->length;
     if (has_bytes)
         send_piece(line, reply);

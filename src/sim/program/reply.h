@@ -12,7 +12,7 @@ enum ending {
 struct reply {
     struct reply *next;
     struct connection *connection;
-    struct device *device;
+    struct sim_device *device;
     usec_t at; /* when the next piece is due */
     usec_t interval;
     size_t piece, sent, length;
@@ -22,13 +22,13 @@ struct reply {
 };
 
 /* Copies the reply. It is lost if the line has too many waiting. */
-void replies_add(struct line *line, const struct reply *reply);
+void replies_add(struct sim_line *line, const struct reply *reply);
 /* When the last waiting reply is complete, or 0. */
-usec_t replies_end(const struct line *line);
+usec_t replies_end(const struct sim_line *line);
 /* A reply that the master should still be waiting for at `now`, or NULL. */
-const struct reply *replies_owed(const struct line *line, usec_t now);
+const struct reply *replies_owed(const struct sim_line *line, usec_t now);
 /* Frees the master from the timing rules that hang on past and waiting replies. */
-void replies_excuse(struct line *line);
+void replies_excuse(struct sim_line *line);
 void replies_drop(struct connection *connection);
 /* The callback of a line's reply timer. */
 void replies_send_due(void *line);

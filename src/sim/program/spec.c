@@ -27,7 +27,7 @@ static bool is_name(const char *text)
     return length > 0 && length < NAME_SIZE && !text[length];
 }
 
-static bool parse_transport(struct line *line, const char *text)
+static bool parse_transport(struct sim_line *line, const char *text)
 {
     line->transport = strcmp(text, "pty") == 0 ? &pty_transport : &tcp_transport;
     if (strncmp(text, "tcp:", 4) == 0)
@@ -35,7 +35,7 @@ static bool parse_transport(struct line *line, const char *text)
     return strcmp(text, "pty") == 0 || strcmp(text, "tcp") == 0;
 }
 
-static bool parse_framing(struct line *line, const char *text)
+static bool parse_framing(struct sim_line *line, const char *text)
 {
     for (line->framing = FRAMING_RTU; line->framing <= FRAMING_MBAP; line->framing++) {
         if (strcmp(text, framing_name(line->framing)) == 0)
@@ -44,7 +44,7 @@ static bool parse_framing(struct line *line, const char *text)
     return false;
 }
 
-static bool parse_format(struct line *line, const char *text)
+static bool parse_format(struct sim_line *line, const char *text)
 {
     if (strlen(text) != 3)
         return false;
@@ -53,7 +53,7 @@ static bool parse_format(struct line *line, const char *text)
     return strchr("78", text[0]) && strchr("NEO", line->format[1]) && strchr("12", text[2]);
 }
 
-static const char *add_device(struct line *line, char *text)
+static const char *add_device(struct sim_line *line, char *text)
 {
     const char *name = strsep(&text, "=");
     const char *kind = strsep(&text, "@");
@@ -64,7 +64,7 @@ static const char *add_device(struct line *line, char *text)
         return "two devices have the same name";
     if (line->plant->device_count == DEVICES_MAX)
         return "there are more than 640 devices";
-    struct device **end = &line->devices;
+    struct sim_device **end = &line->devices;
     for (; *end; end = &(*end)->next) {
         if ((*end)->address == address)
             return "two devices have the same address";
@@ -73,16 +73,16 @@ static const char *add_device(struct line *line, char *text)
     if (!model)
         return "KIND is smc-hrl, shimaden-pac46, sinclair, yamato-type-v or rk-ssa";
     *end = allocate(1, sizeof **end);
-    **end = (struct device){.address = address,
-                            .line = line,
-                            .model = model,
-                            .reply_delay = model_traits(model)->reply_delay};
+    **end = (struct sim_device){.address = address,
+                                .line = line,
+                                .model = model,
+                                .reply_delay = model_traits(model)->reply_delay};
     text_copy((*end)->name, sizeof(*end)->name, name);
     line->plant->device_count++;
     return NULL;
 }
 
-static const char *parse_line(struct line *line, char *text)
+static const char *parse_line(struct sim_line *line, char *text)
 {
     const char *name = strsep(&text, ",");
     const char *transport = strsep(&text, ",");
@@ -110,9 +110,9 @@ static const char *parse_line(struct line *line, char *text)
     return error;
 }
 
-const char *plant_add_line(struct plant *plant, const char *spec)
+const char *plant_add_line(struct sim_plant *plant, const char *spec)
 {
-    struct line **end = &plant->lines;
+    struct sim_line **end = &plant->lines;
     while (*end)
         end = &(*end)->next;
     *end = line_create(plant);

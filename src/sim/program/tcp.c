@@ -18,7 +18,7 @@ static bool peer_has_left(const struct connection *connection)
 }
 
 /* A master that reconnects may be accepted before its old connection's end has been read. */
-static void close_abandoned(struct line *line)
+static void close_abandoned(struct sim_line *line)
 {
     struct connection *next;
     for (struct connection *each = line->connections; each; each = next) {
@@ -28,7 +28,7 @@ static void close_abandoned(struct line *line)
     }
 }
 
-static bool has_room(struct line *line)
+static bool has_room(struct sim_line *line)
 {
     unsigned count = 0;
     for (const struct connection *each = line->connections; each; each = each->next) {
@@ -44,7 +44,7 @@ static bool has_room(struct line *line)
 static void on_acceptable(evutil_socket_t listener, short what, void *owner)
 {
     (void)what;
-    struct line *line = owner;
+    struct sim_line *line = owner;
     int fd = accept4(listener, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
     if (fd < 0)
         return;
@@ -58,14 +58,14 @@ static void on_acceptable(evutil_socket_t listener, short what, void *owner)
     connection_create(line, fd);
 }
 
-static void release(struct line *line)
+static void release(struct sim_line *line)
 {
     if (line->tcp.fd >= 0)
         close(line->tcp.fd);
     line->tcp.fd = -1;
 }
 
-static bool reserve_port(struct line *line)
+static bool reserve_port(struct sim_line *line)
 {
     struct sockaddr_in address = {.sin_family = AF_INET,
                                   .sin_port = htons((uint16_t)line->tcp.port),
@@ -83,7 +83,7 @@ static bool reserve_port(struct line *line)
     return true;
 }
 
-static bool plug(struct line *line)
+static bool plug(struct sim_line *line)
 {
     if ((line->tcp.fd < 0 && !reserve_port(line)) || listen(line->tcp.fd, CONNECTIONS_MAX) < 0)
         return false;
@@ -94,12 +94,12 @@ static bool plug(struct line *line)
 }
 
 /* A socket that is bound but does not listen refuses connections and keeps the port ours. */
-static void unplug(struct line *line)
+static void unplug(struct sim_line *line)
 {
     event_free(line->tcp.acceptable);
     release(line);
     reserve_port(line);
 }
 
-const struct transport tcp_transport = {
+const struct sim_transport tcp_transport = {
     .plug = plug, .unplug = unplug, .release = release, .is_network = true};

@@ -37,7 +37,7 @@ static inline bool device_state_answers(enum device_state state)
 struct health *health_create(const struct station *station, struct poller *poller,
                              const struct device_settings *settings, struct history *history);
 void health_destroy(struct health *health);
-/* Counts on. An alarm that stands on the same machine is not raised a second time. */
+/* Takes over the count of alarms. On the same machine, an active alarm is not raised again. */
 void health_inherit(struct health *health, const struct health *predecessor, bool same_machine);
 void health_notice(struct health *health, enum station_event event);
 /* Brings the image, the state and the alarms up to date, and logs what changed. */

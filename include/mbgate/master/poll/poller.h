@@ -10,7 +10,7 @@ struct coverage {
     bool all_refused; /* the device answers each read with an exception */
     bool searching;   /* for the addresses that it refuses */
     usec_t oldest;    /* when its oldest measurement was read; NEVER if one was not */
-    /* Single values whose reads keep failing though the device lives, and the first of them. */
+    /* Single values whose reads keep failing though the device answers, and the first of them. */
     size_t failing_count;
     struct span failing;
     enum result failure;

@@ -52,7 +52,7 @@ static void record_change(struct alarms *alarms, const struct device_settings *d
     }
     alarms->count++;
     event.level = point->alarm == ALARM_FAULT ? HISTORY_FAULT : HISTORY_WARNING;
-    prelude_record(&alarms->prelude, alarms->history, event);
+    values_before_fault_record(&alarms->before_fault, alarms->history, event);
 }
 
 static bool log_change(struct alarms *alarms, const struct device_settings *device,
@@ -76,8 +76,8 @@ static bool log_change(struct alarms *alarms, const struct device_settings *devi
     return true;
 }
 
-enum alarm_level alarms_weigh(struct alarms *alarms, const struct device_settings *device,
-                              const struct image *image, bool offline, usec_t now)
+enum alarm_level alarms_update(struct alarms *alarms, const struct device_settings *device,
+                               const struct image *image, bool offline, usec_t now)
 {
     enum alarm_level worst = ALARM_NONE;
     bool blind = offline || !device->enabled;

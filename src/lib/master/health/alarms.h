@@ -10,14 +10,15 @@ struct alarms {
         unsigned seen, logged;
     } * codes; /* by point */
     uint64_t count;
-    bool unlogged; /* the log was too busy, so they must be weighed again */
+    bool unlogged; /* the log was too busy, so alarms_update() must run again */
     struct log_limit limit;
     struct history *history;
-    struct prelude prelude;
+    struct values_before_fault before_fault;
 };
 
-enum alarm_level alarms_weigh(struct alarms *alarms, const struct device_settings *device,
-                              const struct image *image, bool offline, usec_t now);
-/* Takes over the alarms that stand, by their names. */
+/* Records and logs the alarms that came or went. Returns the summary. */
+enum alarm_level alarms_update(struct alarms *alarms, const struct device_settings *device,
+                               const struct image *image, bool offline, usec_t now);
+/* Takes over the active alarms, by their names. */
 void alarms_inherit(struct alarms *alarms, const struct driver *driver,
                     const struct alarms *earlier, const struct driver *earlier_driver);

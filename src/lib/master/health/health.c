@@ -14,8 +14,8 @@ struct health {
     struct image *image;
     const struct device_settings *settings;
     struct device_status status;
-    bool unsettled;   /* something happened that has not been weighed */
-    uint64_t weighed; /* the image's generation at that time */
+    bool unsettled;             /* the station has had an event since the state was last decided */
+    uint64_t judged_generation; /* of the image, when the state was last decided */
     struct alarms alarms;
 
     uint64_t recorded; /* a hash of the last state and cause in the history */
@@ -121,7 +121,7 @@ static void record_state(struct health *health)
                   : status->state == DEVICE_DEGRADED ? HISTORY_WARNING
                                                      : HISTORY_INFO;
     if (status->state == DEVICE_OFFLINE)
-        prelude_record(&health->alarms.prelude, health->alarms.history, event);
+        values_before_fault_record(&health->alarms.before_fault, health->alarms.history, event);
     else
         history_add(health->alarms.history, &event);
 }
@@ -151,10 +151,10 @@ struct device_status *health_refresh(struct health *health)
     struct device_status *status = &health->status;
     usec_t now = station_now(health->station);
     image_update(health->image, now);
-    bool image_changed = health->weighed != health->image->generation;
+    bool image_changed = health->judged_generation != health->image->generation;
     if (!image_changed && !health->unsettled)
         return status;
-    health->weighed = health->image->generation;
+    health->judged_generation = health->image->generation;
     health->unsettled = false;
 
     const struct station_status *station = station_status(health->station);
@@ -170,16 +170,16 @@ struct device_status *health_refresh(struct health *health)
     log_state(health, now);
     if (image_changed || health->alarms.unlogged)
         status->alarm =
-            alarms_weigh(&health->alarms, health->settings, health->image, station->offline, now);
+            alarms_update(&health->alarms, health->settings, health->image, station->offline, now);
     status->alarm_count = health->alarms.count;
-    prelude_advance(&health->alarms.prelude, health->image);
+    values_before_fault_advance(&health->alarms.before_fault, health->image);
     return status;
 }
 
 void health_notice(struct health *health, enum station_event event)
 {
     health->unsettled = true;
-    /* If the line is down as well, that is the better account, and it comes next. */
+    /* If the exchange took the line down, wait for STATION_LINE_DOWN, which has the real cause. */
     if (event == STATION_LINE_DOWN ||
         (event == STATION_EXCHANGED && !line_status(station_line(health->station))->down))
         health_refresh(health);
@@ -198,7 +198,7 @@ struct health *health_create(const struct station *station, struct poller *polle
                    .history = history, .limit = LOG_LIMIT(200, 10 * SECOND)},
         .logged_state = DEVICE_STARTING,
         .log_limit = LOG_LIMIT(12, MINUTE)};
-    prelude_init(&health->alarms.prelude, settings->driver);
+    values_before_fault_init(&health->alarms.before_fault, settings->driver);
     return health;
 }
 

@@ -8,31 +8,31 @@
 
 #define NUMBER_SIZE 48
 
-void prelude_init(struct prelude *prelude, const struct driver *driver)
+void values_before_fault_init(struct values_before_fault *before, const struct driver *driver)
 {
-    *prelude = (struct prelude){0};
-    prelude->point_count = display_leading_points(driver, prelude->points, HISTORY_VALUES_MAX);
+    *before = (struct values_before_fault){0};
+    before->point_count = display_leading_points(driver, before->points, HISTORY_VALUES_MAX);
 }
 
-static void take_pending(struct prelude *prelude, const struct image *image)
+static void take_pending(struct values_before_fault *before, const struct image *image)
 {
-    struct moment *moment = &prelude->pending;
-    moment->newest = 0;
-    for (size_t i = 0; i < prelude->point_count; i++) {
-        const struct point *point = prelude->points[i];
+    struct value_snapshot *snapshot = &before->pending;
+    snapshot->newest = 0;
+    for (size_t i = 0; i < before->point_count; i++) {
+        const struct point *point = before->points[i];
         const struct point_value *value = image_value(image, point);
         bool good = value->verdict == SAMPLE_GOOD && point->type != TYPE_TEXT;
-        bool same = moment->values[i].read_at && moment->values[i].read_at != NEVER &&
-                    moment->values[i].value == value->value;
-        moment->values[i].read_at = good ? image_read_at(image, point) : NEVER;
-        if (moment->values[i].read_at == NEVER)
+        bool same = snapshot->values[i].read_at && snapshot->values[i].read_at != NEVER &&
+                    snapshot->values[i].value == value->value;
+        snapshot->values[i].read_at = good ? image_read_at(image, point) : NEVER;
+        if (snapshot->values[i].read_at == NEVER)
             continue;
-        moment->newest = usec_max(moment->newest, moment->values[i].read_at);
-        moment->values[i].value = value->value;
+        snapshot->newest = usec_max(snapshot->newest, snapshot->values[i].read_at);
+        snapshot->values[i].value = value->value;
         if (!same)
-            moment->values[i].decimals = display_decimals(image, point);
+            snapshot->values[i].decimals = display_decimals(image, point);
     }
-    prelude->next_alarm = 0;
+    before->next_alarm = 0;
 }
 
 static bool is_awaited(const struct image *image, size_t index, usec_t since)
@@ -44,46 +44,46 @@ static bool is_awaited(const struct image *image, size_t index, usec_t since)
 }
 
 /* False while an alarm is awaited. */
-static bool settle(struct prelude *prelude, const struct image *image)
+static bool settle(struct values_before_fault *before, const struct image *image)
 {
-    if (prelude->pending.newest <= prelude->settled.newest)
+    if (before->pending.newest <= before->settled.newest)
         return true;
-    for (; prelude->next_alarm < image->point_count; prelude->next_alarm++)
-        if (is_awaited(image, prelude->next_alarm, prelude->pending.newest))
+    for (; before->next_alarm < image->point_count; before->next_alarm++)
+        if (is_awaited(image, before->next_alarm, before->pending.newest))
             return false;
-    prelude->settled = prelude->pending;
+    before->settled = before->pending;
     return true;
 }
 
-void prelude_advance(struct prelude *prelude, const struct image *image)
+void values_before_fault_advance(struct values_before_fault *before, const struct image *image)
 {
-    if (!settle(prelude, image))
+    if (!settle(before, image))
         return;
-    take_pending(prelude, image);
-    settle(prelude, image);
+    take_pending(before, image);
+    settle(before, image);
 }
 
-void prelude_record(const struct prelude *prelude, struct history *history,
-                    struct history_event event)
+void values_before_fault_record(const struct values_before_fault *before, struct history *history,
+                                struct history_event event)
 {
-    const struct moment *moment = &prelude->settled;
+    const struct value_snapshot *snapshot = &before->settled;
     char exact[HISTORY_VALUES_MAX][NUMBER_SIZE];
     char shown[HISTORY_VALUES_MAX][NUMBER_SIZE];
-    for (size_t i = 0; moment->newest && i < prelude->point_count; i++) {
-        const struct point *point = prelude->points[i];
-        if (moment->values[i].read_at == NEVER)
+    for (size_t i = 0; snapshot->newest && i < before->point_count; i++) {
+        const struct point *point = before->points[i];
+        if (snapshot->values[i].read_at == NEVER)
             continue;
-        struct sample sample = sample_of_value(point, moment->values[i].value);
+        struct sample sample = sample_of_value(point, snapshot->values[i].value);
         const char *choice = sample_choice(&sample);
         text_copy(exact[i], NUMBER_SIZE, sample.text);
-        display_number(&sample, moment->values[i].decimals, shown[i], NUMBER_SIZE);
+        display_number(&sample, snapshot->values[i].decimals, shown[i], NUMBER_SIZE);
         event.values[event.value_count++] = (struct history_value){
             .name = point->name,
             .units = point->units,
             .exact = exact[i],
             .shown = choice ? choice : shown[i],
             .wide = point->type == TYPE_U64 || point->type == TYPE_I64,
-            .read_at = moment->values[i].read_at,
+            .read_at = snapshot->values[i].read_at,
         };
     }
     history_add(history, &event);

@@ -1,11 +1,11 @@
-/* A device's leading values as they were before anything that is not yet known went wrong. */
+/* Keeps a device's first few values, so that a fault's event can show them as they were before. */
 #pragma once
 
 #include <mbgate/model/history/history.h>
 #include <mbgate/model/points/display.h>
 
-struct moment {
-    usec_t newest; /* of its reads; 0 if it is empty */
+struct value_snapshot {
+    usec_t newest; /* the time of its latest read; 0 if it is empty */
     struct {
         value_t value;
         usec_t read_at; /* NEVER if it was not good */
@@ -13,16 +13,17 @@ struct moment {
     } values[HISTORY_VALUES_MAX];
 };
 
-struct prelude {
+struct values_before_fault {
     const struct point *points[HISTORY_VALUES_MAX];
     size_t point_count;
-    struct moment settled, pending;
-    size_t next_alarm; /* the first point that has not been read since `pending` */
+    struct value_snapshot settled; /* every alarm has been read since these values were */
+    struct value_snapshot pending; /* newer values, which wait for that */
+    size_t next_alarm;             /* the first point that has not been read since `pending` */
 };
 
-void prelude_init(struct prelude *prelude, const struct driver *driver);
+void values_before_fault_init(struct values_before_fault *before, const struct driver *driver);
 /* Call after each exchange, once its alarms have been recorded. */
-void prelude_advance(struct prelude *prelude, const struct image *image);
+void values_before_fault_advance(struct values_before_fault *before, const struct image *image);
 /* Adds the event, with the values. */
-void prelude_record(const struct prelude *prelude, struct history *history,
-                    struct history_event event);
+void values_before_fault_record(const struct values_before_fault *before, struct history *history,
+                                struct history_event event);

@@ -1,6 +1,6 @@
 /*
- * poller.c joins the reads of a plan to the bus. schedule.c says when each is wanted, demand.c
- * notes what clients ask for, and trouble.c deals with reads that do not work.
+ * poller.c joins the reads of a plan to the bus, and notes what clients ask for. schedule.c says
+ * when each read is wanted, and read_failures.c deals with reads that do not work.
  */
 #pragma once
 
@@ -19,9 +19,9 @@ struct poller {
     const struct station_status *station;
     struct image image;
     struct plan plan;
-    struct bracket *bracket;
+    struct scaled_read *scaled_read;
     usec_t next_try; /* while the device is offline */
-    usec_t spare_at; /* when it last had spare time */
+    usec_t spare_at; /* when its last spare poll was sent */
 
     /* Requests that were noted a moment ago, and need not be again. */
     struct noted {
@@ -29,9 +29,12 @@ struct poller {
         usec_t until;
     } noted[NOTED_MAX];
 
-    size_t answering_atom, probed_atom; /* the last probe that was answered, and the last sent */
-    unsigned failed_probes;             /* since then */
-    usec_t heard_at;
+    /* A probe is a short read that tests whether the device answers. */
+    size_t answering_atom, probed_atom; /* of the last probe that was answered, and the last sent */
+    unsigned failed_probes;             /* since the device last answered */
+    usec_t heard_at;                    /* when that was */
+
+    /* The next trial of joining two reads that a failure has split. */
     size_t rejoin_index;
     usec_t rejoin_at, rejoin_wait;
 };
@@ -41,7 +44,7 @@ static inline usec_t poller_now(const struct poller *poller)
     return station_now(poller->work.station);
 }
 
-/* Whatever its clients' rhythm. */
+/* The read is then due at `at`, whenever its clients scan. */
 static inline void read_make_due(struct read *read, usec_t at)
 {
     read->due = at;
@@ -49,8 +52,8 @@ static inline void read_make_due(struct read *read, usec_t at)
     read->hurried = true;
 }
 
-/* The half of a read that failed, not yet known to be the good or the bad one. */
-static inline bool read_is_suspect(const struct read *read)
+/* Whether it is one half of a read that failed, and not yet known to be good or bad. */
+static inline bool read_is_untested_half(const struct read *read)
 {
     return !read->proven && read->tried && !read->refused && read->failures < FAILURES_TO_GIVE_UP;
 }
@@ -63,13 +66,14 @@ void schedule_after_success(struct poller *poller, struct read *read, const stru
                             const struct exchange_result *result);
 void schedule_restart(struct poller *poller);
 
-/* trouble.c */
-void trouble_failed(struct poller *poller, const struct turn *turn,
-                    const struct exchange_result *result);
-/* Before the read's own success is noted. False if the plan has been made afresh. */
-bool trouble_mended(struct poller *poller, const struct read *read);
-bool trouble_all_refused(const struct poller *poller);
-bool trouble_find_probe(struct poller *poller, struct pdu *probe);
-void trouble_bid_rejoin(struct poller *poller);
+/* read_failures.c */
+void failures_note(struct poller *poller, const struct turn *turn,
+                   const struct exchange_result *result);
+/* Call before schedule_after_success(). False if the plan was rebuilt, so that `read` is gone. */
+bool failures_note_success(struct poller *poller, const struct read *read);
+/* Whether the device refuses all its measurements. Its identity does not count. */
+bool failures_all_refused(const struct poller *poller);
+bool failures_find_probe(struct poller *poller, struct pdu *probe);
+void failures_bid_rejoin(struct poller *poller);
 /* Returns the joined read, or NULL. */
-struct read *trouble_rejoined(struct poller *poller, const struct exchange_result *result);
+struct read *failures_finish_rejoin(struct poller *poller, const struct exchange_result *result);

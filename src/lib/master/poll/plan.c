@@ -65,7 +65,7 @@ static bool may_extend(const struct driver *driver, struct span first, struct sp
     return gap.count <= driver->max_gap || driver_has_region(driver, REGION_READABLE, gap);
 }
 
-/* If one read can take them, the atoms from a value to its power of ten should not be parted. */
+/* Ties the atoms from a value to its scale register, if one read can take them all. */
 static void tie_atoms(struct plan *plan, const struct driver *driver, struct span both)
 {
     struct atom *first = plan->atoms;
@@ -79,7 +79,7 @@ static void tie_atoms(struct plan *plan, const struct driver *driver, struct spa
         first->tied = true;
 }
 
-static void tie_powers(struct plan *plan, const struct driver *driver)
+static void tie_scale_registers(struct plan *plan, const struct driver *driver)
 {
     for (size_t i = 0; i < driver->point_count; i++)
         if (point_with_power(&driver->points[i]).count)
@@ -158,7 +158,7 @@ void plan_build(struct plan *plan, const struct driver *driver, bool on_network)
 {
     *plan = (struct plan){0};
     collect_atoms(plan, driver, on_network);
-    tie_powers(plan, driver);
+    tie_scale_registers(plan, driver);
     plan->reads = allocate(plan->atom_count, sizeof *plan->reads);
     bool *covered = allocate(plan->atom_count, sizeof *covered);
     for (enum rate rate = RATE_FAST; rate < RATE_COUNT; rate++)
@@ -183,7 +183,7 @@ struct cache plan_cache(const struct plan *plan)
     return cache;
 }
 
-/* About half of them, and so as to part no value from its power of ten if that can be helped. */
+/* How many atoms the first half gets. If possible, a value stays with its scale register. */
 static size_t atoms_to_keep(const struct plan *plan, const struct read *read)
 {
     size_t first = read->first_atom;
@@ -212,7 +212,7 @@ struct span plan_join(struct plan *plan, size_t index)
     struct read *right = left + 1;
     struct span gap = gap_between(left->span, right->span);
     set_atoms(plan, left, left->first_atom, left->atom_count + right->atom_count);
-    left->parted = right->parted;
+    left->split_by_failure = right->split_by_failure;
     memmove(right, right + 1, (--plan->read_count - index - 1) * sizeof *left);
     return gap;
 }

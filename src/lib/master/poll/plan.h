@@ -11,30 +11,31 @@
 struct atom {
     struct span span;
     enum rate rate;
-    bool tied; /* to the next: a value on one side has its power of ten on the other */
+    bool
+        tied; /* keep it in one read with the next atom: a value and its scale register span both */
 };
 
+/* One request of the plan, and how it has fared. */
 struct read {
     struct span span;
     size_t first_atom, atom_count;
     enum rate rate;
     bool has_identity;
 
-    /* The schedule's own. */
     usec_t due, done_at;
     unsigned failures; /* in a row */
-    unsigned refusals; /* likewise, once it cannot be split further */
+    unsigned refusals; /* in a row, counted once the read is a single atom */
     bool tried, refused;
-    bool proven;  /* it has worked in its present form */
-    bool hurried; /* `due` is not to be moved for a client's sake */
-    bool parted;  /* from the next read, because together they failed */
+    bool proven;           /* it has worked since it was last split */
+    bool hurried;          /* `due` is not to be moved for a client's sake */
+    bool split_by_failure; /* it and the next read failed as one, and may be joined again */
     enum result last_failure;
     usec_t busy_since; /* 0 unless the device's last word was that it is busy */
 
-    struct rhythm rhythm;
-    usec_t duration, gap; /* of its exchanges */
+    struct scan_period scans;
+    usec_t duration, gap; /* of one exchange, and of the silence that the line needs with it */
     usec_t aimed_at;      /* the start that its latest aimed poll was bid for */
-    usec_t shift;         /* from `due`, where only its timing may follow the clients */
+    usec_t shift;         /* added to `due` to meet the scans, where the poll rate is fixed */
 };
 
 /* Both lists are in order of address. */

@@ -8,6 +8,7 @@
 #define STALE_INTERVALS 10
 #define SHORTEST_STALE_AGE (10 * SECOND)
 #define IDENTITY_SPACING SECOND
+#define NOTE_EVERY (4 * MILLISECOND)
 
 static struct poller *poller_of(struct work *work)
 {
@@ -77,16 +78,16 @@ void poller_learn(struct poller *poller, struct span span, const struct exchange
 
 struct coverage poller_coverage(const struct poller *poller)
 {
-    if (poller->plan.read_count == 0) /* only a write can show that it is there */
+    if (poller->plan.read_count == 0) /* with nothing to poll, only a write shows that it answers */
         return (struct coverage){poller->station->answered_at != 0, .oldest = NEVER};
-    struct coverage coverage = {.all_tried = !bracket_is_starting(poller->bracket),
-                                .all_refused = trouble_all_refused(poller)};
+    struct coverage coverage = {.all_tried = !scaled_read_is_starting(poller->scaled_read),
+                                .all_refused = failures_all_refused(poller)};
     usec_t oldest[RATE_COUNT] = {NEVER, NEVER, NEVER};
     EACH_READ (read, &poller->plan) {
         coverage.all_tried &= read->tried;
         if (read->refused)
             continue;
-        coverage.searching |= (!read->proven && read->failures == 0) || read_is_suspect(read);
+        coverage.searching |= (!read->proven && read->failures == 0) || read_is_untested_half(read);
         if (read->failures >= FAILURES_TO_GIVE_UP && coverage.failing_count++ == 0) {
             coverage.failing = read->span;
             coverage.failure = read->last_failure;
@@ -105,7 +106,7 @@ static usec_t bid(struct work *work, usec_t now)
     work->aimed_load = 0;
     if (!poller->settings->enabled || poller->station->retired || poller->plan.read_count == 0)
         return NEVER;
-    trouble_bid_rejoin(poller);
+    failures_bid_rejoin(poller);
     return schedule_bid(poller, now);
 }
 
@@ -120,7 +121,7 @@ static void build_request(struct work *work, size_t item, struct pdu *request)
 
 static bool find_probe(struct work *work, struct pdu *probe)
 {
-    return trouble_find_probe(poller_of(work), probe);
+    return failures_find_probe(poller_of(work), probe);
 }
 
 static void finished(struct work *work, const struct turn *turn,
@@ -132,16 +133,16 @@ static void finished(struct work *work, const struct turn *turn,
     if (poller->station->offline)
         poller->next_try = result->sent_at + station_backoff(work->station, result);
     else if (turn->bid.item == ITEM_REJOIN)
-        read = trouble_rejoined(poller, result);
+        read = failures_finish_rejoin(poller, result);
     else if (result->result != RESULT_OK)
-        trouble_failed(poller, turn, result);
+        failures_note(poller, turn, result);
     else
         read = &poller->plan.reads[turn->bid.item];
     if (!read)
         return;
     store(poller, read->span, result);
-    bracket_after_poll(poller->bracket, read->span);
-    if (trouble_mended(poller, read))
+    scaled_read_after_poll(poller->scaled_read, read->span);
+    if (failures_note_success(poller, read))
         schedule_after_success(poller, read, &turn->bid, result);
 }
 
@@ -174,14 +175,14 @@ struct poller *poller_create(struct station *station, const struct device_settin
     poller->station = station_status(station);
     plan_build(&poller->plan, driver, settings->line->framing == FRAMING_MBAP);
     image_init(&poller->image, driver->points, driver->point_count, plan_cache(&poller->plan));
-    poller->bracket = bracket_create(station, &poller->image);
+    poller->scaled_read = scaled_read_create(station, &poller->image);
     schedule_restart(poller);
     return poller;
 }
 
 void poller_destroy(struct poller *poller)
 {
-    bracket_destroy(poller->bracket);
+    scaled_read_destroy(poller->scaled_read);
     work_detach(&poller->work);
     image_release(&poller->image);
     plan_release(&poller->plan);
@@ -191,4 +192,49 @@ void poller_destroy(struct poller *poller)
 struct image *poller_image(struct poller *poller)
 {
     return &poller->image;
+}
+
+static void note_span(struct poller *poller, struct span span, usec_t at)
+{
+    EACH_READ (read, &poller->plan)
+        if (read->rate != RATE_IDENTITY && span_overlaps(read->span, span) &&
+            scan_period_note(&read->scans, at))
+            work_wake(&poller->work);
+}
+
+/* This runs for every client request, so a request that was just noted is dropped at once. */
+static bool is_news(struct poller *poller, struct span span, bool in_table, usec_t at)
+{
+    uint64_t key = (uint64_t)in_table << 40 | (uint64_t)span.space << 32 |
+                   (uint32_t)span.count << 16 | span.address;
+    struct noted *noted = &poller->noted[(key * 0x9E3779B97F4A7C15U >> 32) % NOTED_MAX];
+    if (noted->key == key && at < noted->until)
+        return false;
+    *noted = (struct noted){key, at + NOTE_EVERY};
+    return true;
+}
+
+void poller_note_view(struct poller *poller, struct span span, usec_t at)
+{
+    if (is_news(poller, span, false, at))
+        note_span(poller, span, at);
+}
+
+void poller_note_point(struct poller *poller, const struct point *point, usec_t at)
+{
+    if (point_is_polled(point))
+        note_span(poller, point->source, at);
+}
+
+void poller_note_table(struct poller *poller, struct span span, usec_t at)
+{
+    if (!is_news(poller, span, true, at))
+        return;
+    const struct point *last = NULL;
+    for (unsigned offset = span.address; offset < span_end(span); offset++) {
+        const struct point *point = image_point_at(&poller->image, offset);
+        if (point && point != last && (!space_has_bits(span.space) || point->type == TYPE_BOOL))
+            poller_note_point(poller, point, at);
+        last = point;
+    }
 }

@@ -1,15 +1,24 @@
-/* Reads that are refused or fail: finding the register at fault, so that its neighbours are served.
+/*
+ * What to do about a read that does not work, so that one bad register does not cost its
+ * neighbours.
+ *
+ * - The device refuses the read with exception 02 or 03. The read is halved until the missing
+ *   register, or the device's limit on length, is found. The halves stay apart.
+ * - The read fails in another way, although the device answers other reads. It is halved too. The
+ *   cause may pass, so halves that work again are tried as one from time to time.
+ * - The device is silent, or a late reply may be on its way. This file chooses the short read, the
+ *   probe, that the bus then sends.
  */
 #include "internal.h"
 
-/* A refusal may have been passing, or the option may be fitted later. The wait doubles. */
+/* A refused register is tried again, since an option may be fitted later. The wait doubles. */
 #define FIRST_REFUSAL_RETRY MINUTE
 #define FIRST_RETRY_IF_ONCE_READ (10 * SECOND)
 #define DOUBLINGS 6
 #define LONGEST_FAILURE_RETRY (30 * SECOND)
-/* For a device that raises an alarm when it hears nothing. */
+/* The longest pause for a device that raises an alarm when it gets no requests. */
 #define WATCHED_RETRY (2 * SECOND)
-/* An exception comes at once, so without a pause a moment's trouble would use up all tries. */
+/* An exception comes back at once. Without a pause, a short fault would use up all the tries. */
 #define EXCEPTION_PAUSE (250 * MILLISECOND)
 #define FIRST_BUSY_PAUSE (50 * MILLISECOND)
 #define LONGEST_BUSY (10 * SECOND)
@@ -22,7 +31,7 @@ static usec_t retry_interval(const struct poller *poller, const struct read *rea
                                                         : interval;
 }
 
-bool trouble_all_refused(const struct poller *poller)
+bool failures_all_refused(const struct poller *poller)
 {
     EACH_READ (read, &poller->plan)
         if (!read->refused && read->rate != RATE_IDENTITY)
@@ -39,8 +48,7 @@ static struct read *split(struct poller *poller, size_t index)
     return &poller->plan.reads[index];
 }
 
-/* Halving finds the missing register, or the device's limit, and the halves are remembered. */
-static void refuse(struct poller *poller, size_t index, usec_t now)
+static void note_refusal(struct poller *poller, size_t index, usec_t now)
 {
     struct read *read = &poller->plan.reads[index];
     /* A device that is starting up may refuse for a moment what it has always answered. */
@@ -51,7 +59,7 @@ static void refuse(struct poller *poller, size_t index, usec_t now)
     read->failures = 0;
     read->proven = false;
     if (read->atom_count > 1) {
-        split(poller, index)->parted = false;
+        split(poller, index)->split_by_failure = false;
         return;
     }
     read->refused = read->tried = true;
@@ -59,14 +67,15 @@ static void refuse(struct poller *poller, size_t index, usec_t now)
                                << read->refusals));
     read->refusals += read->refusals < DOUBLINGS;
     image_mark(&poller->image, read->span, CELL_REFUSED);
-    /* That is no missing option. Zeros would be invented, and an outage would go unseen. */
-    if (trouble_all_refused(poller)) {
+    /* A device that refuses every register is not working. Mark it offline, so that clients get 0B
+     * and not zeros. */
+    if (failures_all_refused(poller)) {
         image_set_offline(&poller->image, true);
         read->due = now + usec_max(retry_interval(poller, read), SECOND);
     }
 }
 
-/* The device lives, and this read does not work. */
+/* The device answers, but this read keeps failing. Its values become stale. */
 static void give_up(struct poller *poller, size_t index, const struct exchange_result *result,
                     usec_t now)
 {
@@ -77,7 +86,7 @@ static void give_up(struct poller *poller, size_t index, const struct exchange_r
     poller->rejoin_at = now + FIRST_REJOIN_WAIT;
     if (read->atom_count > 1) {
         read->failures = FAILURES_TO_GIVE_UP - 1; /* each half gets one try */
-        split(poller, index)->parted = true;
+        split(poller, index)->split_by_failure = true;
         return;
     }
     unsigned doublings = read->failures - FAILURES_TO_GIVE_UP;
@@ -87,7 +96,7 @@ static void give_up(struct poller *poller, size_t index, const struct exchange_r
         read, now + usec_max(retry_interval(poller, read), usec_min(wait, LONGEST_FAILURE_RETRY)));
 }
 
-/* Its value stays as good as its age allows. */
+/* "Busy" is not a failure at first. The values stay good until they are too old. */
 static bool waits_while_busy(struct read *read, const struct exchange_result *result, usec_t now)
 {
     bool busy = result_is_busy(result) || (result->result == RESULT_EXCEPTION &&
@@ -99,14 +108,30 @@ static bool waits_while_busy(struct read *read, const struct exchange_result *re
     return true;
 }
 
-void trouble_failed(struct poller *poller, const struct turn *turn,
-                    const struct exchange_result *result)
+/* When to repeat a read that has failed, and has not been given up. */
+static usec_t next_try(const struct poller *poller, const struct read *read,
+                       const struct exchange_result *result, usec_t now)
+{
+    unsigned retries = poller->settings->retries;
+    bool retries_spent = read->failures > retries || poller->station->failures_in_a_row > retries;
+    bool exception = result->result == RESULT_EXCEPTION && result->reply.bytes[1];
+    bool link_lost = result->result == RESULT_LINK_LOST;
+    if (retries_spent && !link_lost && !read_is_untested_half(read))
+        return now + usec_max(retry_interval(poller, read), exception ? EXCEPTION_PAUSE : 0);
+    /* If this read breaks the connection each time, a pause lets the other reads get through. */
+    if (exception || (link_lost && read->failures > 1))
+        return now + EXCEPTION_PAUSE;
+    return usec_min(read->due + read->shift, now);
+}
+
+void failures_note(struct poller *poller, const struct turn *turn,
+                   const struct exchange_result *result)
 {
     struct read *read = &poller->plan.reads[turn->bid.item];
     usec_t now = poller_now(poller);
     uint8_t code = result->result == RESULT_EXCEPTION ? result->reply.bytes[1] : 0;
     if (code == EXCEPTION_ADDRESS || code == EXCEPTION_VALUE) {
-        refuse(poller, turn->bid.item, now);
+        note_refusal(poller, turn->bid.item, now);
         return;
     }
     if (now < poller->station->away_until || waits_while_busy(read, result, now))
@@ -115,23 +140,16 @@ void trouble_failed(struct poller *poller, const struct turn *turn,
         read->failures++;
         read->last_failure = result->result;
     }
-    bool spent = read->failures > poller->settings->retries ||
-                 poller->station->failures_in_a_row > poller->settings->retries;
     if (read->failures >= FAILURES_TO_GIVE_UP && !turn->is_probe)
         give_up(poller, turn->bid.item, result, now);
-    else if (spent && result->result != RESULT_LINK_LOST && !read_is_suspect(read))
-        read_make_due(read,
-                      now + usec_max(retry_interval(poller, read), code ? EXCEPTION_PAUSE : 0));
-    else /* a read that breaks the connection again lets the others show that the line is sound */
-        read_make_due(read, code || (result->result == RESULT_LINK_LOST && read->failures > 1)
-                                ? now + EXCEPTION_PAUSE
-                                : usec_min(read->due + read->shift, now));
+    else
+        read_make_due(read, next_try(poller, read, result, now));
 }
 
-bool trouble_mended(struct poller *poller, const struct read *mended)
+bool failures_note_success(struct poller *poller, const struct read *succeeded)
 {
-    /* Forgets what was learnt from a device that refused everything, and now does not. */
-    if (mended->refused && trouble_all_refused(poller)) {
+    /* The device refused everything, and now answers. Its refusals meant nothing, so start over. */
+    if (succeeded->refused && failures_all_refused(poller)) {
         plan_release(&poller->plan);
         plan_build(&poller->plan, poller->settings->driver,
                    poller->settings->line->framing == FRAMING_MBAP);
@@ -141,9 +159,9 @@ bool trouble_mended(struct poller *poller, const struct read *mended)
         schedule_restart(poller);
         return false;
     }
-    /* What ailed it may have ailed the others. */
+    /* A read that had been given up works again. Other such reads may too, so try them now. */
     EACH_READ (read, &poller->plan)
-        if (mended->failures >= FAILURES_TO_GIVE_UP && read->failures >= FAILURES_TO_GIVE_UP)
+        if (succeeded->failures >= FAILURES_TO_GIVE_UP && read->failures >= FAILURES_TO_GIVE_UP)
             read_make_due(read, poller_now(poller));
     return true;
 }
@@ -153,7 +171,7 @@ static bool works(const struct read *read)
     return read->proven && !read->failures && !read->refused && !read->busy_since;
 }
 
-void trouble_bid_rejoin(struct poller *poller)
+void failures_bid_rejoin(struct poller *poller)
 {
     const struct plan *plan = &poller->plan;
     if (!poller->rejoin_at || poller->station->silent || work_has_line(&poller->work))
@@ -161,7 +179,7 @@ void trouble_bid_rejoin(struct poller *poller)
     for (size_t i = 0; i < plan->read_count; i++) {
         size_t index = (poller->rejoin_index + i) % plan->read_count;
         const struct read *read = &plan->reads[index];
-        if (read->parted && works(read) && works(read + 1)) {
+        if (read->split_by_failure && works(read) && works(read + 1)) {
             poller->rejoin_index = index;
             work_bid(&poller->work, (struct bid){BID_POLL, poller->rejoin_at, 2 * read->duration,
                                                  SECOND, .item = ITEM_REJOIN});
@@ -170,8 +188,8 @@ void trouble_bid_rejoin(struct poller *poller)
     }
 }
 
-/* Should the trial fail, no value is the worse for it. */
-struct read *trouble_rejoined(struct poller *poller, const struct exchange_result *result)
+/* A trial that fails does not count against either half, so no value becomes stale by it. */
+struct read *failures_finish_rejoin(struct poller *poller, const struct exchange_result *result)
 {
     poller->rejoin_at = poller_now(poller);
     if (result->result != RESULT_OK) {
@@ -184,7 +202,10 @@ struct read *trouble_rejoined(struct poller *poller, const struct exchange_resul
     return &poller->plan.reads[poller->rejoin_index];
 }
 
-/* Every other time another one, so that no addresses that bring only silence can hide the device.
+/*
+ * Some devices ignore a read of an address that they lack, and would seem dead if only that address
+ * were probed. So odd probes go to the atom that answered last, and even probes go to others: first
+ * to the far end of the plan, then to each atom in turn from the middle on.
  */
 static size_t atom_to_probe(const struct poller *poller)
 {
@@ -204,7 +225,7 @@ static size_t atom_to_probe(const struct poller *poller)
     return atom;
 }
 
-/* Ever more atoms around `start`, until the reply has a length that no late one can have. */
+/* Widens the probe around atom `start` until its reply differs in length from any late reply. */
 static bool find_distinct(const struct poller *poller, const struct read *read, size_t start,
                           struct pdu *probe)
 {
@@ -221,7 +242,7 @@ static bool find_distinct(const struct poller *poller, const struct read *read, 
     return false;
 }
 
-bool trouble_find_probe(struct poller *poller, struct pdu *probe)
+bool failures_find_probe(struct poller *poller, struct pdu *probe)
 {
     const struct plan *plan = &poller->plan;
     if (plan->atom_count == 0)
@@ -232,7 +253,7 @@ bool trouble_find_probe(struct poller *poller, struct pdu *probe)
         pdu_build_read(probe, plan->atoms[atom].span);
         return true;
     }
-    /* Reads that work come first, and then the one in which the device has answered. */
+    /* Try the reads that work, then the read that holds the chosen atom, then all others. */
     for (int rank = 0; rank <= 2; rank++) {
         EACH_READ (read, plan) {
             bool has_atom = atom - read->first_atom < read->atom_count;

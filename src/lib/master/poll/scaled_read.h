@@ -1,16 +1,17 @@
 /*
- * A value whose power of ten cannot come in the same reply is read between two reads of that power,
- * and counts only if they agree.
+ * Some values have their power of ten in a scale register that is too far away for one request. The
+ * scale could change between two requests. So the scale is read, then the values, then the scale
+ * again, and the values count only if both scales agree.
  */
 #pragma once
 
 #include <mbgate/master/bus/station.h>
 #include <mbgate/model/points/image.h>
 
-/* NULL if no point has a power of ten. The other functions take that too. */
-struct bracket *bracket_create(struct station *station, struct image *image);
-void bracket_destroy(struct bracket *bracket);
-/* A poll has read `span`. Its values that came without their power are read again, bracketed. */
-void bracket_after_poll(struct bracket *bracket, struct span span);
-/* Whether some value waits for its first try since the start, or the last outage. */
-bool bracket_is_starting(const struct bracket *bracket);
+/* NULL if no point has a scale register. The other functions accept NULL. */
+struct scaled_read *scaled_read_create(struct station *station, struct image *image);
+void scaled_read_destroy(struct scaled_read *scaled);
+/* A poll has read `span`. Queues the values in it that came without their scale register. */
+void scaled_read_after_poll(struct scaled_read *scaled, struct span span);
+/* Whether some value waits for its first try since the start, or since the last outage. */
+bool scaled_read_is_starting(const struct scaled_read *scaled);

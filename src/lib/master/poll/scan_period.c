@@ -5,7 +5,7 @@
 #define PAUSE_WITHIN_SCAN (20 * MILLISECOND)
 #define LONGEST_SCAN (50 * MILLISECOND)
 #define LONGEST_PERIOD (2 * MINUTE)
-/* How long clients that have stopped are still served. */
+/* The polls keep their pace for this long after the clients have stopped asking. */
 #define LINGER (3 * SECOND)
 
 #define LEAST_TOLERANCE (20 * MILLISECOND)
@@ -13,81 +13,82 @@
 #define FIRST_JITTER (4 * MILLISECOND)
 #define LEAST_MARGIN (2 * MILLISECOND)
 #define SAMPLES_MAX 16
-/* A scan on time earns one, and a stray one costs two. */
+/* Trust rises by one for a scan that is on time, and falls by two for one that is not. */
 #define TRUST_MAX 5
 
-static void start_over(struct rhythm *rhythm, usec_t at, usec_t interval, int trust)
+static void start_over(struct scan_period *scans, usec_t at, usec_t interval, int trust)
 {
-    rhythm->period = interval;
-    rhythm->jitter = FIRST_JITTER;
-    rhythm->expected = at + interval;
-    rhythm->samples = 1;
-    rhythm->trust = trust;
+    scans->period = interval;
+    scans->jitter = FIRST_JITTER;
+    scans->expected = at + interval;
+    scans->samples = 1;
+    scans->trust = trust;
 }
 
-static void learn(struct rhythm *rhythm, usec_t at, usec_t interval)
+static void learn(struct scan_period *scans, usec_t at, usec_t interval)
 {
-    usec_t tolerance = usec_min(usec_max(rhythm->period / 8, LEAST_TOLERANCE), MOST_TOLERANCE);
-    /* Against the nearest expected scan, since some may have been left out. */
-    usec_t skipped = usec_max(at - rhythm->expected + rhythm->period / 2, 0) / rhythm->period;
-    usec_t expected = rhythm->expected + skipped * rhythm->period;
+    usec_t tolerance = usec_min(usec_max(scans->period / 8, LEAST_TOLERANCE), MOST_TOLERANCE);
+    /* The client may have skipped scans, so compare with the nearest expected one. */
+    usec_t skipped = usec_max(at - scans->expected + scans->period / 2, 0) / scans->period;
+    usec_t expected = scans->expected + skipped * scans->period;
     usec_t late = at - expected;
     bool on_time = llabs(late) <= tolerance;
-    bool in_step = llabs(interval - rhythm->period) <= tolerance;
+    bool in_step = llabs(interval - scans->period) <= tolerance;
     if (in_step) {
-        rhythm->samples += rhythm->samples < SAMPLES_MAX;
-        rhythm->jitter += (llabs(interval - rhythm->period) - rhythm->jitter) / 8;
-        rhythm->period += (interval - rhythm->period) / (usec_t)rhythm->samples;
+        scans->samples += scans->samples < SAMPLES_MAX;
+        scans->jitter += (llabs(interval - scans->period) - scans->jitter) / 8;
+        scans->period += (interval - scans->period) / (usec_t)scans->samples;
     }
-    rhythm->trust += in_step || (on_time && !skipped) ? rhythm->trust < TRUST_MAX : -2;
-    /* A busy host delays requests and never hastens them, so an early one says more. */
+    scans->trust += in_step || (on_time && !skipped) ? scans->trust < TRUST_MAX : -2;
+    /* A busy host only ever delays requests. So follow an early scan fully, a late one partly. */
     if (on_time)
-        rhythm->expected = expected + (late < 0 ? late : late / 4) + rhythm->period;
+        scans->expected = expected + (late < 0 ? late : late / 4) + scans->period;
     else
-        rhythm->expected = (in_step || skipped || late < 0 ? at : expected) + rhythm->period;
-    /* Between scans that are far apart, spare polls would be of no use: go on guessing. */
-    if (rhythm->trust <= 0)
-        start_over(rhythm, at, interval, interval > LINGER);
+        scans->expected = (in_step || skipped || late < 0 ? at : expected) + scans->period;
+    /* Without trust, spare polls take over. They do not last from one slow scan to the next, so a
+     * long interval is trusted at once. */
+    if (scans->trust <= 0)
+        start_over(scans, at, interval, interval > LINGER);
 }
 
-bool rhythm_note(struct rhythm *rhythm, usec_t at)
+bool scan_period_note(struct scan_period *scans, usec_t at)
 {
-    if (at < rhythm->asked_at)
+    if (at < scans->asked_at)
         return false;
-    usec_t interval = at - rhythm->scan_at;
-    bool unbroken = at - rhythm->asked_at < PAUSE_WITHIN_SCAN;
-    bool first = !rhythm->scan_at || interval > LONGEST_PERIOD;
-    rhythm->asked_at = at;
+    usec_t interval = at - scans->scan_at;
+    bool unbroken = at - scans->asked_at < PAUSE_WITHIN_SCAN;
+    bool first = !scans->scan_at || interval > LONGEST_PERIOD;
+    scans->asked_at = at;
     if (!first && unbroken && interval < LONGEST_SCAN)
         return false;
-    rhythm->scan_at = at;
+    scans->scan_at = at;
     if (first)
-        start_over(rhythm, at, 0, 0);
-    else if (unbroken || !rhythm->period)
-        start_over(rhythm, at, interval, !unbroken);
+        start_over(scans, at, 0, 0);
+    else if (unbroken || !scans->period)
+        start_over(scans, at, interval, !unbroken);
     else
-        learn(rhythm, at, interval);
+        learn(scans, at, interval);
     return true;
 }
 
-usec_t rhythm_margin(const struct rhythm *rhythm)
+usec_t scan_period_margin(const struct scan_period *scans)
 {
     /* While there are few samples, the period itself is uncertain. */
-    return LEAST_MARGIN + 2 * rhythm->jitter + 2 * FIRST_JITTER / (usec_t)rhythm->samples;
+    return LEAST_MARGIN + 2 * scans->jitter + 2 * FIRST_JITTER / (usec_t)scans->samples;
 }
 
-usec_t rhythm_end(const struct rhythm *rhythm)
+usec_t scan_period_end(const struct scan_period *scans)
 {
-    return rhythm->asked_at + LINGER + (rhythm->trust > 0 ? rhythm->period : 0);
+    return scans->asked_at + LINGER + (scans->trust > 0 ? scans->period : 0);
 }
 
-bool rhythm_is_alive(const struct rhythm *rhythm, usec_t now)
+bool scan_period_is_alive(const struct scan_period *scans, usec_t now)
 {
-    return rhythm->period && now < rhythm_end(rhythm);
+    return scans->period && now < scan_period_end(scans);
 }
 
-bool rhythm_is_steady(const struct rhythm *rhythm, usec_t now)
+bool scan_period_is_steady(const struct scan_period *scans, usec_t now)
 {
-    return rhythm->trust > 0 && rhythm_is_alive(rhythm, now) &&
-           2 * rhythm_margin(rhythm) < rhythm->period;
+    return scans->trust > 0 && scan_period_is_alive(scans, now) &&
+           2 * scan_period_margin(scans) < scans->period;
 }

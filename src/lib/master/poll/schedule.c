@@ -1,4 +1,9 @@
-/* When each read is wanted: at its interval, just before its clients ask, or in spare time. */
+/*
+ * Decides when each read is wanted. There are three kinds of poll:
+ * - An ordinary poll is due at the device's interval.
+ * - An aimed poll is timed to end just before the next scan of a client that scans steadily.
+ * - A spare poll uses idle time on the line, for clients whose scans cannot be predicted.
+ */
 #include "internal.h"
 
 #include <stdlib.h>
@@ -7,8 +12,8 @@
 #define LEEWAY(interval) ((interval) / 10)
 #define LONGEST_PATIENCE SECOND
 
-/* What one pass over the reads has found. */
-struct pass {
+/* The best ordinary and spare bid so far, during one pass over the reads. */
+struct bidding {
     usec_t now, wake_at;
     bool may_aim;
     struct bid due, spare;
@@ -33,7 +38,7 @@ static usec_t fastest_of(const struct poller *poller, enum rate rate)
 
 static bool follows_demand(const struct poller *poller, const struct read *read, usec_t now)
 {
-    return rhythm_is_alive(&read->rhythm, now) && read->proven && !read->failures &&
+    return scan_period_is_alive(&read->scans, now) && read->proven && !read->failures &&
            !read->busy_since && !read->hurried && interval_of(poller, read->rate) > 0;
 }
 
@@ -48,17 +53,17 @@ static struct bid bid_for(const struct poller *poller, const struct read *read, 
 /* The first start from `earliest` on with which a poll ends just before a scan. */
 static usec_t aim(const struct read *read, usec_t earliest)
 {
-    const struct rhythm *rhythm = &read->rhythm;
-    usec_t start = rhythm->expected - rhythm_margin(rhythm) - read->duration;
-    usec_t offset = (start - earliest) % rhythm->period;
-    return earliest + (offset < 0 ? offset + rhythm->period : offset);
+    const struct scan_period *scans = &read->scans;
+    usec_t start = scans->expected - scan_period_margin(scans) - read->duration;
+    usec_t offset = (start - earliest) % scans->period;
+    return earliest + (offset < 0 ? offset + scans->period : offset);
 }
 
 /* Where the number of requests is fixed, each poll moves a little towards the nearest scan. */
 static void bid_moved(struct poller *poller, const struct read *read)
 {
     usec_t interval = interval_of(poller, read->rate);
-    usec_t period = read->rhythm.period;
+    usec_t period = read->scans.period;
     usec_t usual = read->due + read->shift;
     usec_t target = aim(read, usual - period / 2);
     if (llabs(target - read->due) > interval)
@@ -72,15 +77,15 @@ static void bid_moved(struct poller *poller, const struct read *read)
 }
 
 /* Returns the start that it has bid for, or NEVER. */
-static usec_t bid_aimed(struct poller *poller, const struct read *read, struct pass *pass)
+static usec_t bid_aimed(struct poller *poller, const struct read *read, struct bidding *bidding)
 {
-    const struct rhythm *rhythm = &read->rhythm;
-    usec_t lead = rhythm_margin(rhythm) + read->duration;
+    const struct scan_period *scans = &read->scans;
+    usec_t lead = scan_period_margin(scans) + read->duration;
     usec_t allowed = read->done_at + fastest_of(poller, read->rate);
-    /* Not for a scan that has come or has had its poll. A late poll may still be of use. */
-    usec_t start = aim(read, usec_max(usec_max(allowed, read->aimed_at + rhythm->period / 2),
-                                      usec_max(rhythm->expected - lead, pass->now - lead + 1)));
-    if (start + lead > rhythm_end(rhythm))
+    /* Skip a scan that has come or has had its poll. Until a scan comes, a late poll may help. */
+    usec_t start = aim(read, usec_max(usec_max(allowed, read->aimed_at + scans->period / 2),
+                                      usec_max(scans->expected - lead, bidding->now - lead + 1)));
+    if (start + lead > scan_period_end(scans))
         return NEVER;
     struct bid bid = bid_for(poller, read, BID_AIMED, start);
     bid.not_before = allowed;
@@ -88,33 +93,34 @@ static usec_t bid_aimed(struct poller *poller, const struct read *read, struct p
     return start;
 }
 
-static void offer_spare(const struct poller *poller, const struct read *read, struct pass *pass)
+static void offer_spare(const struct poller *poller, const struct read *read,
+                        struct bidding *bidding)
 {
     usec_t allowed = read->done_at + fastest_of(poller, read->rate);
-    if (allowed > pass->now) {
-        pass->wake_at = usec_min(pass->wake_at, allowed);
-    } else if (read->done_at < pass->spare_read_at) {
-        pass->spare = bid_for(poller, read, BID_SPARE, poller->spare_at);
-        pass->spare_read_at = read->done_at;
+    if (allowed > bidding->now) {
+        bidding->wake_at = usec_min(bidding->wake_at, allowed);
+    } else if (read->done_at < bidding->spare_read_at) {
+        bidding->spare = bid_for(poller, read, BID_SPARE, poller->spare_at);
+        bidding->spare_read_at = read->done_at;
     }
 }
 
 /* Returns when the read is due as an ordinary poll. */
-static usec_t follow_demand(struct poller *poller, const struct read *read, struct pass *pass)
+static usec_t follow_demand(struct poller *poller, const struct read *read, struct bidding *bidding)
 {
     usec_t interval = interval_of(poller, read->rate);
-    bool aims = pass->may_aim && rhythm_is_steady(&read->rhythm, pass->now);
+    bool aims = bidding->may_aim && scan_period_is_steady(&read->scans, bidding->now);
     if (fastest_of(poller, read->rate) == interval) {
         if (aims)
             bid_moved(poller, read);
         return aims ? NEVER : read->due + read->shift;
     }
     if (!aims) {
-        offer_spare(poller, read, pass);
+        offer_spare(poller, read, bidding);
         return read->due;
     }
     /* An aimed poll that is near stands in for the one that is due. */
-    bool near = bid_aimed(poller, read, pass) <= read->due + LEEWAY(interval);
+    bool near = bid_aimed(poller, read, bidding) <= read->due + LEEWAY(interval);
     return read->due + (near ? LEEWAY(interval) : 0);
 }
 
@@ -122,16 +128,16 @@ static double aimed_load(const struct poller *poller, usec_t now)
 {
     double load = 0;
     EACH_READ (read, &poller->plan)
-        if (rhythm_is_steady(&read->rhythm, now))
+        if (scan_period_is_steady(&read->scans, now))
             load += (double)(read->duration + read->gap) /
-                    (double)usec_max(read->rhythm.period, fastest_of(poller, read->rate));
+                    (double)usec_max(read->scans.period, fastest_of(poller, read->rate));
     return load;
 }
 
 usec_t schedule_bid(struct poller *poller, usec_t now)
 {
     struct work *work = &poller->work;
-    struct pass pass = {now, NEVER, .due.at = NEVER, .spare_read_at = NEVER};
+    struct bidding bidding = {now, NEVER, .due.at = NEVER, .spare_read_at = NEVER};
     if (poller->station->offline) {
         work->aimed_load = 0;
         work_bid(work,
@@ -140,22 +146,22 @@ usec_t schedule_bid(struct poller *poller, usec_t now)
         return NEVER;
     }
     work->aimed_load = aimed_load(poller, now);
-    pass.may_aim = work->aimed_load > 0 && work_may_aim(work);
+    bidding.may_aim = work->aimed_load > 0 && work_may_aim(work);
     EACH_READ (read, &poller->plan) {
-        usec_t due = follows_demand(poller, read, now) ? follow_demand(poller, read, &pass)
+        usec_t due = follows_demand(poller, read, now) ? follow_demand(poller, read, &bidding)
                                                        : read->due + read->shift;
-        bool faster = read->rate < poller->plan.reads[pass.due.item].rate;
-        if (due < pass.due.at || (due == pass.due.at && faster))
-            pass.due = bid_for(poller, read, BID_POLL, due);
+        bool faster = read->rate < poller->plan.reads[bidding.due.item].rate;
+        if (due < bidding.due.at || (due == bidding.due.at && faster))
+            bidding.due = bid_for(poller, read, BID_POLL, due);
     }
-    if (pass.due.at != NEVER)
-        work_bid(work, pass.due);
-    if (pass.spare_read_at != NEVER)
-        work_bid(work, pass.spare);
-    return pass.wake_at;
+    if (bidding.due.at != NEVER)
+        work_bid(work, bidding.due);
+    if (bidding.spare_read_at != NEVER)
+        work_bid(work, bidding.spare);
+    return bidding.wake_at;
 }
 
-/* A long exchange is believed sooner than a short one: to end late is worse than to end early. */
+/* The estimate rises fast and falls slowly, because a poll that ends late misses its scan. */
 static void learn_duration(struct read *read, const struct exchange_result *result)
 {
     usec_t excess = usec_min(result->duration - read->duration, read->duration / 4);
@@ -178,10 +184,10 @@ static usec_t next_due(const struct poller *poller, struct read *read, const str
         return usec_max(read->due + interval, now - read->shift);
     }
     read->shift = 0;
-    /* Reads that were all due at the start are so spread out, and leave gaps for aimed ones. */
+    /* All reads are due at the start. Counting from when each was sent spreads them out. */
     if (bid->kind != BID_POLL || !read->tried)
         return usec_max(sent_at + interval, now);
-    /* One that had to give way looks for a better place. */
+    /* A poll that aimed polls have delayed keeps most of the delay, to avoid them next time. */
     if (sent_at - usual > LEEWAY(interval) && work_line_has_aims(&poller->work))
         usual = sent_at - LEEWAY(interval);
     return usec_max(usual + interval, now);

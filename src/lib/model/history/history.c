@@ -3,7 +3,7 @@
  * pool takes from the source that has most in it, such as a chattering alarm or a setpoint on a
  * ramp. Only if none has more than its share does the oldest event go.
  */
-#include "record.h"
+#include <mbgate/model/history/history.h>
 
 #include <mbgate/base/hash.h>
 #include <mbgate/base/memory.h>
@@ -11,8 +11,10 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* Less is the jitter of reading two clocks, which would make the times flicker. */
+/* A smaller step of the wall clock is ignored. It may be only the jitter of reading two clocks. */
 #define CLOCK_STEP (20 * MILLISECOND)
+#define TEXT_MAX 511
+#define NAME_MAX_LENGTH 127
 
 enum pool_id {
     ALARMS,
@@ -30,14 +32,22 @@ static const struct {
     [REFUSALS] = {256, 8}, [GATEWAY] = {512, 16},
 };
 
+/* An event, packed into one allocation of just the size that it needs. */
+struct packed_event {
+    uint64_t id, repeats;
+    usec_t at, last_at;
+    uint8_t kind, level, value_count;
+    char bytes[]; /* starts with the device's name */
+};
+
 /* The events of one kind about one tag or device by one client. */
-struct source {
+struct event_source {
     uint64_t key;
     size_t count; /* 0: the place is free */
 };
 
 struct pool {
-    struct source *sources;
+    struct event_source *sources;
     size_t source_count, count;
 };
 
@@ -47,18 +57,107 @@ struct history {
     uint64_t last_id;
     struct pool pools[POOL_COUNT];
     size_t count;
-    struct slot {
-        struct record *record;
+    struct history_slot {
+        struct packed_event *record;
         uint16_t pool, source;
     } slots[HISTORY_SIZE]; /* in order of id */
 };
+
+/* With NULL `bytes` it only measures. */
+struct packer {
+    char *bytes;
+    size_t length;
+};
+
+static void put(struct packer *packer, const void *bytes, size_t length)
+{
+    if (packer->bytes)
+        memcpy(packer->bytes + packer->length, bytes, length);
+    packer->length += length;
+}
+
+static void put_text(struct packer *packer, const char *text, size_t longest)
+{
+    if (text)
+        put(packer, text, strnlen(text, longest));
+    put(packer, "", 1);
+}
+
+static size_t put_event(struct packer packer, const struct history_event *event)
+{
+    put_text(&packer, event->device, NAME_MAX_LENGTH);
+    put_text(&packer, event->tag, TEXT_MAX);
+    put_text(&packer, event->client, NAME_MAX_LENGTH);
+    put_text(&packer, event->text, TEXT_MAX);
+    for (size_t i = 0; i < event->value_count; i++) {
+        const struct history_value *value = &event->values[i];
+        put_text(&packer, value->name, NAME_MAX_LENGTH);
+        put_text(&packer, value->units, NAME_MAX_LENGTH);
+        put_text(&packer, value->exact, NAME_MAX_LENGTH);
+        put_text(&packer, value->shown, NAME_MAX_LENGTH);
+        put(&packer, &value->wide, sizeof value->wide);
+        put(&packer, &value->read_at, sizeof value->read_at);
+    }
+    return packer.length;
+}
+
+static struct packed_event *record_pack(const struct history_event *event)
+{
+    struct packed_event *record =
+        allocate(1, sizeof *record + put_event((struct packer){0}, event));
+    record->kind = (uint8_t)event->kind;
+    record->level = (uint8_t)event->level;
+    record->value_count = (uint8_t)event->value_count;
+    put_event((struct packer){record->bytes}, event);
+    return record;
+}
+
+static void take(const char **at, void *out, size_t length)
+{
+    memcpy(out, *at, length);
+    *at += length;
+}
+
+static const char *take_text(const char **at)
+{
+    const char *text = *at;
+    *at += strlen(text) + 1;
+    return text;
+}
+
+static void record_unpack(const struct packed_event *record, struct history_event *event)
+{
+    *event = (struct history_event){
+        .kind = record->kind,
+        .level = record->level,
+        .value_count = record->value_count,
+        .id = record->id,
+        .at = record->at,
+        .last_at = record->last_at,
+        .repeats = record->repeats,
+    };
+    const char *at = record->bytes;
+    event->device = take_text(&at);
+    event->tag = take_text(&at);
+    event->client = take_text(&at);
+    event->text = take_text(&at);
+    for (size_t i = 0; i < event->value_count; i++) {
+        struct history_value *value = &event->values[i];
+        value->name = take_text(&at);
+        value->units = take_text(&at);
+        value->exact = take_text(&at);
+        value->shown = take_text(&at);
+        take(&at, &value->wide, sizeof value->wide);
+        take(&at, &value->read_at, sizeof value->read_at);
+    }
+}
 
 struct history *history_create(struct clock *clock)
 {
     struct history *history = allocate(1, sizeof *history);
     history->clock = clock;
     for (size_t i = 0; i < POOL_COUNT; i++)
-        history->pools[i].sources = allocate(pool_rules[i].size, sizeof(struct source));
+        history->pools[i].sources = allocate(pool_rules[i].size, sizeof(struct event_source));
     return history;
 }
 
@@ -102,7 +201,7 @@ static void make_room(struct history *history, enum pool_id id)
             largest = i;
     bool crowds = pool->sources[largest].count > pool_rules[id].share;
 
-    struct slot *slot = history->slots;
+    struct history_slot *slot = history->slots;
     while (slot->pool != id || (crowds && slot->source != largest))
         slot++;
     pool->sources[slot->source].count--;
@@ -132,14 +231,14 @@ static uint16_t join_source(struct pool *pool, uint64_t key)
 
 uint64_t history_add(struct history *history, const struct history_event *event)
 {
-    struct record *record = record_pack(event);
+    struct packed_event *record = record_pack(event);
     record->id = ++history->last_id;
     record->at = record->last_at = clock_now(history->clock);
     enum pool_id id = pool_of(event);
     if (history->pools[id].count == pool_rules[id].size)
         make_room(history, id);
-    history->slots[history->count++] =
-        (struct slot){record, (uint16_t)id, join_source(&history->pools[id], key_of(event, id))};
+    history->slots[history->count++] = (struct history_slot){
+        record, (uint16_t)id, join_source(&history->pools[id], key_of(event, id))};
     return record->id;
 }
 
@@ -159,7 +258,7 @@ static size_t index_after(const struct history *history, uint64_t id)
 bool history_repeat(struct history *history, uint64_t id)
 {
     size_t after = index_after(history, id);
-    struct record *record = after ? history->slots[after - 1].record : NULL;
+    struct packed_event *record = after ? history->slots[after - 1].record : NULL;
     if (!record || record->id != id)
         return false;
     record->repeats++;
@@ -167,7 +266,7 @@ bool history_repeat(struct history *history, uint64_t id)
     return true;
 }
 
-static bool matches(const struct history_filter *filter, const struct record *record)
+static bool matches(const struct history_filter *filter, const struct packed_event *record)
 {
     return (!filter->kinds || filter->kinds & 1U << record->kind) &&
            (!filter->device[0] || strcmp(filter->device, record->bytes) == 0);

@@ -3,7 +3,7 @@
 
 #include <math.h>
 
-static const struct type_form {
+static const struct type_facts {
     const char *name;
     unsigned words;
     double lowest, beyond; /* of an integer; `beyond` is one past the highest */
@@ -65,7 +65,7 @@ bool value_from_number(enum type type, double number, value_t *value)
                                   : (union f64){.number = number}.bits;
         return true;
     }
-    const struct type_form *form = &forms[type];
+    const struct type_facts *form = &forms[type];
     number = round(number);
     if (!(number >= form->lowest && number < form->beyond))
         return false;
