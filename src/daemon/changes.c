@@ -67,7 +67,7 @@ static void describe_server(const struct settings *old, const struct settings *n
         {"server.listen", endpoints_equal(&old->listen, &next->listen)},
         {"server.unit", old->unit == next->unit},
         {"server.word_order", old->low_word_first == next->low_word_first},
-        {"server.on_stale", old->hold_stale == next->hold_stale},
+        {"server.on_stale", old->on_stale == next->on_stale},
         {"server.max_clients", old->max_clients == next->max_clients},
         {"server.allow_read", networks_equal(&old->allow_read, &next->allow_read)},
         {"server.allow_write", networks_equal(&old->allow_write, &next->allow_write)},

@@ -176,7 +176,7 @@ static void read_ports(struct reader *server, struct settings *settings)
 void read_server(struct reader *root, struct settings *settings)
 {
     static const char *const word_orders[] = {"high-first", "low-first", NULL};
-    static const char *const stale_rules[] = {"exception", "hold", NULL};
+    static const char *const stale_rules[] = {"exception", "hold", "mark", NULL};
     static const char *const anyone[] = {"0.0.0.0/0", "::/0"};
     static const char *const loopback[] = {"127.0.0.0/8", "::1"};
 
@@ -184,7 +184,7 @@ void read_server(struct reader *root, struct settings *settings)
     read_ports(&reader, settings);
     settings->unit = read_whole(&reader, "unit", 1, 0, UNIT_COUNT - 1);
     settings->low_word_first = read_choice(&reader, "word_order", word_orders, 0) == 1;
-    settings->hold_stale = read_choice(&reader, "on_stale", stale_rules, 0) == 1;
+    settings->on_stale = read_choice(&reader, "on_stale", stale_rules, ON_STALE_EXCEPTION);
     settings->max_clients = read_whole(&reader, "max_clients", 256, 1, CLIENTS_MAX);
     read_networks(&reader, "allow_read", anyone, &settings->allow_read);
     read_networks(&reader, "allow_write", loopback, &settings->allow_write);

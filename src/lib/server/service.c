@@ -66,7 +66,7 @@ static struct table *open_table(struct service *service, unsigned unit)
 void service_refresh(struct service *service)
 {
     const struct settings *settings = plant_settings(service->plant);
-    service->tolerated = settings->hold_stale ? QUALITY_STALE : QUALITY_GOOD;
+    service->tolerated = settings->on_stale == ON_STALE_HOLD ? QUALITY_STALE : QUALITY_GOOD;
     service->low_word_first = settings->low_word_first;
     service->feeders = settings->failsafe ? &settings->failsafe->clients : NULL;
     service->refreshes++;

@@ -29,6 +29,10 @@ static bool read_part(const struct service *service, const struct table *table, 
     unsigned offset = part.address % BLOCK_WORDS;
     const struct image *image = device_image_for(table_device(table, part.address),
                                                  span_of(part.space, offset, part.count), asked_at);
+    if (!bits && plant_settings(service->plant)->on_stale == ON_STALE_MARK) {
+        image_read_marked(image, offset, part.count, bytes);
+        return true;
+    }
     return bits ? image_read_bits(image, offset, part.count, service->tolerated, values)
                 : image_read_words(image, offset, part.count, service->tolerated, bytes);
 }

@@ -16,6 +16,13 @@ bool form_equal(const struct register_form *a, const struct register_form *b);
 /* Its bits as they lie in each register on the wire. */
 uint16_t form_wire_mask(const struct register_form *form);
 
+/*
+ * With `on_stale = "mark"`, the mark stands for "no value": NaN, all ones in an unsigned integer or
+ * a bool, the lowest value of a signed integer, or an empty text. Only whole registers have one.
+ */
+uint16_t form_mark_word(const struct register_form *form, unsigned index);
+bool form_is_mark(const struct register_form *form, const uint16_t *words);
+
 /* None of the following is for text. `type` is that of the value. */
 
 /* Rounds to the nearest. False if it does not fit. A field has 0 in the register's other bits. */

@@ -112,6 +112,8 @@ bool image_read_words(const struct image *image, unsigned offset, unsigned count
                       enum quality tolerated, uint8_t *out);
 bool image_read_bits(const struct image *image, unsigned offset, unsigned count,
                      enum quality tolerated, uint16_t *out);
+/* Never fails: a readable point that has no good value gives the mark of its type. */
+void image_read_marked(const struct image *image, unsigned offset, unsigned count, uint8_t *out);
 
 /* NULL if the word is unassigned. */
 const struct point *image_point_at(const struct image *image, unsigned offset);

@@ -83,10 +83,18 @@ struct endpoint_list {
     size_t count;
 };
 
+/* What a client reads in place of a stale value. */
+enum on_stale {
+    ON_STALE_EXCEPTION,
+    ON_STALE_HOLD,
+    ON_STALE_MARK,
+};
+
 struct settings {
     struct endpoint_list listen, tls_listen, http_listen, control_socket;
     unsigned unit, max_clients;
-    bool low_word_first, hold_stale;
+    bool low_word_first;
+    enum on_stale on_stale;
     struct network_list allow_read, allow_write;
     struct tls_settings tls;            /* in use if `tls_listen` is not empty */
     struct mqtt_settings *mqtt;         /* NULL without that group */

@@ -13,14 +13,25 @@ static bool read_pattern(const struct sheet *sheet, const char *text, enum type 
     return sheet_read_pattern(sheet, COLUMN_STALE, text, type, pattern);
 }
 
-bool read_stale_code(const struct sheet *sheet, struct map_row *row)
+/* A coil or a part of a register has no pattern to spare for a mark. */
+static void use_mark_as_stale_code(struct map_row *row)
+{
+    row->has_stale = !row->form.mask && !space_has_bits(row->space);
+    for (unsigned i = 0; row->has_stale && i < type_words(row->form.type); i++)
+        row->stale[i] = form_mark_word(&row->form, i);
+}
+
+bool read_stale_code(const struct sheet *sheet, enum on_stale on_stale, struct map_row *row)
 {
     const char *text = sheet_cell(sheet, COLUMN_STALE);
     const struct register_form *form = &row->form;
     value_t pattern;
     row->has_stale = text[0] != '\0';
-    if (!row->has_stale)
+    if (!text[0]) {
+        if (on_stale == ON_STALE_MARK)
+            use_mark_as_stale_code(row);
         return true;
+    }
     if (!read_pattern(sheet, text, form->type == TYPE_TEXT ? TYPE_U16 : form->type, &pattern))
         return false;
     if (form->type == TYPE_TEXT)

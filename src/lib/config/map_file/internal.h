@@ -19,5 +19,5 @@ bool read_tag(const struct sheet *sheet, const struct settings *settings, struct
 bool read_place(struct sheet *sheet, const struct point *point, struct map_row *row);
 
 /* fit.c. The stale code, and warnings where the row cannot show all that its point can be. */
-bool read_stale_code(const struct sheet *sheet, struct map_row *row);
+bool read_stale_code(const struct sheet *sheet, enum on_stale on_stale, struct map_row *row);
 void weigh_fit(const struct sheet *sheet, const struct point *point, struct map_row *row);

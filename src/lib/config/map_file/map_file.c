@@ -31,7 +31,7 @@ static void read_row(struct sheet *sheet, const struct settings *settings, struc
     row.tag = duplicate(sheet_cell(sheet, COLUMN_TAG));
     row.own_bit = row.own && strcmp(row.own->name, "state") == 0 && row.form.type == TYPE_BOOL;
     bool form_known = point || sheet_cell(sheet, COLUMN_TYPE)[0];
-    if (form_known && read_stale_code(sheet, &row) && point)
+    if (form_known && read_stale_code(sheet, settings->on_stale, &row) && point)
         weigh_fit(sheet, point, &row);
     map->rows[map->row_count++] = row;
 }

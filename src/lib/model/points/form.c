@@ -27,6 +27,30 @@ uint16_t form_wire_mask(const struct register_form *form)
     return form->swap_bytes ? __builtin_bswap16(form->mask) : form->mask;
 }
 
+uint16_t form_mark_word(const struct register_form *form, unsigned index)
+{
+    static const value_t marks[] = {
+        [TYPE_U16] = UINT16_MAX,  [TYPE_I16] = 0x8000,
+        [TYPE_U32] = UINT32_MAX,  [TYPE_I32] = 0x80000000,
+        [TYPE_U64] = UINT64_MAX,  [TYPE_I64] = 0x8000000000000000,
+        [TYPE_F32] = 0x7FC00000,  [TYPE_F64] = 0x7FF8000000000000,
+        [TYPE_BOOL] = UINT16_MAX,
+    };
+    if (form->type == TYPE_TEXT)
+        return 0;
+    uint16_t words[4];
+    value_to_words(marks[form->type], form->words, form->swap_words, form->swap_bytes, words);
+    return words[index];
+}
+
+bool form_is_mark(const struct register_form *form, const uint16_t *words)
+{
+    for (unsigned i = 0; i < form->words; i++)
+        if (words[i] != form_mark_word(form, i))
+            return false;
+    return !form->mask;
+}
+
 /* A double would round a 64-bit counter, so such a value keeps its bits. */
 static bool keeps_bits(const struct register_form *form, enum type type)
 {

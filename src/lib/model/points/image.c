@@ -1,6 +1,7 @@
 /* Values are converted when they arrive, so that a client's read is a check and a copy. */
 #include <mbgate/base/memory.h>
 #include <mbgate/modbus/pdu.h>
+#include <mbgate/model/points/form.h>
 #include <mbgate/model/points/image.h>
 
 #include <math.h>
@@ -291,6 +292,19 @@ bool image_read_bits(const struct image *image, unsigned offset, unsigned count,
         out[i] = is_bit ? get_be16(image->bytes + 2 * (offset + i)) : 0;
     }
     return true;
+}
+
+void image_read_marked(const struct image *image, unsigned offset, unsigned count, uint8_t *out)
+{
+    image_read_words(image, offset, count, QUALITY_UNREAD, out);
+    for (unsigned i = 0; i < count; i++) {
+        const struct point *point = image_point_at(image, offset + i);
+        if (!point || image_value(image, point)->verdict == SAMPLE_GOOD || point->command ||
+            point->access == ACCESS_WRITE)
+            continue;
+        struct register_form form = form_in_table(point, image->low_word_first);
+        put_be16(out + 2 * i, form_mark_word(&form, offset + i - point->offset));
+    }
 }
 
 const struct point *image_point_at(const struct image *image, unsigned offset)

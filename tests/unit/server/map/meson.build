@@ -1,6 +1,6 @@
 map_site = static_library('map-site', 'site.c', dependencies: [support, cmocka])
 
-foreach name : ['files', 'functions', 'reads', 'writes']
+foreach name : ['files', 'functions', 'marks', 'reads', 'writes']
   test(
     'map_' + name,
     executable(
