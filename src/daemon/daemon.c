@@ -1,12 +1,12 @@
 /* Puts the parts together, and starts, reloads and stops them. */
 #include "daemon.h"
-#include "changes.h"
 #include "failsafe_file.h"
 #include "setup.h"
 #include "systemd.h"
 
 #include <mbgate/admin/control/control.h>
 #include <mbgate/admin/web/web.h>
+#include <mbgate/base/blocking_call.h>
 #include <mbgate/base/log.h>
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
@@ -19,6 +19,7 @@
 #include <string.h>
 #include <sys/resource.h>
 #include <sysexits.h>
+#include <unistd.h>
 
 /* Time for a write under way to end. */
 #define STOP_GRACE (1500 * MILLISECOND)
@@ -37,6 +38,7 @@ enum {
 
 struct daemon {
     const char *path;
+    struct setup setup; /* in force */
     struct event_base *base;
     struct clock *clock;
     struct plant *plant;
@@ -50,6 +52,12 @@ struct daemon {
     struct event *signals[COUNT_OF(handled_signals)];
     struct timer stop_timer;
     usec_t stop_by; /* 0 until asked to stop */
+
+    /* One reload runs at a time. All that are asked for meanwhile become one more, after it. */
+    struct reload reload;
+    struct blocking_call reading;
+    struct timer reload_timer;
+    uint64_t reloads_asked, reloads_begun, reloads_ended;
 };
 
 static void log_report(const struct report *report)
@@ -69,33 +77,32 @@ static const struct endpoint_list *endpoints_of(const struct settings *settings,
     return wanted[kind];
 }
 
-static bool prepare_listeners(struct daemon *daemon, size_t kind, const struct settings *settings,
-                              struct report *report)
+/* Opens all the new listeners or none. */
+static bool change_listeners(struct daemon *daemon, const struct settings *settings, char *problem,
+                             size_t size)
 {
-    char problem[REASON_SIZE];
-    bool opened = listeners_prepare(daemon->listeners[kind], endpoints_of(settings, kind), problem,
-                                    sizeof problem);
-    if (!opened)
-        report_add(report, SEVERITY_ERROR, daemon->path, 0, "%s", problem);
-    return opened;
+    bool good = true;
+    size_t tried = 0;
+    for (; good && tried < LISTEN_COUNT; tried++)
+        good = listeners_prepare(daemon->listeners[tried], endpoints_of(settings, tried), problem,
+                                 size);
+    while (tried-- > 0) {
+        if (good)
+            listeners_commit(daemon->listeners[tried]);
+        else
+            listeners_roll_back(daemon->listeners[tried]);
+    }
+    return good;
 }
 
-static void settle_listeners(struct daemon *daemon, size_t kind, bool keep)
+static void apply_setup(struct daemon *daemon)
 {
-    if (keep)
-        listeners_commit(daemon->listeners[kind]);
-    else
-        listeners_roll_back(daemon->listeners[kind]);
-}
-
-static void apply(struct daemon *daemon, const struct setup *setup)
-{
-    plant_apply(daemon->plant, setup->settings);
-    server_refresh(daemon->server, setup->credentials);
+    plant_apply(daemon->plant, daemon->setup.settings);
+    server_refresh(daemon->server, daemon->setup.credentials);
     control_refresh(daemon->control);
 }
 
-/* It says what changed, or why nothing did, as far as that fits. */
+/* Adds an event that says what changed, or why nothing did, as far as that fits. */
 static void record_reload(struct daemon *daemon, bool good, const struct report *report)
 {
     char text[REASON_SIZE];
@@ -112,42 +119,91 @@ static void record_reload(struct daemon *daemon, bool good, const struct report 
                                         .text = text});
 }
 
-/* All or nothing: what can fail is tried before anything changes. */
-static bool reload(void *context, struct report *report)
+static void fail_reload(struct reload *reload, const char *problem)
 {
-    struct daemon *daemon = context;
-    if (daemon->stop_by) {
-        report_add(report, SEVERITY_ERROR, NULL, 0, "the gateway is stopping");
-        return false;
-    }
-    supervision_reloading();
-    struct setup setup = setup_load(daemon->path, report);
-    const struct settings *settings = setup.settings;
-    const struct credentials *in_force = server_credentials(daemon->server);
-    if (settings && settings->blank)
-        report_add(report, SEVERITY_ERROR, daemon->path, 0,
-                   "the file holds no setting; was it saved whole? To drop all devices, write "
-                   "devices = ();");
-    bool good = settings && !settings->blank && setup_may_replace(&setup, in_force, report);
-    size_t opened = 0;
-    while (good && opened < LISTEN_COUNT)
-        good = prepare_listeners(daemon, opened++, settings, report);
-    while (opened > 0)
-        settle_listeners(daemon, --opened, good);
+    report_cut(&reload->report, reload->first_change);
+    report_add(&reload->report, SEVERITY_ERROR, reload->path, 0, "%s", problem);
+    setup_retire(&reload->next);
+}
+
+/* All or nothing: what can fail is tried before anything changes. */
+static void swap_in(struct daemon *daemon, struct reload *reload)
+{
+    char problem[REASON_SIZE];
+    if (reload->next.settings &&
+        !change_listeners(daemon, reload->next.settings, problem, sizeof problem))
+        fail_reload(reload, problem);
+    bool good = reload->next.settings;
+    record_reload(daemon, good, &reload->report);
     if (good) {
-        describe_changes(plant_settings(daemon->plant), settings, report);
-        describe_credentials(in_force, setup.credentials, report);
+        setup_retire(&daemon->setup);
+        daemon->setup = reload->next;
+        reload->next = (struct setup){0};
+        apply_setup(daemon);
     }
-    record_reload(daemon, good, report);
-    if (good)
-        apply(daemon, &setup);
-    setup_release(&setup);
-    log_report(report);
+    log_report(&reload->report);
     log_message(good ? LOG_NOTICE : LOG_ERR, NO_SUBJECT,
                 good ? "reloaded %s" : "reload failed; nothing has changed, and %s is not in force",
                 daemon->path);
     supervision_ready(daemon->supervision, !good);
-    return good;
+    control_reloaded(daemon->control, daemon->reloads_begun, good, &reload->report);
+}
+
+static void read_files(struct blocking_call *call)
+{
+    reload_read(&CONTAINER_OF(call, struct daemon, reading)->reload);
+}
+
+static void end_reload(struct blocking_call *call)
+{
+    struct daemon *daemon = CONTAINER_OF(call, struct daemon, reading);
+    daemon->reloads_ended = daemon->reloads_begun;
+    if (!daemon->stop_by) {
+        swap_in(daemon, &daemon->reload);
+        timer_arm(&daemon->reload_timer, 0);
+    }
+    setup_release(&daemon->reload.next);
+    report_release(&daemon->reload.report);
+}
+
+static bool is_reading(const struct daemon *daemon)
+{
+    return daemon->reloads_ended < daemon->reloads_begun;
+}
+
+static void refuse_reloads(struct daemon *daemon)
+{
+    struct report report = {0};
+    report_add(&report, SEVERITY_ERROR, NULL, 0, "the gateway is stopping");
+    control_reloaded(daemon->control, daemon->reloads_asked, false, &report);
+    report_release(&report);
+}
+
+static void begin_reload(void *owner)
+{
+    struct daemon *daemon = owner;
+    if (daemon->stop_by)
+        refuse_reloads(daemon);
+    if (daemon->stop_by || is_reading(daemon) || daemon->reloads_begun == daemon->reloads_asked)
+        return;
+    daemon->reloads_begun++;
+    supervision_reloading();
+    daemon->reload = (struct reload){daemon->path, daemon->setup};
+    daemon->reading = (struct blocking_call){read_files, end_reload};
+    if (blocking_call_start(&daemon->reading, daemon->base) != 0) {
+        fail_reload(&daemon->reload, "there is not enough memory, or no thread, to read the file");
+        end_reload(&daemon->reading);
+    }
+}
+
+/* A reload that is running may have read the files before they were edited, so it does not count.
+ */
+static uint64_t ask_for_reload(void *owner)
+{
+    struct daemon *daemon = owner;
+    daemon->reloads_asked = daemon->reloads_begun + 1;
+    timer_arm(&daemon->reload_timer, 0);
+    return daemon->reloads_asked;
 }
 
 static void check_stop(void *owner)
@@ -165,15 +221,15 @@ static void on_signal(evutil_socket_t number, short what, void *argument)
     (void)what;
     struct daemon *daemon = argument;
     if (number == SIGHUP) {
-        struct report report = {0};
-        reload(daemon, &report);
-        report_release(&report);
+        ask_for_reload(daemon);
     } else if (!daemon->stop_by) {
         log_message(LOG_NOTICE, NO_SUBJECT, "stopping");
         supervision_stopping(daemon->supervision);
         daemon->stop_by = clock_now(daemon->clock) + STOP_GRACE;
+        refuse_reloads(daemon);
         plant_wind_down(daemon->plant);
-        check_stop(daemon);
+        /* Not at once, so that those refusals are sent first. */
+        timer_arm(&daemon->stop_timer, clock_now(daemon->clock) + STOP_CHECK_INTERVAL);
     }
 }
 
@@ -209,13 +265,14 @@ static void create_parts(struct daemon *daemon)
     daemon->listeners[LISTEN_MODBUS] = server_listeners(daemon->server);
     daemon->listeners[LISTEN_TLS] = server_tls_listeners(daemon->server);
     daemon->state = state_create(daemon->base, daemon->plant, daemon->server);
-    daemon->control = control_create(daemon->state, reload, daemon);
+    daemon->control = control_create(daemon->state, ask_for_reload, daemon);
     daemon->web = web_create(daemon->state);
     daemon->listeners[LISTEN_CONTROL] = control_listeners(daemon->control);
     daemon->listeners[LISTEN_WEB] = web_listeners(daemon->web);
     daemon->supervision = supervision_create(daemon->plant);
     inherit_sockets(daemon->listeners[LISTEN_MODBUS]);
     timer_init(&daemon->stop_timer, daemon->clock, check_stop, daemon);
+    timer_init(&daemon->reload_timer, daemon->clock, begin_reload, daemon);
     for (size_t i = 0; i < COUNT_OF(handled_signals); i++) {
         daemon->signals[i] =
             required(evsignal_new(daemon->base, handled_signals[i], on_signal, daemon));
@@ -228,6 +285,7 @@ static void destroy_parts(struct daemon *daemon)
     for (size_t i = 0; i < COUNT_OF(handled_signals); i++)
         event_free(daemon->signals[i]);
     timer_cancel(&daemon->stop_timer);
+    timer_cancel(&daemon->reload_timer);
     supervision_destroy(daemon->supervision);
     web_destroy(daemon->web);
     control_destroy(daemon->control);
@@ -242,9 +300,9 @@ static void destroy_parts(struct daemon *daemon)
 }
 
 /* Only the Modbus ports are vital: a taken web port must not keep the plant from its SCADA. */
-static bool start(struct daemon *daemon, const struct setup *setup)
+static bool start(struct daemon *daemon)
 {
-    const struct settings *settings = setup->settings;
+    const struct settings *settings = daemon->setup.settings;
     char problem[REASON_SIZE];
     for (size_t kind = 0; kind < LISTEN_COUNT; kind++) {
         if (!listeners_start(daemon->listeners[kind], endpoints_of(settings, kind),
@@ -258,7 +316,7 @@ static bool start(struct daemon *daemon, const struct setup *setup)
         failsafe_file_open(server_failsafe(daemon->server), daemon->path, settings);
     history_add(plant_history(daemon->plant),
                 &(struct history_event){HISTORY_START, .text = "mbgated " MBGATE_VERSION});
-    apply(daemon, setup);
+    apply_setup(daemon);
     log_message(LOG_NOTICE, NO_SUBJECT,
                 "mbgated " MBGATE_VERSION " is listening. Lines: %zu. Devices: %zu.",
                 settings->line_count, settings->device_count);
@@ -278,16 +336,15 @@ int daemon_run(const char *path)
     if (!setup.settings)
         return EX_CONFIG;
 
-    struct daemon daemon = {.path = path, .base = required(event_base_new())};
+    struct daemon daemon = {path, setup, .base = required(event_base_new())};
     daemon.clock = system_clock_create(daemon.base);
     int status = EX_OSERR;
     if (daemon.clock) {
         create_parts(&daemon);
-        status = start(&daemon, &setup) ? EX_OK : EX_UNAVAILABLE;
+        status = start(&daemon) ? EX_OK : EX_UNAVAILABLE;
     } else {
         log_message(LOG_ERR, NO_SUBJECT, "cannot create a timer: %s", strerror(errno));
     }
-    setup_release(&setup);
     if (status == EX_OK) {
         mask_signals(SIG_UNBLOCK);
         status = event_base_dispatch(daemon.base) < 0 ? EX_OSERR : EX_OK;
@@ -297,6 +354,10 @@ int daemon_run(const char *path)
         destroy_parts(&daemon);
         system_clock_destroy(daemon.clock);
     }
+    /* A stop does not wait for a reload's thread, and exit() would free libraries that it uses. */
+    if (is_reading(&daemon))
+        _exit(status);
+    setup_release(&daemon.setup);
     event_base_free(daemon.base);
     return status;
 }

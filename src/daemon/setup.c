@@ -1,5 +1,8 @@
 #include "setup.h"
+#include "changes.h"
 
+#include <mbgate/base/blocking_call.h>
+#include <mbgate/base/memory.h>
 #include <mbgate/config/config.h>
 
 #include <time.h>
@@ -33,8 +36,25 @@ struct settings *setup_check(const char *path, struct report *report)
     return settings;
 }
 
-bool setup_may_replace(const struct setup *setup, const struct credentials *in_force,
-                       struct report *report)
+static void destroy(void *settings)
+{
+    config_destroy_settings(settings);
+}
+
+static void destroy_in_thread(struct settings *settings)
+{
+    blocking_call_detach(destroy, settings);
+}
+
+void setup_retire(struct setup *setup)
+{
+    if (setup->settings)
+        setup->settings->destroy = destroy_in_thread;
+    setup_release(setup);
+}
+
+static bool certificate_may_replace(const struct setup *setup, const struct credentials *in_force,
+                                    struct report *report)
 {
     int64_t now = time(NULL);
     if (!in_force || !setup->credentials || credentials_expiry(in_force, TLS_CERTIFICATE) < now ||
@@ -44,4 +64,28 @@ bool setup_may_replace(const struct setup *setup, const struct credentials *in_f
     report_add(report, SEVERITY_ERROR, file->named_in, file->line,
                "certificate: %s has expired, and the one in force has not", file->path);
     return false;
+}
+
+static bool may_replace(struct reload *reload)
+{
+    if (reload->next.settings->blank) {
+        report_add(&reload->report, SEVERITY_ERROR, reload->path, 0,
+                   "the file holds no setting; was it saved whole? To drop all devices, write "
+                   "devices = ();");
+        return false;
+    }
+    return certificate_may_replace(&reload->next, reload->in_force.credentials, &reload->report);
+}
+
+void reload_read(struct reload *reload)
+{
+    memory_be_careful();
+    reload->next = setup_load(reload->path, &reload->report);
+    if (!reload->next.settings || !may_replace(reload)) {
+        setup_release(&reload->next);
+        return;
+    }
+    reload->first_change = reload->report.count;
+    describe_changes(reload->in_force.settings, reload->next.settings, &reload->report);
+    describe_credentials(reload->in_force.credentials, reload->next.credentials, &reload->report);
 }

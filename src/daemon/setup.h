@@ -13,6 +13,18 @@ struct setup setup_load(const char *path, struct report *report);
 void setup_release(struct setup *setup);
 /* For --check: the settings, if the service could start with them. */
 struct settings *setup_check(const char *path, struct report *report);
-/* Whether a reload may go from the credentials in force, which may be NULL, to the setup's. */
-bool setup_may_replace(const struct setup *setup, const struct credentials *in_force,
-                       struct report *report);
+/* Like setup_release(), but the settings are freed in a thread, once their last holder has gone. */
+void setup_retire(struct setup *setup);
+
+/* The part of a reload that needs no running plant: reading, checking and comparing the files. */
+struct reload {
+    const char *path;
+    struct setup in_force; /* only read; its owner must keep it until reload_read() has returned */
+
+    struct setup next;    /* empty if anything was refused */
+    struct report report; /* what is wrong, and then what would change */
+    size_t first_change;  /* the index in `report` of the first change */
+};
+
+/* Takes long, and is safe to run in a thread beside the loop. */
+void reload_read(struct reload *reload);

@@ -30,4 +30,6 @@ void report_add(struct report *report, enum severity severity, const char *file,
                 const char *format, ...) __attribute__((format(printf, 5, 6)));
 void report_add_list(struct report *report, enum severity severity, const char *file, unsigned line,
                      const char *format, va_list arguments) __attribute__((format(printf, 5, 0)));
+/* Drops the lines from `count` on, which must not be errors. */
+void report_cut(struct report *report, size_t count);
 void report_release(struct report *report);

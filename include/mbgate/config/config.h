@@ -13,5 +13,7 @@ struct settings *config_load(const char *path, struct report *report);
 /* The same for a file's bytes. `path` names it in messages and anchors relative paths. */
 struct settings *config_parse(const char *path, const char *bytes, size_t length,
                               struct report *report);
+/* The `destroy` of their results. It touches nothing else, so it may run in any thread. */
+void config_destroy_settings(struct settings *settings);
 /* Reads and checks only the groups `control` and `mqtt`. */
 struct settings *config_load_mqtt(const char *path, struct report *report);

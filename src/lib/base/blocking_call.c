@@ -4,7 +4,9 @@
 #include <mbgate/base/memory.h>
 
 #include <malloc.h>
+#include <sched.h>
 #include <signal.h>
+#include <stdlib.h>
 
 #define FIRST_CHECK_US 500
 #define SLOWEST_CHECK_US 64000
@@ -18,9 +20,18 @@ static void on_hurry(int number)
     (void)number;
 }
 
-static void *run(void *argument)
+/* A thread that inherited a real-time priority would keep the loop off their core until it ended.
+ */
+static void give_way_to_loop(void)
+{
+    if (sched_getscheduler(0) != SCHED_OTHER)
+        sched_setscheduler(0, SCHED_OTHER, &(struct sched_param){0});
+}
+
+static void *run_call(void *argument)
 {
     struct blocking_call *call = argument;
+    give_way_to_loop();
     call->work(call);
     return NULL;
 }
@@ -47,7 +58,7 @@ static void on_check(evutil_socket_t fd, short what, void *argument)
     check_later(call);
 }
 
-int blocking_call_start(struct blocking_call *call, struct event_base *base)
+static int start_thread(pthread_t *thread, void *(*run)(void *), void *argument)
 {
     mallopt(M_ARENA_MAX, 1); /* glibc would give each thread a heap, and never free it */
     sigaction(HURRY_SIGNAL, &(struct sigaction){.sa_handler = on_hurry}, NULL);
@@ -60,14 +71,46 @@ int blocking_call_start(struct blocking_call *call, struct event_base *base)
     sigfillset(&blocked);
     sigdelset(&blocked, HURRY_SIGNAL);
     pthread_sigmask(SIG_SETMASK, &blocked, &usual);
-    int error = pthread_create(&call->thread, &attributes, run, call);
+    int error = pthread_create(thread, &attributes, run, argument);
     pthread_sigmask(SIG_SETMASK, &usual, NULL);
     pthread_attr_destroy(&attributes);
+    return error;
+}
+
+int blocking_call_start(struct blocking_call *call, struct event_base *base)
+{
+    int error = start_thread(&call->thread, run_call, call);
     if (error)
         return error;
-
     call->check = required(evtimer_new(base, on_check, call));
     call->check_interval = FIRST_CHECK_US;
     check_later(call);
     return 0;
+}
+
+struct detached_call {
+    void (*work)(void *argument);
+    void *argument;
+};
+
+static void *run_detached(void *argument)
+{
+    struct detached_call *call = argument;
+    give_way_to_loop();
+    call->work(call->argument);
+    free(call);
+    return NULL;
+}
+
+void blocking_call_detach(void (*work)(void *argument), void *argument)
+{
+    struct detached_call *call = allocate(1, sizeof *call);
+    *call = (struct detached_call){work, argument};
+    pthread_t thread;
+    if (start_thread(&thread, run_detached, call) == 0) {
+        pthread_detach(thread);
+    } else {
+        free(call);
+        work(argument);
+    }
 }

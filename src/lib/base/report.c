@@ -38,10 +38,15 @@ void report_add(struct report *report, enum severity severity, const char *file,
     va_end(arguments);
 }
 
+void report_cut(struct report *report, size_t count)
+{
+    while (report->count > count)
+        free(report->lines[--report->count].text);
+}
+
 void report_release(struct report *report)
 {
-    for (size_t i = 0; i < report->count; i++)
-        free(report->lines[i].text);
+    report_cut(report, 0);
     free(report->lines);
     *report = (struct report){0};
 }

@@ -12,6 +12,9 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+/* The most memory that the readers of a file take for each of its bytes. */
+#define MEMORY_PER_BYTE 64
+
 static const char too_large[] = "is larger than the limit of 1 MiB";
 
 struct encoding {
@@ -128,6 +131,8 @@ const char *text_file_read(const char *path, struct text_file *file)
         return S_ISDIR(status.st_mode) ? "is a directory, not a file" : "is not a regular file";
     if (status.st_size > (off_t)TEXT_FILE_LIMIT)
         return too_large;
+    if (!memory_has_room((size_t)status.st_size * MEMORY_PER_BYTE))
+        return "cannot be read: there is not enough memory";
     int fd = open(path, O_RDONLY | O_NONBLOCK | O_NOCTTY | O_CLOEXEC);
     if (fd < 0)
         return errno == ENOENT   ? "does not exist"

@@ -9,7 +9,7 @@
 
 #include <stdlib.h>
 
-static void destroy_settings(struct settings *settings)
+void config_destroy_settings(struct settings *settings)
 {
     for (size_t i = 0; i < settings->device_count; i++) {
         struct device_settings *device = &settings->devices[i];
@@ -37,7 +37,7 @@ static void destroy_settings(struct settings *settings)
 
 static void read_all(struct reader *root, struct settings *settings)
 {
-    settings->destroy = destroy_settings;
+    settings->destroy = config_destroy_settings;
     read_server(root, settings);
     read_lines(root, settings);
     read_devices(root, settings);

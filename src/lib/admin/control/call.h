@@ -30,6 +30,7 @@ struct call {
 
     struct document *document;
     struct trace *trace;
+    uint64_t reload; /* the number of the reload that it waits for, or 0 */
 
     char tag[TAG_SIZE];
     struct ticket ticket;

@@ -110,28 +110,39 @@ static void command_trace(struct call *call, json_t *request)
 
 static void command_reload(struct call *call, json_t *request)
 {
-    static const char *const severities[] = {"note", "warning", "error"};
     (void)request;
     struct caller caller = caller_of(bufferevent_getfd(call->socket));
-    if (caller.restriction) {
+    if (caller.restriction)
         call_fail(call, "forbidden", "%s", caller.restriction);
-        return;
-    }
-    struct report report = {0};
-    bool reloaded = call->control->reload(call->control->reload_context, &report);
+    else
+        call->reload = call->control->reload(call->control->reload_context);
+}
+
+static void answer_reload(struct call *call, bool good, const struct report *report)
+{
+    static const char *const severities[] = {"note", "warning", "error"};
+    call->reload = 0;
     struct emitter json;
     call_begin_answer(&json);
-    emit_flag(&json, "ok", reloaded);
+    emit_flag(&json, "ok", good);
     emit_open(&json, "messages", '[');
-    for (size_t i = 0; i < report.count; i++) {
+    for (size_t i = 0; i < report->count; i++) {
         emit_open(&json, NULL, '{');
-        emit_text(&json, "severity", severities[report.lines[i].severity]);
-        emit_text(&json, "text", report.lines[i].text);
+        emit_text(&json, "severity", severities[report->lines[i].severity]);
+        emit_text(&json, "text", report->lines[i].text);
         emit_close(&json, '}');
     }
     emit_close(&json, ']');
     call_answer(call, &json);
-    report_release(&report);
+}
+
+void control_reloaded(struct control *control, uint64_t number, bool good,
+                      const struct report *report)
+{
+    struct call *call;
+    TAILQ_FOREACH (call, &control->calls, link)
+        if (call->reload && call->reload <= number)
+            answer_reload(call, good, report);
 }
 
 void command_run(struct call *call, json_t *request)
