@@ -4,6 +4,8 @@ import json
 import re
 import time
 
+import pytest
+
 from admin import start, start_hostile
 from gateway import wait_until
 
@@ -78,3 +80,26 @@ def test_people_get_the_precision_of_the_device_and_machines_all_digits(make_rig
     assert point["shown"] == "0.043" and point["value"] == 0.04310345
     assert " 0.043 dBm " in admin.run("get", "ssa.drive_power").stdout
     assert "0.04310345" in admin.fetch("/metrics").text
+
+
+def test_an_unplugged_adapter_is_one_event_and_troubles_say_since_when(make_rig):
+    def heater():
+        return json.loads(admin.fetch("/api/v1/devices/heater").text)
+
+    def times(kind):
+        events = json.loads(admin.fetch(f"/api/v1/events?kind={kind}").text)["events"]
+        return [pytest.approx(event["time"], abs=0.5) for event in events
+                if event["level"] == "fault"]
+
+    rig = make_rig("heater")
+    admin, gateway, sim = start(rig)
+    sim.set("heater", "holding", 262, 1)
+    [alarm] = wait_until(lambda: heater()["alarms"], "the alarm")
+    assert [alarm["since"]] == times("alarm")
+    rig.device("heater")["timeout_ms"] += 1
+    assert gateway.reload()
+    assert wait_until(lambda: heater()["alarms"]) == [alarm]
+
+    sim.line("heater", "unplug")
+    wait_until(lambda: "plugged in" in (heater()["cause"] or ""), "the second cause")
+    assert [heater()["since"]] == times("state")

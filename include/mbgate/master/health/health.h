@@ -17,9 +17,11 @@ enum device_state {
 struct device_status {
     enum device_state state;
     char cause[REASON_SIZE]; /* why it is offline or degraded */
+    usec_t since;            /* when it came into this state */
     enum alarm_level alarm;
-    uint64_t alarm_count; /* alarms raised */
-    usec_t reply_time;    /* 0 before the first reply */
+    const usec_t *raised_at; /* by point: when an alarm that stands was first seen */
+    uint64_t alarm_count;    /* alarms raised */
+    usec_t reply_time;       /* 0 before the first reply */
     uint64_t requests, failures;
     uint64_t tolerated; /* replies that bent the protocol, and were taken */
     uint64_t results[RESULT_COUNT];

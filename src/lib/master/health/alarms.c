@@ -32,7 +32,7 @@ bool alarm_text(const struct image *image, const struct point *point, char *text
 }
 
 static void record_change(struct alarms *alarms, const struct device_settings *device,
-                          const struct point *point, unsigned code)
+                          const struct point *point, unsigned code, usec_t now)
 {
     unsigned *seen = &alarms->codes[point - device->driver->points].seen;
     if (*seen == code)
@@ -51,6 +51,7 @@ static void record_change(struct alarms *alarms, const struct device_settings *d
         return;
     }
     alarms->count++;
+    alarms->raised_at[point - device->driver->points] = now;
     event.level = point->alarm == ALARM_FAULT ? HISTORY_FAULT : HISTORY_WARNING;
     values_before_fault_record(&alarms->before_fault, alarms->history, event);
 }
@@ -93,7 +94,7 @@ enum alarm_level alarms_update(struct alarms *alarms, const struct device_settin
         }
         if (value->value && point->alarm > worst)
             worst = point->alarm;
-        record_change(alarms, device, point, (unsigned)value->value);
+        record_change(alarms, device, point, (unsigned)value->value, now);
         alarms->unlogged |= !log_change(alarms, device, point, (unsigned)value->value, now);
     }
     /* An alarm that cannot be seen might be a fault, so only a fault outranks not knowing. */
@@ -107,7 +108,9 @@ void alarms_inherit(struct alarms *alarms, const struct driver *driver,
         unsigned code = earlier->codes[i].seen;
         const struct point *heir =
             code ? driver_find_point(driver, earlier_driver->points[i].name) : NULL;
-        if (heir)
-            alarms->codes[heir - driver->points].seen = code;
+        if (!heir)
+            continue;
+        alarms->codes[heir - driver->points].seen = code;
+        alarms->raised_at[heir - driver->points] = earlier->raised_at[i];
     }
 }

@@ -8,7 +8,8 @@
 struct alarms {
     struct alarm_codes {
         unsigned seen, logged;
-    } * codes; /* by point */
+    } * codes;         /* by point */
+    usec_t *raised_at; /* by point */
     uint64_t count;
     bool unlogged; /* the log was too busy, so alarms_update() must run again */
     struct log_limit limit;

@@ -108,7 +108,11 @@ static void decide_state(struct health *health, bool image_changed)
 static void record_state(struct health *health)
 {
     const struct device_status *status = &health->status;
-    uint64_t hash = hash_of((const uint8_t *)status->cause, strlen(status->cause)) + status->state;
+    /* A lost line is one event, although each attempt to open it may fail for another reason. */
+    bool line_lost = status->state == DEVICE_OFFLINE &&
+                     station_status(health->station)->telling_failure == RESULT_LINK_LOST;
+    const char *cause = line_lost ? "" : status->cause;
+    uint64_t hash = hash_of((const uint8_t *)cause, strlen(cause)) + status->state;
     if (status->state == DEVICE_STARTING || hash == health->recorded ||
         (status->state == DEVICE_DEGRADED && poller_coverage(health->poller).searching))
         return;
@@ -165,7 +169,10 @@ struct device_status *health_refresh(struct health *health)
     memcpy(status->results, station->results, sizeof status->results);
     if (station->retired)
         return status;
+    enum device_state before = status->state;
     decide_state(health, image_changed);
+    if (status->state != before)
+        status->since = now;
     record_state(health);
     log_state(health, now);
     if (image_changed || health->alarms.unlogged)
@@ -195,9 +202,11 @@ struct health *health_create(const struct station *station, struct poller *polle
         poller_image(poller),
         settings,
         .alarms = {allocate(settings->driver->point_count, sizeof(struct alarm_codes)),
-                   .history = history, .limit = LOG_LIMIT(200, 10 * SECOND)},
+                   allocate(settings->driver->point_count, sizeof(usec_t)), .history = history,
+                   .limit = LOG_LIMIT(200, 10 * SECOND)},
         .logged_state = DEVICE_STARTING,
         .log_limit = LOG_LIMIT(12, MINUTE)};
+    health->status.raised_at = health->alarms.raised_at;
     values_before_fault_init(&health->alarms.before_fault, settings->driver);
     return health;
 }
@@ -213,5 +222,6 @@ void health_inherit(struct health *health, const struct health *predecessor, boo
 void health_destroy(struct health *health)
 {
     free(health->alarms.codes);
+    free(health->alarms.raised_at);
     free(health);
 }
