@@ -93,6 +93,11 @@ static void add_client(json_t *table, const json_t *client)
                              .text);
 }
 
+static bool locks_out(const json_t *expiry)
+{
+    return json_is_true(json_object_get(expiry, "locks_out"));
+}
+
 static void print_expiries(const json_t *status)
 {
     size_t index;
@@ -100,9 +105,10 @@ static void print_expiries(const json_t *status)
     json_array_foreach (json_object_get(json_object_get(status, "server"), "expiries"), index,
                         expiry)
         if (text_at(expiry, "warning")[0])
-            print_line(stdout, "Warning: %s%s %s.",
+            print_line(stdout, "Warning: %s%s %s.%s",
                        text_is(expiry, "of", "client") ? "the certificate of a " : "server.tls.",
-                       text_at(expiry, "of"), text_at(expiry, "warning"));
+                       text_at(expiry, "of"), text_at(expiry, "warning"),
+                       locks_out(expiry) ? " Clients cannot connect over TLS." : "");
 }
 
 static bool has_tripped(const json_t *failsafe)
@@ -163,6 +169,10 @@ static size_t count_troubled(const json_t *status)
     json_array_foreach (json_object_get(status, "devices"), index, device)
         count += !text_is(device, "state", "disabled") &&
                  !(text_is(device, "state", "online") && text_is(device, "alarm", "none"));
+    json_t *expiry;
+    json_array_foreach (json_object_get(json_object_get(status, "server"), "expiries"), index,
+                        expiry)
+        count += locks_out(expiry);
     return count;
 }
 

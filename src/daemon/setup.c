@@ -57,13 +57,17 @@ static bool certificate_may_replace(const struct setup *setup, const struct cred
                                     struct report *report)
 {
     int64_t now = time(NULL);
-    if (!in_force || !setup->credentials || credentials_expiry(in_force, TLS_CERTIFICATE) < now ||
-        credentials_expiry(setup->credentials, TLS_CERTIFICATE) >= now)
-        return true;
-    const struct named_file *file = &setup->settings->tls.files[TLS_CERTIFICATE];
-    report_add(report, SEVERITY_ERROR, file->named_in, file->line,
-               "certificate: %s has expired, and the one in force has not", file->path);
-    return false;
+    size_t errors = report->errors;
+    for (enum tls_file kind = 0; in_force && setup->credentials && kind < TLS_FILE_COUNT; kind++) {
+        const struct named_file *file = &setup->settings->tls.files[kind];
+        if (credentials_validity(setup->credentials, kind, now).locks_out &&
+            !credentials_validity(in_force, kind, now).locks_out)
+            report_add(report, SEVERITY_ERROR, file->named_in, file->line,
+                       "%s: %s is not valid now, so it would lock all clients out; the one in "
+                       "force is still valid",
+                       tls_file_name(kind), file->path);
+    }
+    return report->errors == errors;
 }
 
 static bool may_replace(struct reload *reload)

@@ -244,3 +244,65 @@ def test_an_expired_certificate_warns_but_does_not_keep_the_gateway_down(
     assert re.search(r"site.conf:\d+: .*certificate: .* expired on", check(folder, config).stderr)
     gateway = start_gateway(config)
     assert gateway.words(1) == [1] and gateway.reload()
+
+
+def test_a_list_that_is_appended_to_the_authorities_is_honoured(
+        config, site, folder, start_gateway):
+    def appended(authority):
+        return authority.save(site.authority.pem + Path(authority.revoke(lost)).read_bytes())
+
+    lost, stolen = site.authority.issue("lost"), site.authority.issue("stolen")
+    site.keys.update(client_ca=appended(site.authority), crl=site.authority.revoke(stolen))
+    start_gateway(config)
+    assert [site.admits(each) for each in (site.operator, lost, stolen)] == [True, False, False]
+    site.keys["client_ca"] = appended(Certificate(folder, "Plant CA", authority=True))
+    assert re.search("client_ca: .* no authority in client_ca signed", check(folder, config).stderr)
+
+
+@pytest.mark.parametrize("days", [(-9, -1), (1, 9)], ids=["expired", "not yet valid"])
+def test_a_reload_never_locks_all_clients_out(config, site, folder, start_gateway, days):
+    gateway = start_gateway(config)
+    sound = dict(site.keys)
+    own = site.authority.issue("gateway", days=days)
+    authority = Certificate(folder, "Next CA", authority=True, days=days)
+    under_it = authority.issue("gateway")
+    for keys in [{"certificate": own.path, "key": own.key_path}, {"client_ca": authority.path},
+                 {"certificate": own.save(under_it.pem + authority.pem), "key": under_it.key_path}]:
+        config["server"]["tls"] = sound | keys
+        assert not gateway.reload() and site.admits(site.operator)
+    assert len(gateway.log_lines("would lock all clients out")) == 3
+    # While one authority takes over from another, only one of the two need be valid.
+    config["server"]["tls"] = sound | {"client_ca": own.save(authority.pem + site.authority.pem)}
+    assert gateway.reload() and site.admits(site.operator)
+
+
+def test_the_status_names_a_clock_that_is_years_behind(config, site, folder, start_gateway):
+    admin, clock = Admin(config, folder), WallClock(folder)
+    clock.set_offset(-2000 * DAY)
+    gateway = start_gateway(config, environment=clock.environment)
+    status = admin.run("status")
+    assert not site.admits(site.operator) and gateway.reload()
+    assert status.returncode == 1 and "In need of attention: 0" not in status.stdout
+    assert re.search(r"client_ca is not valid yet: .* clock says \d{4}.*cannot connect",
+                     status.stdout)
+    clock.set_offset(0)
+    assert admin.run("status").returncode == 0 and site.admits(site.operator)
+
+
+@pytest.mark.parametrize("kind, works", [
+    ("ec -pkeyopt ec_paramgen_curve:P-384", True), ("ec -pkeyopt ec_paramgen_curve:P-521", True),
+    ("ed25519", True), ("ec -pkeyopt ec_paramgen_curve:brainpoolP256r1", False),
+    ("ec -pkeyopt ec_paramgen_curve:secp256k1", False), ("sm2", False)])
+def test_a_key_works_or_is_refused(config, site, folder, start_gateway, kind, works):
+    site.keys.update(certificate=str(folder / "own.pem"), key=str(folder / "own.key"))
+    subprocess.run(["openssl", "req", "-x509", "-newkey", *kind.split(), "-noenc", "-subj", "/CN=g",
+                    "-CA", site.authority.path, "-CAkey", site.authority.key_path,
+                    "-addext", "subjectAltName=IP:127.0.0.1", "-out", site.keys["certificate"],
+                    "-keyout", site.keys["key"], "-config", os.devnull,
+                    "-addext", "authorityKeyIdentifier=none"], check=True, capture_output=True)
+    if works:
+        start_gateway(config)
+        assert site.admits(site.operator)
+    else:
+        result = check(folder, config)
+        assert result.returncode == 78 and f":{line_of(folder, 'certificate')}: " in result.stderr

@@ -43,5 +43,6 @@ void server_each_client(const struct server *server,
                         void *context);
 /* For each file of `server.tls` that runs out, and for the first of the clients' certificates. */
 void server_each_expiry(const struct server *server,
-                        void (*visit)(void *context, const char *of, int64_t expiry),
+                        void (*visit)(void *context, const char *of,
+                                      const struct validity *validity),
                         void *context);

@@ -97,9 +97,9 @@ static void tls_handshakes(struct document *document)
         put_count(document, server_status(document->state->server).handshakes);
 }
 
-static void put_expiry(void *document, const char *of, int64_t expiry)
+static void put_expiry(void *document, const char *of, const struct validity *validity)
 {
-    fprintf(begin_sample(document, "of", of), "%" PRId64 "\n", expiry);
+    fprintf(begin_sample(document, "of", of), "%" PRId64 "\n", validity->expiry);
 }
 
 static void tls_expiry(struct document *document)

@@ -122,14 +122,17 @@ static void remind_of_client(struct server *server, const struct client *client)
 {
     const struct identity *identity = identity_of(&client->link);
     struct log_subject subject = {.client = client->session.client};
-    char words[EXPIRY_TEXT_SIZE];
-    if (identity && identity->role_flaw)
+    if (!identity)
+        return;
+    if (identity->role_flaw)
         log_limited(&server->reminder_limit, server_now(server), LOG_WARNING, subject,
                     "%s may only read: the role in its certificate %s", subject.client,
                     identity->role_flaw);
-    if (identity && describe_expiry(identity->expiry, wall_time(server), words, sizeof words))
+    struct validity validity = validity_of(0, identity->expiry, wall_time(server));
+    if (validity.warning[0])
         log_limited(&server->reminder_limit, server_now(server), LOG_WARNING, subject,
-                    "the certificate of %s, or its authority, %s", subject.client, words);
+                    "the certificate of %s, or its authority, %s", subject.client,
+                    validity.warning);
 }
 
 static void remind_daily(struct server *server)
@@ -138,12 +141,13 @@ static void remind_daily(struct server *server)
     if (!server->credentials || server->reminded_on == now / DAY_SECONDS)
         return;
     server->reminded_on = now / DAY_SECONDS;
-    char words[EXPIRY_TEXT_SIZE];
-    for (enum tls_file file = 0; file < TLS_FILE_COUNT; file++)
-        if (describe_expiry(credentials_expiry(server->credentials, file), now, words,
-                            sizeof words))
-            log_message(LOG_WARNING, NO_SUBJECT, "server.tls.%s %s; renew it and reload",
-                        tls_file_name(file), words);
+    for (enum tls_file file = 0; file < TLS_FILE_COUNT; file++) {
+        struct validity validity = credentials_validity(server->credentials, file, now);
+        if (validity.warning[0])
+            log_message(LOG_WARNING, NO_SUBJECT,
+                        "server.tls.%s %s; if the clock is right, renew it and reload",
+                        tls_file_name(file), validity.warning);
+    }
     EACH_CLIENT_OF(client, server)
     remind_of_client(server, client);
 }
@@ -335,11 +339,16 @@ struct server_status server_status(const struct server *server)
 }
 
 void server_each_expiry(const struct server *server,
-                        void (*visit)(void *context, const char *of, int64_t expiry), void *context)
+                        void (*visit)(void *context, const char *of,
+                                      const struct validity *validity),
+                        void *context)
 {
-    for (enum tls_file file = 0; server->credentials && file < TLS_FILE_COUNT; file++)
-        if (credentials_expiry(server->credentials, file) != NO_EXPIRY)
-            visit(context, tls_file_name(file), credentials_expiry(server->credentials, file));
+    for (enum tls_file file = 0; server->credentials && file < TLS_FILE_COUNT; file++) {
+        struct validity validity =
+            credentials_validity(server->credentials, file, wall_time(server));
+        if (validity.expiry != NO_EXPIRY)
+            visit(context, tls_file_name(file), &validity);
+    }
     int64_t first = NO_EXPIRY;
     EACH_CLIENT_OF(client, server)
     {
@@ -347,8 +356,9 @@ void server_each_expiry(const struct server *server,
         if (identity && identity->expiry < first)
             first = identity->expiry;
     }
+    struct validity of_clients = validity_of(0, first, wall_time(server));
     if (first != NO_EXPIRY)
-        visit(context, "client", first);
+        visit(context, "client", &of_clients);
 }
 
 value_t server_status_value(const struct server *server, unsigned unit, unsigned address,

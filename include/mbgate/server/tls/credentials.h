@@ -21,12 +21,18 @@ void credentials_release(struct credentials *credentials);
 /* Whether the file had the same content for both. */
 bool credentials_share(const struct credentials *a, const struct credentials *b,
                        enum tls_file file);
-/* When the first thing in the file runs out, in Unix time, or NO_EXPIRY. */
-int64_t credentials_expiry(const struct credentials *credentials, enum tls_file file);
 
-/* False while it is more than 30 days off. Else `out` gets words such as "expired on DATE". */
-bool describe_expiry(int64_t expiry, int64_t now, char *out, size_t size);
-#define EXPIRY_TEXT_SIZE 64
+/* What the date means for a file or a certificate. */
+struct validity {
+    int64_t expiry;    /* of the first thing in it to run out, in Unix time; or NO_EXPIRY */
+    bool locks_out;    /* clients cannot connect with it */
+    char warning[160]; /* such as "expired on DATE"; empty if all is well for 30 more days */
+};
+
+struct validity credentials_validity(const struct credentials *credentials, enum tls_file file,
+                                     int64_t now);
+/* For something that is valid from `start` to `expiry`. It leaves `locks_out` false. */
+struct validity validity_of(int64_t start, int64_t expiry, int64_t now);
 
 /* For --check by root, who can read anything: reports the files that the service could not. */
 void check_service_can_read(const struct tls_settings *settings, const char *config_path,

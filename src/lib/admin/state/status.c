@@ -17,14 +17,13 @@ static void emit_errors(struct emitter *json, const uint64_t *results)
     emit_close(json, '}');
 }
 
-static void emit_expiry(void *json, const char *of, int64_t expiry)
+static void emit_expiry(void *json, const char *of, const struct validity *validity)
 {
-    char words[EXPIRY_TEXT_SIZE];
     emit_open(json, NULL, '{');
     emit_text(json, "of", of);
-    emit_count(json, "expires", expiry > 0 ? expiry : 0);
-    emit_text(json, "warning",
-              describe_expiry(expiry, time(NULL), words, sizeof words) ? words : NULL);
+    emit_count(json, "expires", validity->expiry > 0 ? validity->expiry : 0);
+    emit_text(json, "warning", validity->warning[0] ? validity->warning : NULL);
+    emit_flag(json, "locks_out", validity->locks_out);
     emit_close(json, '}');
 }
 
@@ -126,7 +125,7 @@ static void write_line(struct document *document)
     emit_close(json, '}');
 }
 
-static void emit_alarms(struct emitter *json, struct device *device)
+static void emit_alarms(struct emitter *json, struct history *history, struct device *device)
 {
     const struct driver *driver = device_settings(device)->driver;
     emit_open(json, "alarms", '[');
@@ -139,6 +138,8 @@ static void emit_alarms(struct emitter *json, struct device *device)
         emit_text(json, "point", point->name);
         emit_text(json, "level", alarm_level_name(point->alarm));
         emit_text(json, "text", text[0] ? text : point->name);
+        emit_seconds(json, "since",
+                     history_real_time(history, device_status(device)->raised_at[i]));
         emit_close(json, '}');
     }
     emit_close(json, ']');
@@ -152,8 +153,11 @@ static void emit_doubts(struct emitter *json, const struct driver *driver)
     emit_close(json, ']');
 }
 
-static void emit_device(struct emitter *json, struct device *device)
+static void emit_device(struct document *document)
 {
+    struct emitter *json = &document->json;
+    struct device *device = document->device;
+    struct history *history = plant_history(document->state->plant);
     const struct device_settings *settings = device_settings(device);
     const struct device_status *status = device_status(device);
     emit_text(json, "name", settings->name);
@@ -167,8 +171,9 @@ static void emit_device(struct emitter *json, struct device *device)
         emit_count(json, "view_unit", (unsigned)settings->unit);
     emit_text(json, "state", device_state_name(status->state));
     emit_text(json, "cause", status->state == DEVICE_DISABLED ? NULL : status->cause);
+    emit_seconds(json, "since", history_real_time(history, status->since));
     emit_text(json, "alarm", alarm_level_name(status->alarm));
-    emit_alarms(json, device);
+    emit_alarms(json, history, device);
     emit_count(json, "alarm_count", status->alarm_count);
     emit_doubts(json, settings->driver);
     emit_seconds(json, "age", device_age(device));
@@ -195,7 +200,7 @@ static void emit_highlights(struct emitter *json, struct device *device)
 static void write_device(struct document *document)
 {
     emit_open(&document->json, NULL, '{');
-    emit_device(&document->json, document->device);
+    emit_device(document);
     emit_highlights(&document->json, document->device);
     emit_close(&document->json, '}');
 }
@@ -247,11 +252,6 @@ static void write_start(struct document *document)
     emit_open(&document->json, NULL, '{');
 }
 
-static void write_device_members(struct document *document)
-{
-    emit_device(&document->json, document->device);
-}
-
 static void write_point(struct document *document)
 {
     emit_open(&document->json, NULL, '{');
@@ -278,7 +278,7 @@ const struct section status_sections[] = {
 
 const struct section device_sections[] = {
     {ONCE, write_start},
-    {EACH_DEVICE, write_device_members},
+    {EACH_DEVICE, emit_device},
     {EACH_POINT, write_point, .array = "points"},
     {ONCE, write_end},
     {0},

@@ -20,7 +20,7 @@ void channel_destroy(struct channel *channel) {}
 
 struct credentials *credentials_hold(struct credentials *credentials) { abort(); }
 bool credentials_share(const struct credentials *a, const struct credentials *b, enum tls_file file) { abort(); }
-int64_t credentials_expiry(const struct credentials *credentials, enum tls_file file) { abort(); }
+struct validity credentials_validity(const struct credentials *credentials, enum tls_file file, int64_t now) { abort(); }
 struct channel *channel_create(struct credentials *credentials, int fd) { abort(); }
 void channel_feed(struct channel *channel, const void *bytes, size_t length) { abort(); }
 bool channel_has_later_bytes(const struct channel *channel) { abort(); }

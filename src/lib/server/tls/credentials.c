@@ -2,6 +2,7 @@
 #include "internal.h"
 
 #include <mbgate/base/memory.h>
+#include <mbgate/base/text.h>
 #include <mbgate/base/text_file.h>
 
 #include <openssl/err.h>
@@ -14,7 +15,6 @@
 struct loader {
     struct credentials *credentials;
     struct report *report;
-    STACK_OF(X509) * authorities;
     enum tls_file kind; /* of the file that is being loaded */
     const struct named_file *file;
 };
@@ -45,48 +45,57 @@ static int refuse_passphrase(char *buffer, int size, int writing, void *asked)
 }
 
 /* After the last read. A file that was caught half written must not pass for a shorter one. */
-static bool was_read_whole(const struct loader *loader, int count, const char *what)
+static bool was_read_whole(const struct loader *loader, bool lacking, const char *what)
 {
     bool at_end = ERR_GET_REASON(ERR_peek_last_error()) == PEM_R_NO_START_LINE;
     const char *cause = error_text(take_error());
     if (!at_end)
         complain(loader, SEVERITY_ERROR, "has a damaged %s: %s", what, cause);
-    else if (count == 0)
+    else if (lacking)
         complain(loader, SEVERITY_ERROR, "holds no %s in PEM form", what);
-    return at_end && count > 0;
+    return at_end && !lacking;
 }
 
-/* NULL, and reported, unless there is at least one. */
+/* NULL, and reported, unless there is at least one. The credentials own the result. */
 static STACK_OF(X509) * read_certificates(const struct loader *loader, BIO *pem)
 {
     STACK_OF(X509) *all = required(sk_X509_new_null());
     for (X509 *one; (one = PEM_read_bio_X509_AUX(pem, NULL, refuse_passphrase, NULL)) != NULL;)
         sk_X509_push(all, one);
-    if (!was_read_whole(loader, sk_X509_num(all), "certificate")) {
+    if (!was_read_whole(loader, sk_X509_num(all) == 0, "certificate")) {
         sk_X509_pop_free(all, X509_free);
         return NULL;
     }
-    loader->credentials->expiry[loader->kind] = first_expiry(all);
-    for (int i = 0; i < sk_X509_num(all); i++)
-        if (X509_cmp_current_time(X509_get0_notBefore(sk_X509_value(all, i))) > 0)
-            complain(loader, SEVERITY_WARNING, "is not valid yet; is this machine's clock right?");
-    return all;
+    return loader->credentials->certificates[loader->kind] = all;
+}
+
+/* OpenSSL also loads DSA keys and other curves, with which no usual client can shake hands. */
+static bool suits_clients(const EVP_PKEY *key)
+{
+    char curve[64] = "";
+    if (!EVP_PKEY_is_a(key, "EC"))
+        return !EVP_PKEY_is_a(key, "DSA") && !EVP_PKEY_is_a(key, "SM2");
+    EVP_PKEY_get_group_name(key, curve, sizeof curve, NULL);
+    return word_listed("prime256v1 secp384r1 secp521r1", curve);
 }
 
 static void load_certificate(struct loader *loader, BIO *pem)
 {
     SSL_CTX *context = loader->credentials->context;
-    STACK_OF(X509) *chain = read_certificates(loader, pem);
-    if (!chain)
+    const STACK_OF(X509) *all = read_certificates(loader, pem);
+    if (!all)
         return;
+    STACK_OF(X509) *chain = required(sk_X509_dup(all));
     X509 *own = sk_X509_shift(chain);
     if (!SSL_CTX_use_certificate(context, own) ||
         (sk_X509_num(chain) > 0 && !SSL_CTX_set1_chain(context, chain)))
         complain(loader, SEVERITY_ERROR, "cannot be used: %s", error_text(take_error()));
+    else if (!suits_clients(X509_get0_pubkey(own)))
+        complain(loader, SEVERITY_ERROR,
+                 "has a kind of key that clients do not accept; use RSA, or EC on P-256 or P-384");
     else if (X509_check_purpose(own, X509_PURPOSE_SSL_SERVER, 0) != 1)
         complain(loader, SEVERITY_WARNING, "is not meant for a server, so clients may refuse it");
-    X509_free(own);
-    sk_X509_pop_free(chain, X509_free);
+    sk_X509_free(chain);
 }
 
 static void load_key(struct loader *loader, BIO *pem)
@@ -110,22 +119,6 @@ static void load_key(struct loader *loader, BIO *pem)
     EVP_PKEY_free(key);
 }
 
-static void load_authorities(struct loader *loader, BIO *pem)
-{
-    SSL_CTX *context = loader->credentials->context;
-    loader->authorities = read_certificates(loader, pem);
-    for (int i = 0; i < sk_X509_num(loader->authorities); i++) {
-        X509 *authority = sk_X509_value(loader->authorities, i);
-        char subject[SUBJECT_SIZE];
-        read_subject(authority, subject);
-        if (!X509_check_ca(authority))
-            complain(loader, SEVERITY_ERROR, "holds %s, which is not an authority", subject);
-        else if (!X509_STORE_add_cert(SSL_CTX_get_cert_store(context), authority) ||
-                 !SSL_CTX_add_client_CA(context, authority))
-            complain(loader, SEVERITY_ERROR, "cannot be used: %s", error_text(take_error()));
-    }
-}
-
 static bool is_signed_by_any(X509_CRL *list, const STACK_OF(X509) * authorities)
 {
     for (int i = 0; i < sk_X509_num(authorities); i++) {
@@ -140,18 +133,35 @@ static bool is_signed_by_any(X509_CRL *list, const STACK_OF(X509) * authorities)
 static void load_revocations(struct loader *loader, BIO *pem)
 {
     STACK_OF(X509_CRL) *lists = loader->credentials->revocations;
-    int64_t *expiry = &loader->credentials->expiry[TLS_CRL];
+    const STACK_OF(X509) *authorities = loader->credentials->certificates[TLS_CLIENT_CA];
+    int earlier = sk_X509_CRL_num(lists);
     for (X509_CRL *one; (one = PEM_read_bio_X509_CRL(pem, NULL, refuse_passphrase, NULL)) != NULL;)
         sk_X509_CRL_push(lists, one);
-    if (!was_read_whole(loader, sk_X509_CRL_num(lists), "revocation list") || !loader->authorities)
+    bool lacking = loader->kind == TLS_CRL && sk_X509_CRL_num(lists) == earlier;
+    if (!was_read_whole(loader, lacking, "revocation list") || !authorities)
         return;
-    for (int i = 0; i < sk_X509_CRL_num(lists); i++) {
-        X509_CRL *list = sk_X509_CRL_value(lists, i);
-        int64_t next_update = unix_time_of(X509_CRL_get0_nextUpdate(list));
-        *expiry = next_update < *expiry ? next_update : *expiry;
-        if (!is_signed_by_any(list, loader->authorities))
+    for (int i = earlier; i < sk_X509_CRL_num(lists); i++)
+        if (!is_signed_by_any(sk_X509_CRL_value(lists, i), authorities))
             complain(loader, SEVERITY_ERROR, "has a list that no authority in client_ca signed");
+}
+
+static void load_authorities(struct loader *loader, BIO *pem)
+{
+    SSL_CTX *context = loader->credentials->context;
+    const STACK_OF(X509) *authorities = read_certificates(loader, pem);
+    for (int i = 0; i < sk_X509_num(authorities); i++) {
+        X509 *authority = sk_X509_value(authorities, i);
+        char subject[SUBJECT_SIZE];
+        read_subject(authority, subject);
+        if (!X509_check_ca(authority))
+            complain(loader, SEVERITY_ERROR, "holds %s, which is not an authority", subject);
+        else if (!X509_STORE_add_cert(SSL_CTX_get_cert_store(context), authority) ||
+                 !SSL_CTX_add_client_CA(context, authority))
+            complain(loader, SEVERITY_ERROR, "cannot be used: %s", error_text(take_error()));
     }
+    /* Other servers take revocation lists from this file too, so people append them here. */
+    if (authorities && BIO_reset(pem) > 0)
+        load_revocations(loader, pem);
 }
 
 static void load_file(struct loader *loader)
@@ -178,9 +188,9 @@ static void load_file(struct loader *loader)
     free(file.text);
 
     /* Only a warning: a start that failed for it would take the plain port and the polls too. */
-    char words[EXPIRY_TEXT_SIZE];
-    if (describe_expiry(loader->credentials->expiry[loader->kind], time(NULL), words, sizeof words))
-        complain(loader, SEVERITY_WARNING, "%s", words);
+    struct validity validity = credentials_validity(loader->credentials, loader->kind, time(NULL));
+    if (validity.warning[0])
+        complain(loader, SEVERITY_WARNING, "%s", validity.warning);
 }
 
 struct credentials *credentials_load(const struct tls_settings *settings, struct report *report)
@@ -197,12 +207,10 @@ struct credentials *credentials_load(const struct tls_settings *settings, struct
     struct loader loader = {credentials, report};
     size_t errors = report->errors;
     for (; loader.kind < TLS_FILE_COUNT; loader.kind++) {
-        credentials->expiry[loader.kind] = NO_EXPIRY;
         loader.file = &settings->files[loader.kind];
         if (loader.file->path)
             load_file(&loader);
     }
-    sk_X509_pop_free(loader.authorities, X509_free);
     if (report->errors == errors)
         return credentials;
     credentials_release(credentials);
@@ -221,6 +229,8 @@ void credentials_release(struct credentials *credentials)
         return;
     SSL_CTX_free(credentials->context);
     sk_X509_CRL_pop_free(credentials->revocations, X509_CRL_free);
+    for (enum tls_file file = 0; file < TLS_FILE_COUNT; file++)
+        sk_X509_pop_free(credentials->certificates[file], X509_free);
     free(credentials);
 }
 
@@ -229,7 +239,32 @@ bool credentials_share(const struct credentials *a, const struct credentials *b,
     return memcmp(a->digests[file], b->digests[file], sizeof a->digests[file]) == 0;
 }
 
-int64_t credentials_expiry(const struct credentials *credentials, enum tls_file file)
+static int64_t first_update_due(const STACK_OF(X509_CRL) * lists)
 {
-    return credentials->expiry[file];
+    int64_t first = NO_EXPIRY;
+    for (int i = 0; i < sk_X509_CRL_num(lists); i++) {
+        int64_t due = unix_time_of(X509_CRL_get0_nextUpdate(sk_X509_CRL_value(lists, i)));
+        first = due < first ? due : first;
+    }
+    return first;
+}
+
+struct validity credentials_validity(const struct credentials *credentials, enum tls_file file,
+                                     int64_t now)
+{
+    if (file == TLS_CRL)
+        return validity_of(0, first_update_due(credentials->revocations), now);
+    const STACK_OF(X509) *all = credentials->certificates[file];
+    int64_t last_start = 0;
+    int invalid = 0;
+    for (int i = 0; i < sk_X509_num(all); i++) {
+        const X509 *one = sk_X509_value(all, i);
+        int64_t start = unix_time_of(X509_get0_notBefore(one));
+        last_start = start > last_start ? start : last_start;
+        invalid += start > now || unix_time_of(X509_get0_notAfter(one)) < now;
+    }
+    struct validity validity = validity_of(last_start, first_expiry(all), now);
+    /* The gateway's chain needs each of its links, but one valid authority admits its clients. */
+    validity.locks_out = file == TLS_CLIENT_CA ? invalid == sk_X509_num(all) : invalid > 0;
+    return validity;
 }

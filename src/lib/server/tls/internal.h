@@ -8,8 +8,8 @@
 struct credentials {
     unsigned holders;
     SSL_CTX *context;
-    STACK_OF(X509_CRL) * revocations; /* each is signed by an authority in client_ca */
-    int64_t expiry[TLS_FILE_COUNT];
+    STACK_OF(X509_CRL) * revocations;              /* each is signed by an authority in client_ca */
+    STACK_OF(X509) * certificates[TLS_FILE_COUNT]; /* NULL for the key and the lists */
     uint8_t digests[TLS_FILE_COUNT][SHA256_DIGEST_LENGTH];
 };
 
