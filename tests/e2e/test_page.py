@@ -1,6 +1,7 @@
 """The web page in headless Chromium. MBGATE_SCREENSHOTS names a folder to keep pictures in."""
 
 import os
+import re
 import signal
 
 import pytest
@@ -8,12 +9,15 @@ import pytest
 from admin import MARKUP, start, start_hostile
 from browser import Browser
 from gateway import wait_until
-from pki import Site
+from pki import DAY, Site
+from wall_clock import WallClock
 
 COLOURED = """return [...document.querySelectorAll("body *")].filter(e => e.checkVisibility())
     .flatMap(e => ["color", "backgroundColor", "borderLeftColor"].map(p => getComputedStyle(e)[p]))
     .map(colour => colour.match(/[\\d.]+/g).slice(0, 3).map(Number))
     .filter(rgb => Math.max(...rgb) - Math.min(...rgb) > 30).length"""
+CUT_LABELS = """return [...document.querySelectorAll(".label, .name")]
+    .filter(e => e.scrollWidth > e.clientWidth).map(e => e.textContent)"""
 
 
 @pytest.fixture
@@ -33,6 +37,7 @@ def photograph(page, name):
     for width, height in (360, 740), (800, 600), (1280, 800):
         page.resize(width, height)
         assert page.execute_script("return document.documentElement.scrollWidth") <= width
+        assert page.execute_script(CUT_LABELS) == []
         if folder := os.environ.get("MBGATE_SCREENSHOTS"):
             page.save_screenshot(f"{folder}/{name}-{width}.png")
 
@@ -58,6 +63,8 @@ def test_from_a_calm_plant_to_an_alarm_and_a_stale_value(make_rig, page):
     wait_for_text(page, "h1", "3 of 5 devices need attention")
     assert page.texts(".troubles .badge") == ["fault", "offline", "warning"]
     assert "plugged in" in page.texts(".troubles .text")[1] and page.execute_script(COLOURED) > 0
+    assert [bool(re.fullmatch(r"since .*\d\d:\d\d:\d\d", text))
+            for text in page.texts(".troubles .since")] == [True] * 3
     photograph(page, "alarm")
 
     page.find_element("css selector", ".card").click()
@@ -70,6 +77,7 @@ def test_from_a_calm_plant_to_an_alarm_and_a_stale_value(make_rig, page):
     assert page.texts(".events .subject") == ["heater.fuse_fault", "heater"]
     page.find_element("link text", "Events").click()
     wait_for_text(page, ".events .subject", "oven")
+    assert page.texts(".events .doubt") == ["offline"] and page.texts(".events .fault") == ["fault"]
     photograph(page, "events")
     page.find_element("link text", "Reloads").click()
     wait_until(lambda: page.texts(".events .subject") == ["start"])
@@ -129,13 +137,47 @@ def test_hostile_text_stays_text_and_wide_numbers_are_exact(make_rig, page):
 def test_clients_over_tls_and_a_certificate_that_runs_out(make_rig, folder, page):
     rig = make_rig("heater")
     site = Site(rig.config, folder, days=(-1, 20))
-    admin, _, _ = start(rig)
+    clock = WallClock(folder)
+    admin, _, _ = start(rig, environment=clock.environment)
     with site.connect(site.authority.issue(MARKUP, "<b>Viewer")):
         page.get(admin.url)
         wait_for_text(page, ".clients td", "<b>Viewer")
         assert any(text.startswith(r"CN=\<img src=x") for text in page.texts(".clients td"))
         wait_for_text(page, ".troubles", "server.tls.certificate expires on")
         photograph(page, "tls")
+    clock.set_offset(-2000 * DAY)
+    wait_for_text(page, "h1", "Clients cannot connect over TLS")
+    wait_for_text(page, ".troubles .fault", "this machine's clock says")
+
+
+def test_a_long_page_has_an_index_and_its_trends_do_not_magnify_noise(make_rig, page):
+    def drive_power():
+        """The scale's ends, and how much of the chart's height the line takes."""
+        path = page.find_element("css selector", ".trend path").get_attribute("d")
+        heights = [float(y) for y in re.findall(r" ([\d.]+)h0", path)]
+        return [float(end) for end in page.texts(".scale span")], (max(heights) - min(heights)) / 24
+
+    def top_of(selector):
+        return page.execute_script(
+            "return document.querySelector(arguments[0]).getBoundingClientRect().top", selector)
+
+    rig = make_rig("ssa")
+    rig.sim.set("ssa", "holding", 16, 943)
+    admin, _, sim = start(rig)
+    page.get(admin.url + "#/ssa")
+    wait_for_text(page, ".index button", "Cooling")
+    assert page.texts(".index button") == page.texts("#details h2")
+    page.find_element("css selector", ".index button:nth-child(5)").click()
+    assert 50 < top_of("#group-4") < 100
+    page.find_element("css selector", "#group-4 button").click()
+    assert 50 < top_of(".index") < 200
+
+    page.find_element("id", "search").send_keys("1004")
+    for millivolts in 940, 946:
+        sim.set("ssa", "holding", 16, millivolts)
+        wait_for_text(page, ".origin small", f"0x{millivolts:04X}")
+    (high, low), share = drive_power()
+    assert page.texts(".index") == [] and high - low >= 2 and 0 < share < 0.1
 
 
 def test_a_doubt_about_a_list_is_shown_as_text(folder, make_rig, page):

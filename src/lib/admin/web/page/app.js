@@ -97,7 +97,13 @@ function drawIfLost() {
   if (isLost() && element("lost").hidden) draw();
 }
 
+// The address names the view, so a link within a view cannot be an ordinary anchor.
+function jump({ target }) {
+  if (target.dataset.jump) element(target.dataset.jump).scrollIntoView();
+}
+
 window.addEventListener("hashchange", navigate);
+document.addEventListener("click", jump);
 document.addEventListener("visibilitychange", drawIfLost);
 element("search").addEventListener("input", draw);
 setInterval(drawIfLost, INTERVAL / 4);

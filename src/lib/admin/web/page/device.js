@@ -6,6 +6,7 @@ import {
   troubleList, troubles,
 } from "./parts.js";
 
+const INDEX_FROM_POINTS = 25;
 const ACCESS = { r: "read", rw: "read/write", w: "write" };
 
 const isCommand = (point) => point.access === "w" || point.source === "command";
@@ -55,14 +56,23 @@ function byHeading(shown) {
   return [...groups].filter(([, group]) => group.length > 0);
 }
 
+const index = (groups) => h("nav.index", { "aria-label": "Index" }, groups.map(([heading], number) =>
+  h("button.button", { "data-jump": `group-${number}` }, heading)));
+
 function points(device, lost, words) {
   const shown = device.points.filter((point) => matches(words, point.tag, point.description,
     point.address, point.reference, point.source, point.units, point.alarm,
     isStale(point, lost) ? "stale" : ""));
   const rowClass = (point) => isStale(point, lost) && !isCommand(point) && "stale";
+  const groups = byHeading(shown);
+  const hasIndex = shown.length >= INDEX_FROM_POINTS && groups.length > 1;
   return [
-    byHeading(shown).map(([heading, group]) =>
-      [h("h2", heading), table("points", columns(device, lost), group, rowClass)]),
+    hasIndex && index(groups),
+    groups.map(([heading, group], number) => [
+      h("div.group", { id: `group-${number}` }, h("h2", heading),
+        hasIndex && h("button", { "data-jump": "search" }, "↑ Index")),
+      table("points", columns(device, lost), group, rowClass),
+    ]),
     h("p.quiet", `${shown.length} of ${plural(device.points.length, "point")}. ` +
       "Addresses count from 0; below each is its six-digit reference."),
   ];

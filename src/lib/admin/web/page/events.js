@@ -1,7 +1,7 @@
 // What has happened, newest first: to one device, or to all.
 
 import { h } from "./dom.js";
-import { badge, duration, matches, plural, unitsOf } from "./parts.js";
+import { badge, day, duration, matches, plural, timeOfDay, unitsOf } from "./parts.js";
 
 const LATEST = 200;
 const FILTERS = [
@@ -10,18 +10,6 @@ const FILTERS = [
   ["write,sequence", "Writes"],
   ["reload,start", "Reloads"],
 ];
-
-const pad = (number, digits = 2) => String(number).padStart(digits, "0");
-
-function day(seconds) {
-  const date = new Date(seconds * 1000);
-  return `${date.getFullYear()}-${pad(date.getMonth() + 1)}-${pad(date.getDate())}`;
-}
-
-function timeOfDay(seconds) {
-  const date = new Date(seconds * 1000);
-  return `${date.toTimeString().slice(0, 8)}.${pad(date.getMilliseconds(), 3)}`;
-}
 
 function values(event) {
   if (!event.values.length) return false;
@@ -32,17 +20,24 @@ function values(event) {
       h("span", `${value.name.replace(/_/g, " ")} `, h("b", value.shown), unitsOf(value))));
 }
 
+// A device's state is marked as on the overview: offline means "not known", and is no fault of it.
+function level(event) {
+  if (event.level === "info") return h("span.quiet", event.kind);
+  if (event.kind !== "state") return badge(event.level);
+  return event.level === "fault" ? badge("doubt", "offline") : badge("warning", "degraded");
+}
+
 function row(event) {
   const subject = event.tag || event.device || event.kind;
   return h("li",
-    h("time", timeOfDay(event.time)),
-    h("span.level", event.level === "info" ? h("span.quiet", event.kind) : badge(event.level)),
+    h("time", timeOfDay(event.time, true)),
+    h("span.level", level(event)),
     h("div.what",
       event.device ? h("a.subject", { href: `#/${event.device}` }, subject) : h("span.subject", subject),
       " ", h("span.text", event.text),
       event.client && h("span.quiet", ` by ${event.client}`),
       event.repeats > 0 && h("small", `Repeated ${plural(event.repeats, "time")}, ` +
-        `until ${day(event.last_time)} ${timeOfDay(event.last_time)}`),
+        `until ${day(event.last_time)} ${timeOfDay(event.last_time, true)}`),
       values(event)));
 }
 

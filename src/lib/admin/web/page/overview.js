@@ -26,12 +26,13 @@ const failsafeSummary = ({ state, unfed_for: unfedFor, timeout, trips }) => h("p
   unfedFor !== null && `Last fed ${duration(unfedFor)} ago. `,
   `Timeout ${duration(timeout)}; ${plural(trips, "trip")} so far.`);
 
-function headline({ devices, failsafe, routes: routed }, lost) {
+function headline({ devices, failsafe, routes: routed, server }, lost) {
   const troubled = devices.filter(needsAttention).length;
   const starting = devices.filter((device) => device.state === "starting").length;
   const online = devices.filter((device) => device.state === "online").length;
   if (lost) return "The state of the plant is unknown";
   if (hasTripped(failsafe)) return "The failsafe has tripped";
+  if ((server.expiries || []).some((file) => file.locks_out)) return "Clients cannot connect over TLS";
   if (!devices.length && routed.length) return `Routing ${plural(routed.length, "unit")}`;
   if (!devices.length) return "No devices are configured yet";
   if (troubled) {
@@ -96,9 +97,9 @@ const CERTIFICATE_COLUMNS = [
 ];
 
 const expiries = ({ server }) => (server.expiries || []).filter(({ warning }) => warning)
-  .map(({ of, warning }) => ({
-    kind: "warning",
-    word: "warning",
+  .map(({ of, warning, locks_out: locksOut }) => ({
+    kind: locksOut ? "fault" : "warning",
+    word: locksOut ? "fault" : "warning",
     text: `${of === "client" ? "A client's certificate" : `server.tls.${of}`} ${warning}`,
   }));
 
