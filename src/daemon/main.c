@@ -3,7 +3,6 @@
 #include "systemd.h"
 
 #include <mbgate/admin/tag_list/export.h>
-#include <mbgate/admin/tag_list/tag_list.h>
 #include <mbgate/base/log.h>
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
@@ -43,28 +42,24 @@ struct daemon_options {
         VERSION,
     } action;
     const char *path;
-    enum map_format format;
-    bool for_import;
-    struct export export;
+    const struct export_format *format;
     const char *unit;
 };
 
 static bool parse_format(const char *name, struct daemon_options *options)
 {
-    static const char *const names[] = {
-        [MAP_CSV] = "csv", [MAP_JSON] = "json", [MAP_MARKDOWN] = "markdown"};
-    bool kepware = strcmp(name, "kepware") == 0;
-    options->for_import = kepware || strcmp(name, "ignition") == 0;
-    options->export.format = kepware ? EXPORT_KEPWARE : EXPORT_IGNITION;
-    if (options->for_import)
-        return true;
-    for (size_t i = 0; i < COUNT_OF(names); i++) {
-        if (strcmp(name, names[i]) == 0) {
-            options->format = (enum map_format)i;
+    char known[128] = "";
+    for (const struct export_format *const *format = export_formats; *format; format++) {
+        options->format = *format;
+        if (strcmp(name, (*format)->name) == 0)
             return true;
-        }
+        text_append(known, sizeof known, "%s%s",
+                    !known[0]   ? ""
+                    : format[1] ? ", "
+                                : " or ",
+                    (*format)->name);
     }
-    fprintf(stderr, "mbgated: --map takes csv, json, markdown, kepware or ignition\n");
+    fprintf(stderr, "mbgated: --map takes %s\n", known);
     return false;
 }
 
@@ -93,7 +88,7 @@ static bool parse_options(int argc, char **argv, struct daemon_options *options)
         else
             options->action = option == 'h' ? HELP : option;
     }
-    if (options->unit && !(options->for_import && options->export.format == EXPORT_KEPWARE)) {
+    if (options->unit && !options->format->per_unit) {
         fprintf(stderr, "mbgated: --unit goes with --map=kepware\n");
         return false;
     }
@@ -111,30 +106,30 @@ static void explain_lists(const struct settings *settings)
         puts("No device has a point list.");
 }
 
-static bool choose_unit(const struct settings *settings, const char *wanted, struct export *export)
+static bool choose_unit(const struct settings *settings, const char *wanted,
+                        struct export_file *export)
 {
     char units[4 * UNIT_COUNT + 1] = "";
-    struct export other;
+    struct export_file other;
     size_t count = 0;
-    for (; export_at(settings, count, &other) && other.format == EXPORT_KEPWARE; count++)
-        text_append(units, sizeof units, " %u", other.unit);
+    for (size_t i = 0; export_at(settings, i, &other); i++) {
+        if (other.format == export->format) {
+            text_append(units, sizeof units, " %u", other.unit);
+            count++;
+        }
+    }
     export->unit = wanted ? (unsigned)strtoul(wanted, NULL, 10) : settings->unit;
     bool known = !wanted || word_listed(units + 1, wanted);
     if (!known || count > 1)
-        fprintf(stderr, "mbgated: Kepware takes a file for each unit id; --unit picks one of:%s\n",
-                units);
+        fprintf(stderr, "mbgated: %s takes a file for each unit id; --unit picks one of:%s\n",
+                export->format->product, units);
     return known;
 }
 
 static bool print_map(const struct settings *settings, const struct daemon_options *options)
 {
-    if (!options->for_import) {
-        for (size_t part = 0; map_write_part(stdout, settings, options->format, part); part++)
-            continue;
-        return true;
-    }
-    struct export export = options->export;
-    if (export.format == EXPORT_KEPWARE && !choose_unit(settings, options->unit, &export))
+    struct export_file export = {options->format};
+    if (export.format->per_unit && !choose_unit(settings, options->unit, &export))
         return false;
     while (export_write_part(stdout, settings, &export))
         continue;
@@ -172,7 +167,7 @@ static int inspect(const struct daemon_options *options)
 
 int main(int argc, char **argv)
 {
-    struct daemon_options options = {.path = MBGATE_CONFIG_FILE};
+    struct daemon_options options = {.path = MBGATE_CONFIG_FILE, .format = &csv_export};
     if (!parse_options(argc, argv, &options)) {
         fputs("Try mbgated --help.\n", stderr);
         return EX_USAGE;

@@ -2,7 +2,6 @@
 #include "fuzz.h"
 
 #include <mbgate/admin/tag_list/export.h>
-#include <mbgate/admin/tag_list/tag_list.h>
 #include <mbgate/config/config.h>
 
 #include <stdlib.h>
@@ -17,11 +16,11 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         config_parse("/nonexistent/fuzz.conf", (const char *)data, size, &report);
     if (!settings == !report.errors)
         abort();
-    if (settings && map_write_part(nowhere, settings, MAP_JSON, 0))
-        map_write_part(nowhere, settings, MAP_CSV, 1);
-    struct export export = {EXPORT_IGNITION};
-    if (settings && export_write_part(nowhere, settings, &export))
-        export_write_part(nowhere, settings, &export);
+    for (size_t i = 0; settings && export_formats[i]; i++) {
+        struct export_file file = {export_formats[i], settings->unit};
+        if (export_write_part(nowhere, settings, &file))
+            export_write_part(nowhere, settings, &file);
+    }
     settings_release(settings);
     report_release(&report);
     return 0;

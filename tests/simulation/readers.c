@@ -166,8 +166,8 @@ static void check_map(struct simulation *simulation)
         return;
     pdu_reply_values(&client->reply, span, words);
     for (const struct map_row *row = map->rows; row < map->rows + count; row++) {
-        const struct device_settings *device = &settings->devices[row->device];
-        const struct point *point = map_row_point(settings, row);
+        const struct device_settings *device = row->ref.group->device;
+        const struct point *point = point_of_tag(row->ref);
         uint16_t word = words[row->address];
         if (!is_plain(point) || (row->has_stale && word == row->stale[0]))
             continue;

@@ -244,7 +244,7 @@ static void on_timer(void *owner)
     else if (!habit->tag)
         send_words(writer, (unsigned)device->unit, habit->frames[0].address, words, true);
     else if (row && (habit->with_next || random_percent(&simulation->random, 50)))
-        send_words(writer, MAP_UNIT, row->address, words, !map_row_point(settings, row)->decode);
+        send_words(writer, MAP_UNIT, row->address, words, !point_of_tag(row->ref)->decode);
     else
         client_start_set(writer->client, habit->tag, writer->value * habit->scale);
 }

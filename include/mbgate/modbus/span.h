@@ -30,6 +30,14 @@ static inline const char *space_name(unsigned space)
     return names[space];
 }
 
+/* The six-digit number by which many SCADA programs know an address. SPACE_NONE counts as holding.
+ */
+static inline unsigned reference_number(unsigned space, unsigned address)
+{
+    static const unsigned firsts[] = {400001, 1, 100001, 400001, 300001};
+    return firsts[space] + address;
+}
+
 static inline struct span span_of(unsigned space, unsigned address, unsigned count)
 {
     return (struct span){(uint8_t)space, (uint16_t)address, (uint16_t)count};

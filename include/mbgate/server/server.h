@@ -35,9 +35,8 @@ struct failsafe *server_failsafe(const struct server *server);
 /* By its index in the settings. */
 struct map *server_map(const struct server *server, size_t index);
 struct server_status server_status(const struct server *server);
-/* A point of block 0, as a client of the table with this unit id would read it. 0 if none would. */
-value_t server_status_value(const struct server *server, unsigned unit, unsigned address,
-                            enum type type);
+/* For a tag of block 0 in the present settings. */
+value_t server_status_value(const struct server *server, struct tag_ref tag);
 void server_each_client(const struct server *server,
                         void (*visit)(void *context, const struct client_status *client),
                         void *context);

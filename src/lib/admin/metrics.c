@@ -1,6 +1,5 @@
 /* A value that is not fresh has no sample. */
 #include <mbgate/admin/metrics.h>
-#include <mbgate/admin/state/point_json.h>
 
 #include <inttypes.h>
 #include <string.h>
@@ -23,7 +22,7 @@ static FILE *begin_sample(const struct document *document, const char *label, co
     }
     if (document->section->repeat == EACH_POINT) {
         fputs(",point=", out);
-        write_quoted(out, document->point->name);
+        write_quoted(out, point_of_tag(document->tag)->name);
     }
     if (label) {
         fprintf(out, "%s%s=", before, label);
@@ -276,10 +275,10 @@ static void route_shared(struct document *document)
 
 static void point_number(struct document *document)
 {
-    const struct point *point = document->point;
+    const struct point *point = point_of_tag(document->tag);
     if (point->type == TYPE_TEXT || point->command || point->access == ACCESS_WRITE)
         return;
-    struct sample sample = device_sample(document->device, point);
+    struct sample sample = state_sample(document->state, document->tag);
     const char *label = point->units && point->units[0] ? "units" : NULL;
     if (sample.quality == SAMPLE_GOOD)
         fprintf(begin_sample(document, label, point->units), "%s\n", sample.text);
@@ -287,9 +286,9 @@ static void point_number(struct document *document)
 
 static void point_text(struct document *document)
 {
-    if (document->point->type != TYPE_TEXT)
+    if (point_of_tag(document->tag)->type != TYPE_TEXT)
         return;
-    struct sample sample = device_sample(document->device, document->point);
+    struct sample sample = state_sample(document->state, document->tag);
     if (sample.quality == SAMPLE_GOOD)
         put_labelled(document, "text", sample.text, 1);
 }

@@ -21,6 +21,7 @@ void config_destroy_settings(struct settings *settings)
     }
     for (size_t i = 0; i < settings->map_count; i++)
         map_settings_release(&settings->maps[i]);
+    catalogue_destroy(settings->catalogue);
     free(settings->maps);
     free(settings->devices);
     free(settings->routes);
@@ -40,9 +41,13 @@ static void read_all(struct reader *root, struct settings *settings)
     settings->destroy = config_destroy_settings;
     read_server(root, settings);
     read_lines(root, settings);
+    place_main_table(root, settings);
     read_devices(root, settings);
-    read_maps(root, settings);
+    read_map_units(root, settings);
     read_routes(root, settings);
+    /* Every unit id is settled now, and what follows refers to tags. */
+    settings->catalogue = catalogue_create(settings);
+    read_maps(root, settings);
     read_failsafe(root, settings);
     read_mqtt(root, settings);
     check_mqtt_tags(root, settings);

@@ -70,17 +70,6 @@ static void check_pair(const struct reader *reader, const struct device_settings
             reader, "block",
             "block %u is taken by \"%s\"; choose a free block from 1 to %d, or another table",
             device->block, other->name, BLOCK_LAST);
-    if (device->unit != NO_UNIT && device->unit == other->unit)
-        reader_error(reader, "unit",
-                     "unit %d is taken by the view of \"%s\"; choose a free unit id", device->unit,
-                     other->name);
-    if (device->unit == (int)other->table && other->table != device->owner->unit)
-        reader_error(reader, "unit", "unit %d is the table of \"%s\"; choose a free unit id",
-                     device->unit, other->name);
-    if ((int)device->table == other->unit && device->table != device->owner->unit)
-        reader_error(reader, "table",
-                     "table %u is the unit id of the view of \"%s\"; choose a free one",
-                     device->table, other->name);
     check_quirk_clash(reader, device, other);
     /* A spare that is switched off may keep the address of the device that it replaces. */
     if (device->line && device->line == other->line && device->address == other->address &&
@@ -94,11 +83,12 @@ static void check_pair(const struct reader *reader, const struct device_settings
 void check_clashes(const struct reader *reader, const config_setting_t *entries,
                    const struct device_settings *device)
 {
-    const struct settings *settings = device->owner;
-    if (device->unit == (int)settings->unit || device->unit == (int)device->table)
-        reader_error(reader, "unit",
-                     "unit %d is the unit id of a unified table; choose another for the view",
-                     device->unit);
+    struct settings *settings = device->owner;
+    size_t index = device_index(device);
+    claim_unit(reader, "table", settings, device->table, (struct unit_use){UNIT_TABLE, index});
+    if (device->unit != NO_UNIT)
+        claim_unit(reader, "unit", settings, (unsigned)device->unit,
+                   (struct unit_use){UNIT_VIEW, index});
     size_t errors = reader->document->report->errors;
     for (unsigned i = 0;
          &settings->devices[i] != device && reader->document->report->errors - errors < 4; i++)

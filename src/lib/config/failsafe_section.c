@@ -6,6 +6,7 @@
 #include <mbgate/master/write/writer.h>
 #include <mbgate/model/settings/failsafe.h>
 #include <mbgate/model/settings/network.h>
+#include <mbgate/model/tags/catalogue.h>
 
 #include <string.h>
 
@@ -42,28 +43,33 @@ static void read_action(struct reader *reader, struct settings *settings)
     bool has_value = read_value(reader, action->value, sizeof action->value);
     reader_finish(reader);
     char problem[REASON_SIZE];
-    struct tag_place place;
+    struct tag_ref ref;
     if (!tag)
         return;
-    if (!settings_find_tag(settings, tag, &place, problem, sizeof problem)) {
+    if (!catalogue_require(settings->catalogue, tag, &ref, problem, sizeof problem)) {
         reader_error(reader, "tag", "%s", problem);
         return;
     }
+    if (ref.group->kind != TAG_OF_DEVICE) {
+        reader_error(reader, "tag", "%s is in block 0; an action must write to a device", tag);
+        return;
+    }
+    const struct device_settings *device = ref.group->device;
     struct outcome outcome = {0};
     if (has_value)
-        write_check_text(place.device, place.point, action->value, &outcome);
+        write_check_text(device, point_of_tag(ref), action->value, &outcome);
     if (outcome.code)
         reader_error(reader, "value", "the failsafe could not set %s to %.40s: %s", tag,
                      action->value, outcome.reason);
-    else if (!place.device->enabled)
+    else if (!device->enabled)
         setting_report(reader->document, SEVERITY_WARNING, reader_place(reader, "tag"),
-                       "%s is disabled, so this action would stay outstanding", place.device->name);
+                       "%s is disabled, so this action would stay outstanding", device->name);
     for (const struct failsafe_action *other = failsafe->actions; other < action; other++)
         if (strcmp(other->tag, tag) == 0)
             reader_error(reader, "tag", "%s has an action already; a tag has one safe value", tag);
     text_copy(action->tag, sizeof action->tag, tag);
-    action->device = (size_t)(place.device - settings->devices);
-    action->point = (size_t)(place.point - place.device->driver->points);
+    action->device = device_index(device);
+    action->point = ref.index;
     failsafe->action_count++;
 }
 

@@ -3,7 +3,6 @@
 
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
-#include <mbgate/master/line/transport.h>
 
 #include <math.h>
 
@@ -34,7 +33,7 @@ static void report_unknown(const struct reader *reader, const struct driver *dri
 static void read_limit(const struct reader *reader, const config_setting_t *setting,
                        const struct point *point, struct range *limit)
 {
-    char range[REASON_SIZE];
+    char range[256];
     point_describe_range(point, range, sizeof range);
     if (list_length(setting) != 2 || !setting_as_number(list_element(setting, 0), &limit->min) ||
         !setting_as_number(list_element(setting, 1), &limit->max) || limit->min > limit->max)

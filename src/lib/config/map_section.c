@@ -7,22 +7,6 @@
 
 #include <stdlib.h>
 
-static void check_unit(const struct reader *reader, const struct settings *settings, unsigned unit)
-{
-    const struct device_settings *owner = NULL;
-    for (size_t i = 0; !owner && i < settings->device_count; i++)
-        if (settings->devices[i].table == unit || settings->devices[i].unit == (int)unit)
-            owner = &settings->devices[i];
-    if (unit == settings->unit)
-        reader_error(reader, "unit", "unit %u is the unified table; choose a free unit id", unit);
-    else if (owner)
-        reader_error(reader, "unit", "unit %u is the %s of \"%s\"; choose a free unit id", unit,
-                     owner->table == unit ? "table" : "view", owner->name);
-    else if (settings_find_map(settings, unit))
-        reader_error(reader, "unit", "unit %u is taken by another map; choose a free unit id",
-                     unit);
-}
-
 /* They may stand in the map itself, or under `options` as those of a point list do. */
 static void read_options(struct reader *reader, struct sheet_options *options)
 {
@@ -31,17 +15,11 @@ static void read_options(struct reader *reader, struct sheet_options *options)
     reader_finish(&inner);
 }
 
-static void read_map(struct reader *reader, struct settings *settings)
+static void read_map(struct reader *reader, const struct settings *settings,
+                     struct map_settings *map)
 {
     struct report *report = reader->document->report;
-    unsigned unit = UNIT_COUNT;
-    if (read_required(reader, "unit", "2"))
-        unit = read_whole(reader, "unit", UNIT_COUNT, 0, UNIT_COUNT - 1);
-    if (unit < UNIT_COUNT)
-        check_unit(reader, settings, unit);
-    struct map_settings *map = &settings->maps[settings->map_count++];
-    map->unit = unit;
-
+    read_setting(reader, "unit");
     size_t errors = report->errors;
     struct sheet_options options = {.order.swap_words = settings->low_word_first};
     const char *name =
@@ -60,7 +38,7 @@ static void read_map(struct reader *reader, struct settings *settings)
     free(text);
 }
 
-void read_maps(struct reader *root, struct settings *settings)
+void read_map_units(struct reader *root, struct settings *settings)
 {
     const config_setting_t *list = read_setting(root, "maps");
     unsigned count = list_length(list);
@@ -71,7 +49,22 @@ void read_maps(struct reader *root, struct settings *settings)
     settings->maps = allocate(count, sizeof *settings->maps);
     for (unsigned i = 0; i < count; i++) {
         struct reader reader = reader_open(root->document, list_element(list, i), "a map");
-        if (reader.group)
-            read_map(&reader, settings);
+        struct map_settings *map = &settings->maps[settings->map_count++];
+        map->unit = UNIT_COUNT;
+        if (reader.group && read_required(&reader, "unit", "2"))
+            map->unit = read_whole(&reader, "unit", UNIT_COUNT, 0, UNIT_COUNT - 1);
+        if (map->unit < UNIT_COUNT)
+            claim_unit(&reader, "unit", settings, map->unit, (struct unit_use){UNIT_MAP, i});
+    }
+}
+
+void read_maps(struct reader *root, struct settings *settings)
+{
+    for (unsigned i = 0; i < settings->map_count; i++) {
+        const config_setting_t *entry = list_element(read_setting(root, "maps"), i);
+        if (!config_setting_is_group(entry))
+            continue;
+        struct reader reader = reader_open(root->document, entry, "a map");
+        read_map(&reader, settings, &settings->maps[i]);
     }
 }

@@ -2,43 +2,24 @@
 #include "mqtt_section.h"
 
 #include <mbgate/base/memory.h>
-#include <mbgate/model/points/tag_pattern.h>
-#include <mbgate/server/status_block.h>
+#include <mbgate/model/tags/catalogue.h>
 
 #include <stdlib.h>
 
-#define TAG_BYTES 512
-
-static bool matches(const char *pattern, const char *prefix, const char *name, char separator,
-                    const struct point *point)
-{
-    char tag[TAG_BYTES];
-    snprintf(tag, sizeof tag, "%s%s%c%s", prefix, name, separator, point->name);
-    return !point->command && point->access != ACCESS_WRITE && tag_matches(pattern, tag);
-}
-
-static bool matches_any(const char *pattern, const struct settings *settings)
-{
-    for (const struct point *point = gateway_points; point->name; point++)
-        if (matches(pattern, "", "gateway", '.', point))
-            return true;
-    for (size_t i = 0; i < settings->device_count; i++) {
-        const struct device_settings *device = &settings->devices[i];
-        for (const struct point *point = block_status_points; point->name; point++)
-            if (matches(pattern, "gateway.", device->name, '_', point))
-                return true;
-        for (size_t k = 0; k < device->driver->point_count; k++)
-            if (matches(pattern, "", device->name, '.', &device->driver->points[k]))
-                return true;
-    }
-    return false;
-}
-
 static void check_pattern(const struct reader *reader, const config_setting_t *list, size_t index,
-                          const char *pattern, const struct settings *settings)
+                          const char *pattern, const struct settings *settings, enum tag_use use)
 {
-    if (list && !matches_any(pattern, settings))
-        setting_report(reader->document, SEVERITY_ERROR, list_element(list, (unsigned)index),
+    if (!list || pattern_selects_any(pattern, settings->catalogue, use))
+        return;
+    const config_setting_t *place = list_element(list, (unsigned)index);
+    if (pattern_selects_any(pattern, settings->catalogue, USE_VALUES))
+        setting_report(
+            reader->document, SEVERITY_WARNING, place,
+            "tags: \"%.60s\" publishes nothing: it matches only the gateway's clocks and "
+            "counters; begin it with \"gateway.\" to publish those",
+            pattern);
+    else
+        setting_report(reader->document, SEVERITY_ERROR, place,
                        "%s: \"%.60s\" matches no tag that can be read; mbgated --map lists them",
                        config_setting_name(list), pattern);
 }
@@ -80,10 +61,11 @@ void check_mqtt_tags(struct reader *root, const struct settings *settings)
         return;
     struct reader reader = reader_enter(root, "mqtt");
     for (size_t i = 0; i < mqtt->tag_count; i++)
-        check_pattern(&reader, read_setting(&reader, "tags"), i, mqtt->tags[i], settings);
+        check_pattern(&reader, read_setting(&reader, "tags"), i, mqtt->tags[i], settings,
+                      USE_TELEMETRY);
     for (size_t i = 0; i < mqtt->deadband_count; i++)
         check_pattern(&reader, read_setting(&reader, "deadbands"), i, mqtt->deadbands[i].pattern,
-                      settings);
+                      settings, USE_VALUES);
     if (mqtt->format == MQTT_SPARKPLUG)
         check_cases(&reader, settings);
 }

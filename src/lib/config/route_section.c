@@ -2,7 +2,6 @@
 #include "sections.h"
 
 #include <mbgate/base/memory.h>
-#include <mbgate/model/settings/map.h>
 
 #include <stdlib.h>
 #include <string.h>
@@ -71,11 +70,7 @@ static bool clashes_with_device(const struct reader *reader, const char *key,
                                 const struct device_settings *device)
 {
     bool same_line = device->line == route->line;
-    if (device->unit == (int)route->unit || device->table == route->unit)
-        reader_error(reader, key,
-                     "unit %u is the %s of \"%s\"; choose a free unit id, or move that one",
-                     route->unit, device->table == route->unit ? "table" : "view", device->name);
-    else if (same_line && route->broadcast && !device->raw_writes)
+    if (same_line && route->broadcast && !device->raw_writes)
         reader_error(
             reader, "address",
             "a broadcast would reach \"%s\" past its checks; it needs raw_writes = true for that",
@@ -99,11 +94,8 @@ static bool clashes_with_route(const struct reader *reader, const char *key,
 {
     bool same_line = other->line == route->line;
     bool same_slave = same_line && other->address == route->address;
-    if (other->unit == route->unit)
-        reader_error(reader, key, "unit %u has a route already", route->unit);
-    else if (same_slave &&
-             (other->timeout_ms != route->timeout_ms || other->retries != route->retries ||
-              other->quirks != route->quirks || other->rest_ms != route->rest_ms))
+    if (same_slave && (other->timeout_ms != route->timeout_ms || other->retries != route->retries ||
+                       other->quirks != route->quirks || other->rest_ms != route->rest_ms))
         reader_error(reader, key,
                      "units %u and %u lead to one slave, so they need the same timing and quirks",
                      other->unit, route->unit);
@@ -118,10 +110,9 @@ static bool clashes_with_route(const struct reader *reader, const char *key,
 static bool add_route(const struct reader *reader, const char *key, struct settings *settings,
                       const struct route_settings *route)
 {
-    if (settings_find_map(settings, route->unit)) {
-        reader_error(reader, key, "unit %u has a map; choose a free unit id", route->unit);
+    struct unit_use use = {UNIT_ROUTE, settings->route_count};
+    if (!claim_unit(reader, key, settings, route->unit, use))
         return false;
-    }
     for (size_t i = 0; i < settings->device_count; i++)
         if (clashes_with_device(reader, key, route, &settings->devices[i]))
             return false;
@@ -170,21 +161,12 @@ static void read_route(struct reader *reader, struct settings *settings)
 }
 
 /* A bridge with no devices has only block 0 to serve, which need not keep slave 1 from its id. */
-static void make_room_for_table(struct reader *root, struct settings *settings)
+static bool main_table_may_move(struct reader *root, const struct settings *settings)
 {
-    bool routed[UNIT_COUNT] = {0};
-    for (size_t i = 0; i < settings->route_count; i++)
-        routed[settings->routes[i].unit] = true;
     const config_setting_t *server = read_setting(root, "server");
     bool named =
         server && config_setting_is_group(server) && config_setting_get_member(server, "unit");
-    if (routed[settings->unit] && !named && settings->device_count == 0)
-        settings->unit = routed[UNIT_COUNT - 1] ? 0 : UNIT_COUNT - 1;
-    if (routed[settings->unit])
-        reader_error(
-            root, "routes",
-            "unit %u is the gateway's own table; leave it out, or set server.unit to a free id",
-            settings->unit);
+    return !named && settings->device_count == 0;
 }
 
 void read_routes(struct reader *root, struct settings *settings)
@@ -194,13 +176,15 @@ void read_routes(struct reader *root, struct settings *settings)
         reader_error(root, "routes", "there are more routes than the %d unit ids", UNIT_COUNT);
         return;
     }
-    size_t errors = root->document->report->errors;
+    bool table_may_move = main_table_may_move(root, settings);
+    if (table_may_move)
+        settings->units[settings->unit].kind = UNIT_FREE;
     settings->routes = allocate(entries ? UNIT_COUNT : 0, sizeof *settings->routes);
     for (unsigned i = 0; i < list_length(entries); i++) {
         struct reader reader = reader_open(root->document, list_element(entries, i), "a route");
         if (reader.group)
             read_route(&reader, settings);
     }
-    if (root->document->report->errors == errors)
-        make_room_for_table(root, settings);
+    if (table_may_move)
+        place_main_table(root, settings);
 }

@@ -6,9 +6,17 @@
 void read_server(struct reader *root, struct settings *settings);
 void read_lines(struct reader *root, struct settings *settings);
 void read_devices(struct reader *root, struct settings *settings);
+void read_map_units(struct reader *root, struct settings *settings);
 void read_routes(struct reader *root, struct settings *settings);
 void read_maps(struct reader *root, struct settings *settings);
 void read_failsafe(struct reader *root, struct settings *settings);
+
+/* unit_ids.c */
+/* False, and reported at `key`, if something else has the unit id. Devices may share a table. */
+bool claim_unit(const struct reader *reader, const char *key, struct settings *settings,
+                unsigned unit, struct unit_use use);
+/* Gives the main table its unit id, or another if that one is taken. */
+void place_main_table(const struct reader *root, struct settings *settings);
 
 /* `defaults` may be NULL if the key is present. */
 void read_networks(struct reader *reader, const char *key, const char *const defaults[2],

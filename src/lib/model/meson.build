@@ -15,7 +15,8 @@ model = declare_dependency(
     'settings/compare.c',
     'settings/map.c',
     'settings/network.c',
-    'settings/tags.c',
+    'tags/catalogue.c',
+    'tags/status_block.c',
     dependencies: [modbus],
   ),
 )

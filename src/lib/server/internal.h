@@ -8,7 +8,7 @@ struct table {
 
 /* What a unit id leads to: one of these, or nothing. */
 struct route {
-    const struct table *table;
+    struct table *table;
     struct device *view;
     const struct route_settings *slave;
     struct map *map;
@@ -21,7 +21,7 @@ struct service {
     const struct network_list *feeders; /* the failsafe's clients; NULL without one */
     unsigned refreshes;
     struct route routes[UNIT_COUNT];
-    struct table *tables[UNIT_COUNT];
+    struct table *tables; /* that `routes` point to */
     enum quality tolerated;
     bool low_word_first;
     size_t clients;
@@ -63,6 +63,9 @@ struct device *table_device(const struct table *table, unsigned address);
 /* status_block.c. One value for each address of `span`, words or bits by its space. */
 void status_block_read(const struct service *service, const struct table *table, struct span span,
                        uint16_t *values);
+
+/* For a tag of block 0 in the present settings. */
+value_t status_block_value(const struct service *service, struct tag_ref tag);
 
 /* diagnostics.c. FC8 and FC43; each writes the reply PDU and returns its length. */
 size_t answer_echo(const uint8_t *request, size_t length, uint8_t *out);

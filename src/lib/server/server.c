@@ -361,15 +361,9 @@ void server_each_expiry(const struct server *server,
         visit(context, "client", &of_clients);
 }
 
-value_t server_status_value(const struct server *server, unsigned unit, unsigned address,
-                            enum type type)
+value_t server_status_value(const struct server *server, struct tag_ref tag)
 {
-    const struct service *service = server->service;
-    const struct table *table = service->routes[unit].table;
-    uint16_t words[4] = {0};
-    if (table)
-        status_block_read(service, table, span_of(SPACE_HOLDING, address, type_words(type)), words);
-    return value_from_words(words, type_words(type), service->low_word_first, false);
+    return status_block_value(server->service, tag);
 }
 
 void server_each_client(const struct server *server,

@@ -17,12 +17,10 @@ struct service *service_create(struct plant *plant)
 
 static void clear_routes(struct service *service)
 {
-    for (size_t unit = 0; unit < UNIT_COUNT; unit++) {
-        free(service->tables[unit]);
+    for (size_t unit = 0; unit < UNIT_COUNT; unit++)
         if (service->routes[unit].map)
             map_destroy(service->routes[unit].map);
-    }
-    memset(service->tables, 0, sizeof service->tables);
+    free(service->tables);
     memset(service->routes, 0, sizeof service->routes);
 }
 
@@ -43,24 +41,41 @@ struct map *service_map(const struct service *service, size_t index)
     return service->routes[plant_settings(service->plant)->maps[index].unit].map;
 }
 
-static value_t read_own_point(void *owner, const struct map_row *row)
+static value_t read_own_point(void *service, const struct map_row *row)
 {
-    const struct service *service = owner;
-    uint16_t words[2];
-    unsigned count = type_words(row->own->type);
-    status_block_read(service, service->tables[row->own_table],
-                      span_of(row->own_bit ? SPACE_DISCRETE : SPACE_INPUT, row->own_address, count),
-                      words);
-    return value_from_words(words, count, service->low_word_first, false);
+    value_t value = status_block_value(service, row->ref);
+    return row->state_as_bit ? device_state_answers((enum device_state)value) : value;
 }
 
-static struct table *open_table(struct service *service, unsigned unit)
+static void open_routes(struct service *service, const struct settings *settings)
 {
-    if (!service->tables[unit]) {
-        service->tables[unit] = allocate(1, sizeof(struct table));
-        service->routes[unit].table = service->tables[unit];
+    struct own_points own = {read_own_point, service, service->failsafe, &service->outcomes};
+    size_t table_count = 0;
+    for (size_t unit = 0; unit < UNIT_COUNT; unit++)
+        table_count += settings->units[unit].kind == UNIT_TABLE;
+    struct table *next_table = service->tables = allocate(table_count, sizeof *service->tables);
+
+    for (size_t unit = 0; unit < UNIT_COUNT; unit++) {
+        const struct unit_use *use = &settings->units[unit];
+        struct route *route = &service->routes[unit];
+        if (use->kind == UNIT_TABLE)
+            route->table = next_table++;
+        else if (use->kind == UNIT_VIEW)
+            route->view = plant_device(service->plant, use->index);
+        else if (use->kind == UNIT_MAP)
+            route->map = map_create(service->plant, &settings->maps[use->index], own);
+        else if (use->kind == UNIT_ROUTE)
+            route->slave = &settings->routes[use->index];
     }
-    return service->tables[unit];
+    for (size_t i = 0; i < settings->device_count; i++) {
+        const struct device_settings *device = &settings->devices[i];
+        service->routes[device->table].table->blocks[device->block] =
+            plant_device(service->plant, i);
+    }
+    /* Many clients default to unit 0 or 255. Where those are free, they reach the main table. */
+    for (size_t unit = 0; unit < UNIT_COUNT; unit += UNIT_COUNT - 1)
+        if (settings->units[unit].kind == UNIT_FREE)
+            service->routes[unit] = service->routes[settings->unit];
 }
 
 void service_refresh(struct service *service)
@@ -72,20 +87,5 @@ void service_refresh(struct service *service)
     service->refreshes++;
     failsafe_refresh(service->failsafe);
     clear_routes(service);
-
-    /* Many clients default to 0 or 255. A table, view or map with one of those ids comes later. */
-    const struct table *main_table = open_table(service, settings->unit);
-    service->routes[0].table = service->routes[UNIT_COUNT - 1].table = main_table;
-    for (size_t i = 0; i < settings->device_count; i++) {
-        const struct device_settings *device = &settings->devices[i];
-        open_table(service, device->table)->blocks[device->block] = plant_device(service->plant, i);
-        if (device->unit != NO_UNIT)
-            service->routes[device->unit] = (struct route){.view = plant_device(service->plant, i)};
-    }
-    struct own_points own = {read_own_point, service, service->failsafe, &service->outcomes};
-    for (const struct map_settings *map = settings->maps;
-         map < settings->maps + settings->map_count; map++)
-        service->routes[map->unit] = (struct route){.map = map_create(service->plant, map, own)};
-    for (size_t i = 0; i < settings->route_count; i++)
-        service->routes[settings->routes[i].unit] = (struct route){.slave = &settings->routes[i]};
+    open_routes(service, settings);
 }

@@ -6,13 +6,11 @@
 
 #include <mbgate/admin/state/emit.h>
 #include <mbgate/admin/state/events.h>
+#include <mbgate/admin/state/selection.h>
 #include <mbgate/admin/state/state.h>
 #include <mbgate/admin/tag_list/export.h>
 
-#include <jansson.h>
 #include <sys/queue.h>
-
-#define PATTERNS_MAX 64
 
 struct document;
 
@@ -20,10 +18,10 @@ enum repeat {
     ONCE,
     EACH_LINE,
     EACH_DEVICE,
-    EACH_POINT,
+    EACH_POINT, /* of the devices */
+    EACH_TAG,   /* block 0 included */
     EACH_CLIENT,
     EACH_ROUTE,
-    EACH_MAP_PART,
     UNTIL_EXHAUSTED,
 };
 
@@ -49,18 +47,17 @@ struct document {
     struct state *state;
     struct settings *settings; /* as they were at its start */
     struct emitter json;
-    json_t *patterns; /* owned; the tags that it is about */
-    bool matched[PATTERNS_MAX];
+    struct selection selection; /* its patterns are owned */
     size_t first_device, end_device;
     struct event_query events;
-    struct export export;
+    struct export_file export;
 
-    /* What `write` is called for. Lines and devices that a reload has replaced are left out. */
+    /* What `write` is called for. Whatever a reload has removed meanwhile is left out. */
     const struct section *section;
     size_t item;
     struct line *line;
     struct device *device;
-    const struct point *point;
+    struct tag_ref tag; /* in the present settings */
     const struct client_status *client;
     const struct route_settings *route;
     struct relay *relay; /* of that route; NULL until it has been used */
@@ -81,9 +78,6 @@ struct document *document_create(struct state *state, const struct section *sect
 /* Takes NULL, and may be called from `deliver`. */
 void document_destroy(struct document *document);
 void document_continue(struct document *document);
-
-struct document_queue *document_queue_create(struct event_base *base);
-void document_queue_destroy(struct document_queue *queue);
 
 extern const struct section status_sections[], device_sections[], value_sections[],
     event_sections[];

@@ -20,3 +20,18 @@ static inline usec_t state_now(const struct state *state)
 {
     return clock_now(plant_clock(state->plant));
 }
+
+/* These two take only groups and tags of the plant's present settings. */
+
+/* NULL for the gateway's own group. */
+static inline struct device *state_device(const struct state *state, const struct tag_group *group)
+{
+    return group->device ? plant_device(state->plant, device_index(group->device)) : NULL;
+}
+
+static inline struct sample state_sample(const struct state *state, struct tag_ref tag)
+{
+    if (tag.group->kind == TAG_OF_DEVICE)
+        return device_sample(state_device(state, tag.group), point_of_tag(tag));
+    return sample_of_value(point_of_tag(tag), server_status_value(state->server, tag));
+}

@@ -8,7 +8,7 @@ extern const struct sheet_kind map_file_kind;
 
 /*
  * Gives `map`, which has its path, the rows of `text`, and reports every mistake. `settings` has
- * its devices.
+ * its catalogue.
  */
 void map_file_parse(struct map_settings *map, const char *text, const struct sheet_options *options,
                     const struct settings *settings, struct report *report);

@@ -3,16 +3,7 @@
 
 #include <mbgate/master/poll/poller.h>
 #include <mbgate/model/history/history.h>
-
-/* The values are those of block 0. */
-enum device_state {
-    DEVICE_NONE,
-    DEVICE_STARTING, /* until each of its reads has been tried, also after an outage */
-    DEVICE_ONLINE,
-    DEVICE_DEGRADED,
-    DEVICE_OFFLINE,
-    DEVICE_DISABLED,
-};
+#include <mbgate/model/tags/status_block.h>
 
 struct device_status {
     enum device_state state;
@@ -27,14 +18,6 @@ struct device_status {
     uint64_t results[RESULT_COUNT];
     enum exception last_write;
 };
-
-const char *device_state_name(enum device_state state);
-const char *alarm_level_name(enum alarm_level level);
-
-static inline bool device_state_answers(enum device_state state)
-{
-    return state == DEVICE_ONLINE || state == DEVICE_DEGRADED;
-}
 
 struct health *health_create(const struct station *station, struct poller *poller,
                              const struct device_settings *settings, struct history *history);

@@ -113,6 +113,7 @@ struct point {
     bool optional;       /* a device that refuses it is not degraded */
     bool command;        /* acts on 1, ignores 0, reads 0 */
     bool held;           /* kept by the gateway; a write sends nothing */
+    bool restless;       /* in block 0: a clock or counter that changes in a plant at rest */
     bool hazardous;      /* needs `unlock` */
     bool view_only;      /* written only through the device view */
     bool once;           /* never sent again after a timeout; commands never are */

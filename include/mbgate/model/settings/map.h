@@ -2,25 +2,20 @@
 #pragma once
 
 #include <mbgate/model/points/form.h>
-#include <mbgate/model/settings/settings.h>
+#include <mbgate/model/tags/catalogue.h>
 
 #define MAPS_MAX 32
 #define MAP_ROWS_MAX 10000
 
 struct map_row {
     char *tag;
-    unsigned repeats; /* rows before it with the same tag */
-    unsigned number;  /* as a spreadsheet shows it */
-    enum space space; /* SPACE_NONE: both tables of registers */
+    struct tag_ref ref;
+    bool state_as_bit; /* a device's state as a bool, which says whether it answers */
+    unsigned repeats;  /* rows before it with the same tag */
+    unsigned number;   /* as a spreadsheet shows it */
+    enum space space;  /* SPACE_NONE: both tables of registers */
     unsigned address;
     struct register_form form;
-
-    /* One of the gateway's own points, at `own_address` in block 0 of `own_table`; or NULL. */
-    const struct point *own;
-    unsigned own_table, own_address;
-    bool own_of_device;   /* it tells of `device` */
-    bool own_bit;         /* a device's state as a bool: whether it answers */
-    size_t device, point; /* by index: a reload may exchange a driver for its twin */
 
     bool has_stale;
     bool stale_is_value; /* the point can really have it, so it may be written */
@@ -38,7 +33,6 @@ struct map_settings {
 const struct map_settings *settings_find_map(const struct settings *settings, unsigned unit);
 void map_settings_release(struct map_settings *map);
 
-const struct point *map_row_point(const struct settings *settings, const struct map_row *row);
 bool map_row_is_in(const struct map_row *row, enum space space);
 /* Whether both give a client the same tag in the same place and form. */
 bool map_rows_agree(const struct map_row *a, const struct map_row *b);

@@ -14,6 +14,7 @@
 #define BLOCK_LAST 64
 #define UNIT_COUNT 256
 #define NO_UNIT (-1)
+#define NO_DEVICE SIZE_MAX
 
 struct line_settings {
     char name[NAME_SIZE];
@@ -90,6 +91,21 @@ enum on_stale {
     ON_STALE_MARK,
 };
 
+enum unit_kind {
+    UNIT_FREE,
+    UNIT_TABLE,
+    UNIT_VIEW,
+    UNIT_MAP,
+    UNIT_ROUTE,
+};
+
+/* What a unit id leads to. */
+struct unit_use {
+    enum unit_kind kind;
+    /* Of the map, the route, or the view's device. For a table, one of its devices or NO_DEVICE. */
+    size_t index;
+};
+
 struct settings {
     struct endpoint_list listen, tls_listen, http_listen, control_socket;
     unsigned unit, max_clients;
@@ -108,6 +124,8 @@ struct settings {
     size_t map_count;
     struct route_settings *routes;
     size_t route_count;
+    struct unit_use units[UNIT_COUNT];
+    struct catalogue *catalogue; /* see catalogue.h */
 
     bool blank; /* the file had no setting at all, as when it is caught half saved */
 
@@ -126,6 +144,12 @@ static inline void settings_release(struct settings *settings)
 {
     if (settings && --settings->holders == 0)
         settings->destroy(settings);
+}
+
+/* Only for a member of `devices`, not for a copy of one. */
+static inline size_t device_index(const struct device_settings *device)
+{
+    return (size_t)(device - device->owner->devices);
 }
 
 static inline bool line_is_serial(const struct line_settings *line)
@@ -149,21 +173,13 @@ static inline const struct range *settings_limit(const struct device_settings *d
     return limit && isfinite(limit->min) ? limit : NULL;
 }
 
-struct tag_place {
-    const struct device_settings *device;
-    const struct point *point;
-};
-
-/* For "device.point". If there is none, `problem` says so and names the nearest. */
-bool settings_find_tag(const struct settings *settings, const char *tag, struct tag_place *place,
-                       char *problem, size_t size);
-
 /* Comparisons and look-ups. */
 bool line_settings_equal(const struct line_settings *a, const struct line_settings *b);
 /* Whether both mean the same machine read the same way, so that its values can be kept. */
 bool device_settings_compatible(const struct device_settings *a, const struct device_settings *b);
 bool device_settings_equal(const struct device_settings *a, const struct device_settings *b);
 const struct line_settings *settings_find_line(const struct settings *settings, const char *name);
+/* It uses the catalogue, so it cannot be called while the devices are being read. */
 const struct device_settings *settings_find_device(const struct settings *settings,
                                                    const char *name);
 const struct route_settings *settings_find_route(const struct settings *settings, unsigned unit);

@@ -4,17 +4,6 @@
 #include <mbgate/model/settings/failsafe.h>
 #include <mbgate/plant/plant.h>
 
-#define FAILSAFE_HEARTBEAT_ADDRESS 901
-
-/* The values are those of block 0. */
-enum failsafe_state {
-    FAILSAFE_NONE,
-    FAILSAFE_WAITING,
-    FAILSAFE_ARMED,
-    FAILSAFE_TRIPPED,
-    FAILSAFE_OUTSTANDING, /* tripped, and an action has not taken effect yet */
-};
-
 struct failsafe_status {
     enum failsafe_state state;
     uint64_t trips;
@@ -36,7 +25,6 @@ void failsafe_resume(struct failsafe *failsafe, const struct failsafe_status *ea
 /* Must follow each plant_apply(). */
 void failsafe_refresh(struct failsafe *failsafe);
 struct failsafe_status failsafe_status(const struct failsafe *failsafe);
-const char *failsafe_state_name(enum failsafe_state state);
 
 /* These are only for its clients. */
 void failsafe_hear_request(struct failsafe *failsafe);

@@ -32,7 +32,7 @@ void call_answer(struct call *call, struct emitter *json)
 
 void call_fail(struct call *call, const char *kind, const char *format, ...)
 {
-    char message[2 * TAG_SIZE];
+    char message[3 * TAG_SIZE];
     va_list arguments;
     va_start(arguments, format);
     vsnprintf(message, sizeof message, format, arguments);

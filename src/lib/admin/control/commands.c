@@ -32,7 +32,7 @@ static void command_get(struct call *call, json_t *request)
         return;
     }
     call->document = document_create(call->state, value_sections, call_send, call);
-    call->document->patterns = json_incref(patterns);
+    call->document->selection.patterns = json_incref(patterns);
 }
 
 static void command_events(struct call *call, json_t *request)

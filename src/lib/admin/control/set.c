@@ -8,22 +8,9 @@
 #include <event2/event.h>
 #include <string.h>
 
-struct target {
-    struct device *device;
-    const char *point_name;
-    const struct point *point;
-};
-
-static struct target find_target(const struct call *call)
+static bool find_tag(const struct call *call, struct tag_ref *tag)
 {
-    char name[TAG_SIZE];
-    size_t length = strcspn(call->tag, ".");
-    text_copy(name, length + 1, call->tag);
-    struct target target = {plant_find_device(call->state->plant, name),
-                            call->tag + length + (call->tag[length] == '.')};
-    if (target.device)
-        target.point = driver_find_point(device_settings(target.device)->driver, target.point_name);
-    return target;
+    return catalogue_find(plant_settings(call->state->plant)->catalogue, call->tag, tag);
 }
 
 static void answer_write(evutil_socket_t unused, short what, void *argument)
@@ -31,16 +18,16 @@ static void answer_write(evutil_socket_t unused, short what, void *argument)
     (void)unused;
     (void)what;
     struct call *call = argument;
-    struct target target = find_target(call); /* a reload may have come between */
+    struct tag_ref tag;
     struct emitter json;
     call_begin_answer(&json);
     emit_flag(&json, "ok", call->outcome.code == EXCEPTION_NONE);
     emit_text(&json, "tag", call->tag);
     emit_count(&json, "exception", call->outcome.code);
     emit_text(&json, "reason", call->outcome.reason);
-    if (target.point) {
+    if (find_tag(call, &tag)) { /* a reload may have come between */
         emit_open(&json, "point", '{');
-        emit_device_point(&json, target.device, target.point);
+        emit_tag(&json, call->state, tag);
         emit_close(&json, '}');
     }
     call_answer(call, &json);
@@ -55,15 +42,12 @@ static void on_written(struct ticket *ticket, const struct outcome *outcome, con
     event_active(call->written, 0, 0);
 }
 
-static void refuse_tag(struct call *call, struct target target)
+static void refuse_tag(struct call *call, bool in_block_0)
 {
-    const struct device_settings *device = target.device ? device_settings(target.device) : NULL;
-    struct nearest search = {.word = target.point_name};
-    for (size_t i = 0; device && i < device->driver->point_count; i++)
-        nearest_offer(&search, device->driver->points[i].name);
-    if (device && nearest_is_close(&search))
-        call_fail(call, "not_found", "no tag is named %s; did you mean %s.%s?", call->tag,
-                  device->name, search.best);
+    char nearest[TAG_SIZE];
+    if (!in_block_0 &&
+        catalogue_suggest(plant_settings(call->state->plant)->catalogue, call->tag, nearest))
+        call_fail(call, "not_found", "no tag is named %s; did you mean %s?", call->tag, nearest);
     else
         call_fail(call, "not_found", "no device has a tag named %s; get '*' lists them", call->tag);
 }
@@ -95,24 +79,24 @@ void command_set(struct call *call, json_t *request)
         return;
     }
     text_copy(call->tag, sizeof call->tag, tag);
-    struct target target = find_target(call);
-    if (!target.point) {
+    struct tag_ref ref;
+    if (!find_tag(call, &ref) || ref.group->kind != TAG_OF_DEVICE) {
         plant_log_stray_write(call->state->plant, client, tag, value, EXCEPTION_ADDRESS,
                               "no device has this tag");
-        refuse_tag(call, target);
+        refuse_tag(call, ref.group != NULL);
         return;
     }
     call->written = required(event_new(call->state->base, -1, 0, answer_write, call));
     call->ticket.done = on_written;
-    device_write(
-        target.device,
-        &(struct write_request){
-            .span = span_of(SPACE_HOLDING, target.point->offset, point_words(target.point)),
-            .values = no_words,
-            .text = value,
-            .client = client,
-            .client_allowed = true,
-            .asked_at = asked_at(call, request),
-        },
-        &call->ticket);
+    const struct point *point = point_of_tag(ref);
+    device_write(state_device(call->state, ref.group),
+                 &(struct write_request){
+                     .span = span_of(SPACE_HOLDING, point->offset, point_words(point)),
+                     .values = no_words,
+                     .text = value,
+                     .client = client,
+                     .client_allowed = true,
+                     .asked_at = asked_at(call, request),
+                 },
+                 &call->ticket);
 }

@@ -17,7 +17,7 @@ struct subscription {
     struct subscriptions *set;
     struct bufferevent *socket;
     json_t *patterns;
-    enum form form;
+    enum stream_form form;
     usec_t interval;
     struct timer look;
     struct tracker *tracker;
@@ -76,7 +76,7 @@ static void on_device_changed(void *owner, struct device *device)
     struct subscription *subscription;
     TAILQ_FOREACH (subscription, &set->list, link)
         if (known && !subscription->interval)
-            tracker_note_device(subscription->tracker, known - settings->devices);
+            tracker_note_device(subscription->tracker, known);
     if (next_with_work(set))
         ask_for_turn(set);
 }
@@ -156,7 +156,7 @@ static void on_closed(struct bufferevent *socket, short what, void *argument)
 }
 
 bool subscriptions_add(struct subscriptions *set, struct bufferevent *socket, json_t *patterns,
-                       enum form form, usec_t interval)
+                       enum stream_form form, usec_t interval)
 {
     if (set->count == SUBSCRIPTIONS_MAX)
         return false;

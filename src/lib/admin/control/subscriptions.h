@@ -17,4 +17,4 @@ void subscriptions_refresh(struct subscriptions *set);
  * place of at each change.
  */
 bool subscriptions_add(struct subscriptions *set, struct bufferevent *socket, json_t *patterns,
-                       enum form form, usec_t interval);
+                       enum stream_form form, usec_t interval);

@@ -1,67 +1,77 @@
 #include "tracker.h"
-#include "tracked.h"
 
-#include <mbgate/admin/state/document.h>
+#include <mbgate/admin/state/point_json.h>
+#include <mbgate/admin/state/selection.h>
+#include <mbgate/base/hash.h>
 #include <mbgate/base/memory.h>
-#include <mbgate/model/points/tag_pattern.h>
 
 #include <stdlib.h>
+#include <sys/queue.h>
 
 #define STREAM_VERSION 1
 #define SLICE (MILLISECOND / 4)
 #define STEPS_BETWEEN_CLOCKS 16
 
-struct entry {
-    const struct point *point;
+/* In telemetry, each device has one more entry after its points: whether it answers. */
+#define PRESENCE SIZE_MAX
+static const struct point presence_point = {"answers", .type = TYPE_BOOL};
+
+/* Enough of a tag's state to tell that it has changed. */
+struct seen {
+    value_t value;
+    enum sample_quality quality;
+};
+
+struct tracked_tag {
+    size_t index; /* in its group, or PRESENCE */
     struct seen seen;
     uint32_t missed;
     bool owed;
 };
 
-/* The entries of one source. */
-struct group {
-    struct source source;
+/* The entries of one group of the catalogue. */
+struct tracked_group {
+    const struct tag_group *tags;
     size_t first, count;
     usec_t behind_since; /* NEVER once the subscriber has all of it */
     bool due, owing;
     /* Of a device, when it was last noted. Most replies change neither. */
     uint64_t generation;
     enum device_state state;
-    STAILQ_ENTRY(group) in_due, in_owing;
+    STAILQ_ENTRY(tracked_group) in_due, in_owing;
 };
 
 struct tracker {
     struct state *state;
-    const json_t *patterns;
-    enum form form;
-    bool matched[PATTERNS_MAX];
+    const struct catalogue *catalogue;
+    struct selection selection;
+    enum stream_form form;
 
-    /* In the order of `get`: the gateway, each device's status words, each device's points. */
-    struct group *groups;
-    size_t device_count, group_count, listed_count;
-    struct entry *entries;
+    struct tracked_group *groups; /* in the catalogue's order */
+    size_t listed_count;
+    struct tracked_tag *entries;
     size_t entry_count, capacity;
 
-    STAILQ_HEAD(, group) due, owing;
-    struct group *scanned; /* the one that a slice ended in */
-    size_t cursor;         /* within it, or within the group being listed */
+    STAILQ_HEAD(, tracked_group) due, owing;
+    struct tracked_group *scanned; /* the one that a slice ended in */
+    size_t cursor;                 /* within it, or within the group being listed */
     bool begun, stalled, wants_mark;
 };
 
 /* One call of tracker_work(). */
-struct pass {
+struct tracker_pass {
     struct tracker *tracker;
     struct emitter *json;
     size_t room;
-    struct moment moment;
+    usec_t now, wall; /* one moment by both clocks */
 };
 
 static bool is_ready(const struct tracker *tracker)
 {
-    return tracker->listed_count == tracker->group_count;
+    return tracker->listed_count == tracker->catalogue->group_count;
 }
 
-static bool has_room(struct pass *pass)
+static bool has_room(struct tracker_pass *pass)
 {
     if (!pass->tracker->stalled && (size_t)ftell(pass->json->out) >= pass->room)
         pass->tracker->stalled = true;
@@ -74,30 +84,74 @@ static void begin_notice(struct emitter *json, const char *kind)
     emit_text(json, "kind", kind);
 }
 
-static const char *pattern_at(const struct tracker *tracker, size_t index)
+static struct seen look_at(const struct tracker *tracker, struct tag_ref tag)
 {
-    return json_string_value(json_array_get(tracker->patterns, index));
+    struct device *device = state_device(tracker->state, tag.group);
+    if (tag.index == PRESENCE)
+        return (struct seen){device_state_answers(device_status(device)->state)};
+    if (tag.group->kind != TAG_OF_DEVICE)
+        return (struct seen){server_status_value(tracker->state->server, tag)};
+    const struct point *point = point_of_tag(tag);
+    const struct image *image = device_image(device);
+    const struct point_value *value = image_value(image, point);
+    struct seen seen = {value->verdict == SAMPLE_GOOD ? value->value : 0, value->verdict};
+    if (point->type == TYPE_TEXT && value->verdict == SAMPLE_GOOD)
+        seen.value = hash_of(image->bytes + 2 * point->offset, 2 * point_words(point));
+    return seen;
 }
 
-static bool is_wanted(struct tracker *tracker, const struct source *source,
-                      const struct point *point)
+/* Its age counts from the start of the pass, which is the moment that `wall` belongs to. */
+static struct sample take_sample(const struct tracker_pass *pass, struct tag_ref tag)
 {
-    char tag[TAG_SIZE];
-    source_name_tag(source, point, tag);
-    bool telemetry = tracker->form == FORM_TELEMETRY, wanted = false;
-    if (telemetry && (point->command || point->access == ACCESS_WRITE))
-        return false;
-    for (size_t i = 0; i < json_array_size(tracker->patterns); i++) {
-        const char *pattern = pattern_at(tracker, i);
-        if (telemetry && source_is_restless(source, point) && strncmp(pattern, "gateway", 7) != 0)
-            continue;
-        if (tag_matches(pattern, tag))
-            wanted = tracker->matched[i] = true;
+    const struct point *point = tag.index == PRESENCE ? &presence_point : point_of_tag(tag);
+    if (tag.index == PRESENCE || tag.group->kind != TAG_OF_DEVICE)
+        return sample_of_value(point, look_at(pass->tracker, tag).value);
+    return sample_of_point(device_image(state_device(pass->tracker->state, tag.group)), point,
+                           pass->now);
+}
+
+static void describe(struct emitter *json, struct tag_ref tag, const struct point *point)
+{
+    char name[TAG_SIZE];
+    if (tag.index == PRESENCE) {
+        emit_text(json, "device", tag.group->device->name);
+    } else {
+        tag_name(tag, name);
+        emit_text(json, "tag", name);
     }
-    return wanted;
+    emit_text(json, "type", type_name(point->type));
+    emit_text(json, "units", point->units);
+    emit_text(json, "description", point->description);
 }
 
-static void list_point(struct pass *pass, struct group *group, const struct point *point)
+static void write_entry(const struct tracker_pass *pass, const struct tracked_group *group,
+                        size_t id, bool first)
+{
+    const struct tracked_tag *entry = &pass->tracker->entries[id];
+    struct tag_ref tag = {group->tags, entry->index};
+    struct emitter *json = pass->json;
+    emit_open(json, NULL, '{');
+    if (pass->tracker->form == FORM_FULL) {
+        emit_seconds(json, "time", pass->wall);
+        emit_tag(json, pass->tracker->state, tag);
+    } else {
+        struct sample sample = take_sample(pass, tag);
+        emit_count(json, "id", id);
+        if (first)
+            describe(json, tag, sample.point);
+        /* A value is dated by its read. That it went stale is dated by the present. */
+        bool was_read = sample.raw && sample.age != NEVER;
+        emit_seconds(json, "time", was_read ? pass->wall - sample.age : pass->wall);
+        emit_string(json, "quality", sample_quality_name(sample.quality));
+        if (sample.quality == SAMPLE_GOOD)
+            emit_value(json, "value", &sample);
+    }
+    if (entry->missed)
+        emit_count(json, "missed", entry->missed);
+    emit_end_line(json);
+}
+
+static void list_tag(struct tracker_pass *pass, struct tracked_group *group, size_t index)
 {
     struct tracker *tracker = pass->tracker;
     if (tracker->entry_count == tracker->capacity) {
@@ -105,66 +159,58 @@ static void list_point(struct pass *pass, struct group *group, const struct poin
         tracker->entries =
             reallocate(tracker->entries, tracker->capacity, sizeof *tracker->entries);
     }
-    struct record record = {&group->source, point, tracker->entry_count++, .first = true};
-    tracker->entries[record.id] = (struct entry){point, source_look(&group->source, point)};
+    size_t id = tracker->entry_count++;
+    tracker->entries[id] =
+        (struct tracked_tag){index, look_at(tracker, (struct tag_ref){group->tags, index})};
     group->count++;
-    write_tracked(pass->json, &record, tracker->form == FORM_FULL, pass->moment);
+    write_entry(pass, group, id, true);
 }
 
-static void end_listing(struct pass *pass)
-{
-    const struct tracker *tracker = pass->tracker;
-    begin_notice(pass->json, "ready");
-    emit_open(pass->json, "unmatched", '[');
-    for (size_t i = 0; i < json_array_size(tracker->patterns); i++)
-        if (!tracker->matched[i])
-            emit_string(pass->json, NULL, pattern_at(tracker, i));
-    emit_close(pass->json, ']');
-    emit_end_line(pass->json);
-}
-
-static void list_next(struct pass *pass)
+static void list_next(struct tracker_pass *pass)
 {
     struct tracker *tracker = pass->tracker;
-    struct group *group = &tracker->groups[tracker->listed_count];
+    struct tracked_group *group = &tracker->groups[tracker->listed_count];
     if (!has_room(pass))
         return;
     if (tracker->cursor == 0)
         group->first = tracker->entry_count;
-    const struct point *point = source_point(&group->source, tracker->cursor++);
-    if (point) {
-        if (is_wanted(tracker, &group->source, point))
-            list_point(pass, group, point);
+    if (tracker->cursor < group->tags->count) {
+        size_t index = tracker->cursor++;
+        if (selection_has(&tracker->selection, (struct tag_ref){group->tags, index}))
+            list_tag(pass, group, index);
         return;
     }
-    if (tracker->form == FORM_TELEMETRY && group->source.kind == SOURCE_DEVICE && group->count)
-        list_point(pass, group, &presence_point);
+    if (tracker->form == FORM_TELEMETRY && group->tags->kind == TAG_OF_DEVICE && group->count)
+        list_tag(pass, group, PRESENCE);
     tracker->cursor = 0;
-    if (++tracker->listed_count == tracker->group_count)
-        end_listing(pass);
+    tracker->listed_count++;
+    if (is_ready(tracker)) {
+        begin_notice(pass->json, "ready");
+        emit_unmatched(pass->json, &tracker->selection);
+        emit_end_line(pass->json);
+    }
 }
 
-static void scan_entry(struct pass *pass, struct group *group, size_t id)
+static void scan_entry(struct tracker_pass *pass, struct tracked_group *group, size_t id)
 {
     struct tracker *tracker = pass->tracker;
-    struct entry *entry = &tracker->entries[id];
-    struct seen seen = source_look(&group->source, entry->point);
+    struct tracked_tag *entry = &tracker->entries[id];
+    struct seen seen = look_at(tracker, (struct tag_ref){group->tags, entry->index});
     if (seen.value != entry->seen.value || seen.quality != entry->seen.quality) {
         entry->missed += entry->owed && entry->missed < UINT32_MAX;
         entry->owed = true;
         entry->seen = seen;
     }
     if (entry->owed && has_room(pass)) {
-        write_tracked(pass->json, &(struct record){&group->source, entry->point, id, entry->missed},
-                      tracker->form == FORM_FULL, pass->moment);
-        *entry = (struct entry){entry->point, seen};
+        write_entry(pass, group, id, false);
+        *entry = (struct tracked_tag){entry->index, seen};
     } else if (entry->owed && !group->owing) {
         group->owing = true;
         STAILQ_INSERT_TAIL(&tracker->owing, group, in_owing);
     }
 }
 
-static void scan_next(struct pass *pass)
+static void scan_next(struct tracker_pass *pass)
 {
     struct tracker *tracker = pass->tracker;
     if (!tracker->scanned) {
@@ -172,23 +218,23 @@ static void scan_next(struct pass *pass)
         STAILQ_REMOVE_HEAD(&tracker->due, in_due);
         tracker->scanned->due = false;
     }
-    struct group *group = tracker->scanned;
+    struct tracked_group *group = tracker->scanned;
     if (tracker->cursor < group->count) {
         scan_entry(pass, group, group->first + tracker->cursor++);
         return;
     }
     if (!group->owing)
-        group->behind_since = group->due ? pass->moment.now : NEVER;
+        group->behind_since = group->due ? pass->now : NEVER;
     tracker->scanned = NULL;
     tracker->cursor = 0;
 }
 
 /* Tells a quiet plant from a frozen gateway, and fresh lines from ones that have waited. */
-static void write_mark(struct pass *pass)
+static void write_mark(struct tracker_pass *pass)
 {
     struct tracker *tracker = pass->tracker;
-    usec_t until = pass->moment.now;
-    for (size_t i = 0; i < tracker->group_count; i++)
+    usec_t until = pass->now;
+    for (size_t i = 0; i < tracker->catalogue->group_count; i++)
         until = usec_min(until, tracker->groups[i].behind_since);
     begin_notice(pass->json, "complete");
     emit_seconds(pass->json, "until", until);
@@ -207,7 +253,7 @@ bool tracker_has_work(const struct tracker *tracker)
 
 void tracker_work(struct tracker *tracker, struct emitter *json, size_t room)
 {
-    struct pass pass = {tracker, json, room, {state_now(tracker->state), real_time()}};
+    struct tracker_pass pass = {tracker, json, room, state_now(tracker->state), real_time()};
     if (!tracker->begun && has_room(&pass)) {
         tracker->begun = true;
         begin_notice(json, "begin");
@@ -223,12 +269,12 @@ void tracker_work(struct tracker *tracker, struct emitter *json, size_t room)
             scan_next(&pass);
         else
             list_next(&pass);
-        if (step % STEPS_BETWEEN_CLOCKS == 0 && state_now(tracker->state) - pass.moment.now > SLICE)
+        if (step % STEPS_BETWEEN_CLOCKS == 0 && state_now(tracker->state) - pass.now > SLICE)
             break;
     }
 }
 
-static void note(struct tracker *tracker, struct group *group, usec_t now)
+static void note(struct tracker *tracker, struct tracked_group *group, usec_t now)
 {
     bool listed = (size_t)(group - tracker->groups) < tracker->listed_count;
     if (group->due || (listed && group->count == 0))
@@ -238,11 +284,17 @@ static void note(struct tracker *tracker, struct group *group, usec_t now)
     STAILQ_INSERT_TAIL(&tracker->due, group, in_due);
 }
 
-void tracker_note_device(struct tracker *tracker, size_t index)
+static struct tracked_group *group_of(const struct tracker *tracker,
+                                      const struct device_settings *device, enum tag_kind kind)
+{
+    return &tracker->groups[catalogue_group_of(device, kind) - tracker->catalogue->groups];
+}
+
+void tracker_note_device(struct tracker *tracker, const struct device_settings *settings)
 {
     usec_t now = state_now(tracker->state);
-    struct group *points = &tracker->groups[1 + tracker->device_count + index];
-    struct device *device = points->source.device;
+    struct tracked_group *points = group_of(tracker, settings, TAG_OF_DEVICE);
+    struct device *device = state_device(tracker->state, points->tags);
     uint64_t generation = device_image(device)->generation;
     enum device_state state = device_status(device)->state;
     if (generation == points->generation && state == points->state)
@@ -250,7 +302,7 @@ void tracker_note_device(struct tracker *tracker, size_t index)
     points->generation = generation;
     points->state = state;
     note(tracker, points, now);
-    note(tracker, &tracker->groups[1 + index], now);
+    note(tracker, group_of(tracker, settings, TAG_OF_STATUS), now);
 }
 
 static void note_first(struct tracker *tracker, size_t count)
@@ -262,12 +314,12 @@ static void note_first(struct tracker *tracker, size_t count)
 
 void tracker_note_own(struct tracker *tracker)
 {
-    note_first(tracker, 1 + tracker->device_count);
+    note_first(tracker, tracker->catalogue->first_device_group);
 }
 
 void tracker_note_all(struct tracker *tracker)
 {
-    note_first(tracker, tracker->group_count);
+    note_first(tracker, tracker->catalogue->group_count);
 }
 
 void tracker_mark(struct tracker *tracker)
@@ -278,32 +330,27 @@ void tracker_mark(struct tracker *tracker)
 void tracker_resume(struct tracker *tracker)
 {
     tracker->stalled = false;
-    for (struct group *group; (group = STAILQ_FIRST(&tracker->owing)) != NULL;) {
+    for (struct tracked_group *group; (group = STAILQ_FIRST(&tracker->owing)) != NULL;) {
         STAILQ_REMOVE_HEAD(&tracker->owing, in_owing);
         group->owing = false;
         note(tracker, group, NEVER);
     }
 }
 
-struct tracker *tracker_create(struct state *state, const json_t *patterns, enum form form)
+struct tracker *tracker_create(struct state *state, json_t *patterns, enum stream_form form)
 {
-    size_t devices = plant_settings(state->plant)->device_count;
+    const struct catalogue *catalogue = plant_settings(state->plant)->catalogue;
     struct tracker *tracker = allocate(1, sizeof *tracker);
-    *tracker = (struct tracker){state,
-                                patterns,
-                                form,
-                                .device_count = devices,
-                                .group_count = 1 + 2 * devices,
-                                .wants_mark = true};
-    tracker->groups = allocate(tracker->group_count, sizeof *tracker->groups);
-    tracker->groups[0] = (struct group){{state, SOURCE_GATEWAY}, .behind_since = NEVER};
-    for (size_t i = 0; i < devices; i++) {
-        struct device *device = plant_device(state->plant, i);
-        tracker->groups[1 + i] =
-            (struct group){{state, SOURCE_STATUS, device}, .behind_since = NEVER};
-        tracker->groups[1 + devices + i] =
-            (struct group){{state, SOURCE_DEVICE, device}, .behind_since = NEVER};
-    }
+    *tracker = (struct tracker){
+        .state = state,
+        .catalogue = catalogue,
+        .selection = {patterns, form == FORM_TELEMETRY ? USE_TELEMETRY : USE_ANY},
+        .form = form,
+        .groups = allocate(catalogue->group_count, sizeof *tracker->groups),
+        .wants_mark = true,
+    };
+    for (size_t i = 0; i < catalogue->group_count; i++)
+        tracker->groups[i] = (struct tracked_group){&catalogue->groups[i], .behind_since = NEVER};
     STAILQ_INIT(&tracker->due);
     STAILQ_INIT(&tracker->owing);
     return tracker;

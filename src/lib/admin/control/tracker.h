@@ -10,17 +10,17 @@
 
 #include <jansson.h>
 
-enum form {
+enum stream_form {
     FORM_FULL,      /* each line is a point as `get` has it */
     FORM_TELEMETRY, /* tags are described once, and numbered */
 };
 
 /* Good until the next plant_apply(). `patterns` is a list of strings that must outlive it. */
-struct tracker *tracker_create(struct state *state, const json_t *patterns, enum form form);
+struct tracker *tracker_create(struct state *state, json_t *patterns, enum stream_form form);
 void tracker_destroy(struct tracker *tracker);
 
-/* These say what to look at: a device by its index, the gateway's own tags, or all. */
-void tracker_note_device(struct tracker *tracker, size_t index);
+/* These say what to look at: a device of the present settings, the gateway's own tags, or all. */
+void tracker_note_device(struct tracker *tracker, const struct device_settings *settings);
 void tracker_note_own(struct tracker *tracker);
 void tracker_note_all(struct tracker *tracker);
 /* Asks for a line that says up to when the stream is complete. */

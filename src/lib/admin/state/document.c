@@ -1,6 +1,4 @@
 #include <mbgate/admin/state/document.h>
-#include <mbgate/admin/tag_list/tag_list.h>
-
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
 
@@ -39,7 +37,7 @@ void document_destroy(struct document *document)
     if (document->waiting)
         TAILQ_REMOVE(&document->state->documents->waiting, document, in_queue);
     settings_release(document->settings);
-    json_decref(document->patterns);
+    json_decref(document->selection.patterns);
     free(document->clients);
     free(document);
 }
@@ -73,9 +71,7 @@ static struct device *find_device(const struct document *document)
     const struct plant *plant = document->state->plant;
     if (plant_settings(plant) == document->settings)
         return plant_device(plant, document->item);
-    const struct device_settings *wanted = &document->settings->devices[document->item];
-    struct device *device = plant_find_device(plant, wanted->name);
-    return device && device_settings_compatible(wanted, device_settings(device)) ? device : NULL;
+    return plant_find_device(plant, document->settings->devices[document->item].name);
 }
 
 static void copy_client(void *context, const struct client_status *client)
@@ -118,24 +114,32 @@ static size_t section_end(const struct document *document)
         [EACH_POINT] = document->end_device,
         [EACH_ROUTE] = document->settings->route_count,
         [EACH_CLIENT] = document->client_count,
-        [EACH_MAP_PART] = map_part_count(document->settings),
+        [EACH_TAG] = document->settings->catalogue->group_count,
         [UNTIL_EXHAUSTED] = document->exhausted ? 0 : SIZE_MAX,
     };
     return ends[document->section->repeat];
 }
 
-static void write_point(struct document *document)
+static void write_tag(struct document *document)
 {
-    document->device = find_device(document);
-    const struct driver *driver =
-        document->device ? device_settings(document->device)->driver : NULL;
-    if (driver && document->point_index < driver->point_count) {
-        document->point = &driver->points[document->point_index++];
-        document->section->write(document);
-    } else {
+    const struct catalogue *own = document->settings->catalogue;
+    const struct catalogue *present = plant_settings(document->state->plant)->catalogue;
+    size_t first = document->section->repeat == EACH_POINT ? own->first_device_group : 0;
+    struct tag_ref tag = {&own->groups[first + document->item], document->point_index++};
+    if (tag.index == tag.group->count) {
         document->point_index = 0;
         document->item++;
+        return;
     }
+    if (present != own) {
+        char name[TAG_SIZE];
+        tag_name(tag, name);
+        if (!catalogue_find(present, name, &tag))
+            return;
+    }
+    document->tag = tag;
+    document->device = state_device(document->state, tag.group);
+    document->section->write(document);
 }
 
 static void write_item(struct document *document)
@@ -165,8 +169,8 @@ static void step(struct document *document)
             emit_close(&document->json, ']');
         document->in_section = false;
         document->section++;
-    } else if (document->section->repeat == EACH_POINT) {
-        write_point(document);
+    } else if (document->section->repeat == EACH_POINT || document->section->repeat == EACH_TAG) {
+        write_tag(document);
     } else {
         write_item(document);
     }
@@ -206,16 +210,19 @@ static void take_turn(evutil_socket_t unused, short what, void *argument)
     schedule_turn(queue);
 }
 
-struct document_queue *document_queue_create(struct event_base *base)
+struct state *state_create(struct event_base *base, struct plant *plant, struct server *server)
 {
     struct document_queue *queue = allocate(1, sizeof *queue);
     TAILQ_INIT(&queue->waiting);
     queue->next_part = required(evtimer_new(base, take_turn, queue));
-    return queue;
+    struct state *state = allocate(1, sizeof *state);
+    *state = (struct state){base, plant, server, queue};
+    return state;
 }
 
-void document_queue_destroy(struct document_queue *queue)
+void state_destroy(struct state *state)
 {
-    event_free(queue->next_part);
-    free(queue);
+    event_free(state->documents->next_part);
+    free(state->documents);
+    free(state);
 }

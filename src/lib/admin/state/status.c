@@ -255,9 +255,10 @@ static void write_start(struct document *document)
 static void write_point(struct document *document)
 {
     emit_open(&document->json, NULL, '{');
-    emit_device_point(&document->json, document->device, document->point);
-    emit_text(&document->json, "heading",
-              display_heading(device_settings(document->device)->driver, document->point));
+    emit_tag(&document->json, document->state, document->tag);
+    emit_text(
+        &document->json, "heading",
+        display_heading(device_settings(document->device)->driver, point_of_tag(document->tag)));
     emit_close(&document->json, '}');
 }
 

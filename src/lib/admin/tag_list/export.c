@@ -1,58 +1,44 @@
-/* What the imports share: which files there are, and which rows go into each. */
-#include "row.h"
+/* Which files there are, and which tags go into each, in which order. */
+#include "format.h"
 
 #include <mbgate/base/text.h>
 
-#include <ctype.h>
-#include <stdlib.h>
-#include <string.h>
+#define MAP_ROWS_PER_PART 200
 
-/* The gateway's tags are spread over the list, and a folder must be written in one piece. */
-enum {
-    GATEWAY_PASS,
-    DEVICE_PASS,
-    PASS_COUNT,
-};
+const struct export_format *const export_formats[] = {
+    &csv_export, &json_export, &markdown_export, &kepware_export, &ignition_export, NULL};
 
-struct walk {
-    FILE *out;
-    const struct settings *settings;
-    struct export *export;
-};
-
-static bool is_table(const struct settings *settings, unsigned unit)
+static bool has_tags(const struct settings *settings, unsigned unit)
 {
-    for (size_t i = 0; i < settings->device_count; i++)
-        if (settings->devices[i].table == unit)
-            return true;
-    return unit == settings->unit;
+    return settings->units[unit].kind == UNIT_TABLE || settings->units[unit].kind == UNIT_MAP;
 }
 
-bool export_at(const struct settings *settings, size_t index, struct export *export)
+bool export_at(const struct settings *settings, size_t index, struct export_file *file)
 {
-    for (unsigned unit = 0; unit < UNIT_COUNT; unit++) {
-        *export = (struct export){EXPORT_KEPWARE, unit};
-        if ((is_table(settings, unit) || settings_find_map(settings, unit)) && index-- == 0)
-            return true;
+    for (const struct export_format *const *format = export_formats; *format; format++) {
+        for (unsigned unit = 0; (*format)->product && unit < UNIT_COUNT; unit++) {
+            *file = (struct export_file){*format, unit};
+            if (((*format)->per_unit ? has_tags(settings, unit) : unit == 0) && index-- == 0)
+                return true;
+        }
     }
-    *export = (struct export){EXPORT_IGNITION};
-    return index == 0;
+    return false;
 }
 
-const char *export_product(const struct export *export)
+void export_file_name(const struct export_file *file, char *name)
 {
-    return export->format == EXPORT_KEPWARE ? "Kepware" : "Ignition";
+    text_copy(name, EXPORT_NAME_SIZE, file->format->name);
+    if (file->format->per_unit)
+        text_append(name, EXPORT_NAME_SIZE, "-%u", file->unit);
+    text_append(name, EXPORT_NAME_SIZE, ".%s", file->format->extension);
 }
 
-void export_file_name(const struct export *export, char *name)
+static bool covers_unit(const struct export_file *file, unsigned unit)
 {
-    if (export->format == EXPORT_KEPWARE)
-        snprintf(name, EXPORT_NAME_SIZE, "kepware-%u.csv", export->unit);
-    else
-        text_copy(name, EXPORT_NAME_SIZE, "ignition.json");
+    return !file->format->per_unit || file->unit == unit;
 }
 
-/* A driver has one word order for all its tags, and reads no fields but single bits. */
+/* A SCADA's driver has one word order for all its tags, and reads no fields but single bits. */
 static bool is_importable(const struct settings *settings, const struct map_row *row)
 {
     const struct register_form *form = &row->form;
@@ -60,112 +46,105 @@ static bool is_importable(const struct settings *settings, const struct map_row 
            (type_words(form->type) < 2 || form->swap_words == settings->low_word_first);
 }
 
-static void note_maps(const struct settings *settings, const struct export *export,
+static void note_maps(const struct settings *settings, const struct export_file *file,
                       struct export_notes *notes)
 {
     size_t rows = 0;
     size_t left_out = 0;
     for (size_t i = 0; i < settings->map_count; i++) {
         const struct map_settings *map = &settings->maps[i];
-        if (export->format == EXPORT_KEPWARE && map->unit != export->unit)
+        if (!covers_unit(file, map->unit))
             continue;
         rows += map->row_count;
         for (size_t k = 0; k < map->row_count; k++)
             left_out += !is_importable(settings, &map->rows[k]);
     }
     if (rows)
-        add_note(notes, "A map's tags are its registers as they stand; each description has the "
+        ADD_NOTE(notes, "A map's tags are its registers as they stand; each description has the "
                         "scale and the stale code.");
     if (left_out)
-        add_note(
+        ADD_NOTE(
             notes,
             "Rows of maps that are left out, for their BCD, field of bits or own byte order: %zu.",
             left_out);
 }
 
-struct export_notes export_notes(const struct settings *settings, const struct export *export)
+struct export_notes export_notes(const struct settings *settings, const struct export_file *file)
 {
     struct export_notes notes = {0};
-    if (export->format == EXPORT_KEPWARE)
-        kepware_notes(settings, export->unit, &notes);
-    else
-        ignition_notes(settings, &notes);
-    note_maps(settings, export, &notes);
-    add_note(&notes, "Then read gateway.check_value, at wire address 4 of a table. Unless it is "
+    if (!file->format->product)
+        return notes;
+    file->format->notes(settings, file, &notes);
+    note_maps(settings, file, &notes);
+    ADD_NOTE(&notes, "Then read gateway.check_value, at wire address 4 of a table. Unless it is "
                      "123456, a setting is wrong.");
-    add_note(&notes, "This file follows the published format. It was not tried in %s.",
-             export_product(export));
+    ADD_NOTE(&notes, "This file follows the published format. It was not tried in %s.",
+             file->format->product);
     return notes;
 }
 
-/* In both products a dot makes a folder, and not every sign may start a name or be part of one. */
-static void copy_name(char *out, size_t size, const char *name, size_t length)
+static void write_tag(FILE *out, struct export_file *file, const struct listed_tag *tag)
 {
-    bool starts_well = isalnum((unsigned char)name[0]) || name[0] & 0x80;
-    snprintf(out, size, "%s%.*s", starts_well ? "" : "x", (int)length, name);
-    for (char *at = out; *at; at++)
-        if (!isalnum((unsigned char)*at) && !(*at & 0x80) && *at != '-')
-            *at = *at == '.' ? '-' : '_';
+    file->format->write(out, file, tag);
+    file->tags_written++;
+    text_copy(file->last_folder, sizeof file->last_folder, tag->folder);
 }
 
-static unsigned number_in(const struct row *row, enum column column)
+static void write_group(FILE *out, const struct settings *settings, struct export_file *file,
+                        const struct tag_group *group)
 {
-    return (unsigned)strtoul(row->cells[column], NULL, 10);
-}
-
-static void place(struct export_tag *tag, const struct map_row *mapped)
-{
-    bool as_coil = !mapped && tag->type == TYPE_BOOL;
-    tag->space = mapped && mapped->space ? mapped->space : as_coil ? SPACE_COIL : SPACE_HOLDING;
-    tag->bit = -1;
-    if (tag->type != TYPE_BOOL || space_has_bits(tag->space))
-        return;
-    if (mapped && mapped->form.mask)
-        tag->bit = __builtin_ctz(mapped->form.mask);
-    else
-        tag->type = TYPE_U16;
-}
-
-static void take_row(void *context, const struct row *row)
-{
-    struct walk *walk = context;
-    struct export *export = walk->export;
-    const char *full = row->cells[TAG];
-    const char *dot = strchr(full, '.');
-    struct export_tag tag = {
-        .unit = number_in(row, UNIT),
-        .address = number_in(row, ADDRESS),
-        .words = number_in(row, WORDS),
-        .writable = strchr(row->cells[ACCESS], 'w') != NULL,
-        .row = row,
-    };
-    if ((row->mapped && !is_importable(walk->settings, row->mapped)) ||
-        (export->format == EXPORT_KEPWARE && tag.unit != export->unit))
-        return;
-    copy_name(tag.folder, sizeof tag.folder, full, (size_t)(dot - full));
-    copy_name(tag.name, sizeof tag.name, dot + 1, strlen(dot + 1));
-    if ((strcmp(tag.folder, "gateway") == 0) != (export->pass == GATEWAY_PASS))
-        return;
-    while (tag.type < TYPE_TEXT && strcmp(type_name(tag.type), row->cells[TYPE]) != 0)
-        tag.type++;
-    place(&tag, row->mapped);
-
-    if (export->format == EXPORT_KEPWARE)
-        kepware_write(walk->out, &tag);
-    else
-        ignition_write(walk->out, &tag, export->folder);
-    text_copy(export->folder, sizeof export->folder, tag.folder);
-}
-
-bool export_write_part(FILE *out, const struct settings *settings, struct export *export)
-{
-    if (export->format == EXPORT_KEPWARE && export->pass == GATEWAY_PASS && export->part == 0)
-        kepware_begin(out);
-    if (!walk_part(settings, export->part++, take_row, &(struct walk){out, settings, export})) {
-        export->pass++;
-        export->part = 0;
+    for (size_t i = 0; covers_unit(file, group->unit) && i < group->count; i++) {
+        struct listed_tag tag;
+        list_tag(settings, (struct tag_ref){group, i}, &tag);
+        write_tag(out, file, &tag);
     }
-    if (export->format == EXPORT_IGNITION && export->pass == PASS_COUNT)
-        ignition_end(out);
-    return export->pass < PASS_COUNT;
+}
+
+/* False if the maps have no such part. */
+static bool write_map_part(FILE *out, const struct settings *settings, struct export_file *file,
+                           size_t part)
+{
+    for (size_t i = 0; i < settings->map_count; i++) {
+        const struct map_settings *map = &settings->maps[i];
+        size_t parts = (map->row_count + MAP_ROWS_PER_PART - 1) / MAP_ROWS_PER_PART;
+        if (part >= parts) {
+            part -= parts;
+            continue;
+        }
+        for (size_t k = part * MAP_ROWS_PER_PART;
+             covers_unit(file, map->unit) && k < map->row_count && k / MAP_ROWS_PER_PART == part;
+             k++) {
+            if (file->format->product && !is_importable(settings, &map->rows[k]))
+                continue;
+            struct listed_tag tag;
+            list_map_row(map, &map->rows[k], &tag);
+            write_tag(out, file, &tag);
+        }
+        return true;
+    }
+    return false;
+}
+
+/*
+ * A product needs each folder in one piece, which is the catalogue's order. A plain list puts each
+ * device's points right after its status words.
+ */
+bool export_write_part(FILE *out, const struct settings *settings, struct export_file *file)
+{
+    const struct catalogue *catalogue = settings->catalogue;
+    bool plain = !file->format->product;
+    size_t groups = plain ? catalogue->first_device_group : catalogue->group_count;
+    size_t part = file->part++;
+    if (part == 0)
+        file->format->begin(out, settings, file);
+    if (part < groups) {
+        const struct tag_group *group = &catalogue->groups[part];
+        write_group(out, settings, file, group);
+        if (plain && group->kind == TAG_OF_STATUS)
+            write_group(out, settings, file, catalogue_group_of(group->device, TAG_OF_DEVICE));
+    } else if (!write_map_part(out, settings, file, part - groups)) {
+        fputs(file->format->ending ? file->format->ending : "", out);
+        return false;
+    }
+    return true;
 }

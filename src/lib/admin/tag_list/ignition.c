@@ -1,5 +1,5 @@
 /* The JSON file that Ignition 8's tag browser imports, with a folder for each device. */
-#include "row.h"
+#include "format.h"
 
 #include <mbgate/base/memory.h>
 
@@ -20,45 +20,60 @@ static const struct {
 static const char *const areas[] = {
     [SPACE_COIL] = "C", [SPACE_DISCRETE] = "DI", [SPACE_INPUT] = "IR", [SPACE_HOLDING] = "HR"};
 
-void ignition_write(FILE *out, const struct export_tag *tag, const char *folder)
+static void write_start(FILE *out, const struct settings *settings, const struct export_file *file)
 {
-    if (strcmp(folder, tag->folder) == 0)
+    (void)settings;
+    (void)file;
+    fputs("{\"tags\": [", out);
+}
+
+static void write_tag(FILE *out, const struct export_file *file, const struct listed_tag *tag)
+{
+    if (strcmp(file->last_folder, tag->folder) == 0)
         fputs(",", out);
     else
         fprintf(out, "%s\n {\"name\": \"%s\", \"tagType\": \"Folder\", \"tags\": [",
-                folder[0] ? "\n ]}," : "{\"tags\": [", tag->folder);
+                file->tags_written ? "\n ]}," : "", tag->folder);
 
+    struct import_address at = import_address(tag);
     char ending[16] = "";
     char path[96];
-    if (tag->bit >= 0)
-        snprintf(ending, sizeof ending, ".%d", tag->bit);
-    if (tag->type == TYPE_TEXT)
-        snprintf(ending, sizeof ending, ":%u", 2 * tag->words);
-    snprintf(path, sizeof path, "ns=1;s=[" DEVICE_NAME "]%u.%s%s%u%s", tag->unit, areas[tag->space],
-             types[tag->type].suffix, tag->address + 1, ending);
-    const char *units = tag->row->cells[UNITS];
+    if (at.bit >= 0)
+        snprintf(ending, sizeof ending, ".%d", at.bit);
+    if (at.type == TYPE_TEXT)
+        snprintf(ending, sizeof ending, ":%u", 2 * tag->form.words);
+    snprintf(path, sizeof path, "ns=1;s=[" DEVICE_NAME "]%u.%s%s%u%s", tag->unit, areas[at.space],
+             types[at.type].suffix, tag->address + 1, ending);
     json_t *object = required(json_pack(
-        "{s:s, s:s, s:s, s:s, s:s, s:s, s:s*, s:b, s:s}", "name", tag->name, "tagType", "AtomicTag",
-        "valueSource", "opc", "opcServer", "Ignition OPC UA Server", "opcItemPath", path,
-        "dataType", types[tag->type].data_type, "engUnit", units[0] ? units : NULL, "readOnly",
-        !tag->writable, "documentation", tag->row->cells[DESCRIPTION]));
+        "{s:s, s:s, s:s, s:s, s:s, s:s, s:s*, s:b, s:s}", "name", tag->name_in_folder, "tagType",
+        "AtomicTag", "valueSource", "opc", "opcServer", "Ignition OPC UA Server", "opcItemPath",
+        path, "dataType", types[at.type].data_type, "engUnit", tag->units[0] ? tag->units : NULL,
+        "readOnly", !strchr(tag->access, 'w'), "documentation", tag->description));
     fputs("\n  ", out);
     json_dumpf(object, out, 0);
     json_decref(object);
 }
 
-void ignition_end(FILE *out)
+static void add_notes(const struct settings *settings, const struct export_file *file,
+                      struct export_notes *notes)
 {
-    fputs("\n ]}\n]}\n", out);
-}
-
-void ignition_notes(const struct settings *settings, struct export_notes *notes)
-{
-    add_note(notes, "Add a Modbus TCP device named " DEVICE_NAME
+    (void)file;
+    ADD_NOTE(notes, "Add a Modbus TCP device named " DEVICE_NAME
                     " with the gateway's address, and import the file in the tag browser.");
-    add_note(notes, "Reverse Word Order: %s.", settings->low_word_first ? "on" : "off");
-    add_note(notes, "Zero-based Addressing: off.");
-    add_note(notes, "Span Gaps: off, so that no read spans two devices.");
-    add_note(notes,
+    ADD_NOTE(notes, "Reverse Word Order: %s.", settings->low_word_first ? "on" : "off");
+    ADD_NOTE(notes, "Zero-based Addressing: off.");
+    ADD_NOTE(notes, "Span Gaps: off, so that no read spans two devices.");
+    ADD_NOTE(notes,
              "If the letters of a text come in swapped pairs, change Reverse String Byte Order.");
 }
+
+const struct export_format ignition_export = {
+    .name = "ignition",
+    .product = "Ignition",
+    .extension = "json",
+    .media_type = "application/json",
+    .begin = write_start,
+    .write = write_tag,
+    .ending = "\n ]}\n]}\n",
+    .notes = add_notes,
+};

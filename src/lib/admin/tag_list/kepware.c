@@ -1,5 +1,5 @@
 /* The CSV file that one device of Kepware's Modbus TCP/IP Ethernet driver imports. */
-#include "row.h"
+#include "format.h"
 
 #include <mbgate/base/text.h>
 
@@ -8,8 +8,10 @@
 #define DESCRIPTION_MAX 255
 #define LARGEST_BLOCK 120
 
-void kepware_begin(FILE *out)
+static void write_header(FILE *out, const struct settings *settings, const struct export_file *file)
 {
+    (void)settings;
+    (void)file;
     fputs("Tag Name,Address,Data Type,Respect Data Type,Client Access,Scan Rate,Scaling,Raw Low,"
           "Raw High,Scaled Low,Scaled High,Scaled Data Type,Clamp Low,Clamp High,Eng Units,"
           "Description,Negate Value\r\n",
@@ -17,12 +19,12 @@ void kepware_begin(FILE *out)
 }
 
 /* Eng Units counts only with scaling, so the units lead the description. */
-static void write_description(FILE *out, const struct row *row)
+static void write_description(FILE *out, const struct listed_tag *tag)
 {
-    char text[2 * CELL_SIZE] = "";
-    if (row->cells[UNITS][0])
-        text_append(text, sizeof text, "[%s] ", row->cells[UNITS]);
-    text_append(text, sizeof text, "%s", row->cells[DESCRIPTION]);
+    char text[TAG_SIZE + DESCRIPTION_SIZE] = "";
+    if (tag->units[0])
+        text_append(text, sizeof text, "[%s] ", tag->units);
+    text_append(text, sizeof text, "%s", tag->description);
     size_t length = strnlen(text, DESCRIPTION_MAX);
     while (length && (text[length] & 0xC0) == 0x80)
         length--;
@@ -30,8 +32,9 @@ static void write_description(FILE *out, const struct row *row)
     write_csv_cell(out, text, false);
 }
 
-void kepware_write(FILE *out, const struct export_tag *tag)
+static void write_tag(FILE *out, const struct export_file *file, const struct listed_tag *tag)
 {
+    (void)file;
     static const char *const types[] = {
         [TYPE_U16] = "Word",    [TYPE_I16] = "Short",  [TYPE_U32] = "DWord",
         [TYPE_I32] = "Long",    [TYPE_U64] = "QWord",  [TYPE_I64] = "LLong",
@@ -40,13 +43,16 @@ void kepware_write(FILE *out, const struct export_tag *tag)
     };
     static const char areas[] = {
         [SPACE_COIL] = '0', [SPACE_DISCRETE] = '1', [SPACE_INPUT] = '3', [SPACE_HOLDING] = '4'};
-    fprintf(out, "\"%s.%s\",\"%c%05u", tag->folder, tag->name, areas[tag->space], tag->address + 1);
-    if (tag->bit >= 0)
-        fprintf(out, ".%d", tag->bit);
-    if (tag->type == TYPE_TEXT)
-        fprintf(out, ".%uH", 2 * tag->words);
-    fprintf(out, "\",%s,1,%s,1000,,,,,,,,,,", types[tag->type], tag->writable ? "R/W" : "RO");
-    write_description(out, tag->row);
+    struct import_address at = import_address(tag);
+    fprintf(out, "\"%s.%s\",\"%c%05u", tag->folder, tag->name_in_folder, areas[at.space],
+            tag->address + 1);
+    if (at.bit >= 0)
+        fprintf(out, ".%d", at.bit);
+    if (at.type == TYPE_TEXT)
+        fprintf(out, ".%uH", 2 * tag->form.words);
+    fprintf(out, "\",%s,1,%s,1000,,,,,,,,,,", types[at.type],
+            strchr(tag->access, 'w') ? "R/W" : "RO");
+    write_description(out, tag);
     fputs(",\r\n", out);
 }
 
@@ -65,20 +71,32 @@ static unsigned safe_block(const struct settings *settings, unsigned unit)
     return longest;
 }
 
-void kepware_notes(const struct settings *settings, unsigned unit, struct export_notes *notes)
+static void add_notes(const struct settings *settings, const struct export_file *file,
+                      struct export_notes *notes)
 {
-    add_note(notes,
+    ADD_NOTE(notes,
              "Import the file into a device of the Modbus TCP/IP Ethernet driver, with the ID "
              "<ADDRESS>.%u, where ADDRESS is the gateway's.",
-             unit);
-    add_note(notes, "First Word Low and First DWord Low: %s.",
+             file->unit);
+    ADD_NOTE(notes, "First Word Low and First DWord Low: %s.",
              settings->low_word_first
                  ? "Enable"
                  : "Disable. Both are enabled by default, which gives wrong values");
-    add_note(notes,
+    ADD_NOTE(notes,
              "Zero-Based Addressing, Zero-Based Bit Addressing and Modbus Byte Order: Enable.");
-    add_note(notes,
+    ADD_NOTE(notes,
              "Block sizes for holding registers and output coils: at most %u, so that no read "
              "spans two devices.",
-             safe_block(settings, unit));
+             safe_block(settings, file->unit));
 }
+
+const struct export_format kepware_export = {
+    .name = "kepware",
+    .product = "Kepware",
+    .extension = "csv",
+    .media_type = "text/csv; charset=utf-8",
+    .per_unit = true,
+    .begin = write_header,
+    .write = write_tag,
+    .notes = add_notes,
+};

@@ -3,7 +3,7 @@
 static void write_list(struct document *document)
 {
     struct emitter *json = &document->json;
-    struct export export;
+    struct export_file export;
     emit_open(json, NULL, '{');
     emit_open(json, "exports", '[');
     for (size_t i = 0; export_at(document->settings, i, &export); i++) {
@@ -11,8 +11,8 @@ static void write_list(struct document *document)
         export_file_name(&export, path + sizeof EXPORT_FOLDER - 1);
         struct export_notes notes = export_notes(document->settings, &export);
         emit_open(json, NULL, '{');
-        emit_text(json, "product", export_product(&export));
-        if (export.format == EXPORT_KEPWARE)
+        emit_text(json, "product", export.format->product);
+        if (export.format->per_unit)
             emit_count(json, "unit", export.unit);
         emit_text(json, "path", path);
         emit_open(json, "notes", '[');

@@ -3,7 +3,6 @@
 #include "page.h"
 
 #include <mbgate/admin/metrics.h>
-#include <mbgate/admin/tag_list/tag_list.h>
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
 
@@ -16,13 +15,6 @@
 #define EVENTS_PATH "/api/v1/events"
 #define JSON "application/json"
 
-static void write_map_part(struct document *document)
-{
-    map_write_part(document->json.out, document->settings, MAP_CSV, document->item);
-}
-
-static const struct section map_sections[] = {{EACH_MAP_PART, write_map_part}, {0}};
-
 static const struct route {
     const char *path;
     const char *type;
@@ -32,7 +24,8 @@ static const struct route {
     {"/api/v1/devices", JSON, status_sections},
     {"/api/v1/exports", JSON, export_list_sections},
     {"/metrics", "text/plain; version=0.0.4; charset=utf-8", metric_sections},
-    {"/map.csv", "text/csv; charset=utf-8", map_sections, "attachment; filename=\"map.csv\""},
+    {"/map.csv", "text/csv; charset=utf-8", export_file_sections,
+     "attachment; filename=\"map.csv\""},
 };
 
 static const struct route device_route = {DEVICE_PATH, JSON, device_sections};
@@ -87,7 +80,7 @@ static struct long_answer begin_document(struct evhttp_request *request, const s
     if (route->disposition)
         add_header(request, "Content-Disposition", route->disposition);
     if (wants_body(request))
-        return (struct long_answer){route->sections, only_device};
+        return (struct long_answer){route->sections, only_device, .export.format = &csv_export};
     evhttp_send_reply(request, HTTP_OK, NULL, NULL);
     return (struct long_answer){0};
 }
@@ -121,15 +114,16 @@ static struct long_answer answer_events(const struct plant *plant, struct evhttp
 static struct long_answer answer_export(const struct settings *settings,
                                         struct evhttp_request *request, const char *wanted)
 {
-    struct export export;
+    struct export_file export;
     for (size_t i = 0; export_at(settings, i, &export); i++) {
         char name[EXPORT_NAME_SIZE];
         export_file_name(&export, name);
         if (strcmp(name, wanted) != 0)
             continue;
-        const char *type = export.format == EXPORT_KEPWARE ? "text/csv; charset=utf-8" : JSON;
         struct long_answer answer = begin_document(
-            request, &(struct route){NULL, type, export_file_sections, "attachment"}, NULL);
+            request,
+            &(struct route){NULL, export.format->media_type, export_file_sections, "attachment"},
+            NULL);
         answer.export = export;
         return answer;
     }

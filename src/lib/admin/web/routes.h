@@ -10,7 +10,7 @@ struct long_answer {
     const struct section *sections;
     const struct device_settings *only_device; /* or NULL */
     struct event_query events;
-    struct export export;
+    struct export_file export;
 };
 
 struct long_answer routes_answer(const struct plant *plant, struct evhttp_request *request,

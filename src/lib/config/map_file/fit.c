@@ -90,7 +90,7 @@ static void weigh_range(const struct sheet *sheet, const struct point *point,
                         const struct map_row *row)
 {
     struct range range;
-    if (row->own_bit || !find_range(point, &range) ||
+    if (row->state_as_bit || !find_range(point, &range) ||
         (has_room_for(&row->form, range.min) && has_room_for(&row->form, range.max)))
         return;
     sheet_report(sheet, SEVERITY_WARNING, row->number, sheet_title(sheet, COLUMN_TYPE),

@@ -12,9 +12,6 @@ enum {
 
 /* Each works on the sheet's current row, and returns false once it has reported an error. */
 
-/* tag.c */
-bool read_tag(const struct sheet *sheet, const struct settings *settings, struct map_row *row);
-
 /* place.c. Address, table and form. `point` is NULL if the tag is unknown. */
 bool read_place(struct sheet *sheet, const struct point *point, struct map_row *row);
 

@@ -3,6 +3,7 @@
 
 #include <mbgate/base/memory.h>
 
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -20,16 +21,39 @@ const struct sheet_kind map_file_kind = {
         },
 };
 
+static bool is_of_refused_device(const struct settings *settings, const char *tag)
+{
+    char name[NAME_SIZE + 1];
+    snprintf(name, sizeof name, "%.*s", (int)strcspn(tag, "."), tag);
+    const struct device_settings *device = settings_find_device(settings, name);
+    return device && !device->driver;
+}
+
+/* NULL if the row names no tag. */
+static const struct point *read_tag(const struct sheet *sheet, const struct settings *settings,
+                                    struct map_row *row)
+{
+    const char *tag = sheet_cell(sheet, COLUMN_TAG);
+    char problem[2 * TAG_SIZE] = "it is empty; name a tag as mbgated --map lists it, or remove the "
+                                 "row: a gap reads 0";
+    /* A device that was refused has had its own error. */
+    if (tag[0] && is_of_refused_device(settings, tag))
+        return NULL;
+    if (tag[0] && catalogue_require(settings->catalogue, tag, &row->ref, problem, sizeof problem))
+        return point_of_tag(row->ref);
+    sheet_refuse(sheet, COLUMN_TAG, "%s", problem);
+    return NULL;
+}
+
 /* A row whose place is known counts even with other mistakes, so that its overlaps show too. */
 static void read_row(struct sheet *sheet, const struct settings *settings, struct map_settings *map)
 {
     struct map_row row = {.number = sheet_row_number(sheet)};
-    const struct point *point =
-        read_tag(sheet, settings, &row) ? map_row_point(settings, &row) : NULL;
+    const struct point *point = read_tag(sheet, settings, &row);
     if (!read_place(sheet, point, &row))
         return;
     row.tag = duplicate(sheet_cell(sheet, COLUMN_TAG));
-    row.own_bit = row.own && strcmp(row.own->name, "state") == 0 && row.form.type == TYPE_BOOL;
+    row.state_as_bit = point == &device_status_points[STATUS_STATE] && row.form.type == TYPE_BOOL;
     bool form_known = point || sheet_cell(sheet, COLUMN_TYPE)[0];
     if (form_known && read_stale_code(sheet, settings->on_stale, &row) && point)
         weigh_fit(sheet, point, &row);

@@ -4,12 +4,6 @@
 
 #include <stdio.h>
 
-const char *alarm_level_name(enum alarm_level level)
-{
-    static const char *const names[] = {"none", "warning", "fault", "unknown"};
-    return names[level];
-}
-
 static void describe(const struct point *point, unsigned code, char *out, size_t size)
 {
     text_copy(out, size, point->description);

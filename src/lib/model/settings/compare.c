@@ -48,21 +48,10 @@ const struct line_settings *settings_find_line(const struct settings *settings, 
     return NULL;
 }
 
-const struct device_settings *settings_find_device(const struct settings *settings,
-                                                   const char *name)
-{
-    for (size_t i = 0; i < settings->device_count; i++)
-        if (strcmp(settings->devices[i].name, name) == 0)
-            return &settings->devices[i];
-    return NULL;
-}
-
 const struct route_settings *settings_find_route(const struct settings *settings, unsigned unit)
 {
-    for (size_t i = 0; i < settings->route_count; i++)
-        if (settings->routes[i].unit == unit)
-            return &settings->routes[i];
-    return NULL;
+    const struct unit_use *use = &settings->units[unit];
+    return use->kind == UNIT_ROUTE ? &settings->routes[use->index] : NULL;
 }
 
 void line_settings_describe(const struct line_settings *line, char *out, size_t size)

@@ -6,10 +6,8 @@
 
 const struct map_settings *settings_find_map(const struct settings *settings, unsigned unit)
 {
-    for (size_t i = 0; i < settings->map_count; i++)
-        if (settings->maps[i].unit == unit)
-            return &settings->maps[i];
-    return NULL;
+    const struct unit_use *use = &settings->units[unit];
+    return use->kind == UNIT_MAP ? &settings->maps[use->index] : NULL;
 }
 
 void map_settings_release(struct map_settings *map)
@@ -18,11 +16,6 @@ void map_settings_release(struct map_settings *map)
         free(map->rows[i].tag);
     free(map->rows);
     free(map->path);
-}
-
-const struct point *map_row_point(const struct settings *settings, const struct map_row *row)
-{
-    return row->own ? row->own : &settings->devices[row->device].driver->points[row->point];
 }
 
 bool map_row_is_in(const struct map_row *row, enum space space)

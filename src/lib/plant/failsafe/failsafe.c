@@ -214,9 +214,3 @@ struct failsafe_status failsafe_status(const struct failsafe *failsafe)
     status.outstanding_count = actions_outstanding(failsafe->actions, status.outstanding);
     return status;
 }
-
-const char *failsafe_state_name(enum failsafe_state state)
-{
-    static const char *const names[] = {"none", "waiting", "armed", "tripped", "outstanding"};
-    return names[state];
-}

@@ -21,6 +21,7 @@ struct slot {
     uint64_t as_of;        /* the generation that it shows; or the own point's value, plus one */
     usec_t demand_due_at;
     enum showing showing;
+    bool own; /* its point is in block 0 */
     unsigned address, end;
     const struct map_row *row;
     const struct point *point;

@@ -30,13 +30,15 @@ struct map *map_create(struct plant *plant, const struct map_settings *settings,
         map->sources[i].device = plant_device(plant, i);
     for (size_t i = 0; i < settings->row_count; i++) {
         const struct map_row *row = &settings->rows[i];
+        const struct device_settings *device = row->ref.group->device;
         map->slots[i] = (struct slot){
-            .source = row->own && !row->own_of_device ? NULL : &map->sources[row->device],
+            .source = device ? &map->sources[device_index(device)] : NULL,
             .demand_due_at = INT64_MIN,
             .address = row->address,
             .end = row->address + row->form.words,
             .row = row,
-            .point = map_row_point(all, row),
+            .point = point_of_tag(row->ref),
+            .own = row->ref.group->kind != TAG_OF_DEVICE,
         };
     }
     for (enum space space = SPACE_COIL; space <= SPACE_INPUT; space++)

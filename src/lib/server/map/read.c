@@ -72,7 +72,7 @@ static bool refresh(struct map *map, struct slot *slot)
         source->asked_in = map->reads;
         source->image = device_image(source->device);
     }
-    if (!source || slot->row->own) {
+    if (!source || slot->own) {
         refresh_own(map, slot);
     } else if (slot->as_of != source->image->generation) {
         const struct point_value *value = image_value(source->image, slot->point);
@@ -117,7 +117,7 @@ static void read_in_full(struct map *map, struct recent *recent, usec_t asked_at
             recent->seen[recent->count++].generation = slot->source->image->generation;
         }
         recent->whole &= slot->showing != SHOWS_NOTHING;
-        if (!slot->row->own && now >= slot->demand_due_at) {
+        if (!slot->own && now >= slot->demand_due_at) {
             slot->demand_due_at = now + FULL_READ_INTERVAL;
             device_note_demand(slot->source->device, slot->point, asked_at);
         }
@@ -162,8 +162,7 @@ static const char *what_it_lacks(const struct slot *slot)
         [SAMPLE_UNREAD] = "has not been read yet",     [SAMPLE_NO_VALUE] = "has no value",
         [SAMPLE_ABSENT] = "is refused by the device",
     };
-    return lacks[!slot->row->own ? image_value(slot->source->image, slot->point)->verdict
-                                 : SAMPLE_GOOD];
+    return lacks[!slot->own ? image_value(slot->source->image, slot->point)->verdict : SAMPLE_GOOD];
 }
 
 struct map_status map_status(struct map *map)

@@ -59,14 +59,14 @@ static bool is_stale_code(const struct division *division, const struct slot *sl
 static void take_row(struct division *division, const struct slot *slot)
 {
     struct span span = division->request->span;
-    bool is_heartbeat = slot->row->own && slot->row->own_address == FAILSAFE_HEARTBEAT_ADDRESS &&
+    bool is_heartbeat = slot->own && tag_address(slot->row->ref) == FAILSAFE_HEARTBEAT_ADDRESS &&
                         plant_settings(division->map->plant)->failsafe;
     if (slot->address < span.address || slot->end > span_end(span))
         outcome_fail(&division->outcome, EXCEPTION_ADDRESS,
                      "it covers only part of the row's %u words", slot->row->form.words);
     else if (is_heartbeat)
         take_heartbeat(division, slot);
-    else if (slot->row->own)
+    else if (slot->own)
         outcome_fail(&division->outcome, EXCEPTION_ADDRESS, "the point is read-only");
     else if (point_writable_in_table(slot->point) && is_stale_code(division, slot))
         outcome_fail(&division->outcome, EXCEPTION_VALUE, "it is the row's stale code");
