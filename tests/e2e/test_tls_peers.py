@@ -3,6 +3,7 @@
 import asyncio
 import os
 import re
+import ssl
 import subprocess
 
 import pytest
@@ -10,15 +11,43 @@ from pymodbus.client import AsyncModbusTlsClient
 from pymodbus.framer.socket_framer import ModbusSocketFramer
 
 import security_page as page
-from gateway import PATIENCE, free_port, outcome, wait_until
+from admin import MBGATECTL, start
+from gateway import MBGATED, PATIENCE, free_port, outcome, wait_until
 from pki import Site, stunnel
-from raw_client import frame, read_pdu
+from raw_client import RawClient, frame, read_pdu
+
+
+def strict_client_is_served(folder, port):
+    """As Python 3.13 verifies by default."""
+    context = ssl.create_default_context(cafile=folder / "plant-ca.pem")
+    context.verify_flags |= ssl.VERIFY_X509_STRICT
+    context.load_cert_chain(folder / "scada.pem", folder / "scada.key")
+    with RawClient(port) as client:
+        try:
+            client.socket = context.wrap_socket(client.socket, server_hostname="127.0.0.1")
+        except ssl.SSLCertVerificationError:
+            return False
+        return client.is_served()
+
+
+def test_the_security_page_mends_an_authority_without_key_usage(folder, start_gateway):
+    def run(commands):
+        subprocess.run(["sh", "-ec", commands], cwd=folder, check=True, timeout=PATIENCE)
+
+    port = free_port()
+    run(re.sub(r"-addext keyUsage=\S+", "", page.MAKE))
+    start_gateway({"server": {"tls": {
+        "listen": f"127.0.0.1:{port}", "certificate": f"{folder}/gateway.pem",
+        "key": f"{folder}/gateway.key", "client_ca": f"{folder}/plant-ca.pem"}}})
+    assert not strict_client_is_served(folder, port)
+    run(page.MEND)
+    assert strict_client_is_served(folder, port)
 
 
 def test_the_security_page_leads_to_a_client_that_writes_until_it_is_revoked(
         make_rig, folder, cleanup):
     rig = make_rig("heater")
-    gateway = rig.start()
+    admin, gateway, _ = start(rig)
     port, local_port = free_port(), free_port()
 
     def adapt(text):
@@ -32,7 +61,10 @@ def test_the_security_page_leads_to_a_client_that_writes_until_it_is_revoked(
                               text=True, timeout=PATIENCE)
 
     def reload(server):
-        return gateway.reload(re.sub(r"^server = .*\n", adapt(server), plain))
+        gateway.path.write_text(re.sub(r"^server = .*\n", adapt(server), plain))
+        stand_ins = f"""mbgated() {{ {MBGATED} -c {gateway.path} "$@"; }}
+                        systemctl() {{ {MBGATECTL} -s {admin.socket} "$1"; }}\n"""
+        return run(stand_ins + page.APPLY).returncode == 0
 
     plain = gateway.path.read_text()
     assert run(page.MAKE + page.INSTALL).returncode == 0
@@ -43,6 +75,8 @@ def test_the_security_page_leads_to_a_client_that_writes_until_it_is_revoked(
     assert run("mbpoll -0 -o 10 -p 1502 -r 1020 127.0.0.1 1").returncode == 0
     assert len(rig.sim.writes("heater")) == 1
     assert gateway.log_lines(r"write heater.stop_output by 127.0.0.1 \(role Operator, CN=scada\): ")
+
+    assert strict_client_is_served(folder, port)
 
     assert run(page.REVOKE).returncode == 0
     assert reload(page.SERVER.replace("write_roles", page.CRL + " write_roles"))
