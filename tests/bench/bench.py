@@ -9,12 +9,13 @@ from mapping import maps
 from measure import CLIENT_CORE
 from polling import lines
 from publishing import mqtt
+from reloading import reloads
 from routing import routes
 from security import tls
 from serving import reads, stalls
 
 BENCHMARKS = {benchmark.__name__: benchmark for benchmark in (
-    freshness, reads, stalls, lines, routes, footprint, maps, tls, mqtt)}
+    freshness, reads, stalls, reloads, lines, routes, footprint, maps, tls, mqtt)}
 
 if not set(sys.argv[1:]) <= set(BENCHMARKS):
     sys.exit(f"Usage: scripts/bench [{'|'.join(BENCHMARKS)}]...")
