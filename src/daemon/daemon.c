@@ -95,9 +95,8 @@ static bool change_listeners(struct daemon *daemon, const struct settings *setti
     return good;
 }
 
-static void apply_setup(struct daemon *daemon)
+static void follow_plant(struct daemon *daemon)
 {
-    plant_apply(daemon->plant, daemon->setup.settings);
     server_refresh(daemon->server, daemon->setup.credentials);
     control_refresh(daemon->control);
 }
@@ -119,27 +118,22 @@ static void record_reload(struct daemon *daemon, bool good, const struct report 
                                         .text = text});
 }
 
-static void fail_reload(struct reload *reload, const char *problem)
-{
-    report_cut(&reload->report, reload->first_change);
-    report_add(&reload->report, SEVERITY_ERROR, reload->path, 0, "%s", problem);
-    setup_retire(&reload->next);
-}
-
 /* All or nothing: what can fail is tried before anything changes. */
 static void swap_in(struct daemon *daemon, struct reload *reload)
 {
     char problem[REASON_SIZE];
     if (reload->next.settings &&
         !change_listeners(daemon, reload->next.settings, problem, sizeof problem))
-        fail_reload(reload, problem);
+        reload_fail(reload, problem);
     bool good = reload->next.settings;
     record_reload(daemon, good, &reload->report);
     if (good) {
         setup_retire(&daemon->setup);
         daemon->setup = reload->next;
+        plant_apply_change(daemon->plant, reload->change);
         reload->next = (struct setup){0};
-        apply_setup(daemon);
+        reload->change = NULL;
+        follow_plant(daemon);
     }
     log_report(&reload->report);
     log_message(good ? LOG_NOTICE : LOG_ERR, NO_SUBJECT,
@@ -162,8 +156,7 @@ static void end_reload(struct blocking_call *call)
         swap_in(daemon, &daemon->reload);
         timer_arm(&daemon->reload_timer, 0);
     }
-    setup_release(&daemon->reload.next);
-    report_release(&daemon->reload.report);
+    reload_release(&daemon->reload);
 }
 
 static bool is_reading(const struct daemon *daemon)
@@ -191,7 +184,7 @@ static void begin_reload(void *owner)
     daemon->reload = (struct reload){daemon->path, daemon->setup};
     daemon->reading = (struct blocking_call){read_files, end_reload};
     if (blocking_call_start(&daemon->reading, daemon->base) != 0) {
-        fail_reload(&daemon->reload, "there is not enough memory, or no thread, to read the file");
+        reload_fail(&daemon->reload, "there is not enough memory, or no thread, to read the file");
         end_reload(&daemon->reading);
     }
 }
@@ -316,7 +309,8 @@ static bool start(struct daemon *daemon)
         failsafe_file_open(server_failsafe(daemon->server), daemon->path, settings);
     history_add(plant_history(daemon->plant),
                 &(struct history_event){HISTORY_START, .text = "mbgated " MBGATE_VERSION});
-    apply_setup(daemon);
+    plant_apply(daemon->plant, daemon->setup.settings);
+    follow_plant(daemon);
     log_message(LOG_NOTICE, NO_SUBJECT,
                 "mbgated " MBGATE_VERSION " is listening. Lines: %zu. Devices: %zu.",
                 settings->line_count, settings->device_count);

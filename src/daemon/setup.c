@@ -4,8 +4,12 @@
 #include <mbgate/base/blocking_call.h>
 #include <mbgate/base/memory.h>
 #include <mbgate/config/config.h>
+#include <mbgate/model/settings/map.h>
 
 #include <time.h>
+
+/* An upper estimate of the memory for serving one row of a map. */
+#define MAP_ROW_BYTES 128
 
 struct setup setup_load(const char *path, struct report *report)
 {
@@ -81,6 +85,14 @@ static bool may_replace(struct reload *reload)
     return certificate_may_replace(&reload->next, reload->in_force.credentials, &reload->report);
 }
 
+static size_t memory_for_maps(const struct settings *settings)
+{
+    size_t bytes = 0;
+    for (size_t i = 0; i < settings->map_count; i++)
+        bytes += settings->maps[i].row_count * MAP_ROW_BYTES;
+    return bytes;
+}
+
 void reload_read(struct reload *reload)
 {
     memory_be_careful();
@@ -92,4 +104,27 @@ void reload_read(struct reload *reload)
     reload->first_change = reload->report.count;
     describe_changes(reload->in_force.settings, reload->next.settings, &reload->report);
     describe_credentials(reload->in_force.credentials, reload->next.credentials, &reload->report);
+    reload->change = plant_change_create(reload->in_force.settings, reload->next.settings);
+    if (!reload->change || !memory_has_room(memory_for_maps(reload->next.settings)))
+        reload_fail(reload, "there is not enough memory to run this configuration");
+}
+
+static void drop_next(struct reload *reload)
+{
+    plant_change_destroy(reload->change);
+    reload->change = NULL;
+    setup_retire(&reload->next);
+}
+
+void reload_fail(struct reload *reload, const char *problem)
+{
+    report_cut(&reload->report, reload->first_change);
+    report_add(&reload->report, SEVERITY_ERROR, reload->path, 0, "%s", problem);
+    drop_next(reload);
+}
+
+void reload_release(struct reload *reload)
+{
+    drop_next(reload);
+    report_release(&reload->report);
 }

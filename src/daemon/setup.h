@@ -1,7 +1,7 @@
 /* All that the daemon runs by: the configuration, and the certificates that it names. */
 #pragma once
 
-#include <mbgate/model/settings/settings.h>
+#include <mbgate/plant/plant.h>
 #include <mbgate/server/tls/credentials.h>
 
 struct setup {
@@ -21,10 +21,15 @@ struct reload {
     const char *path;
     struct setup in_force; /* only read; its owner must keep it until reload_read() has returned */
 
-    struct setup next;    /* empty if anything was refused */
-    struct report report; /* what is wrong, and then what would change */
-    size_t first_change;  /* the index in `report` of the first change */
+    struct setup next;           /* empty if anything was refused */
+    struct plant_change *change; /* from the one to the other; NULL if `next` is empty */
+    struct report report;        /* what is wrong, and then what would change */
+    size_t first_change;         /* the index in `report` of the first change */
 };
 
 /* Takes long, and is safe to run in a thread beside the loop. */
 void reload_read(struct reload *reload);
+/* Gives up a reload that has been read, and reports why in place of its changes. */
+void reload_fail(struct reload *reload, const char *problem);
+/* Frees what has not been taken out of it. */
+void reload_release(struct reload *reload);

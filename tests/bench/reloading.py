@@ -43,10 +43,13 @@ def add_plant(config, folder, ports, devices, points, lines, maps):
     lines, first = lines - len(config["lines"]), len(config["devices"])
     config["lines"] += [{"name": f"line{i}", "tcp": f"127.0.0.1:{ports[i]}"}
                         for i in range(lines)]
+    for i in range(first, devices):  # under one name, the list would be read only once
+        (folder / f"list{i}.csv").symlink_to("list.csv")
     config["devices"] += [
         {"name": f"d{i}", "driver": "generic", "line": f"line{i % lines}",
          "address": 1 + i // lines, "table": 1 + i // 64, "block": 1 + i % 64, "poll_ms": 600000,
-         "options": {"points": str(folder / "list.csv"), "addressing": "wire", "max_read": 100}}
+         "options": {"points": str(folder / f"list{i}.csv"), "addressing": "wire",
+                     "max_read": 100}}
         for i in range(first, devices)]
     config["maps"] = [{"unit": 100 + i, "file": str(folder / f"map{i}.csv"), "addressing": "wire"}
                       for i in range(maps)]
@@ -100,7 +103,7 @@ def waits(size, allowed_ms):
         run_ahead_of_others(rig.sim.process.pid)
         start = time.monotonic()
         assert gateway.reload()
-        seconds = 2 * (time.monotonic() - start) + 2
+        seconds = 3 * (time.monotonic() - start) + 2
         actions = {"No reload": lambda: None} | changes(rig, size[1])
         results = {name: [] for name in actions}
         for _ in range(ROUNDS):

@@ -55,6 +55,10 @@ def held_reload(site):
         yield call
 
 
+def await_notice(manager, start):
+    wait_until(lambda: manager.recv(4096).startswith(start), start)
+
+
 def test_clients_polls_and_the_watchdog_go_on(site, folder):
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
         manager.bind(str(folder / "notify"))
@@ -63,13 +67,11 @@ def test_clients_polls_and_the_watchdog_go_on(site, folder):
             "NOTIFY_SOCKET": manager.getsockname(), "WATCHDOG_USEC": "900000"})
         site.config["maps"][0]["unit"] = 3
         with held_reload(site) as call:
-            while not manager.recv(4096).startswith(b"RELOADING=1"):
-                continue
-            assert [manager.recv(4096) for _ in range(2)] == [b"WATCHDOG=1"] * 2
+            for notice in b"RELOADING=1", b"WATCHDOG=1", b"WATCHDOG=1":
+                await_notice(manager, notice)
             site.wait_for_requests("heater", 3)
             assert gateway.words(0, unit=2) == [2]
-        while manager.recv(4096) != b"READY=1":
-            continue
+        await_notice(manager, b"READY=1")
     assert answer_to(call) == (True, ["map 2 removed", "map 3 added"])
     assert gateway.words(0, unit=3) == [2]
 

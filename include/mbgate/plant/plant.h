@@ -13,6 +13,16 @@ void plant_destroy(struct plant *plant);
  * way and go. Device pointers from before the call are void.
  */
 void plant_apply(struct plant *plant, struct settings *settings);
+/*
+ * The same in two steps. The first takes long, and may run in a thread. It returns NULL if
+ * memory_has_room() says no. `old` must be the plant's settings until the second step, which is
+ * short and destroys the change.
+ */
+struct plant_change *plant_change_create(const struct settings *old, struct settings *next);
+void plant_apply_change(struct plant *plant, struct plant_change *change);
+/* For a change that is not applied. Call it before its settings go. Takes NULL. */
+void plant_change_destroy(struct plant_change *change);
+
 /* Stops polling and taking requests. Follow with plant_destroy() once it is no longer writing. */
 void plant_wind_down(struct plant *plant);
 bool plant_is_writing(const struct plant *plant);

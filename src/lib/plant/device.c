@@ -61,20 +61,20 @@ static void take_settings(struct device *device, struct device_settings *setting
 }
 
 struct device *device_create(const struct plant_shared *shared, struct bus *bus,
-                             struct device_settings *settings)
+                             struct poller *poller, struct device_settings *settings)
 {
     struct device *device = allocate(1, sizeof *device);
     device->shared = shared;
     device->station = station_create(bus, notice, device);
     take_settings(device, settings);
-    device->poller = poller_create(device->station, &device->settings);
+    device->poller = poller;
+    poller_attach(poller, device->station, &device->settings);
     device->image = poller_image(device->poller);
     device->health =
         health_create(device->station, device->poller, &device->settings, shared->history);
     device->view = view_create(device->station, &device->image->cache, &device->settings);
     device->writer =
         writer_create(device->station, device->poller, &device->settings, shared->write_log);
-    poller_configure(device->poller);
     timer_init(&device->watch, station_clock(device->station), tell_watcher, device);
     device_follow_watcher(device);
     return device;
@@ -97,8 +97,11 @@ void device_inherit(struct device *device, const struct device *predecessor)
         device->settings.address == predecessor->settings.address &&
         strcmp(device->settings.driver->name, predecessor->settings.driver->name) == 0;
     health_inherit(device->health, predecessor->health, same_machine);
-    if (same_machine)
+    if (same_machine &&
+        memcmp(device->image->readings.notes, earlier->notes, sizeof earlier->notes) != 0) {
         memcpy(device->image->readings.notes, earlier->notes, sizeof earlier->notes);
+        image_invalidate(device->image);
+    }
 }
 
 void device_destroy(struct device *device)

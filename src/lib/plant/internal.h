@@ -10,8 +10,9 @@ struct plant_shared {
     void *watcher;
 };
 
+/* Takes over the poller, which was made for these settings. */
 struct device *device_create(const struct plant_shared *shared, struct bus *bus,
-                             struct device_settings *settings);
+                             struct poller *poller, struct device_settings *settings);
 void device_destroy(struct device *device);
 /* Only with compatible settings. */
 void device_adopt(struct device *device, struct device_settings *settings);

@@ -5,6 +5,22 @@
 #include <stdlib.h>
 #include <string.h>
 
+/* The most devices and lines that are destroyed or started in one pass of the loop. */
+#define BATCH 32
+/* Upper estimates of the memory for a running device, and for each of its points. */
+#define DEVICE_BYTES 32768
+#define POINT_BYTES 256
+
+struct plant_change {
+    struct settings *settings;
+    const struct line_settings **kept_lines; /* by new line: the old one that carries on, or NULL */
+    struct device_change {
+        const struct device_settings *before; /* the old device of that name, or NULL */
+        bool kept;
+        struct poller *poller; /* for a device that is not kept */
+    } devices[];
+};
+
 /* A device, relay or bus that a reload has replaced, and that is finishing its last exchange or
  * write. One of the three is set. */
 struct retiring {
@@ -58,10 +74,14 @@ static bool has_finished(const struct retiring *old)
     return !device_is_writing(old->device) && !station_has_line(device_station(old->device));
 }
 
-static void destroy_retired(struct plant *plant, bool at_once)
+/* Destroys those that have finished, up to a batch; or all, `at_once`. Returns how many. */
+static size_t destroy_retired(struct plant *plant, bool at_once)
 {
+    size_t count = 0;
     for (struct retiring *old = TAILQ_FIRST(&plant->retiring), *next; old; old = next) {
         next = TAILQ_NEXT(old, link);
+        if (!at_once && count == BATCH)
+            break;
         if (!at_once && !has_finished(old))
             continue;
         if (old->bus) {
@@ -74,7 +94,9 @@ static void destroy_retired(struct plant *plant, bool at_once)
         }
         TAILQ_REMOVE(&plant->retiring, old, link);
         free(old);
+        count++;
     }
+    return count;
 }
 
 /* Whether a retiring line may still hold the port of `bus`. Only the port number is compared,
@@ -88,11 +110,20 @@ static bool port_may_be_in_use(const struct plant *plant, const struct bus *bus)
     return false;
 }
 
-static void start_if_free(const struct plant *plant, struct station *station)
+static bool start_if_free(const struct plant *plant, struct station *station)
 {
-    if (station_status(station)->waiting && !port_may_be_in_use(plant, station_bus(station)) &&
-        !station_has_predecessor(station))
+    bool starts = station_status(station)->waiting &&
+                  !port_may_be_in_use(plant, station_bus(station)) &&
+                  !station_has_predecessor(station);
+    if (starts)
         station_start(station);
+    return starts;
+}
+
+static void may_reap(void *owner)
+{
+    struct plant *plant = owner;
+    timer_arm(&plant->reaper, clock_now(plant->clock));
 }
 
 /* Destroys what has finished retiring, and starts what was waiting for that. */
@@ -101,17 +132,13 @@ static void reap(void *owner)
     struct plant *plant = owner;
     if (plant->winding_down)
         return;
-    destroy_retired(plant, false);
-    for (size_t i = 0; i < plant->settings->device_count; i++)
-        start_if_free(plant, device_station(plant->devices[i]));
-    for (size_t i = 0; i < plant->relay_count; i++)
-        start_if_free(plant, relay_station(plant->relays[i]));
-}
-
-static void may_reap(void *owner)
-{
-    struct plant *plant = owner;
-    timer_arm(&plant->reaper, clock_now(plant->clock));
+    size_t count = destroy_retired(plant, false);
+    for (size_t i = 0; i < plant->settings->device_count && count < BATCH; i++)
+        count += start_if_free(plant, device_station(plant->devices[i]));
+    for (size_t i = 0; i < plant->relay_count && count < BATCH; i++)
+        count += start_if_free(plant, relay_station(plant->relays[i]));
+    if (count == BATCH)
+        may_reap(plant);
 }
 
 struct plant *plant_create(struct clock *clock, transport_factory *create_transport, void *context)
@@ -192,50 +219,107 @@ void plant_destroy(struct plant *plant)
     free(plant);
 }
 
+/* Returns about how many bytes the new devices need. */
+static size_t match_with_old(struct plant_change *change, const struct settings *old)
+{
+    const struct settings *next = change->settings;
+    for (size_t i = 0; i < next->line_count; i++) {
+        const struct line_settings *line =
+            old ? settings_find_line(old, next->lines[i].name) : NULL;
+        if (line && line_settings_equal(line, &next->lines[i]))
+            change->kept_lines[i] = line;
+    }
+    size_t bytes = 0;
+    for (size_t i = 0; i < next->device_count; i++) {
+        const struct device_settings *wanted = &next->devices[i];
+        const struct device_settings *before = old ? settings_find_device(old, wanted->name) : NULL;
+        change->devices[i].before = before;
+        change->devices[i].kept = before &&
+                                  before->line == change->kept_lines[wanted->line - next->lines] &&
+                                  device_settings_compatible(before, wanted);
+        if (!change->devices[i].kept)
+            bytes += DEVICE_BYTES + wanted->driver->point_count * POINT_BYTES;
+    }
+    return bytes;
+}
+
+struct plant_change *plant_change_create(const struct settings *old, struct settings *next)
+{
+    struct plant_change *change =
+        allocate(1, sizeof *change + next->device_count * sizeof change->devices[0]);
+    change->settings = next;
+    change->kept_lines = allocate(next->line_count, sizeof(struct line_settings *));
+    if (!memory_has_room(match_with_old(change, old))) {
+        plant_change_destroy(change);
+        return NULL;
+    }
+    for (size_t i = 0; i < next->device_count; i++)
+        if (!change->devices[i].kept)
+            change->devices[i].poller = poller_create(&next->devices[i]);
+    return change;
+}
+
+void plant_change_destroy(struct plant_change *change)
+{
+    if (!change)
+        return;
+    for (size_t i = 0; i < change->settings->device_count; i++)
+        if (change->devices[i].poller)
+            poller_destroy(change->devices[i].poller);
+    free(change->kept_lines);
+    free(change);
+}
+
 /* The next two functions remove what they keep from the old tables. The rest is then retired. */
 
-static struct bus *keep_or_create_bus(struct plant *plant, const struct line_settings *wanted)
+static struct bus *keep_or_create_bus(struct plant *plant, const struct line_settings *wanted,
+                                      const struct line_settings *kept)
 {
-    const struct line_settings *old =
-        plant->settings ? settings_find_line(plant->settings, wanted->name) : NULL;
-    if (!old || !line_settings_equal(old, wanted))
+    if (!kept)
         return bus_create(plant->clock, wanted,
                           plant->create_transport(plant->transport_context, wanted), &plant->tap,
                           may_reap, plant);
-    struct bus *bus = plant->buses[old - plant->settings->lines];
-    plant->buses[old - plant->settings->lines] = NULL;
+    struct bus *bus = plant->buses[kept - plant->settings->lines];
+    plant->buses[kept - plant->settings->lines] = NULL;
     return bus;
 }
 
 static struct device *keep_or_create_device(struct plant *plant, struct device_settings *wanted,
-                                            struct bus *bus)
+                                            struct device_change *change, struct bus *bus)
 {
-    const struct device_settings *old =
-        plant->settings ? settings_find_device(plant->settings, wanted->name) : NULL;
-    struct device **kept = old ? &plant->devices[old - plant->settings->devices] : NULL;
-    if (!kept || station_bus(device_station(*kept)) != bus ||
-        !device_settings_compatible(old, wanted)) {
-        struct device *fresh = device_create(&plant->shared, bus, wanted);
-        if (kept)
-            device_inherit(fresh, *kept);
-        return fresh;
+    struct device **old =
+        change->before ? &plant->devices[change->before - plant->settings->devices] : NULL;
+    if (old && change->kept) {
+        struct device *device = *old;
+        *old = NULL;
+        device_adopt(device, wanted);
+        return device;
     }
-    struct device *device = *kept;
-    *kept = NULL;
-    device_adopt(device, wanted);
-    return device;
+    struct device *fresh = device_create(&plant->shared, bus, change->poller, wanted);
+    change->poller = NULL;
+    if (old)
+        device_inherit(fresh, *old);
+    return fresh;
 }
 
 void plant_apply(struct plant *plant, struct settings *settings)
 {
+    plant_apply_change(plant, required(plant_change_create(plant->settings, settings)));
+}
+
+void plant_apply_change(struct plant *plant, struct plant_change *change)
+{
+    struct settings *settings = change->settings;
     struct bus **buses = allocate(settings->line_count, sizeof(struct bus *));
     struct device **devices = allocate(settings->device_count, sizeof(struct device *));
     for (size_t i = 0; i < settings->line_count; i++)
-        buses[i] = keep_or_create_bus(plant, &settings->lines[i]);
+        buses[i] = keep_or_create_bus(plant, &settings->lines[i], change->kept_lines[i]);
     for (size_t i = 0; i < settings->device_count; i++) {
         struct device_settings *wanted = &settings->devices[i];
-        devices[i] = keep_or_create_device(plant, wanted, buses[wanted->line - settings->lines]);
+        devices[i] = keep_or_create_device(plant, wanted, &change->devices[i],
+                                           buses[wanted->line - settings->lines]);
     }
+    plant_change_destroy(change);
     replace_tables(plant, settings_hold(settings), devices, buses);
     reap(plant);
     /* A disabled device has no exchange that would record its state, so record it now. */

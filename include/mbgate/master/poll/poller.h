@@ -16,8 +16,12 @@ struct coverage {
     enum result failure;
 };
 
-/* `settings` stays in place for the poller's life. Call poller_configure() when it changes. */
-struct poller *poller_create(struct station *station, const struct device_settings *settings);
+/* Plans the reads and makes the image. It touches nothing else, so it may run in any thread. */
+struct poller *poller_create(const struct device_settings *settings);
+/* Starts polling. `settings` stays in place from now on. Call poller_configure() when it changes.
+ */
+void poller_attach(struct poller *poller, struct station *station,
+                   const struct device_settings *settings);
 void poller_destroy(struct poller *poller);
 void poller_configure(struct poller *poller);
 

@@ -5,7 +5,7 @@
 
 struct listed_driver {
     struct driver driver;
-    unsigned holders;
+    _Atomic unsigned holders; /* old settings let go of it in a thread of their own */
     char *path;
     struct entry *entries; /* the texts and codes of the last `entry_count` points */
     size_t entry_count;

@@ -59,7 +59,7 @@ static inline bool read_is_untested_half(const struct read *read)
 }
 
 /* schedule.c */
-usec_t interval_of(const struct poller *poller, enum rate rate);
+usec_t poll_interval(const struct device_settings *settings, enum rate rate);
 /* Returns when to be asked again. */
 usec_t schedule_bid(struct poller *poller, usec_t now);
 void schedule_after_success(struct poller *poller, struct read *read, const struct bid *bid,

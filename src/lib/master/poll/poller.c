@@ -15,20 +15,31 @@ static struct poller *poller_of(struct work *work)
     return CONTAINER_OF(work, struct poller, work);
 }
 
+/* Converting every point again takes long in a large plant, so it is done only if needed. */
+static void configure_image(struct image *image, const struct device_settings *settings)
+{
+    bool changed = image->low_word_first != settings->owner->low_word_first;
+    image->readings.options = settings->options;
+    image->low_word_first = settings->owner->low_word_first;
+    for (enum rate rate = RATE_FAST; rate < RATE_COUNT; rate++) {
+        usec_t interval = poll_interval(settings, rate);
+        usec_t max_age =
+            interval == NEVER ? NEVER : usec_max(STALE_INTERVALS * interval, SHORTEST_STALE_AGE);
+        changed |= image->cache.max_age[rate] != max_age;
+        image->cache.max_age[rate] = max_age;
+    }
+    if (changed)
+        image_invalidate(image);
+}
+
 void poller_configure(struct poller *poller)
 {
-    poller->image.readings.options = poller->settings->options;
-    poller->image.low_word_first = poller->settings->owner->low_word_first;
-    image_invalidate(&poller->image);
+    configure_image(&poller->image, poller->settings);
     usec_t now = poller_now(poller);
-    for (enum rate rate = RATE_FAST; rate < RATE_COUNT; rate++) {
-        usec_t interval = interval_of(poller, rate);
-        poller->image.cache.max_age[rate] =
-            interval == NEVER ? NEVER : usec_max(STALE_INTERVALS * interval, SHORTEST_STALE_AGE);
-    }
     EACH_READ (read, &poller->plan) {
         if (read->rate != RATE_IDENTITY && !read->refused && read->failures == 0)
-            read->due = usec_min(read->due, now + interval_of(poller, read->rate) - read->shift);
+            read->due = usec_min(read->due,
+                                 now + poll_interval(poller->settings, read->rate) - read->shift);
     }
 }
 
@@ -164,26 +175,35 @@ static void notice(struct work *work, enum station_event event)
         ask_identity(poller);
 }
 
-struct poller *poller_create(struct station *station, const struct device_settings *settings)
+struct poller *poller_create(const struct device_settings *settings)
+{
+    const struct driver *driver = settings->driver;
+    struct poller *poller = allocate(1, sizeof *poller);
+    plan_build(&poller->plan, driver, settings->line->framing == FRAMING_MBAP);
+    image_init(&poller->image, driver->points, driver->point_count, plan_cache(&poller->plan));
+    configure_image(&poller->image, settings);
+    image_update(&poller->image, 0);
+    return poller;
+}
+
+void poller_attach(struct poller *poller, struct station *station,
+                   const struct device_settings *settings)
 {
     static const struct work_type polling = {bid, build_request, finished, .notice = notice,
                                              .find_probe = find_probe};
-    const struct driver *driver = settings->driver;
-    struct poller *poller = allocate(1, sizeof *poller);
     work_attach(&poller->work, &polling, station);
     poller->settings = settings;
     poller->station = station_status(station);
-    plan_build(&poller->plan, driver, settings->line->framing == FRAMING_MBAP);
-    image_init(&poller->image, driver->points, driver->point_count, plan_cache(&poller->plan));
     poller->scaled_read = scaled_read_create(station, &poller->image);
     schedule_restart(poller);
-    return poller;
+    poller_configure(poller);
 }
 
 void poller_destroy(struct poller *poller)
 {
     scaled_read_destroy(poller->scaled_read);
-    work_detach(&poller->work);
+    if (poller->station)
+        work_detach(&poller->work);
     image_release(&poller->image);
     plan_release(&poller->plan);
     free(poller);

@@ -26,7 +26,8 @@
 
 static usec_t retry_interval(const struct poller *poller, const struct read *read)
 {
-    usec_t interval = usec_min(interval_of(poller, read->rate), interval_of(poller, RATE_FAST));
+    usec_t interval = usec_min(poll_interval(poller->settings, read->rate),
+                               poll_interval(poller->settings, RATE_FAST));
     return poller->settings->driver->longest_silence_ms ? usec_min(interval, WATCHED_RETRY)
                                                         : interval;
 }

@@ -20,11 +20,10 @@ struct bidding {
     usec_t spare_read_at;
 };
 
-usec_t interval_of(const struct poller *poller, enum rate rate)
+usec_t poll_interval(const struct device_settings *settings, enum rate rate)
 {
     if (rate == RATE_IDENTITY)
         return NEVER;
-    const struct device_settings *settings = poller->settings;
     return (rate == RATE_FAST ? settings->poll_ms : settings->slow_poll_ms) * MILLISECOND;
 }
 
@@ -33,21 +32,22 @@ static usec_t fastest_of(const struct poller *poller, enum rate rate)
     const struct device_settings *settings = poller->settings;
     unsigned fastest =
         rate == RATE_FAST ? settings->fastest_poll_ms : settings->fastest_slow_poll_ms;
-    return usec_min(fastest * MILLISECOND, interval_of(poller, rate));
+    return usec_min(fastest * MILLISECOND, poll_interval(poller->settings, rate));
 }
 
 static bool follows_demand(const struct poller *poller, const struct read *read, usec_t now)
 {
     return scan_period_is_alive(&read->scans, now) && read->proven && !read->failures &&
-           !read->busy_since && !read->hurried && interval_of(poller, read->rate) > 0;
+           !read->busy_since && !read->hurried && poll_interval(poller->settings, read->rate) > 0;
 }
 
 static struct bid bid_for(const struct poller *poller, const struct read *read, enum bid_kind kind,
                           usec_t at)
 {
-    return (struct bid){kind, at, read->duration + read->gap,
-                        usec_min(2 * LEEWAY(interval_of(poller, RATE_FAST)), LONGEST_PATIENCE),
-                        .item = (size_t)(read - poller->plan.reads)};
+    return (struct bid){
+        kind, at, read->duration + read->gap,
+        usec_min(2 * LEEWAY(poll_interval(poller->settings, RATE_FAST)), LONGEST_PATIENCE),
+        .item = (size_t)(read - poller->plan.reads)};
 }
 
 /* The first start from `earliest` on with which a poll ends just before a scan. */
@@ -62,7 +62,7 @@ static usec_t aim(const struct read *read, usec_t earliest)
 /* Where the number of requests is fixed, each poll moves a little towards the nearest scan. */
 static void bid_moved(struct poller *poller, const struct read *read)
 {
-    usec_t interval = interval_of(poller, read->rate);
+    usec_t interval = poll_interval(poller->settings, read->rate);
     usec_t period = read->scans.period;
     usec_t usual = read->due + read->shift;
     usec_t target = aim(read, usual - period / 2);
@@ -108,7 +108,7 @@ static void offer_spare(const struct poller *poller, const struct read *read,
 /* Returns when the read is due as an ordinary poll. */
 static usec_t follow_demand(struct poller *poller, const struct read *read, struct bidding *bidding)
 {
-    usec_t interval = interval_of(poller, read->rate);
+    usec_t interval = poll_interval(poller->settings, read->rate);
     bool aims = bidding->may_aim && scan_period_is_steady(&read->scans, bidding->now);
     if (fastest_of(poller, read->rate) == interval) {
         if (aims)
@@ -173,7 +173,7 @@ static void learn_duration(struct read *read, const struct exchange_result *resu
 static usec_t next_due(const struct poller *poller, struct read *read, const struct bid *bid,
                        usec_t sent_at)
 {
-    usec_t interval = interval_of(poller, read->rate);
+    usec_t interval = poll_interval(poller->settings, read->rate);
     usec_t usual = read->due + read->shift;
     usec_t now = poller_now(poller);
     if (interval == NEVER)
