@@ -11,7 +11,7 @@ _mbgated() {
     if [ "$prev" = -c ] || [ "$prev" = --config ]; then
         _filedir
     elif [ "$prev" = --map ] && $split; then
-        _mbgate_offer csv json markdown kepware ignition
+        _mbgate_offer csv json markdown kepware ignition fuxa
     else
         _mbgate_offer --config --check --map --unit --explain --verbose --version --help
     fi

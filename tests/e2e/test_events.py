@@ -1,8 +1,10 @@
 """The history through mbgatectl and the API."""
 
+import csv
 import json
 import re
 import time
+from datetime import datetime
 
 import pytest
 
@@ -103,3 +105,29 @@ def test_an_unplugged_adapter_is_one_event_and_troubles_say_since_when(make_rig)
     sim.line("heater", "unplug")
     wait_until(lambda: "plugged in" in (heater()["cause"] or ""), "the second cause")
     assert [heater()["since"]] == times("state")
+
+
+def test_the_spreadsheet_has_the_same_events_and_its_text_stays_text(make_rig):
+    rig = make_rig("heater")
+    rig.rules_may_break = True  # the list does not know the pauses that this device asks for
+    points = rig.sim.directory / "odd.csv"
+    points.write_text('name,address,units,alarm,description\nlevel,holding:256,;@V,,\n'
+                      'fuse,holding:262,,fault,"a ""b"",\nc;=cmd|x\x1b µ"\n', encoding="utf-8")
+    rig.device("heater").update(driver="generic", options={"points": str(points)})
+    admin, _, sim = start(rig)
+    rig.wait_for_requests("heater", 6)
+    sim.set("heater", "holding", 262, 1)
+    [alarm] = wait_until(lambda: events(admin, "kind=alarm"))
+
+    def rows(query):
+        text = admin.fetch(f"/events.csv?{query}").text
+        assert text.startswith("\ufeff")
+        return list(csv.DictReader(text[1:].splitlines()))
+
+    assert [row["kind"] for row in rows("")] == [event["kind"] for event in events(admin)]
+    [row] = rows("device=heater&limit=1")
+    assert row["text"] == alarm["text"].replace(";=", ";'=") and "µ" in row["text"]
+    assert row["values_before"] == "level 2000 ;'@V" and row["tag"] == "heater.fuse"
+    assert datetime.fromisoformat(row["time_utc"] + "+00:00").timestamp() == pytest.approx(
+        alarm["time"], abs=0.002)
+    assert admin.fetch("/events.csv?kind=none").status == 400

@@ -53,7 +53,9 @@ def test_from_a_calm_plant_to_an_alarm_and_a_stale_value(make_rig, page):
     wait_for_text(page, ".offer li", "not tried in Ignition")
     links = page.find_elements("css selector", "[download]")
     assert [link.get_property("href") for link in links] == [
-        admin.url + path for path in ("map.csv", "export/kepware-1.csv", "export/ignition.json")]
+        admin.url + path for path in (
+            "map.csv", "export/kepware-1.csv", "export/ignition.json", "export/fuxa.json")]
+    assert 'on_stale = "mark"' in page.texts(".offer .warning + b")[0]
     photograph(page, "tags")
     page.find_element("link text", "mbgate").click()
 
@@ -81,6 +83,8 @@ def test_from_a_calm_plant_to_an_alarm_and_a_stale_value(make_rig, page):
     photograph(page, "events")
     page.find_element("link text", "Reloads").click()
     wait_until(lambda: page.texts(".events .subject") == ["start"])
+    link = page.find_element("css selector", "[download]").get_attribute("href")
+    assert len(admin.fetch("/" + link.removeprefix(admin.url)).text.splitlines()) == 2
     page.get(admin.url + "#/heater")
     wait_for_text(page, ".points .value", "50.0 %")
     page.find_element("id", "search").send_keys("Output 1000")

@@ -1,4 +1,4 @@
-"""The files for Kepware and Ignition, read as their manuals say that they will be."""
+"""The files for SCADA programs, read as those read them. tests/scada has the real FUXA."""
 
 import csv
 import io
@@ -9,7 +9,7 @@ import struct
 import pytest
 
 from admin import start, start_hostile
-from gateway import mbgated
+from gateway import config_text, mbgated
 
 KEPWARE = {"Word": "H", "Short": "h", "DWord": "I", "Long": "i", "QWord": "Q", "LLong": "q",
            "Float": "f", "Double": "d", "Boolean": "?", "String": "s"}
@@ -56,7 +56,7 @@ def test_every_tag_is_there_and_the_printed_settings_read_it_right(make_rig, ord
     runs = [mbgated("-c", gateway.path, *flags) for flags in (
         ["--map=kepware"], ["--map=kepware", "--unit", "2"], ["--map=ignition"])]
     offers = json.loads(admin.fetch("/api/v1/exports").text)["exports"]
-    assert len(offers) == 3 and "--unit picks one of: 1 2" in runs[0].stderr
+    assert len(offers) == 4 and "--unit picks one of: 1 2" in runs[0].stderr
     for run, offer in zip(runs, offers):
         assert admin.fetch("/" + offer["path"]).text.replace("\r", "") == run.stdout
         assert run.stderr.endswith("\n".join(offer["notes"]) + "\n")
@@ -72,6 +72,12 @@ def test_every_tag_is_there_and_the_printed_settings_read_it_right(make_rig, ord
             words.reverse()
         assert struct.unpack(">" + code, struct.pack(">2H", *words)) == (123456,)
 
+    ranges = {f"{folder['name']}.{tag['name']}": (tag.get("engLow"), tag.get("engHigh"))
+              for folder in json.loads(runs[2].stdout)["tags"] for tag in folder["tags"]}
+    assert ranges == {tag: (None, None) if row["type"] == "bool" else (row["min"], row["max"])
+                      for tag, row in gateway.tags.items()}
+    assert ranges["heater.control_input_override"][1] == 100
+
     assert admin.fetch("/export/kepware-3.csv").status == 404
     for flags in ["--map=kepware", "--unit=3"], ["--map=kepware", "--unit="], ["--map", "--unit=1"]:
         result = mbgated("-c", gateway.path, *flags)
@@ -85,6 +91,8 @@ def test_odd_names_and_texts_cannot_break_a_file(make_rig):
     assert tags == sorted(ignition_tags(admin.fetch("/export/ignition.json").text))
     assert sorted(tag[1:] for tag in tags) == sorted(tag[1:] for tag in mapped_tags(gateway))
     assert all(re.fullmatch(r"\w+\.[^\W_][\w-]*", tag[0]) for tag in tags)
+    [connection] = json.loads(admin.fetch("/export/fuxa.json").text)
+    assert {tag[0] for tag in tags} - set(connection["tags"]) == {"odd.big", "odd.label"}
     for row in csv.reader(io.StringIO(text)):
         assert all(cell.isprintable() and not cell.startswith(tuple("=+-@")) for cell in row)
 
@@ -106,3 +114,37 @@ def test_a_map_is_exported_as_far_as_a_driver_can_read_it(make_rig, folder):
     assert "scale 0.1" in rows[0][15] and "byte order: 2." in kepware.stderr
     tags = json.loads(mbgated("-c", path, "--map=ignition").stdout)["tags"][-1]["tags"]
     assert [tag["opcItemPath"].split("]")[1] for tag in tags] == ["2.IR1", "2.HR2.3", "2.DI3"]
+
+
+@pytest.mark.parametrize("order, ending", [("high-first", ""), ("low-first", "MLE")])
+def test_fuxa_gets_a_connection_for_each_table_and_is_told_what_it_lacks(make_rig, order, ending):
+    types = {"u16": "UInt16", "bool": "UInt16", "i16": "Int16", "u32": "UInt32" + ending,
+             "f32": "Float32" + ending}
+    rig = make_rig()
+    rig.config["server"].update(word_order=order, unit=7)
+    rig.device("chiller")["table"] = 2
+    admin, gateway, _ = start(rig, wait=False)
+    run = mbgated("-c", gateway.path, "--map=fuxa")
+    assert admin.fetch("/export/fuxa.json").text == run.stdout
+    connections = json.loads(run.stdout)
+    assert [(each["property"]["slaveid"], each["property"]["address"]) for each in connections] == [
+        (unit, f"127.0.0.1:{gateway.port}") for unit in "27"]
+    assert {name: (int(each["property"]["slaveid"]), int(tag["address"]) - 1, tag["type"])
+            for each in connections for name, tag in each["tags"].items()} == {
+        name: (row["unit"], row["address"], types[row["type"]])
+        for name, row in gateway.tags.items() if row["type"] != "text"}
+    texts = [name for name, row in gateway.tags.items() if row["type"] == "text"]
+    assert f": {len(texts)} ({texts[0]}, " in run.stderr and run.stderr.startswith("Warning: ")
+
+    rig.config["server"]["on_stale"] = "mark"
+    assert gateway.reload()
+    marked = mbgated("-c", gateway.path, "--map=fuxa")
+    assert marked.stdout == run.stdout and "Warning" not in marked.stderr
+
+
+@pytest.mark.parametrize("listen, address", [
+    (["[::1]:1502", "127.0.0.2:1503"], "127.0.0.2:1503"), (["0.0.0.0:1504"], "127.0.0.1:1504")])
+def test_fuxa_is_given_an_address_that_it_can_use(folder, listen, address):
+    (folder / "site.conf").write_text(config_text({"server": {"listen": listen}}))
+    run = mbgated("-c", folder / "site.conf", "--map=fuxa")
+    assert json.loads(run.stdout)[0]["property"]["address"] == address and address in run.stderr

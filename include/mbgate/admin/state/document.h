@@ -80,4 +80,4 @@ void document_destroy(struct document *document);
 void document_continue(struct document *document);
 
 extern const struct section status_sections[], device_sections[], value_sections[],
-    event_sections[];
+    event_sections[], event_csv_sections[];

@@ -17,7 +17,7 @@ struct export_notes {
 /* One file, and how far it has been written. Set the first two members, and zero the rest. */
 struct export_file {
     const struct export_format *format;
-    unsigned unit; /* for a format that is `per_unit` */
+    unsigned unit; /* for a format that is `per_unit`; in one that is `by_table`, how far it is */
 
     size_t part, tags_written;
     char last_folder[2 * NAME_SIZE]; /* of the tag written last */
@@ -26,10 +26,12 @@ struct export_file {
 struct listed_tag;
 
 struct export_format {
-    const char *name;    /* as in --map=NAME */
-    const char *product; /* that imports it; NULL for a plain list */
+    const char *name;       /* as in --map=NAME */
+    const char *product;    /* that imports it; NULL for a plain list */
+    const char *tried_with; /* the product's release that has imported it, or NULL */
     const char *extension, *media_type;
     bool per_unit; /* the product takes one file for each unit id */
+    bool by_table; /* one file has the tables in turn, with a `begin` for each, and has no maps */
 
     void (*begin)(FILE *out, const struct settings *settings, const struct export_file *file);
     void (*write)(FILE *out, const struct export_file *file, const struct listed_tag *tag);
@@ -53,3 +55,6 @@ struct export_notes export_notes(const struct settings *settings, const struct e
  * can send a long file without holding up the loop.
  */
 bool export_write_part(FILE *out, const struct settings *settings, struct export_file *file);
+
+/* For any CSV file: quotes the cell, and keeps a spreadsheet from taking a text for a formula. */
+void write_csv_cell(FILE *out, const char *cell, bool numeric);

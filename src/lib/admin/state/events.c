@@ -1,10 +1,13 @@
 #include <mbgate/admin/state/document.h>
 
+#include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
 
 #include <errno.h>
+#include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
+#include <time.h>
 
 static bool parse_whole(const char *text, uint64_t *number)
 {
@@ -66,18 +69,36 @@ enum query_verdict event_query_parse(const struct plant *plant, struct event_wis
     return QUERY_GOOD;
 }
 
-static void write_start(struct document *document)
+/* Fixes which events the answer has. Returns whether the limit leaves older ones out. */
+static bool begin_query(struct document *document)
 {
     const struct history *history = plant_history(document->state->plant);
     struct event_query *query = &document->events;
     uint64_t cut = query->limit ? history_before_last(history, &query->filter, query->limit) : 0;
     query->until = history_last_id(history);
+    bool more = cut > query->after;
+    if (more)
+        query->after = cut;
+    return more;
+}
+
+static bool next_event(struct document *document, struct history_event *event)
+{
+    struct event_query *query = &document->events;
+    document->exhausted =
+        !history_next(plant_history(document->state->plant), &query->filter, query->after, event) ||
+        event->id > query->until;
+    if (!document->exhausted)
+        query->after = event->id;
+    return !document->exhausted;
+}
+
+static void write_start(struct document *document)
+{
     emit_open(&document->json, NULL, '{');
     emit_seconds(&document->json, "uptime", plant_uptime(document->state->plant));
-    emit_count(&document->json, "dropped", history_dropped(history));
-    emit_flag(&document->json, "more", cut > query->after);
-    if (cut > query->after)
-        query->after = cut;
+    emit_count(&document->json, "dropped", history_dropped(plant_history(document->state->plant)));
+    emit_flag(&document->json, "more", begin_query(document));
 }
 
 static void emit_values(struct emitter *json, const struct history_event *event)
@@ -99,14 +120,10 @@ static void emit_values(struct emitter *json, const struct history_event *event)
 static void write_event(struct document *document)
 {
     struct history *history = plant_history(document->state->plant);
-    struct event_query *query = &document->events;
     struct emitter *json = &document->json;
     struct history_event event;
-    if (!history_next(history, &query->filter, query->after, &event) || event.id > query->until) {
-        document->exhausted = true;
+    if (!next_event(document, &event))
         return;
-    }
-    query->after = event.id;
     emit_open(json, NULL, '{');
     emit_count(json, "id", event.id);
     emit_seconds(json, "time", history_real_time(history, event.at));
@@ -131,5 +148,64 @@ const struct section event_sections[] = {
     {ONCE, write_start},
     {UNTIL_EXHAUSTED, write_event, .array = "events"},
     {ONCE, write_end},
+    {0},
+};
+
+static void write_csv_header(struct document *document)
+{
+    begin_query(document);
+    /* Without the byte order mark, Excel reads the file in the local code page. */
+    fputs("\uFEFFtime_utc,kind,level,device,tag,client,text,repeats,last_time_utc,values_before\n",
+          document->json.out);
+}
+
+static void write_csv_time(FILE *out, usec_t real_time)
+{
+    struct tm parts = {0};
+    char text[32];
+    gmtime_r(&(time_t){(time_t)(real_time / SECOND)}, &parts);
+    strftime(text, sizeof text, "%Y-%m-%d %H:%M:%S", &parts);
+    fprintf(out, "%s.%03d", text, (int)(real_time % SECOND / MILLISECOND));
+}
+
+static void write_csv_text(FILE *out, const char *text)
+{
+    char *printable = duplicate(text);
+    text_make_printable(printable);
+    fputc(',', out);
+    write_csv_cell(out, printable, false);
+    free(printable);
+}
+
+static void write_csv_event(struct document *document)
+{
+    struct history *history = plant_history(document->state->plant);
+    FILE *out = document->json.out;
+    struct history_event event;
+    if (!next_event(document, &event))
+        return;
+    const char *texts[] = {history_kind_name(event.kind),
+                           history_level_name(event.level),
+                           event.device,
+                           event.tag,
+                           event.client,
+                           event.text};
+    char values[HISTORY_VALUES_MAX * TAG_SIZE] = "";
+    for (const struct history_value *value = event.values; value < event.values + event.value_count;
+         value++)
+        text_append(values, sizeof values, "%s%s %s%s%s", values[0] ? ", " : "", value->name,
+                    value->shown, value->units[0] ? " " : "", value->units);
+    write_csv_time(out, history_real_time(history, event.at));
+    for (size_t i = 0; i < COUNT_OF(texts); i++)
+        write_csv_text(out, texts[i]);
+    fprintf(out, ",%" PRIu64 ",", event.repeats);
+    write_csv_time(out, history_real_time(history, event.last_at));
+    write_csv_text(out, values);
+    fputc('\n', out);
+}
+
+const struct section event_csv_sections[] = {
+    {ONCE, write_csv_header},
+    {UNTIL_EXHAUSTED, write_csv_event},
     {0},
 };

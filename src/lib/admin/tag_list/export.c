@@ -6,7 +6,8 @@
 #define MAP_ROWS_PER_PART 200
 
 const struct export_format *const export_formats[] = {
-    &csv_export, &json_export, &markdown_export, &kepware_export, &ignition_export, NULL};
+    &csv_export,  &json_export, &markdown_export, &kepware_export, &ignition_export,
+    &fuxa_export, NULL};
 
 static bool has_tags(const struct settings *settings, unsigned unit)
 {
@@ -35,7 +36,7 @@ void export_file_name(const struct export_file *file, char *name)
 
 static bool covers_unit(const struct export_file *file, unsigned unit)
 {
-    return !file->format->per_unit || file->unit == unit;
+    return !(file->format->per_unit || file->format->by_table) || file->unit == unit;
 }
 
 /* A SCADA's driver has one word order for all its tags, and reads no fields but single bits. */
@@ -75,11 +76,15 @@ struct export_notes export_notes(const struct settings *settings, const struct e
     if (!file->format->product)
         return notes;
     file->format->notes(settings, file, &notes);
-    note_maps(settings, file, &notes);
+    if (!file->format->by_table)
+        note_maps(settings, file, &notes);
     ADD_NOTE(&notes, "Then read gateway.check_value, at wire address 4 of a table. Unless it is "
                      "123456, a setting is wrong.");
-    ADD_NOTE(&notes, "This file follows the published format. It was not tried in %s.",
-             file->format->product);
+    if (file->format->tried_with)
+        ADD_NOTE(&notes, "This format was tried with %s.", file->format->tried_with);
+    else
+        ADD_NOTE(&notes, "This file follows the published format. It was not tried in %s.",
+                 file->format->product);
     return notes;
 }
 
@@ -125,6 +130,15 @@ static bool write_map_part(FILE *out, const struct settings *settings, struct ex
     return false;
 }
 
+/* Starts over at the first table with this unit id or a higher one. False if there is none. */
+static bool go_to_table(const struct settings *settings, struct export_file *file, unsigned unit)
+{
+    while (unit < UNIT_COUNT && settings->units[unit].kind != UNIT_TABLE)
+        unit++;
+    *file = (struct export_file){file->format, unit, .tags_written = file->tags_written};
+    return unit < UNIT_COUNT;
+}
+
 /*
  * A product needs each folder in one piece, which is the catalogue's order. A plain list puts each
  * device's points right after its status words.
@@ -134,6 +148,8 @@ bool export_write_part(FILE *out, const struct settings *settings, struct export
     const struct catalogue *catalogue = settings->catalogue;
     bool plain = !file->format->product;
     size_t groups = plain ? catalogue->first_device_group : catalogue->group_count;
+    if (file->format->by_table && file->part == 0)
+        go_to_table(settings, file, file->unit);
     size_t part = file->part++;
     if (part == 0)
         file->format->begin(out, settings, file);
@@ -142,7 +158,8 @@ bool export_write_part(FILE *out, const struct settings *settings, struct export
         write_group(out, settings, file, group);
         if (plain && group->kind == TAG_OF_STATUS)
             write_group(out, settings, file, catalogue_group_of(group->device, TAG_OF_DEVICE));
-    } else if (!write_map_part(out, settings, file, part - groups)) {
+    } else if (file->format->by_table ? !go_to_table(settings, file, file->unit + 1)
+                                      : !write_map_part(out, settings, file, part - groups)) {
         fputs(file->format->ending ? file->format->ending : "", out);
         return false;
     }

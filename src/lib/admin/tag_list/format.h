@@ -36,9 +36,6 @@ void list_map_row(const struct map_settings *map, const struct map_row *row,
                   struct listed_tag *listed);
 struct import_address import_address(const struct listed_tag *tag);
 
-/* plain.c */
-void write_csv_cell(FILE *out, const char *cell, bool numeric);
-
 static inline char *next_note(struct export_notes *notes)
 {
     assert(notes->count < EXPORT_NOTES_MAX);
@@ -47,4 +44,5 @@ static inline char *next_note(struct export_notes *notes)
 
 #define ADD_NOTE(notes, ...) snprintf(next_note(notes), sizeof *(notes)->lines, __VA_ARGS__)
 
-extern const struct export_format json_export, markdown_export, kepware_export, ignition_export;
+extern const struct export_format json_export, markdown_export, kepware_export, ignition_export,
+    fuxa_export;

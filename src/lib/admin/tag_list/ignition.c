@@ -49,8 +49,13 @@ static void write_tag(FILE *out, const struct export_file *file, const struct li
         "AtomicTag", "valueSource", "opc", "opcServer", "Ignition OPC UA Server", "opcItemPath",
         path, "dataType", types[at.type].data_type, "engUnit", tag->units[0] ? tag->units : NULL,
         "readOnly", !strchr(tag->access, 'w'), "documentation", tag->description));
+    /* The range is for gauges. A value outside it must still be shown as it is. */
+    if (tag->has_range && tag->form.type != TYPE_BOOL && tag->form.type != TYPE_TEXT)
+        json_object_update_new(object,
+                               json_pack("{s:f, s:f, s:s}", "engLow", tag->range.min, "engHigh",
+                                         tag->range.max, "engLimitMode", "No_Clamp"));
     fputs("\n  ", out);
-    json_dumpf(object, out, 0);
+    json_dumpf(object, out, JSON_REAL_PRECISION(15));
     json_decref(object);
 }
 

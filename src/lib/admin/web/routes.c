@@ -1,5 +1,4 @@
 #include "routes.h"
-#include "exports.h"
 #include "page.h"
 
 #include <mbgate/admin/metrics.h>
@@ -13,7 +12,43 @@
 #define HTTP_FORBIDDEN 403
 #define DEVICE_PATH "/api/v1/devices/"
 #define EVENTS_PATH "/api/v1/events"
+#define EXPORT_FOLDER "export/"
 #define JSON "application/json"
+#define CSV "text/csv; charset=utf-8"
+
+static void write_export_list(struct document *document)
+{
+    struct emitter *json = &document->json;
+    struct export_file export;
+    emit_open(json, NULL, '{');
+    emit_open(json, "exports", '[');
+    for (size_t i = 0; export_at(document->settings, i, &export); i++) {
+        char path[sizeof EXPORT_FOLDER + EXPORT_NAME_SIZE] = EXPORT_FOLDER;
+        export_file_name(&export, path + sizeof EXPORT_FOLDER - 1);
+        struct export_notes notes = export_notes(document->settings, &export);
+        emit_open(json, NULL, '{');
+        emit_text(json, "product", export.format->product);
+        if (export.format->per_unit)
+            emit_count(json, "unit", export.unit);
+        emit_text(json, "path", path);
+        emit_open(json, "notes", '[');
+        for (size_t k = 0; k < notes.count; k++)
+            emit_text(json, NULL, notes.lines[k]);
+        emit_close(json, ']');
+        emit_close(json, '}');
+    }
+    emit_close(json, ']');
+    emit_end_line(json);
+}
+
+static void write_export_part(struct document *document)
+{
+    document->exhausted =
+        !export_write_part(document->json.out, document->settings, &document->export);
+}
+
+static const struct section export_list_sections[] = {{ONCE, write_export_list}, {0}};
+static const struct section export_file_sections[] = {{UNTIL_EXHAUSTED, write_export_part}, {0}};
 
 static const struct route {
     const char *path;
@@ -24,12 +59,14 @@ static const struct route {
     {"/api/v1/devices", JSON, status_sections},
     {"/api/v1/exports", JSON, export_list_sections},
     {"/metrics", "text/plain; version=0.0.4; charset=utf-8", metric_sections},
-    {"/map.csv", "text/csv; charset=utf-8", export_file_sections,
-     "attachment; filename=\"map.csv\""},
+    {"/map.csv", CSV, export_file_sections, "attachment; filename=\"map.csv\""},
 };
 
 static const struct route device_route = {DEVICE_PATH, JSON, device_sections};
-static const struct route events_route = {EVENTS_PATH, JSON, event_sections};
+static const struct route event_routes[] = {
+    {EVENTS_PATH, JSON, event_sections},
+    {"/events.csv", CSV, event_csv_sections, "attachment; filename=\"events.csv\""},
+};
 
 static void add_header(struct evhttp_request *request, const char *name, const char *value)
 {
@@ -85,7 +122,8 @@ static struct long_answer begin_document(struct evhttp_request *request, const s
     return (struct long_answer){0};
 }
 
-static struct long_answer answer_events(const struct plant *plant, struct evhttp_request *request)
+static struct long_answer answer_events(const struct plant *plant, struct evhttp_request *request,
+                                        const struct route *route)
 {
     const char *text = evhttp_uri_get_query(evhttp_request_get_evhttp_uri(request));
     struct evkeyvalq given;
@@ -106,7 +144,7 @@ static struct long_answer answer_events(const struct plant *plant, struct evhttp
         refuse(request, verdict == QUERY_BAD ? HTTP_BADREQUEST : HTTP_NOTFOUND, problem);
         return (struct long_answer){0};
     }
-    struct long_answer answer = begin_document(request, &events_route, NULL);
+    struct long_answer answer = begin_document(request, route, NULL);
     answer.events = query;
     return answer;
 }
@@ -135,8 +173,9 @@ static struct long_answer answer_path(const struct plant *plant, struct evhttp_r
                                       const char *path)
 {
     const struct settings *settings = plant_settings(plant);
-    if (strcmp(path, EVENTS_PATH) == 0)
-        return answer_events(plant, request);
+    for (size_t i = 0; i < COUNT_OF(event_routes); i++)
+        if (strcmp(path, event_routes[i].path) == 0)
+            return answer_events(plant, request, &event_routes[i]);
     if (strncmp(path, "/" EXPORT_FOLDER, strlen("/" EXPORT_FOLDER)) == 0)
         return answer_export(settings, request, path + strlen("/" EXPORT_FOLDER));
     for (const struct route *route = routes; route < routes + COUNT_OF(routes); route++)

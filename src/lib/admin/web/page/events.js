@@ -72,7 +72,8 @@ export function eventsView(owner, wishes) {
       h("div.heading", h("h1", title), h("nav.tabs", FILTERS
         .filter(([kinds]) => !device || !kinds.includes("reload"))
         .map(([kinds, label]) => h("a.button",
-          { href: link({ kind: kinds }), "aria-current": kinds === kind && "page" }, label)))),
+          { href: link({ kind: kinds }), "aria-current": kinds === kind && "page" }, label)),
+      h("a.button", { href: `events.csv?${query({ device, kind })}`, download: "events.csv" }, "↓ CSV"))),
     ],
 
     details: ({ events, more, dropped, uptime }, lost, words) => {
