@@ -46,6 +46,15 @@ size_t frame_encode(enum framing framing, const struct frame *frame, uint8_t *ou
 /* Opens exactly one whole frame. False if its form or checksum is wrong. */
 bool frame_decode(enum framing framing, const uint8_t *bytes, size_t length, struct frame *frame);
 
+/*
+ * The size of the RTU request that would begin here, by its function. It exceeds `length` while
+ * more must come. 0 if the function does not tell.
+ */
+size_t rtu_request_size(const uint8_t *bytes, size_t length);
+/* Finds the first sound RTU or ASCII frame, request or reply. Returns where it ends, or 0. */
+size_t frame_find_any(enum framing framing, const uint8_t *bytes, size_t length,
+                      struct frame *frame);
+
 struct reply_search {
     /* OK or EXCEPTION if the reply was found; otherwise the best account of what came instead. */
     enum result result;

@@ -33,6 +33,7 @@ enum result {
     RESULT_WRONG_ECHO, /* a write was confirmed with another address or value */
     RESULT_BAD_CHECKSUM,
     RESULT_LINK_LOST,
+    RESULT_AMBIGUOUS, /* a sound reply, which may answer another master or an earlier request */
     RESULT_COUNT,
 };
 

@@ -129,3 +129,24 @@ bool frame_decode(enum framing framing, const uint8_t *bytes, size_t length, str
     frame->transaction = get_be16(bytes);
     return take_body(bytes + 6, length - 6, frame);
 }
+
+size_t rtu_request_size(const uint8_t *bytes, size_t length)
+{
+    /* The size of a PDU without its data. If it has data, its last byte before them counts them. */
+    static const struct {
+        uint8_t size;
+        bool has_data;
+    } forms[] = {
+        [1] = {5},         [2] = {5},  [3] = {5},        [4] = {5},        [5] = {5},
+        [6] = {5},         [7] = {1},  [11] = {1},       [12] = {1},       [15] = {6, true},
+        [16] = {6, true},  [17] = {1}, [20] = {2, true}, [21] = {2, true}, [22] = {7},
+        [23] = {10, true}, [24] = {3},
+    };
+    if (length < 2)
+        return frame_size(FRAMING_RTU, 1);
+    if (bytes[1] >= sizeof forms / sizeof *forms || !forms[bytes[1]].size)
+        return 0;
+    size_t size = forms[bytes[1]].size;
+    return frame_size(FRAMING_RTU,
+                      size + (forms[bytes[1]].has_data && length > size ? bytes[size] : 0));
+}

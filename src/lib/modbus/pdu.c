@@ -17,6 +17,7 @@ const char *result_name(enum result result)
         [RESULT_WRONG_ECHO] = "wrong_echo",
         [RESULT_BAD_CHECKSUM] = "checksum",
         [RESULT_LINK_LOST] = "link_lost",
+        [RESULT_AMBIGUOUS] = "ambiguous",
     };
     return names[result];
 }

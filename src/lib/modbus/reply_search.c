@@ -46,7 +46,8 @@ static struct candidate rtu_candidate(const struct wanted *wanted, const uint8_t
     if (pdu_length == 0 && length >= 4 && our_unit && bytes[1] == request->pdu.bytes[0] &&
         frame_decode(FRAMING_RTU, bytes, length, found))
         return (struct candidate){WHOLE, length, .ours = true};
-    if (pdu_length == 0)
+    /* FF FF and then zeros have a sound checksum, and are common in data. */
+    if (pdu_length == 0 || (!our_unit && bytes[1] == 0xFF))
         return (struct candidate){.kind = NOTHING};
     struct candidate candidate = {
         .size = frame_size(FRAMING_RTU, pdu_length),
@@ -161,9 +162,13 @@ struct reply_search frame_find_reply(enum framing framing, unsigned quirks,
 {
     const struct wanted wanted = {framing, quirks, request};
     struct reply_search search = {.result = length ? RESULT_NOISE : RESULT_TIMEOUT};
+    size_t damaged_end = 0;
     for (size_t at = 0; at < length;) {
         struct frame found;
         struct candidate candidate = candidate_at(&wanted, bytes + at, length - at, &found);
+        /* Data may look like a frame. Inside a damaged reply, only a new start of ours counts. */
+        if (at < damaged_end && candidate.kind == WHOLE && !candidate.ours)
+            candidate.kind = NOTHING;
         if (candidate.kind == UNFINISHED) {
             if (search.result == RESULT_NOISE)
                 search.result = RESULT_WRONG_LENGTH;
@@ -189,8 +194,35 @@ struct reply_search frame_find_reply(enum framing framing, unsigned quirks,
         } else if (candidate.kind == DAMAGED) {
             search.result = RESULT_BAD_CHECKSUM;
             search.spoiled |= candidate.ours;
+            if (framing == FRAMING_RTU && candidate.ours)
+                damaged_end = at + candidate.size;
         }
         at += candidate.kind == WHOLE ? candidate.size : 1;
     }
     return search;
+}
+
+size_t frame_find_any(enum framing framing, const uint8_t *bytes, size_t length,
+                      struct frame *frame)
+{
+    for (size_t at = 0; at + frame_size(FRAMING_RTU, 1) < length; at++) {
+        const uint8_t *start = bytes + at;
+        size_t left = length - at;
+        /* As a reply and as a request. A sound frame and a zero are sound too, so the shorter wins.
+         */
+        size_t sizes[2] = {0};
+        if (framing == FRAMING_ASCII) {
+            const uint8_t *end = *start == ':' ? memchr(start, '\n', left) : NULL;
+            sizes[0] = end ? (size_t)(end - start) + 1 : 0;
+        } else if (claimed_length(start + 1) && start[1] != 0xFF) {
+            sizes[0] = frame_size(framing, claimed_length(start + 1));
+            sizes[1] = rtu_request_size(start, left);
+        }
+        for (size_t i = 0; i < 2; i++) {
+            size_t size = sizes[i ^ (sizes[1] < sizes[0])];
+            if (size && size <= left && frame_decode(framing, start, size, frame))
+                return at + size;
+        }
+    }
+    return 0;
 }

@@ -1,5 +1,4 @@
 /* Faults on a line, in virtual time. */
-#include "../../../src/lib/master/line/unanswered.h"
 #include "fixture.h"
 
 #include <mbgate/base/memory.h>
@@ -84,44 +83,6 @@ static void a_busy_answer_to_a_probe_brings_another_probe(void **state)
         world_run(world, MINUTE);
         assert_true(requests_seen > 20);
         assert_int_equal(repeats_too_soon, 0);
-    }
-}
-
-static void the_confirmation_of_a_forgotten_write_settles_no_read(void **state)
-{
-    (void)state;
-    struct unanswered list = {0};
-    struct exchange write = {.unit = 1, .timeout = SECOND}, read = write, probe = write;
-    pdu_build_write(&write.request, 6, span_of(SPACE_HOLDING, 0, 1), (uint16_t[]){1});
-    pdu_build_read(&read.request, span_of(SPACE_HOLDING, 0, 1));
-    pdu_build_read(&probe.request, span_of(SPACE_HOLDING, 0, 2));
-    unanswered_add(&list, &write, SECOND);
-    unanswered_add(&list, &read, 2 * SECOND);
-    unanswered_forget_writes(&list, 1, NEVER);
-    unanswered_note_reply(&list, &write, RESULT_OK, 3 * SECOND);
-    assert_true(unanswered_has_function(&list, 1, &read.request));
-    unanswered_note_reply(&list, &probe, RESULT_OK, 4 * SECOND);
-    assert_false(unanswered_has_function(&list, 1, &read.request));
-    unanswered_release(&list);
-}
-
-static void stray_bytes_prolong_the_wait_for_a_late_reply_but_not_for_ever(void **state)
-{
-    (void)state;
-    struct exchange read = {.unit = 1, .timeout = SECOND};
-    pdu_build_read(&read.request, span_of(SPACE_HOLDING, 0, 1));
-    for (usec_t noise_ends = 0; noise_ends < MINUTE; noise_ends += SECOND) {
-        struct unanswered list = {0};
-        unanswered_add(&list, &read, 0);
-        unanswered_give_up(&list, 1, 0);
-        usec_t now = 0;
-        for (; unanswered_has_function(&list, 1, &read.request); unanswered_expire(&list, now)) {
-            if (now <= noise_ends)
-                unanswered_note_stray(&list, now);
-            now += SECOND;
-        }
-        assert_int_equal(now, usec_min(noise_ends, 10 * SECOND) + 3 * SECOND);
-        unanswered_release(&list);
     }
 }
 
@@ -462,9 +423,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         WORLD_TEST(a_late_reply_is_never_stored_under_other_addresses),
-        cmocka_unit_test(the_confirmation_of_a_forgotten_write_settles_no_read),
         WORLD_TEST(the_rtu_gap_counts_at_least_eleven_bits_a_character),
-        WORLD_TEST(stray_bytes_prolong_the_wait_for_a_late_reply_but_not_for_ever),
         WORLD_TEST(a_busy_answer_to_a_probe_brings_another_probe),
         WORLD_TEST(a_late_confirmation_does_not_confirm_the_next_command),
         WORLD_TEST(an_echo_is_noticed_and_never_passes_for_a_confirmation),

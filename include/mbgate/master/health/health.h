@@ -30,5 +30,7 @@ struct device_status *health_refresh(struct health *health);
 
 /* Whether the point is a fresh, active alarm. If so, `text` says what is wrong. */
 bool alarm_text(const struct image *image, const struct point *point, char *text, size_t size);
+/* False unless another master, or the station's own late replies, explain failed reads. */
+bool explain_disturbance(const struct station *station, char *out, size_t size);
 /* Why an offline station is so, and what to check. */
 void explain_offline(const struct station *station, char *out, size_t size);

@@ -7,12 +7,20 @@
 /* The least silence after a failed exchange, unless replies are numbered. */
 #define LINE_DRAIN_TIME (50 * MILLISECOND)
 
+/* A probe is a short read that only shows whether the slave lives, and what replies it owes. */
+enum purpose {
+    PURPOSE_REQUEST,
+    PURPOSE_PROBE,         /* of addresses that the slave is known to have */
+    PURPOSE_GUESSED_PROBE, /* from line_guess_probe(): a healthy slave may ignore it */
+};
+
 struct exchange {
     uint8_t unit;
     struct pdu request;
     usec_t timeout; /* wire time is added */
     usec_t gap;     /* the silence that this device needs after its reply */
     bool broadcast; /* no reply comes: it ends as RESULT_OK once it has been sent */
+    enum purpose purpose;
 };
 
 /* What came in place of a reply would have been one, given these quirks. */
@@ -29,6 +37,9 @@ struct exchange_result {
     usec_t duration;
     usec_t gap;     /* the silence that follows */
     bool tolerated; /* the reply bent the protocol */
+    /* Nothing follows from it, so its sender bids again: a refusal may be that of an earlier
+     * request, and a slave that has just answered may ignore a guessed probe. */
+    bool inconclusive;
     struct near_miss near_miss;
 };
 
@@ -49,7 +60,8 @@ struct line_status {
     char reason[REASON_SIZE]; /* why it is down */
     char flaw[REASON_SIZE];   /* how the port fell short of its settings when last opened */
     bool echoes;              /* the adapter was heard to echo */
-    uint64_t requests;
+    bool other_master;        /* one was heard in the last minute */
+    uint64_t requests, foreign_requests;
     uint64_t results[RESULT_COUNT];
     uint64_t noise_bytes;
     uint64_t opens;
@@ -101,16 +113,16 @@ const struct line_settings *line_settings(const struct line *line);
 const struct line_status *line_status(struct line *line);
 
 /*
- * Replies without a true transaction id do not say which request they answer. After a failed
- * exchange its reply may yet come, until the device answers a request that cannot be taken for it.
- * A short read sent for that purpose is a probe; its values are not used.
+ * Replies without a true transaction id do not say which request they answer. So while a slave may
+ * still send a reply that would pass for this request's, a probe must go in its place.
  */
 bool line_needs_probe(struct line *line, uint8_t unit, const struct pdu *request);
+/* Where probes have not helped: until when the request must wait instead. Otherwise in the past. */
+usec_t line_waits_until(struct line *line, uint8_t unit, const struct pdu *request);
+bool line_owes_reply(struct line *line, uint8_t unit);
 bool line_probe_would_settle(struct line *line, uint8_t unit, struct span probe);
-/* Where no probe would: gives the late replies time to come. Returns when that is over. */
-usec_t line_wait_out(struct line *line, uint8_t unit);
-/* For a device that ignores probes: forgets its unanswered writes, or only those long past. */
-void line_forget_writes(struct line *line, uint8_t unit, bool also_recent);
+/* Replaces the request with a probe at its address, for a caller that knows no better one. */
+void line_guess_probe(struct line *line, uint8_t unit, struct pdu *request);
 /* For a line that replaces another on the same port: late replies are still on their way. */
 void line_inherit(struct line *line, struct line *predecessor);
 

@@ -8,7 +8,6 @@
 #define IDLE_HEARTBEAT (10 * SECOND)
 /* Longer than any one exchange or attempt to open. */
 #define STALL_LIMIT (2 * MINUTE)
-#define EXTRA_PROBES 3
 
 /* Returns when to collect again, if nothing happens before. */
 static usec_t collect_bids(struct bus *bus, usec_t now)
@@ -27,11 +26,6 @@ static usec_t collect_bids(struct bus *bus, usec_t now)
             bus->may_reap(bus->owner);
     }
     return wake_at;
-}
-
-static void wait_out_late_replies(struct station *station)
-{
-    station->settle_until = line_wait_out(station->bus->line, station->rules.unit);
 }
 
 static bool build_probe(struct station *station, struct pdu *request)
@@ -54,13 +48,22 @@ static void send_turn(struct bus *bus, const struct bid *bid)
     bool must_probe = !rules->broadcast && line_needs_probe(bus->line, rules->unit, &turn.request);
     /* So one read that always fails cannot pass for a dead station, nor a dead one hog the line. */
     bool should_probe = station->status.silent && bid->kind != BID_WRITE;
-    bus->displaced = turn.request;
-    turn.is_probe = (must_probe || should_probe) && build_probe(station, &turn.request);
-    if (must_probe && !turn.is_probe) {
-        wait_out_late_replies(station);
+    usec_t waits_until = must_probe ? line_waits_until(bus->line, rules->unit, &turn.request) : 0;
+    if (waits_until > clock_now(bus->clock)) {
+        station->settle_until = waits_until;
         bus_wake(bus);
         return;
     }
+    bus->displaced = turn.request;
+    enum purpose purpose = PURPOSE_REQUEST;
+    if ((must_probe || should_probe) && build_probe(station, &turn.request)) {
+        purpose = PURPOSE_PROBE;
+    } else if (must_probe) {
+        turn.request = bus->displaced;
+        line_guess_probe(bus->line, rules->unit, &turn.request);
+        purpose = PURPOSE_GUESSED_PROBE;
+    }
+    turn.is_probe = purpose != PURPOSE_REQUEST;
     bus->turn = turn;
     bus->talking = station;
     if (work->type->sending)
@@ -71,6 +74,7 @@ static void send_turn(struct bus *bus, const struct bid *bid)
                              .timeout = rules->timeout,
                              .gap = rules->gap,
                              .broadcast = rules->broadcast,
+                             .purpose = purpose,
                          });
 }
 
@@ -99,20 +103,8 @@ static void schedule(void *owner)
 /* Some devices ignore every read. To wait for their answer to a probe would end all writing. */
 static bool write_goes_unprobed(struct bus *bus, const struct exchange_result *result)
 {
-    const struct station *station = bus->talking;
-    if (function_reads(bus->displaced.bytes[0]) || result->result == RESULT_LINK_LOST)
-        return false;
-    line_forget_writes(bus->line, station->rules.unit, !station->answers_reads);
-    return !line_needs_probe(bus->line, station->rules.unit, &bus->displaced);
-}
-
-/* "Busy" does not refuse the probe, and an answered one is surer than any wait. */
-static bool probe_again(struct station *station, const struct pdu *exception)
-{
-    if (exception->bytes[1] > EXCEPTION_VALUE && station->probes_put_off++ < EXTRA_PROBES)
-        return true;
-    station->probes_put_off = 0;
-    return false;
+    return !function_reads(bus->displaced.bytes[0]) && result->result != RESULT_LINK_LOST &&
+           !line_needs_probe(bus->line, bus->talking->rules.unit, &bus->displaced);
 }
 
 static void on_finished(void *owner, const struct exchange_result *result)
@@ -121,10 +113,10 @@ static void on_finished(void *owner, const struct exchange_result *result)
     struct station *station = bus->talking;
     const struct turn *turn = &bus->turn;
     bool answered = station_answered(result);
-    bool way_cleared = turn->is_probe && (answered || write_goes_unprobed(bus, result));
-    station->answers_reads |= answered && function_reads(turn->request.bytes[0]);
+    bool bids_again =
+        result->inconclusive || (turn->is_probe && (answered || write_goes_unprobed(bus, result)));
     bus->progress_at = clock_now(bus->clock);
-    note_turn(&bus->fairness, &turn->bid, result->duration + station->rules.gap, !way_cleared);
+    note_turn(&bus->fairness, &turn->bid, result->duration + station->rules.gap, !bids_again);
     station_count(station, result);
     if (!answered || result->duration > station->rules.timeout + START_DEADLINE)
         station_announce(station, STATION_UNANSWERED);
@@ -134,13 +126,8 @@ static void on_finished(void *owner, const struct exchange_result *result)
 
     if (answered && !turn->is_probe)
         station->settle_until = 0;
-    if (result->result == RESULT_OK)
-        station->probes_put_off = 0;
-    if (!way_cleared)
+    if (!bids_again)
         turn->bid.work->type->finished(turn->bid.work, turn, result);
-    else if (answered && result->result == RESULT_EXCEPTION &&
-             !probe_again(station, &result->reply))
-        wait_out_late_replies(station); /* it might be the late reply itself */
     bus->talking = NULL;
     station_announce(station, STATION_EXCHANGED);
     schedule(bus);

@@ -11,9 +11,7 @@ struct station {
     struct station_rules rules;
     struct station_status status;
     unsigned timeouts_in_a_row;
-    bool answers_reads;      /* it has, at least once */
-    unsigned probes_put_off; /* in a row, by "busy" and the like */
-    usec_t hold_until;       /* nothing is sent before */
+    usec_t hold_until;   /* nothing is sent before */
     usec_t settle_until; /* late replies are waited out: nothing that needs a probe goes before */
 };
 

@@ -142,8 +142,9 @@ void station_count(struct station *station, const struct exchange_result *result
     status->results[result->result]++;
     if (!answered && now < status->away_until)
         station->hold_until = now + RESTART_RETRY;
-    if (result->result == RESULT_LINK_LOST)
-        return; /* that says nothing of the station; the line tells if it cannot get it back */
+    /* Neither says anything of the station. The line tells if it cannot get its link back. */
+    if (result->result == RESULT_LINK_LOST || (result->inconclusive && !answered))
+        return;
     status->silent = !answered;
     if (answered) {
         status->reply_time = result->duration;

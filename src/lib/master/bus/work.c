@@ -30,8 +30,10 @@ static bool must_wait(struct work *work, const struct bid *bid)
     usec_t now = station_now(station);
     if (station->status.waiting || now < station->hold_until)
         return true;
-    if (now >= station->settle_until || bid->kind != BID_WRITE)
-        return now < station->settle_until;
+    if (now >= station->settle_until || !line_owes_reply(station->bus->line, station->rules.unit))
+        return false;
+    if (bid->kind != BID_WRITE)
+        return true;
     struct pdu request;
     work->type->request(work, bid->item, &request);
     return line_needs_probe(station->bus->line, station->rules.unit, &request);

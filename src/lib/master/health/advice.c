@@ -66,6 +66,7 @@ static void explain_failure(const struct station *station, char *out, size_t siz
     case RESULT_WRONG_UNIT:
     case RESULT_WRONG_FUNCTION:
     case RESULT_WRONG_ECHO:
+    case RESULT_AMBIGUOUS:
         snprintf(out, size,
                  "replies do not match the requests: check for a second master, and for "
                  "two devices with one address");
@@ -77,20 +78,34 @@ static void explain_failure(const struct station *station, char *out, size_t siz
     }
 }
 
+bool explain_disturbance(const struct station *station, char *out, size_t size)
+{
+    const struct station_rules *rules = station_rules(station);
+    const struct line_status *line = line_status(station_line(station));
+    bool late = line->late_reply.unit == rules->unit && line->late_reply.at &&
+                line->late_reply.at >= station_status(station)->answered_at &&
+                station_now(station) - line->late_reply.at < MINUTE;
+    if (line->down || !(line->other_master || late))
+        return false;
+    if (line->other_master)
+        snprintf(out, size, "another master is on its line: remove it, or let it ask the gateway");
+    else
+        snprintf(out, size, "it answers, but later than timeout_ms (%u) allows: raise that",
+                 (unsigned)(rules->timeout / MILLISECOND));
+    return true;
+}
+
 void explain_offline(const struct station *station, char *out, size_t size)
 {
     const struct station_status *status = station_status(station);
     const struct station_rules *rules = station_rules(station);
     const struct line_status *line = line_status(station_line(station));
     bool link_lost = status->telling_failure == RESULT_LINK_LOST;
-    bool late = !line->down && line->late_reply.unit == rules->unit &&
-                line->late_reply.at > status->answered_at &&
-                station_now(station) - line->late_reply.at < MINUTE;
-    if (!link_lost && status->near_miss.quirks & ~rules->quirks)
+    /* Another master's replies look like those of a device with a quirk. */
+    if (!link_lost && !line->other_master && status->near_miss.quirks & ~rules->quirks)
         explain_near_miss(station, out, size);
-    else if (late)
-        snprintf(out, size, "it answers, but later than timeout_ms (%u) allows: raise that",
-                 (unsigned)(rules->timeout / MILLISECOND));
+    else if (explain_disturbance(station, out, size))
+        return;
     else if (link_lost)
         text_copy(out, size, line->reason);
     else if (line->flaw[0] && !status->answered_at)

@@ -36,6 +36,11 @@ static void explain_stale(const struct health *health, bool also, char *out, siz
     struct coverage coverage = poller_coverage(health->poller);
     const struct image *image = health->image;
     text_append(out, size, "%ssome values are stale", also ? " Also, " : "");
+    char cause[REASON_SIZE];
+    if (explain_disturbance(health->station, cause, sizeof cause)) {
+        text_append(out, size, ": %s", cause);
+        return;
+    }
     if (!coverage.failing_count) {
         if (!also)
             text_append(

@@ -57,7 +57,9 @@ void exchange_keep_quiet(struct line *line, usec_t until)
 {
     line->state = LINE_QUIET;
     line->quiet_until = usec_max(line->quiet_until, until);
-    timer_arm(&line->timer, line->quiet_until);
+    usec_t patience_ends = usec_min(line->noisy_since, clock_now(line->clock)) + LONGEST_NOISE_WAIT;
+    timer_arm(&line->timer,
+              usec_max(line->quiet_until, usec_min(line->yield_until, patience_ends)));
 }
 
 void line_send(struct line *line, const struct exchange *exchange)
@@ -65,11 +67,14 @@ void line_send(struct line *line, const struct exchange *exchange)
     struct receiver *receiver = &line->receiver;
     enum framing framing = line->settings.framing;
     struct frame frame = {(uint16_t)++line->status.requests, exchange->unit, exchange->request};
-    receiver_begin(receiver, framing, line->quirks[exchange->unit], &frame,
-                   line->settings.echo || line->status.echoes);
+    bool echoes = line->settings.echo || line->status.echoes;
+    receiver_begin(receiver, framing, line->quirks[exchange->unit], &frame, echoes);
     line->exchange = *exchange;
     line->noisy_since = NEVER;
     line->sent_at = clock_now(line->clock);
+    if (!exchange->broadcast && !is_numbered(line, exchange->unit))
+        guard_sent(line_guard(line, exchange->unit), exchange, echoes || !line->echo_tested,
+                   line->sent_at);
     show(line, TRAFFIC_REQUEST, receiver->sent, receiver->sent_length, NULL);
 
     if (!line->transport->write(line->transport, receiver->sent, receiver->sent_length)) {
@@ -160,6 +165,34 @@ static struct near_miss find_near_miss(struct line *line, usec_t now)
     return (struct near_miss){0};
 }
 
+/* Tells the slave's guard how the exchange ended. A reply that may not be ours is marked. */
+static void consult_guard(struct line *line, struct exchange_result *result)
+{
+    const struct exchange *exchange = &line->exchange;
+    bool replied = result_is_reply(result->result);
+    if (exchange->broadcast || (replied && is_numbered(line, exchange->unit)))
+        return;
+    struct reply_guard *guard = line_guard(line, exchange->unit);
+    /* A numbered request was not entered. It matters if a reload now adds a quirk. */
+    if (!guard->in_exchange)
+        guard_sent(guard, exchange, false, line->sent_at);
+    if (!replied) {
+        monitor_scan(line);
+        guard_timed_out(guard);
+        result->inconclusive = guard->state == GUARD_WAITING;
+        return;
+    }
+    enum verdict verdict = monitor_judge_reply(line, &result->reply);
+    if (verdict == VERDICT_MAYBE_LATE && result->result == RESULT_OK)
+        note_late_reply(line, clock_now(line->clock));
+    if (verdict == VERDICT_OURS || exchange->purpose != PURPOSE_REQUEST)
+        return;
+    if (verdict == VERDICT_MAYBE_LATE && function_reads(exchange->request.bytes[0]))
+        result->inconclusive = true;
+    else
+        result->result = RESULT_AMBIGUOUS;
+}
+
 void exchange_finish(struct line *line, struct exchange_result *result)
 {
     const struct exchange *exchange = &line->exchange;
@@ -169,20 +202,16 @@ void exchange_finish(struct line *line, struct exchange_result *result)
     result->duration = now - line->sent_at;
     result->tolerated = replied && line->receiver.search.tolerated;
     result->near_miss = replied ? (struct near_miss){0} : find_near_miss(line, now);
+    if (line->settings.framing != FRAMING_MBAP && !exchange->broadcast)
+        learn_echo(line, result->result);
+    consult_guard(line, result);
     account(line, result);
 
     usec_t gap = least_gap(line);
-    if (line->settings.framing != FRAMING_MBAP && !exchange->broadcast)
-        learn_echo(line, result->result);
-    if (is_numbered(line, exchange->unit)) {
-        if (!replied)
-            unanswered_add_briefly(&line->unanswered, exchange, now);
-    } else if (replied) {
-        unanswered_note_reply(&line->unanswered, exchange, result->result, now);
-    } else if (!exchange->broadcast) {
-        unanswered_add(&line->unanswered, exchange, now);
+    /* If a reply is still owed, it may be about to come. */
+    if (!exchange->broadcast && !is_numbered(line, exchange->unit) &&
+        line_owes_reply(line, exchange->unit))
         gap = usec_max(gap, LINE_DRAIN_TIME);
-    }
     line->status.busy_time += result->duration + gap;
     line->quiet_until = now + gap;
     result->gap = gap;
@@ -208,7 +237,7 @@ static void receive_stray(struct line *line, const uint8_t *bytes, size_t length
     }
     if (is_numbered(line, line->exchange.unit))
         return;
-    unanswered_note_stray(&line->unanswered, now);
+    monitor_scan(line);
     /* It may be a late reply, after which its device needs the same pause as after any other. */
     usec_t gap = usec_max(least_gap(line), PIECE_INTERVAL);
     line->noisy_since = usec_min(line->noisy_since, now);
@@ -219,6 +248,7 @@ void exchange_received(void *owner, const uint8_t *bytes, size_t length)
 {
     struct line *line = owner;
     usec_t now = clock_now(line->clock);
+    monitor_add(line, bytes, length);
     if (line->state == LINE_QUIET || line->state == LINE_READY) {
         receive_stray(line, bytes, length, now);
     } else if (line->state != LINE_WAITING || line->exchange.broadcast) {

@@ -1,8 +1,8 @@
-/* Shared by the two halves of a line: link.c keeps it open, exchange.c talks over it. */
+/* Shared by the parts of a line: link.c keeps it open, exchange.c talks, monitor.c listens. */
 #pragma once
 
 #include "receiver.h"
-#include "unanswered.h"
+#include "reply_guard.h"
 
 #include <mbgate/base/log.h>
 #include <mbgate/master/line/line.h>
@@ -40,7 +40,6 @@ struct line {
     struct exchange exchange;
     struct receiver receiver;
     struct pdu reply; /* as far as it has been found */
-    struct unanswered unanswered;
     usec_t sent_at, deadline;
     bool reply_overdue; /* the receiver still looks for it, to tell a slow device from a dead one */
     usec_t quiet_until, noisy_since;
@@ -48,6 +47,13 @@ struct line {
     unsigned silent_requests;
     uint16_t foreign_transaction; /* the last that was not the request's */
     bool echo_tested, echo_logged;
+
+    struct reply_guard *guards[UNIT_COUNT]; /* each is made when first needed */
+    uint8_t heard[3 * FRAME_MAX];           /* what the monitor has not yet found a frame in */
+    size_t heard_length;
+    usec_t foreign_at;  /* when another master was last heard */
+    usec_t yield_until; /* its reply is awaited */
+    struct log_limit foreign_limit;
 
     usec_t window_start, busy_before_window;
 };
@@ -64,6 +70,15 @@ void link_failed(void *owner, const char *reason);
 void link_note_reply(struct line *line);
 /* Reopens a line that has been silent for long. True if it did. */
 bool link_reopen_if_mute(struct line *line);
+
+/* monitor.c */
+struct reply_guard *line_guard(struct line *line, uint8_t unit);
+/* Keeps what arrives. */
+void monitor_add(struct line *line, const uint8_t *bytes, size_t length);
+/* Tells the guards of the frames in it. */
+void monitor_scan(struct line *line);
+/* Likewise, in their order around the reply that the receiver has found. */
+enum verdict monitor_judge_reply(struct line *line, const struct pdu *reply);
 
 /* exchange.c */
 void exchange_received(void *owner, const uint8_t *bytes, size_t length);

@@ -53,6 +53,7 @@ struct line *line_create(struct clock *clock, const struct line_settings *settin
         .events = events,
         .owner = owner,
         .log_limit = LOG_LIMIT(10, MINUTE),
+        .foreign_limit = LOG_LIMIT(1, 60 * MINUTE),
         .noisy_since = NEVER,
         .window_start = clock_now(clock),
     };
@@ -66,7 +67,8 @@ void line_destroy(struct line *line)
 {
     timer_cancel(&line->timer);
     line->transport->destroy(line->transport);
-    unanswered_release(&line->unanswered);
+    for (size_t unit = 0; unit < UNIT_COUNT; unit++)
+        free(line->guards[unit]);
     free(line);
 }
 
@@ -88,46 +90,62 @@ const struct line_settings *line_settings(const struct line *line)
 const struct line_status *line_status(struct line *line)
 {
     update_load(line);
+    line->status.other_master =
+        line->status.foreign_requests && clock_now(line->clock) - line->foreign_at < MINUTE;
     return &line->status;
+}
+
+/* A slave that may give any unit id is alone on its line, but a reload may change its address. */
+static void adopt_guard(struct line *line, uint8_t unit)
+{
+    struct reply_guard *own = line_guard(line, unit);
+    for (size_t other = 0; other < UNIT_COUNT && own->state == GUARD_CLEAR; other++) {
+        if (line->guards[other] && line->guards[other]->state != GUARD_CLEAR) {
+            *own = *line->guards[other];
+            *line->guards[other] = (struct reply_guard){0};
+        }
+    }
 }
 
 bool line_needs_probe(struct line *line, uint8_t unit, const struct pdu *request)
 {
     if (is_numbered(line, unit))
         return false;
-    unanswered_expire(&line->unanswered, clock_now(line->clock));
+    if (line->quirks[unit] & QUIRK_UNIT_ID)
+        adopt_guard(line, unit);
     /* Until a read has shown whether the adapter echoes, an echo could pass for a confirmation. */
     if (line->settings.framing != FRAMING_MBAP && pdu_confirms_by_echo(request) &&
         !line->echo_tested && !line->settings.echo)
         return true;
-    /* Such a device is alone on its line, but a reload may have changed its address. */
-    if (line->quirks[unit] & QUIRK_UNIT_ID)
-        unanswered_assign_all(&line->unanswered, unit);
-    /* Even a late reply to the very same read would pass for fresher than it is. */
-    return unanswered_has_function(&line->unanswered, unit, request);
+    return guard_blocks(line_guard(line, unit), request, clock_now(line->clock));
+}
+
+usec_t line_waits_until(struct line *line, uint8_t unit, const struct pdu *request)
+{
+    return guard_waits_until(line_guard(line, unit), request);
+}
+
+bool line_owes_reply(struct line *line, uint8_t unit)
+{
+    return line_guard(line, unit)->state != GUARD_CLEAR;
 }
 
 bool line_probe_would_settle(struct line *line, uint8_t unit, struct span probe)
 {
     struct pdu request;
     pdu_build_read(&request, probe);
-    return !unanswered_has_shape(&line->unanswered, unit, &request);
+    return guard_probe_would_settle(line_guard(line, unit), &request);
 }
 
-usec_t line_wait_out(struct line *line, uint8_t unit)
+void line_guess_probe(struct line *line, uint8_t unit, struct pdu *request)
 {
-    return unanswered_give_up(&line->unanswered, unit, clock_now(line->clock));
-}
-
-void line_forget_writes(struct line *line, uint8_t unit, bool also_recent)
-{
-    unanswered_forget_writes(&line->unanswered, unit, also_recent ? NEVER : clock_now(line->clock));
+    guard_guess_probe(line_guard(line, unit), request);
 }
 
 void line_inherit(struct line *line, struct line *predecessor)
 {
-    struct unanswered own = line->unanswered;
-    line->unanswered = predecessor->unanswered;
-    predecessor->unanswered = own;
+    for (size_t unit = 0; unit < UNIT_COUNT; unit++)
+        if (predecessor->guards[unit])
+            *line_guard(line, (uint8_t)unit) = *predecessor->guards[unit];
     line->quiet_until = predecessor->quiet_until;
 }

@@ -61,6 +61,7 @@ bool receiver_add(struct receiver *receiver, const uint8_t *bytes, size_t length
                                  receiver->bytes, receiver->length, reply);
         if (result_is_reply(receiver->search.result)) {
             receiver->discarded += length;
+            receiver->unread = length;
             return true;
         }
     }

@@ -16,6 +16,7 @@ struct receiver {
     uint8_t bytes[2 * FRAME_MAX + 64];
     size_t length;
     size_t discarded; /* noise that no longer fits, or that came before the echo */
+    size_t unread;    /* of the bytes that came with the reply, those that were not taken */
     struct reply_search search;
 };
 

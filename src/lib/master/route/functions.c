@@ -53,17 +53,3 @@ void pdu_describe(const struct pdu *request, unsigned unit, char *target, size_t
         text_append(value, value_size, " %u", values[i]);
     text_append(value, value_size, "%s", parsed.span.count > WORDS_LOGGED ? " ..." : "");
 }
-
-struct span pdu_probe_for(const struct pdu *request, unsigned variant)
-{
-    struct request parsed;
-    if (pdu_parse_client_request(request->bytes, request->length, &parsed) != EXCEPTION_NONE)
-        parsed.span = span_of(SPACE_HOLDING, 0, 1);
-    /* Two registers first, since many meters refuse half of a value. */
-    static const unsigned counts[] = {2, 1, 4, 3};
-    struct span span = parsed.span;
-    span.count = (uint16_t)(space_has_bits(span.space) ? 1 + 8 * variant : counts[variant % 4]);
-    if (span_end(span) > 0x10000)
-        span.address = (uint16_t)(0x10000 - span.count);
-    return span;
-}

@@ -9,5 +9,3 @@ enum exception pdu_flaw(const struct pdu *request);
 /* For the log. */
 void pdu_describe(const struct pdu *request, unsigned unit, char *target, size_t target_size,
                   char *value, size_t value_size);
-/* A harmless read near the request, whose reply is the `variant`th in length that differs. */
-struct span pdu_probe_for(const struct pdu *request, unsigned variant);

@@ -9,8 +9,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define PROBE_VARIANTS 4
-
 struct waiter {
     struct waiter *next;
     struct ticket *ticket;
@@ -177,22 +175,6 @@ static void finished(struct work *work, const struct turn *turn,
         fail_lane(&relay->reads, false, EXCEPTION_NO_ANSWER, "the slave is offline");
 }
 
-/* The slave may ignore all of them. Late replies are then waited out. */
-static bool find_probe(struct work *work, struct pdu *probe)
-{
-    struct line *line = station_line(work->station);
-    uint8_t unit = station_rules(work->station)->unit;
-    bool needed = line_needs_probe(line, unit, probe);
-    for (unsigned variant = 0; needed && variant < PROBE_VARIANTS; variant++) {
-        struct span span = pdu_probe_for(probe, variant);
-        if (line_probe_would_settle(line, unit, span)) {
-            pdu_build_read(probe, span);
-            return true;
-        }
-    }
-    return false;
-}
-
 static void log_state(struct relay *relay)
 {
     const char *line = line_settings(station_line(relay->station))->name;
@@ -327,8 +309,7 @@ static void open_lane(struct relay *relay, struct lane *lane, const struct work_
 struct relay *relay_create(struct bus *bus, const struct route_settings *route,
                            struct write_log *log)
 {
-    static const struct work_type reading = {bid, build_request, finished, sending,
-                                             .find_probe = find_probe};
+    static const struct work_type reading = {bid, build_request, finished, sending};
     static const struct work_type writing = {bid, build_request, finished, sending};
     struct relay *relay = allocate(1, sizeof *relay);
     relay->station = station_create(bus, notice, relay);

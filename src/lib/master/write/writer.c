@@ -82,17 +82,6 @@ static void finished(struct work *work, const struct turn *turn,
         run_finished(writer->last_run, turn, result);
 }
 
-/* For a device with nothing to poll, where only an adapter's echo has to be ruled out. */
-static bool find_probe(struct work *work, struct pdu *probe)
-{
-    const struct writer *writer = writer_of(work);
-    if (!writer->foreground || writer->image->cache.count)
-        return false;
-    struct span asked = writer->foreground->asked;
-    pdu_build_read(probe, span_of(asked.space, asked.address, 1));
-    return true;
-}
-
 static void notice(struct work *work, enum station_event event)
 {
     struct writer *writer = writer_of(work);
@@ -114,8 +103,7 @@ static void notice(struct work *work, enum station_event event)
 struct writer *writer_create(struct station *station, struct poller *poller,
                              const struct device_settings *settings, struct write_log *log)
 {
-    static const struct work_type writing = {bid,     build_request, finished,
-                                             sending, notice,        find_probe};
+    static const struct work_type writing = {bid, build_request, finished, sending, notice};
     struct writer *writer = allocate(1, sizeof *writer);
     *writer = (struct writer){.poller = poller,
                               .image = poller_image(poller),
