@@ -7,8 +7,8 @@
 #include <signal.h>
 #include <string.h>
 
-/* A write may wait behind others that are each tried several times. */
-#define WRITE_PATIENCE (5 * MINUTE)
+/* A write may wait behind others, and a reload may have a thousand files to read. */
+#define CHANGE_PATIENCE (5 * MINUTE)
 
 static bool is_ok(const struct ctl_call *call)
 {
@@ -43,7 +43,7 @@ int run_set(const struct options *options)
     json_t *request = json_pack(
         "{s:s, s:s, s:s, s:I}", "command", "set", "tag", options->arguments[0], "value",
         options->arguments[1], "boottime_us", (json_int_t)now.tv_sec * SECOND + now.tv_nsec / 1000);
-    struct ctl_call call = call_open(options, request, WRITE_PATIENCE);
+    struct ctl_call call = call_open(options, request, CHANGE_PATIENCE);
     bool sent = call.status == EX_OK;
     if (call_next(&call)) {
         call.status = is_ok(&call) ? EX_OK : EXIT_NOT_WRITTEN;
@@ -87,7 +87,7 @@ int run_reload(const struct options *options)
     if (options->signal_pid && daemon_is_absent(options))
         return signal_daemon(options);
     struct ctl_call call =
-        call_open(options, json_pack("{s:s}", "command", "reload"), CALL_PATIENCE);
+        call_open(options, json_pack("{s:s}", "command", "reload"), CHANGE_PATIENCE);
     if (call_next(&call)) {
         if (options->json)
             puts(call.line);

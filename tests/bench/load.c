@@ -1,10 +1,12 @@
 /*
  * load PORT UNIT CLIENTS DEPTH MILLISECONDS PAUSE_US [CERTIFICATE KEY]: each client on loopback
  * sends DEPTH reads of 100 registers at once, waits for the replies, and repeats. Any reply but a
- * good one ends the run. With a certificate, the clients speak TLS.
+ * good one ends the run. With a certificate, the clients speak TLS. SIGUSR1 ends a run with pauses
+ * early.
  */
 #include <arpa/inet.h>
 #include <netinet/tcp.h>
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -130,7 +132,11 @@ int main(int argc, char **argv)
     require(argc == 7 || argc == 9, "reading the arguments");
     unsigned char unit = (unsigned char)strtoul(argv[2], NULL, 10);
     long count = strtol(argv[3], NULL, 10);
-    useconds_t pause = (useconds_t)strtoul(argv[6], NULL, 10);
+    struct timespec pause = {0, 1000 * strtol(argv[6], NULL, 10)};
+    sigset_t stop;
+    sigemptyset(&stop);
+    sigaddset(&stop, SIGUSR1);
+    sigprocmask(SIG_BLOCK, &stop, NULL);
     depth = strtoul(argv[4], NULL, 10);
     require(count > 0 && count <= CLIENTS_MAX && depth > 0 && depth <= DEPTH_MAX, "a limit");
     for (size_t i = 0; i < depth; i++) /* address 1000 of unit 1 */
@@ -156,8 +162,8 @@ int main(int argc, char **argv)
                 continue;
             double now = now_us();
             latencies[batches++] = (float)(now - client->sent_at);
-            if (pause)
-                usleep(pause);
+            if (pause.tv_nsec && sigtimedwait(&stop, NULL, &pause) > 0)
+                end = now;
             if (now < end && batches + CLIENTS_MAX < SAMPLES_MAX)
                 ask(client);
             else

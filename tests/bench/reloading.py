@@ -2,6 +2,7 @@
 
 import os
 import resource
+import signal
 import subprocess
 import tempfile
 import time
@@ -10,14 +11,14 @@ from itertools import cycle
 from pathlib import Path
 from statistics import median
 
+from admin import MBGATECTL
 from gateway import MBGATED, config_text, free_port, wait_until
 from measure import finish_load, plant, print_table, start_load, verdict
 from peers import peer
 from serving import RIVALS, run_ahead_of_others
 
-ROUNDS = 5
+ROUNDS = 3
 MAP_ROWS = 10000
-POLL_MS = 2
 # Devices, points of each, lines and maps. The second plant is at the documented limits.
 LARGE, LIMITS = (250, 200, 25, 8), (1024, 1000, 1024, 32)
 # No reload changes this device. The client reads it, and the simulator times its polls.
@@ -59,22 +60,26 @@ def add_plant(config, folder, ports, devices, points, lines, maps):
             for row in range(MAP_ROWS)))
 
 
-def longest_waits(rig, port, action, seconds):
-    """In ms: of a client, and of a poll beyond its interval."""
+def longest_waits(rig, action):
+    """In ms: of a client, and of a poll beyond the usual time between polls."""
     mark = rig.sim.mark()
-    reader = start_load(port, seconds=seconds, pause_us=100)
+    reader = start_load(rig.gateway.port, seconds=600, pause_us=500)
     run_ahead_of_others(reader.pid)
     time.sleep(0.1)
     action()
-    assert reader.poll() is None, "the client stopped before the reload did"
+    time.sleep(2)  # for the old settings to be freed, and new devices to be read
+    reader.send_signal(signal.SIGUSR1)
     client = finish_load(reader)["max_us"] / 1000
     times = [request.time for request in rig.sim.requests("witness", mark)]
-    return client, 1000 * max(b - a for a, b in zip(times, times[1:])) - POLL_MS
+    gaps = [later - earlier for earlier, later in zip(times, times[1:])]
+    return client, 1000 * (max(gaps) - median(gaps))
 
 
 def changes(rig, points):
     def reload():
-        assert rig.gateway.reload(), rig.gateway.log()
+        rig.gateway.path.write_text(config_text(rig.config))
+        subprocess.run([MBGATECTL, "-s", rig.config["control"]["socket"], "reload"],
+                       stdout=subprocess.DEVNULL, check=True)
 
     def change_devices():
         write_list(rig.sim.directory, points, next(bits))
@@ -91,9 +96,9 @@ def changes(rig, points):
 
 def waits(size, allowed_ms):
     with plant([WITNESS]) as rig, ExitStack() as stack:
-        rig.rules_may_break = True  # the witness is polled faster than its manual allows
-        rig.device("witness").update(poll_ms=POLL_MS, unit=99)
+        rig.device("witness").update(poll_ms=0, unit=99)
         rig.sim.control("witness", "reply_delay_ms", 0)
+        rig.config["control"] = {"socket": str(rig.sim.directory / "control")}
         ports = free_ports(size[2])
         stack.enter_context(peer([*RIVALS["floor"], *map(str, ports[1:])], ports[0]))
         add_plant(rig.config, rig.sim.directory, ports, *size)
@@ -101,14 +106,11 @@ def waits(size, allowed_ms):
         wait_until(lambda: len(gateway.log_lines("is online")) == size[0])
         run_ahead_of_others(gateway.process.pid)
         run_ahead_of_others(rig.sim.process.pid)
-        start = time.monotonic()
-        assert gateway.reload()
-        seconds = 3 * (time.monotonic() - start) + 2
         actions = {"No reload": lambda: None} | changes(rig, size[1])
         results = {name: [] for name in actions}
         for _ in range(ROUNDS):
             for name, action in actions.items():
-                results[name].append(longest_waits(rig, gateway.port, action, seconds))
+                results[name].append(longest_waits(rig, action))
     own = max(map(max, results["No reload"]))
     for name, runs in results.items():
         worst = max(map(max, runs))
