@@ -15,7 +15,18 @@ bool table_has(const struct table *table, struct span span)
     return true;
 }
 
-/* `part` lies within one block. Words go to `bytes`, bits to `values`. */
+static inline bool read_registers(const struct service *service, struct device *device,
+                                  struct span part, usec_t asked_at, uint8_t *bytes)
+{
+    part.address %= BLOCK_WORDS;
+    const struct image *image = device_image_for(device, part, asked_at);
+    if (plant_settings(service->plant)->on_stale != ON_STALE_MARK)
+        return image_read_words(image, part.address, part.count, service->tolerated, bytes);
+    image_read_marked(image, part.address, part.count, bytes);
+    return true;
+}
+
+/* `part` lies within one block. Registers go to `bytes`, bits to `values`. */
 static bool read_part(const struct service *service, const struct table *table, struct span part,
                       usec_t asked_at, uint8_t *bytes, uint16_t *values)
 {
@@ -26,19 +37,26 @@ static bool read_part(const struct service *service, const struct table *table, 
             put_be16(bytes + 2 * i, values[i]);
         return true;
     }
-    unsigned offset = part.address % BLOCK_WORDS;
-    const struct image *image = device_image_for(table_device(table, part.address),
-                                                 span_of(part.space, offset, part.count), asked_at);
-    if (!bits && plant_settings(service->plant)->on_stale == ON_STALE_MARK) {
-        image_read_marked(image, offset, part.count, bytes);
-        return true;
-    }
-    return bits ? image_read_bits(image, offset, part.count, service->tolerated, values)
-                : image_read_words(image, offset, part.count, service->tolerated, bytes);
+    struct device *device = table_device(table, part.address);
+    if (!bits)
+        return read_registers(service, device, part, asked_at, bytes);
+    part.address %= BLOCK_WORDS;
+    return image_read_bits(device_image_for(device, part, asked_at), part.address, part.count,
+                           service->tolerated, values);
 }
 
-size_t table_read(const struct service *service, const struct table *table,
-                  const struct request *request, usec_t asked_at, uint8_t *out)
+static size_t put_register_header(const struct request *request, uint8_t *out)
+{
+    out[0] = request->function;
+    out[1] = (uint8_t)(2 * request->span.count);
+    return 2U + out[1];
+}
+
+/* Not inlined, so that the usual read does not pay for this one's large frame. */
+__attribute__((noinline)) static size_t read_by_parts(const struct service *service,
+                                                      const struct table *table,
+                                                      const struct request *request,
+                                                      usec_t asked_at, uint8_t *out)
 {
     struct span span = request->span;
     if (!table_has(table, span))
@@ -55,9 +73,20 @@ size_t table_read(const struct service *service, const struct table *table,
             return pdu_put_exception(out, request->function, EXCEPTION_NO_ANSWER);
         done += count;
     }
-    if (bits)
-        return pdu_put_values(out, request->function, span, values);
-    out[0] = request->function;
-    out[1] = (uint8_t)pdu_data_size(span);
-    return 2U + out[1];
+    return bits ? pdu_put_values(out, request->function, span, values)
+                : put_register_header(request, out);
+}
+
+size_t table_read(const struct service *service, const struct table *table,
+                  const struct request *request, usec_t asked_at, uint8_t *out)
+{
+    /* Nearly every read is of the registers of one device. */
+    struct span span = request->span;
+    struct device *device = table_device(table, span.address);
+    if (!device || space_has_bits(span.space) ||
+        span.address % BLOCK_WORDS + span.count > BLOCK_WORDS)
+        return read_by_parts(service, table, request, asked_at, out);
+    if (!read_registers(service, device, span, asked_at, out + 2))
+        return pdu_put_exception(out, request->function, EXCEPTION_NO_ANSWER);
+    return put_register_header(request, out);
 }

@@ -214,16 +214,22 @@ struct image *poller_image(struct poller *poller)
     return &poller->image;
 }
 
-static void note_span(struct poller *poller, struct span span, usec_t at)
+/* Returns the last read that has a part of `span`, or NULL. */
+static const struct read *note_span(struct poller *poller, struct span span, usec_t at)
 {
-    EACH_READ (read, &poller->plan)
-        if (read->rate != RATE_IDENTITY && span_overlaps(read->span, span) &&
-            scan_period_note(&read->scans, at))
+    const struct read *last = NULL;
+    EACH_READ (read, &poller->plan) {
+        if (!span_overlaps(read->span, span))
+            continue;
+        last = read;
+        if (read->rate != RATE_IDENTITY && scan_period_note(&read->scans, at))
             work_wake(&poller->work);
+    }
+    return last;
 }
 
 /* This runs for every client request, so a request that was just noted is dropped at once. */
-static bool is_news(struct poller *poller, struct span span, bool in_table, usec_t at)
+static inline bool is_news(struct poller *poller, struct span span, bool in_table, usec_t at)
 {
     uint64_t key = (uint64_t)in_table << 40 | (uint64_t)span.space << 32 |
                    (uint32_t)span.count << 16 | span.address;
@@ -246,15 +252,25 @@ void poller_note_point(struct poller *poller, const struct point *point, usec_t 
         note_span(poller, point->source, at);
 }
 
+/* Not inlined, so that a request that is no news does not pay for setting up this loop. */
+__attribute__((noinline)) static void note_points(struct poller *poller, struct span span,
+                                                  usec_t at)
+{
+    const struct image *image = &poller->image;
+    const struct point *point = NULL;
+    for (unsigned offset = span.address; !point && offset < span_end(span); offset++)
+        point = image_point_at(image, offset);
+    /* Neighbouring points mostly come in the same read, which is then noted only once. */
+    const struct read *noted = NULL;
+    const struct point *end = image->points + image->point_count;
+    for (; point && point < end && point->offset < span_end(span); point++)
+        if (!(noted && span_overlaps(noted->span, point->source)) && point_is_polled(point) &&
+            (!space_has_bits(span.space) || point->type == TYPE_BOOL))
+            noted = note_span(poller, point->source, at);
+}
+
 void poller_note_table(struct poller *poller, struct span span, usec_t at)
 {
-    if (!is_news(poller, span, true, at))
-        return;
-    const struct point *last = NULL;
-    for (unsigned offset = span.address; offset < span_end(span); offset++) {
-        const struct point *point = image_point_at(&poller->image, offset);
-        if (point && point != last && (!space_has_bits(span.space) || point->type == TYPE_BOOL))
-            poller_note_point(poller, point, at);
-        last = point;
-    }
+    if (is_news(poller, span, true, at))
+        note_points(poller, span, at);
 }

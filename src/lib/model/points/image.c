@@ -277,7 +277,8 @@ bool image_read_words(const struct image *image, unsigned offset, unsigned count
             return false;
     if (used)
         memcpy(out, image->bytes + 2 * offset, 2 * used);
-    memset(out + 2 * used, 0, 2 * (count - used));
+    if (used < count)
+        memset(out + 2 * used, 0, 2 * (count - used));
     return true;
 }
 
