@@ -1,87 +1,48 @@
-#include "changes.h"
-#include "map_changes.h"
+/* Says what a reload changes. */
+#include "setup.h"
 
-#include <mbgate/model/settings/failsafe.h>
-#include <mbgate/model/settings/network.h>
+#include <mbgate/base/text.h>
+#include <mbgate/model/settings/map.h>
 
+#include <stdio.h>
 #include <string.h>
+
+#define ROWS_NAMED 10
 
 #define note(report, ...) report_add(report, SEVERITY_NOTE, NULL, 0, __VA_ARGS__)
 #define warn(report, ...) report_add(report, SEVERITY_WARNING, NULL, 0, __VA_ARGS__)
 
-static bool endpoints_equal(const struct endpoint_list *a, const struct endpoint_list *b)
+static const struct key_digest *find_key(const struct settings *settings, const char *name)
 {
-    bool equal = a->count == b->count;
-    for (size_t i = 0; equal && i < a->count; i++)
-        equal = endpoint_equal(&a->endpoints[i], &b->endpoints[i]);
-    return equal;
+    for (size_t i = 0; i < settings->key_count; i++)
+        if (strcmp(settings->keys[i].name, name) == 0)
+            return &settings->keys[i];
+    return NULL;
 }
 
-static bool networks_equal(const struct network_list *a, const struct network_list *b)
+/* A renewed certificate keeps the name of its file. */
+static bool file_has_changed(const struct setup *old, const struct setup *next, const char *key)
 {
-    return a->count == b->count &&
-           memcmp(a->networks, b->networks, a->count * sizeof *a->networks) == 0;
-}
-
-static bool roles_equal(const struct tls_settings *a, const struct tls_settings *b)
-{
-    bool equal = a->write_role_count == b->write_role_count;
-    for (size_t i = 0; equal && i < a->write_role_count; i++)
-        equal = strcmp(a->write_roles[i], b->write_roles[i]) == 0;
-    return equal;
-}
-
-static bool failsafes_equal(const struct failsafe_settings *a, const struct failsafe_settings *b)
-{
-    if (!a || !b)
-        return a == b;
-    bool equal = a->timeout_ms == b->timeout_ms && a->by_heartbeat == b->by_heartbeat &&
-                 a->from_start == b->from_start && a->action_count == b->action_count &&
-                 networks_equal(&a->clients, &b->clients);
-    for (size_t i = 0; equal && i < a->action_count; i++)
-        equal = strcmp(a->actions[i].tag, b->actions[i].tag) == 0 &&
-                strcmp(a->actions[i].value, b->actions[i].value) == 0;
-    return equal;
-}
-
-static bool routes_equal(const struct settings *old, const struct settings *next)
-{
-    bool equal = old->route_count == next->route_count;
-    for (size_t i = 0; equal && i < old->route_count; i++) {
-        const struct route_settings *a = &old->routes[i];
-        const struct route_settings *b = settings_find_route(next, a->unit);
-        equal = b && strcmp(a->line->name, b->line->name) == 0 && a->address == b->address &&
-                a->writable == b->writable && a->timeout_ms == b->timeout_ms &&
-                a->retries == b->retries && a->rest_ms == b->rest_ms && a->quirks == b->quirks;
+    for (enum tls_file file = 0; old->credentials && next->credentials && file < TLS_FILE_COUNT;
+         file++) {
+        char name[NAME_SIZE];
+        snprintf(name, sizeof name, "server.tls.%s", tls_file_name(file));
+        if (strcmp(name, key) == 0)
+            return !credentials_share(old->credentials, next->credentials, file);
     }
-    return equal;
+    return false;
 }
 
-static void describe_server(const struct settings *old, const struct settings *next,
-                            struct report *report)
+static void describe_keys(const struct setup *old, const struct setup *next, struct report *report)
 {
-    const struct {
-        const char *key;
-        bool same;
-    } keys[] = {
-        {"server.listen", endpoints_equal(&old->listen, &next->listen)},
-        {"server.unit", old->unit == next->unit},
-        {"server.word_order", old->low_word_first == next->low_word_first},
-        {"server.on_stale", old->on_stale == next->on_stale},
-        {"server.max_clients", old->max_clients == next->max_clients},
-        {"server.allow_read", networks_equal(&old->allow_read, &next->allow_read)},
-        {"server.allow_write", networks_equal(&old->allow_write, &next->allow_write)},
-        {"server.tls.listen", endpoints_equal(&old->tls_listen, &next->tls_listen)},
-        {"server.tls.write_roles", roles_equal(&old->tls, &next->tls)},
-        {"control.socket", endpoints_equal(&old->control_socket, &next->control_socket)},
-        {"http.listen", endpoints_equal(&old->http_listen, &next->http_listen)},
-        {"routes", routes_equal(old, next)},
-        {"failsafe", failsafes_equal(old->failsafe, next->failsafe)},
-        {"mqtt", mqtt_settings_equal(old->mqtt, next->mqtt)},
-    };
-    for (size_t i = 0; i < sizeof keys / sizeof keys[0]; i++)
-        if (!keys[i].same)
-            note(report, "%s changed", keys[i].key);
+    for (size_t i = 0; i < next->settings->key_count; i++) {
+        const struct key_digest *key = &next->settings->keys[i];
+        const struct key_digest *before = find_key(old->settings, key->name);
+        bool told_by_entry = word_listed("lines devices maps", key->name);
+        if (before && !told_by_entry &&
+            (before->digest != key->digest || file_has_changed(old, next, key->name)))
+            note(report, "%s changed", key->name);
+    }
 }
 
 static void describe_lines(const struct settings *old, const struct settings *next,
@@ -118,21 +79,25 @@ static void warn_of_moved_tags(const struct device_settings *old,
              old->name, old->table, base, next->table, next->block * BLOCK_WORDS);
         return;
     }
-    bool same_points = strcmp(old->driver->name, next->driver->name) == 0 &&
-                       old->driver->fingerprint == next->driver->fingerprint;
-    for (size_t i = 0; !same_points && i < old->driver->point_count; i++) {
+    if (old->identity == next->identity)
+        return;
+    for (size_t i = 0; i < old->driver->point_count && report->count <= REPORT_LINES_MAX; i++) {
         const struct point *before = &old->driver->points[i];
-        const struct point *after = driver_find_point(next->driver, before->name);
+        char name[TAG_SIZE];
+        struct tag_ref tag = {catalogue_group_of(old, TAG_OF_DEVICE), i};
+        tag_name(tag, name);
+        const struct point *after =
+            catalogue_find(next->owner->catalogue, name, &tag) ? point_of_tag(tag) : NULL;
         const struct point *heir = after ? NULL : point_within(next->driver, before);
         if (after && (after->offset != before->offset || after->type != before->type))
             warn(report,
-                 "tag %s.%s MOVED from address %u (%s) to %u (%s); update the SCADA, or pin it "
+                 "tag %s MOVED from address %u (%s) to %u (%s); update the SCADA, or pin it "
                  "with a position",
-                 old->name, before->name, base + before->offset, type_name(before->type),
-                 base + after->offset, type_name(after->type));
+                 name, base + before->offset, type_name(before->type), base + after->offset,
+                 type_name(after->type));
         else if (!after)
-            warn(report, "tag %s.%s is GONE, and its address %u now reads %s; update the SCADA",
-                 old->name, before->name, base + before->offset, heir ? heir->name : "0");
+            warn(report, "tag %s is GONE, and its address %u now reads %s; update the SCADA", name,
+                 base + before->offset, heir ? heir->name : "0");
     }
 }
 
@@ -153,27 +118,67 @@ static void describe_devices(const struct settings *old, const struct settings *
             note(report, "device %s added", after->name);
         else if (!device_settings_compatible(before, after))
             note(report, "device %s changed, and starts afresh", after->name);
-        else if (!device_settings_equal(before, after))
+        else if (before->digest != after->digest)
             note(report, "device %s changed, and keeps its values", after->name);
     }
 }
 
-void describe_changes(const struct settings *old, const struct settings *next,
-                      struct report *report)
+/* `from` is the first row of `map` that does not begin before `row`. */
+static const struct map_row *find_same_row(const struct map_settings *map, size_t from,
+                                           const struct map_row *row)
 {
-    size_t count = report->count;
-    describe_server(old, next, report);
-    describe_lines(old, next, report);
-    describe_devices(old, next, report);
-    describe_maps(old, next, report);
-    if (report->count == count)
-        note(report, "no setting has changed");
+    for (size_t i = from; i < map->row_count && map->rows[i].address == row->address; i++)
+        if (map_rows_agree(&map->rows[i], row))
+            return &map->rows[i];
+    return NULL;
 }
 
-void describe_credentials(const struct credentials *old, const struct credentials *next,
+static void compare_rows(const struct map_settings *old, const struct map_settings *next,
+                         struct report *report)
+{
+    size_t lost = 0;
+    bool same = old->row_count == next->row_count;
+    for (size_t i = 0, from = 0; i < old->row_count; i++) {
+        const struct map_row *row = &old->rows[i];
+        while (from < next->row_count && next->rows[from].address < row->address)
+            from++;
+        const struct map_row *kept = find_same_row(next, from, row);
+        same &= kept && kept->has_stale == row->has_stale &&
+                memcmp(kept->stale, row->stale, sizeof row->stale) == 0;
+        if (!kept && lost++ < ROWS_NAMED)
+            warn(report,
+                 "address %u of map %u NO LONGER has %s in the same type and scale; update "
+                 "its clients",
+                 row->address, old->unit, row->tag);
+    }
+    if (lost > ROWS_NAMED)
+        warn(report, "and the same for %zu more rows of map %u", lost - ROWS_NAMED, old->unit);
+    if (!same)
+        note(report, "map %u changed", old->unit);
+}
+
+static void describe_maps(const struct settings *old, const struct settings *next,
                           struct report *report)
 {
-    for (enum tls_file file = 0; old && next && file < TLS_FILE_COUNT; file++)
-        if (!credentials_share(old, next, file))
-            note(report, "server.tls.%s changed", tls_file_name(file));
+    for (size_t i = 0; i < old->map_count; i++) {
+        const struct map_settings *after = settings_find_map(next, old->maps[i].unit);
+        if (after)
+            compare_rows(&old->maps[i], after, report);
+        else
+            note(report, "map %u removed", old->maps[i].unit);
+    }
+    for (size_t i = 0; i < next->map_count; i++)
+        if (!settings_find_map(old, next->maps[i].unit))
+            note(report, "map %u added", next->maps[i].unit);
+}
+
+void describe_changes(const struct setup *old, const struct setup *next, struct report *report)
+{
+    size_t count = report->count;
+    describe_keys(old, next, report);
+    describe_lines(old->settings, next->settings, report);
+    describe_devices(old->settings, next->settings, report);
+    describe_maps(old->settings, next->settings, report);
+    if (report->count == count)
+        note(report, "no setting has changed");
 }

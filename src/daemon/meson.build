@@ -5,7 +5,6 @@ mbgated = executable(
   'failsafe_file.c',
   'journal.c',
   'main.c',
-  'map_changes.c',
   'setup.c',
   'supervision.c',
   dependencies: [admin, config, libsystemd],

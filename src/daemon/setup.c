@@ -1,5 +1,4 @@
 #include "setup.h"
-#include "changes.h"
 
 #include <mbgate/base/blocking_call.h>
 #include <mbgate/base/memory.h>
@@ -102,8 +101,7 @@ void reload_read(struct reload *reload)
         return;
     }
     reload->first_change = reload->report.count;
-    describe_changes(reload->in_force.settings, reload->next.settings, &reload->report);
-    describe_credentials(reload->in_force.credentials, reload->next.credentials, &reload->report);
+    describe_changes(&reload->in_force, &reload->next, &reload->report);
     reload->change = plant_change_create(reload->in_force.settings, reload->next.settings);
     if (!reload->change || !memory_has_room(memory_for_maps(reload->next.settings)))
         reload_fail(reload, "there is not enough memory to run this configuration");

@@ -16,6 +16,9 @@ struct settings *setup_check(const char *path, struct report *report);
 /* Like setup_release(), but the settings are freed in a thread, once their last holder has gone. */
 void setup_retire(struct setup *setup);
 
+/* changes.c. Notes each difference, and warns where a SCADA's tags would read something else. */
+void describe_changes(const struct setup *old, const struct setup *next, struct report *report);
+
 /* The part of a reload that needs no running plant: reading, checking and comparing the files. */
 struct reload {
     const char *path;

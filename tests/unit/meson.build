@@ -7,6 +7,7 @@ unit_tests = {
     'framing',
   ],
   'model': [
+    'catalogue',
     'display',
     'history',
   ],
@@ -17,6 +18,7 @@ unit_tests = {
   ],
   'config': [
     'config_source',
+    'keys',
   ],
   'master': [
     'bad_registers',

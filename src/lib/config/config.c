@@ -3,11 +3,14 @@
 #include "sections.h"
 #include "tls_section.h"
 
+#include <mbgate/base/text.h>
 #include <mbgate/config/config.h>
+#include <mbgate/config/point_list/point_list.h>
 #include <mbgate/model/settings/failsafe.h>
 #include <mbgate/model/settings/map.h>
 
 #include <stdlib.h>
+#include <string.h>
 
 void config_destroy_settings(struct settings *settings)
 {
@@ -54,15 +57,34 @@ static void read_all(struct reader *root, struct settings *settings)
     reader_finish(root);
 }
 
+/* Keys are declared by being read, so it reads a file that has each kind of group. */
+static void find_homes(struct key_homes *homes)
+{
+    char text[1024] = "server = { tls = {}; }; control = {}; http = {}; lines = ({}); maps = ({});"
+                      "routes = ({}); failsafe = { actions = ({}); };"
+                      "mqtt = { tls = {}; deadbands = ({}); }; devices = (";
+    for (const struct driver *const *driver = drivers; *driver; driver++)
+        text_append(text, sizeof text, "{ driver = \"%s\"; }, ", (*driver)->name);
+    text_append(text, sizeof text, "{ driver = \"" GENERIC_DRIVER_NAME "\"; });");
+    struct report ignored = {0};
+    struct text_file file;
+    settings_release(read_document(read_all,
+                                   (struct config_document){.report = &ignored, .sought = homes},
+                                   "", text_file_decode(text, strlen(text), &file), &file));
+    report_release(&ignored);
+}
+
 struct settings *config_load(const char *path, struct report *report)
 {
     struct text_file file;
-    return read_settings(read_all, path, text_file_read(path, &file), &file, report);
+    struct config_document document = {.report = report, .find_homes = find_homes};
+    return read_document(read_all, document, path, text_file_read(path, &file), &file);
 }
 
 struct settings *config_parse(const char *path, const char *bytes, size_t length,
                               struct report *report)
 {
     struct text_file file;
-    return read_settings(read_all, path, text_file_decode(bytes, length, &file), &file, report);
+    struct config_document document = {.report = report, .find_homes = find_homes};
+    return read_document(read_all, document, path, text_file_decode(bytes, length, &file), &file);
 }

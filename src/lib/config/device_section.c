@@ -115,6 +115,10 @@ static void read_device(struct reader *reader, struct device_settings *device,
     device->line = line;
     device->address =
         read_whole(reader, "address", driver->link.default_address, 0, UNIT_COUNT - 1);
+    device->enabled = read_switch(reader, "enabled", true);
+    reader_add_to_digest(reader, "driver", driver->fingerprint);
+    /* A change in a key above makes the device start afresh. One below is applied as it runs. */
+    device->identity = reader_digest(reader, 0);
     if (read_required(reader, "block", "1"))
         device->block = read_whole(reader, "block", 0, 1, BLOCK_LAST);
     device->table = read_whole(reader, "table", settings->unit, 0, UNIT_COUNT - 1);
@@ -123,12 +127,12 @@ static void read_device(struct reader *reader, struct device_settings *device,
     device->timeout_ms = read_whole(reader, "timeout_ms", driver->timeout_ms, 1, TIMEOUT_MS_MAX);
     device->retries = read_whole(reader, "retries", driver->retries, 0, RETRIES_MAX);
     device->verify_writes = read_switch(reader, "verify_writes", true);
-    device->enabled = read_switch(reader, "enabled", true);
     device->settle_ms = read_whole(reader, "settle_ms", 1000, 0, TIMEOUT_MS_MAX);
     device->quirks = read_quirks(reader, line);
     read_permissions(reader, device);
     read_site_limits(reader, device);
     reader_finish(reader);
+    device->digest = reader_digest(reader, 0);
     if (line)
         line->used |= device->enabled;
     if (line && device->driver)

@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-static void report_syntax(const struct document *document, const config_t *config)
+static void report_syntax(const struct config_document *document, const config_t *config)
 {
     unsigned line = (unsigned)config_error_line(config);
     struct origin origin = source_origin(document->source, line);
@@ -19,12 +19,14 @@ static void report_syntax(const struct document *document, const config_t *confi
                                "entries of a list");
 }
 
-static struct settings *read_document(sections_fn *read_sections, const struct document *document,
-                                      const config_t *config)
+static struct settings *read_parsed(sections_fn *read_sections, struct config_document *document,
+                                    const config_t *config)
 {
     size_t errors = document->report->errors;
     struct settings *settings = settings_hold(allocate(1, sizeof *settings));
-    struct reader root = reader_open(document, config_root_setting(config), "the file");
+    document->settings = settings;
+    struct reader root = reader_open(document, config_root_setting(config), FILE_TITLE);
+    root.prefix = "";
     settings->blank = config_setting_length(root.group) == 0;
     read_sections(&root, settings);
     if (document->report->errors == errors)
@@ -33,21 +35,22 @@ static struct settings *read_document(sections_fn *read_sections, const struct d
     return NULL;
 }
 
-struct settings *read_settings(sections_fn *read_sections, const char *path, const char *problem,
-                               struct text_file *file, struct report *report)
+struct settings *read_document(sections_fn *read_sections, struct config_document document,
+                               const char *path, const char *problem, struct text_file *file)
 {
+    struct report *report = document.report;
     if (problem) {
         report_add(report, SEVERITY_ERROR, path, 0, "the file %s", problem);
         return NULL;
     }
     struct source source = {0};
-    struct document document = {&source, report};
+    document.source = &source;
     struct settings *settings = NULL;
     config_t config;
     config_init(&config);
     if (source_build(&source, path, file, report)) {
         if (config_read_string(&config, source.text))
-            settings = read_document(read_sections, &document, &config);
+            settings = read_parsed(read_sections, &document, &config);
         else
             report_syntax(&document, &config);
     }

@@ -4,7 +4,6 @@
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
 #include <mbgate/config/config.h>
-#include <mbgate/master/line/transport.h>
 #include <mbgate/model/settings/network.h>
 
 #include <ctype.h>
@@ -42,7 +41,9 @@ static void read_serial(struct reader *reader, const char *path, struct line_set
 
     double baud;
     if (read_required(reader, "baud", "19200") && read_number(reader, "baud", &baud)) {
-        if (baud > 0 && baud < 1e7 && baud == (unsigned)baud && serial_baud_exists((unsigned)baud))
+        char word[32];
+        snprintf(word, sizeof word, "%.17g", baud);
+        if (word_listed(serial_bauds, word))
             line->baud = (unsigned)baud;
         else
             reader_error(reader, "baud", "baud is %.10g, which a port does not have; use one of %s",
@@ -107,6 +108,7 @@ static void read_line(struct reader *reader, struct line_settings *line)
     else
         read_tcp(reader, tcp, line);
     reader_finish(reader);
+    line->digest = reader_digest(reader, 0);
 }
 
 /* The same for every name of one port, as far as can be told without opening or resolving. */

@@ -1,6 +1,8 @@
 /*
- * Typed access to one group of the file. Asking for a key declares it: reader_finish() reports the
- * keys that nobody asked for. A bad value is reported, and its default stands in.
+ * Typed access to one group of the file. Asking for a key declares it, and three things follow from
+ * that alone. reader_finish() reports the keys that nobody asked for. It names the groups that do
+ * ask for such a key. And each answer goes into the key's digest, by which a reload tells what has
+ * changed. A bad value is reported, and its default stands in.
  */
 #pragma once
 
@@ -10,39 +12,67 @@
 #include <mbgate/model/settings/settings.h>
 
 #define READER_KEYS_MAX 40
+#define FILE_TITLE "the file"
 
-struct document {
+/* The groups that take a key. */
+struct key_homes {
+    const char *key;
+    size_t count;
+    char names[12][48];
+};
+
+struct config_document {
     const struct source *source;
     struct report *report;
+    struct settings *settings;
+    void (*find_homes)(struct key_homes *homes); /* may be NULL */
+    struct key_homes *sought; /* if set, each group that declares its key adds itself */
+};
+
+struct declared_key {
+    const char *name;
+    uint64_t digest; /* of every answer that the reader has given about it */
+    bool finished;   /* it is a group that has been read, and the digest is final */
 };
 
 struct reader {
-    const struct document *document;
+    const struct config_document *document;
     const config_setting_t *group; /* NULL reads as empty */
     const config_setting_t *place; /* where to point when a key is missing */
+    struct reader *parent;         /* NULL for the file itself, and for an entry of a list */
     const char *title;
-    const char *keys[READER_KEYS_MAX];
+    /* If set, a reload names each changed key with this before it, and not just the group. */
+    const char *prefix;
+    struct declared_key keys[READER_KEYS_MAX];
     size_t key_count;
 };
 
-void setting_report(const struct document *document, enum severity severity,
+void setting_report(const struct config_document *document, enum severity severity,
                     const config_setting_t *setting, const char *format, ...)
     __attribute__((format(printf, 4, 5)));
-struct origin setting_origin(const struct document *document, const config_setting_t *setting);
+struct origin setting_origin(const struct config_document *document,
+                             const config_setting_t *setting);
 /* At the key's line, or at the group's if the key is absent. */
 void reader_error(const struct reader *reader, const char *key, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
 const config_setting_t *reader_place(const struct reader *reader, const char *key);
 
 /* `setting` may be NULL. Anything but a group is reported. */
-struct reader reader_open(const struct document *document, const config_setting_t *setting,
+struct reader reader_open(const struct config_document *document, const config_setting_t *setting,
                           const char *title);
 struct reader reader_enter(struct reader *parent, const char *key);
 void reader_finish(const struct reader *reader);
 
+/* Of the keys that have been declared so far, without the first `skipped` of them. */
+uint64_t reader_digest(const struct reader *reader, size_t skipped);
+/* For what a key's own text does not show, such as the content of the file that it names. */
+void reader_add_to_digest(struct reader *reader, const char *key, uint64_t digest);
+
 /* NULL if absent. */
 const config_setting_t *read_setting(struct reader *reader, const char *key);
 const char *read_text(struct reader *reader, const char *key);
+/* A file's name, taken from the folder of the file that holds the key. The caller frees it. */
+char *read_file_path(struct reader *reader, const char *key);
 /* Reports a key that is absent. `example` is a value for it. */
 bool read_required(struct reader *reader, const char *key, const char *example);
 /* Numbers may be quoted, and whole ones may have a point. False if absent or not a number. */
@@ -63,5 +93,5 @@ bool setting_as_number(const config_setting_t *setting, double *number);
 unsigned list_length(const config_setting_t *setting);
 const config_setting_t *list_element(const config_setting_t *setting, unsigned index);
 /* NULL, and reported, unless the element is a string. */
-const char *list_text(const struct document *document, const config_setting_t *setting,
+const char *list_text(const struct config_document *document, const config_setting_t *setting,
                       unsigned index);

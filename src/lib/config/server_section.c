@@ -127,11 +127,12 @@ static void warn_of_locked_out_writers(const struct reader *reader, const struct
 void read_control(struct reader *root, struct settings *settings)
 {
     struct reader reader = reader_enter(root, "control");
-    const char *name = reader.group && read_required(&reader, "socket", "\"/run/mbgate/control\"")
-                           ? read_text(&reader, "socket")
-                           : NULL;
+    reader.prefix = "control.";
+    if (reader.group)
+        read_required(&reader, "socket", "\"/run/mbgate/control\"");
+    const char *name = read_text(&reader, "socket");
     if (name) {
-        char *path = path_beside(setting_origin(root->document, reader.place).file, name);
+        char *path = read_file_path(&reader, "socket");
         if (name[0] && endpoint_from_path(path, &settings->control_socket.endpoints[0]))
             settings->control_socket.count = 1;
         else
@@ -145,8 +146,10 @@ void read_control(struct reader *root, struct settings *settings)
 static void read_http(struct reader *root, struct settings *settings)
 {
     struct reader reader = reader_enter(root, "http");
-    if (reader.group && read_required(&reader, "listen", "\"127.0.0.1:8502\""))
-        read_endpoints(&reader, HTTP_DEFAULT_PORT, settings, &settings->http_listen);
+    reader.prefix = "http.";
+    if (reader.group)
+        read_required(&reader, "listen", "\"127.0.0.1:8502\"");
+    read_endpoints(&reader, HTTP_DEFAULT_PORT, settings, &settings->http_listen);
     reader_finish(&reader);
 }
 
@@ -154,6 +157,7 @@ static void read_ports(struct reader *server, struct settings *settings)
 {
     const config_setting_t *plain = read_setting(server, "listen");
     struct reader tls = reader_enter(server, "tls");
+    tls.prefix = "server.tls.";
     if (!plain)
         listen_by_default(&settings->listen, MODBUS_TCP_DEFAULT_PORT);
     else if (list_length(plain) > 0 || !tls.group)
@@ -181,6 +185,7 @@ void read_server(struct reader *root, struct settings *settings)
     static const char *const loopback[] = {"127.0.0.0/8", "::1"};
 
     struct reader reader = reader_enter(root, "server");
+    reader.prefix = "server.";
     read_ports(&reader, settings);
     settings->unit = read_whole(&reader, "unit", 1, 0, UNIT_COUNT - 1);
     settings->low_word_first = read_choice(&reader, "word_order", word_orders, 0) == 1;

@@ -24,8 +24,7 @@ static void read_file_name(struct reader *reader, enum tls_file kind, struct nam
     if (!name)
         return;
     struct origin origin = setting_origin(reader->document, reader_place(reader, key));
-    *file =
-        (struct named_file){path_beside(origin.file, name), duplicate(origin.file), origin.line};
+    *file = (struct named_file){read_file_path(reader, key), duplicate(origin.file), origin.line};
 }
 
 static void read_roles(struct reader *reader, struct tls_settings *tls)

@@ -42,7 +42,3 @@ int serial_port_open(const struct line_settings *settings, char *reason, size_t 
 bool serial_port_keeps_format(int fd, const struct line_settings *settings, char *flaw,
                               size_t size);
 void serial_port_close(int fd);
-/* Whether serial_port_open() can set this speed. */
-bool serial_baud_exists(unsigned baud);
-/* The speeds that it can set, between spaces. */
-extern const char serial_bauds[];

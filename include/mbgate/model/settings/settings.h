@@ -16,7 +16,25 @@
 #define NO_UNIT (-1)
 #define NO_DEVICE SIZE_MAX
 
+/* The speeds of a serial line. */
+#define EACH_BAUD(X) \
+    X(300) \
+    X(600) \
+    X(1200) X(2400) X(4800) X(9600) X(19200) X(38400) X(57600) X(115200) X(230400) X(460800) \
+        X(921600)
+extern const char *const serial_bauds; /* the same, as words between spaces */
+
+/*
+ * A digest sums up what was read for some keys; see config/reader.h. Settings are compared by their
+ * digests alone, so a new key needs no code to be compared.
+ */
+struct key_digest {
+    char name[NAME_SIZE]; /* as in "server.listen" or "failsafe" */
+    uint64_t digest;
+};
+
 struct line_settings {
+    uint64_t digest;
     char name[NAME_SIZE];
     char serial[256]; /* empty on a TCP line */
     unsigned baud;
@@ -35,6 +53,8 @@ struct range {
 
 struct device_settings {
     struct settings *owner;
+    uint64_t identity; /* the digest of the keys that say which machine it is, and how it is read */
+    uint64_t digest;   /* of all its keys */
     char name[NAME_SIZE];
     const struct driver *driver;
     const struct line_settings *line;
@@ -127,6 +147,9 @@ struct settings {
     struct unit_use units[UNIT_COUNT];
     struct catalogue *catalogue; /* see catalogue.h */
 
+    /* Those of the file's top level, and of the groups whose keys a reload names one by one. */
+    struct key_digest keys[64];
+    size_t key_count;
     bool blank; /* the file had no setting at all, as when it is caught half saved */
 
     /* A device that is finishing a write keeps its settings beyond a reload. */
@@ -177,7 +200,6 @@ static inline const struct range *settings_limit(const struct device_settings *d
 bool line_settings_equal(const struct line_settings *a, const struct line_settings *b);
 /* Whether both mean the same machine read the same way, so that its values can be kept. */
 bool device_settings_compatible(const struct device_settings *a, const struct device_settings *b);
-bool device_settings_equal(const struct device_settings *a, const struct device_settings *b);
 const struct line_settings *settings_find_line(const struct settings *settings, const char *name);
 /* It uses the catalogue, so it cannot be called while the devices are being read. */
 const struct device_settings *settings_find_device(const struct settings *settings,

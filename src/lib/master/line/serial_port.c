@@ -22,13 +22,8 @@ static const struct {
     unsigned baud;
     speed_t code;
 } speeds[] = {
-    {300, B300},       {600, B600},       {1200, B1200},     {2400, B2400},   {4800, B4800},
-    {9600, B9600},     {19200, B19200},   {38400, B38400},   {57600, B57600}, {115200, B115200},
-    {230400, B230400}, {460800, B460800}, {921600, B921600},
-};
-
-const char serial_bauds[] =
-    "300 600 1200 2400 4800 9600 19200 38400 57600 115200 230400 460800 921600";
+#define AS_SPEED(baud) {baud, B##baud},
+    EACH_BAUD(AS_SPEED)};
 
 static speed_t speed_code(unsigned baud)
 {
@@ -36,11 +31,6 @@ static speed_t speed_code(unsigned baud)
         if (speeds[i].baud == baud)
             return speeds[i].code;
     return B0;
-}
-
-bool serial_baud_exists(unsigned baud)
-{
-    return speed_code(baud) != B0;
 }
 
 /* Comes before any setting is touched, so that another program's traffic is left alone. */
