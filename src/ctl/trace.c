@@ -31,16 +31,30 @@ static struct phrase describe_values(const json_t *record)
     return phrase;
 }
 
+static struct phrase describe_addresses(const json_t *record, const char *first_key,
+                                        const char *count_key)
+{
+    double first = number_at(record, first_key);
+    double count = number_at(record, count_key);
+    return count > 1 ? phrase_of("%.0f-%.0f", first, first + count - 1) : phrase_of("%.0f", first);
+}
+
 static struct phrase describe_request(const json_t *record)
 {
-    double address = number_at(record, "address");
-    double count = number_at(record, "count");
-    return phrase_of("> unit %.0f FC%.0f %s %s %.0f%s%s", number_at(record, "unit"),
-                     number_at(record, "function"),
-                     json_is_true(json_object_get(record, "writes")) ? "WRITE" : "read",
-                     text_at(record, "space"), address,
-                     count > 1 ? phrase_of("-%.0f", address + count - 1).text : "",
-                     describe_values(record).text);
+    struct phrase phrase =
+        phrase_of("> unit %.0f FC%.0f", number_at(record, "unit"), number_at(record, "function"));
+    if (json_object_get(record, "address"))
+        text_append(phrase.text, sizeof phrase.text, " %s %s %s%s",
+                    json_is_true(json_object_get(record, "writes")) ? "WRITE" : "read",
+                    text_at(record, "space"), describe_addresses(record, "address", "count").text,
+                    describe_values(record).text);
+    if (json_object_get(record, "kept_bits"))
+        text_append(phrase.text, sizeof phrase.text, ", keeping the bits 0x%04X",
+                    (unsigned)number_at(record, "kept_bits"));
+    if (json_object_get(record, "read_address"))
+        text_append(phrase.text, sizeof phrase.text, ", then read %s",
+                    describe_addresses(record, "read_address", "read_count").text);
+    return phrase;
 }
 
 static struct phrase describe_record(const json_t *record)

@@ -2,13 +2,16 @@
 
 import json
 import re
+import select
 import signal
 import subprocess
 
 import pytest
 
-from admin import start
-from gateway import PATIENCE
+from admin import Admin, start
+from gateway import PATIENCE, free_port, wait_until
+from peers import LIBMODBUS, peer
+from raw_client import RawClient
 
 
 def tshark(capture, *fields):
@@ -112,3 +115,22 @@ def test_a_trace_outlives_a_reload_but_not_its_line(make_rig, cleanup, folder):
     del gateway.config["lines"][0], gateway.config["devices"][0]
     assert gateway.reload()
     assert "removed the line" in trace.communicate(timeout=PATIENCE)[1] and trace.returncode == 3
+
+
+def test_a_routed_request_is_shown_as_what_it_is(start_gateway, cleanup, folder):
+    port = free_port()
+    cleanup.enter_context(peer(LIBMODBUS, "tcp", port))
+    config = {"lines": [{"name": "line", "tcp": f"127.0.0.1:{port}"}],
+              "routes": [{"unit": 5, "line": "line", "writable": True, "timeout_ms": 5000}]}
+    admin, gateway = Admin(config, folder), start_gateway(config)
+    trace = admin.spawn(cleanup, "trace", "line")
+    wait_until(lambda: gateway.words(0, unit=5) and select.select([trace.stdout], [], [], 0)[0])
+    with RawClient(gateway.port) as raw:
+        for request, shown, reply in [
+            ("16 0007 00F0 0005", "FC22 WRITE holding 7: 5, keeping the bits 0x00F0", "ms"),
+            ("17 0006 0002 0007 0001 02 0063", "FC23 WRITE holding 7: 99, then read 6-7", ": 6 99"),
+            ("11", "FC17", "ms"),
+        ]:
+            raw.ask(bytes.fromhex(request), unit=5)
+            read_until(trace, f"> unit 5 {shown}$")
+            assert read_until(trace, "unit 5").endswith(reply + "\n")

@@ -33,6 +33,7 @@ static void emit_values(struct emitter *json, const uint16_t *values, unsigned c
     emit_close(json, ']');
 }
 
+/* `request` is NULL for a function without an address, such as diagnostics. */
 static void emit_reply(struct emitter *json, const struct exchange_result *result,
                        const struct request *request)
 {
@@ -40,10 +41,25 @@ static void emit_reply(struct emitter *json, const struct exchange_result *resul
     if (result->result == RESULT_EXCEPTION) {
         emit_count(json, "exception", result->reply.bytes[1]);
         emit_text(json, "meaning", exception_text(result->reply.bytes[1]));
-    } else if (!request->writes) {
+    } else if (request && function_replies_with_values(request->function)) {
+        struct span read = request->writes ? request->then_read : request->span;
         uint16_t values[MODBUS_MAX_READ_BITS];
-        pdu_reply_values(&result->reply, request->span, values);
-        emit_values(json, values, request->span.count);
+        pdu_reply_values(&result->reply, read, values);
+        emit_values(json, values, read.count);
+    }
+}
+
+static void emit_addresses(struct emitter *json, const struct request *request)
+{
+    emit_flag(json, "writes", request->writes);
+    emit_text(json, "space", space_name(request->span.space));
+    emit_count(json, "address", request->span.address);
+    emit_count(json, "count", request->span.count);
+    if (request->function == MODBUS_FC_MASK_WRITE_REGISTER)
+        emit_count(json, "kept_bits", request->kept_bits);
+    if (request->then_read.count) {
+        emit_count(json, "read_address", request->then_read.address);
+        emit_count(json, "read_count", request->then_read.count);
     }
 }
 
@@ -59,15 +75,13 @@ static void emit_exchange(struct emitter *json, const struct traffic *traffic)
     } else {
         emit_hex(json, "pdu", pdu->bytes, pdu->length);
     }
-    if (pdu_parse_request(pdu->bytes, pdu->length, &request) != EXCEPTION_NONE)
-        return;
-    emit_flag(json, "writes", request.writes);
-    emit_text(json, "space", space_name(request.span.space));
-    emit_count(json, "address", request.span.address);
-    emit_count(json, "count", request.span.count);
+    /* A route passes on whatever a client sends, so this is the parser for clients' requests. */
+    bool parsed = pdu_parse_client_request(pdu->bytes, pdu->length, &request) == EXCEPTION_NONE;
+    if (parsed)
+        emit_addresses(json, &request);
     if (traffic->result && traffic->kind == TRAFFIC_REPLY) {
-        emit_reply(json, traffic->result, &request);
-    } else if (traffic->kind == TRAFFIC_REQUEST && request.writes) {
+        emit_reply(json, traffic->result, parsed ? &request : NULL);
+    } else if (traffic->kind == TRAFFIC_REQUEST && parsed && request.writes) {
         uint16_t values[MODBUS_MAX_READ_BITS];
         pdu_request_values(&request, values);
         emit_values(json, values, request.span.count);
