@@ -3,6 +3,8 @@
 
 #include <mbgate/base/text.h>
 
+#include <string.h>
+
 static struct phrase count_at(const json_t *object, const char *key)
 {
     return phrase_of("%.0f", number_at(object, key));
@@ -144,6 +146,15 @@ static void print_publisher(const json_t *mqtt)
     print_line(stdout, "MQTT node %s at %s port %s: %s%s%s.%s", text_at(mqtt, "node"),
                text_at(mqtt, "host"), count_at(mqtt, "port").text, text_at(mqtt, "state"),
                text_at(mqtt, "cause")[0] ? "; " : "", text_at(mqtt, "cause"), counts.text);
+    if (json_object_get(mqtt, "taken"))
+        print_line(stdout, "  Of %s changes taken, %s are delivered and %s are pending.",
+                   count_at(mqtt, "taken").text, count_at(mqtt, "delivered").text,
+                   count_at(mqtt, "pending").text);
+    if (text_at(mqtt, "protocol")[0] && !json_is_true(json_object_get(mqtt, "sees_refusals")))
+        print_line(stdout, "  If the broker refuses a value, that cannot be seen %s.",
+                   strcmp(text_at(mqtt, "protocol"), "5") == 0 ? "at QoS 0" : "with MQTT 3.1.1");
+    if (text_at(mqtt, "guard_problem")[0])
+        print_line(stdout, "  Warning: %s.", text_at(mqtt, "guard_problem"));
 }
 
 static void print_list(const json_t *status, const char *key, const char *const *headings,

@@ -1,10 +1,11 @@
 #include "broker.h"
 #include "dial.h"
-#include "worker.h"
 
+#include <mbgate/base/blocking_call.h>
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
 
+#include <mqtt_protocol.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 #include <stdio.h>
@@ -15,23 +16,26 @@
 #define WINDOW 256
 /* What waits in the kernel grows old out of our sight. */
 #define UNSENT_BYTES 65536
-#define CANCEL_TIME SECOND
-#define SUBSCRIPTION_REFUSED 0x80
+/* This reason code and all higher ones are failures. */
+#define REFUSED 0x80
+#define PACKET_IDS 65536
 
 struct broker {
     struct event_base *base;
-    const struct broker_hooks *hooks;
+    const struct broker_hooks *hooks; /* NULL once it is destroyed but for its thread */
     void *owner;
-    struct worker dialler;
+    struct blocking_call call;
+    bool dialling;
     struct dial dial;
     usec_t interrupt_at;
 
     struct mosquitto *client; /* NULL unless connected */
     struct event *readable, *writable;
-    char cause[CAUSE_SIZE]; /* set once it has failed */
-    uint64_t published, finished, before_fence;
+    struct broker_failure failure; /* its cause is set once the connection has failed */
+    uint64_t published, finished;
     bool full; /* until half of the window is free, so that writes stay large */
-    bool fence_answered;
+    /* A bit for each packet id. The library reports a write at QoS 0 as it reports a PUBACK. */
+    uint8_t awaits_puback[PACKET_IDS / 8];
 };
 
 static void set_option(const struct broker *broker, int name, int value)
@@ -41,34 +45,36 @@ static void set_option(const struct broker *broker, int name, int value)
 
 static void check(struct broker *broker, int result)
 {
-    if (result != MOSQ_ERR_SUCCESS && !broker->cause[0])
-        text_copy(broker->cause, sizeof broker->cause, describe_failure(result));
+    if (result != MOSQ_ERR_SUCCESS && !broker->failure.cause[0])
+        text_copy(broker->failure.cause, sizeof broker->failure.cause, describe_failure(result));
 }
 
 void broker_flush(struct broker *broker)
 {
-    if (!broker->cause[0] && mosquitto_want_write(broker->client)) {
+    if (!broker->failure.cause[0] && mosquitto_want_write(broker->client)) {
         /* The library writes each message by itself. */
         bool several = broker->published - broker->finished > 1;
         if (several)
             set_option(broker, TCP_CORK, 1);
         check(broker, mosquitto_loop_write(broker->client, 1));
-        if (several && !broker->cause[0])
+        if (several && !broker->failure.cause[0])
             set_option(broker, TCP_CORK, 0);
     }
-    if (broker->cause[0])
+    if (broker->failure.cause[0])
         event_active(broker->writable, EV_WRITE, 0);
     else if (mosquitto_want_write(broker->client))
         event_add(broker->writable, NULL);
 }
 
-void broker_close(struct broker *broker, bool politely)
+void broker_disconnect(struct broker *broker, enum disconnect how)
 {
     if (!broker->client)
         return;
     event_free(broker->readable);
     event_free(broker->writable);
-    if (politely && mosquitto_disconnect(broker->client) == MOSQ_ERR_SUCCESS)
+    int reason = how == DISCONNECT_WITH_WILL ? MQTT_RC_DISCONNECT_WITH_WILL_MSG : 0;
+    if (how != DISCONNECT_ABRUPTLY &&
+        mosquitto_disconnect_v5(broker->client, reason, NULL) == MOSQ_ERR_SUCCESS)
         mosquitto_loop_write(broker->client, 1);
     mosquitto_destroy(broker->client);
     broker->client = NULL;
@@ -76,12 +82,12 @@ void broker_close(struct broker *broker, bool politely)
 
 static void carry_on(struct broker *broker)
 {
-    if (!broker->cause[0] && mosquitto_socket(broker->client) < 0)
+    if (!broker->failure.cause[0] && mosquitto_socket(broker->client) < 0)
         check(broker, MOSQ_ERR_KEEPALIVE);
     broker_flush(broker);
-    if (broker->cause[0]) {
-        broker_close(broker, false);
-        broker->hooks->failed(broker->owner, broker->cause, true);
+    if (broker->failure.cause[0]) {
+        broker_disconnect(broker, DISCONNECT_ABRUPTLY);
+        broker->hooks->failed(broker->owner, &broker->failure);
     } else {
         broker->hooks->progressed(broker->owner);
     }
@@ -91,28 +97,44 @@ static void on_socket(evutil_socket_t fd, short what, void *argument)
 {
     (void)fd;
     struct broker *broker = argument;
-    if (what & EV_READ && !broker->cause[0])
+    if (what & EV_READ && !broker->failure.cause[0])
         check(broker, mosquitto_loop_read(broker->client, 1));
     /* A broker may keep its next acknowledgements back until TCP has confirmed the last. */
-    if (what & EV_READ && !broker->cause[0] && broker->full)
+    if (what & EV_READ && !broker->failure.cause[0] && broker->published > broker->finished)
         set_option(broker, TCP_QUICKACK, 1);
     carry_on(broker);
 }
 
-static void on_finished(struct mosquitto *client, void *argument, int id)
+static void on_published(struct mosquitto *client, void *argument, int id, int reason,
+                         const mosquitto_property *properties)
 {
     (void)client;
-    (void)id;
+    (void)properties;
     struct broker *broker = argument;
     broker->finished += broker->finished < broker->published;
     broker->full &= broker->published - broker->finished > WINDOW / 2;
+    if (!(broker->awaits_puback[id / 8] & 1 << id % 8))
+        return;
+    broker->awaits_puback[id / 8] &= (uint8_t) ~(1 << id % 8);
+    broker->hooks->acknowledged(broker->owner, id,
+                                reason >= REFUSED ? mosquitto_reason_string(reason) : NULL);
 }
 
 static void on_unsubscribed(struct mosquitto *client, void *argument, int id)
 {
     (void)client;
-    (void)id;
-    ((struct broker *)argument)->fence_answered = true;
+    struct broker *broker = argument;
+    broker->hooks->acknowledged(broker->owner, id, NULL);
+}
+
+/* Reasons below REFUSED are the library's own results, which its calls return too. */
+static void on_disconnected(struct mosquitto *client, void *argument, int reason)
+{
+    (void)client;
+    struct broker *broker = argument;
+    if (reason >= REFUSED && !broker->failure.cause[0])
+        snprintf(broker->failure.cause, sizeof broker->failure.cause,
+                 "the broker has ended the connection: %s", mosquitto_reason_string(reason));
 }
 
 static void on_subscribed(struct mosquitto *client, void *argument, int id, int count,
@@ -121,8 +143,8 @@ static void on_subscribed(struct mosquitto *client, void *argument, int id, int 
     (void)client;
     (void)id;
     struct broker *broker = argument;
-    if (count > 0 && granted[0] == SUBSCRIPTION_REFUSED)
-        text_copy(broker->cause, sizeof broker->cause,
+    if (count > 0 && granted[0] >= REFUSED)
+        text_copy(broker->failure.cause, sizeof broker->failure.cause,
                   "the broker does not let us subscribe to NCMD or STATE; check its access rules");
 }
 
@@ -131,20 +153,22 @@ static void on_message(struct mosquitto *client, void *argument,
 {
     (void)client;
     struct broker *broker = argument;
-    broker->hooks->received(broker->owner, &(struct message){message->topic, message->payload,
-                                                             (size_t)message->payloadlen,
-                                                             message->qos, message->retain});
+    broker->hooks->received(broker->owner, &(struct mqtt_message){message->topic, message->payload,
+                                                                  (size_t)message->payloadlen,
+                                                                  message->qos, message->retain});
 }
 
 static void adopt(struct broker *broker, struct mosquitto *client)
 {
     int fd = mosquitto_socket(client);
     broker->client = client;
-    broker->cause[0] = '\0';
+    broker->failure = (struct broker_failure){0};
+    memset(broker->awaits_puback, 0, sizeof broker->awaits_puback);
     broker->published = broker->finished = 0;
     broker->full = false;
     mosquitto_user_data_set(client, broker);
-    mosquitto_publish_callback_set(client, on_finished);
+    mosquitto_publish_v5_callback_set(client, on_published);
+    mosquitto_disconnect_callback_set(client, on_disconnected);
     mosquitto_subscribe_callback_set(client, on_subscribed);
     mosquitto_unsubscribe_callback_set(client, on_unsubscribed);
     mosquitto_message_callback_set(client, on_message);
@@ -156,42 +180,53 @@ static void adopt(struct broker *broker, struct mosquitto *client)
     set_option(broker, TCP_NOTSENT_LOWAT, UNSENT_BYTES);
 }
 
-static void *run_dialler(void *argument)
+static void run_dial(struct blocking_call *call)
 {
-    struct broker *broker = argument;
-    dial_run(&broker->dial);
-    worker_ring(&broker->dialler);
-    return NULL;
+    dial_run(&CONTAINER_OF(call, struct broker, call)->dial);
 }
 
-static void on_dialled(void *owner)
+static void on_dialled(struct blocking_call *call)
 {
-    struct broker *broker = owner;
-    struct mosquitto *client = broker->dial.client;
-    worker_join(&broker->dialler, NEVER);
-    broker->dial.client = NULL;
-    if (broker->dial.accepted) {
-        adopt(broker, client);
-        broker->hooks->connected(broker->owner);
-    } else {
-        mosquitto_destroy(client);
-        broker->hooks->failed(broker->owner, broker->dial.cause, broker->dial.greeted);
+    struct broker *broker = CONTAINER_OF(call, struct broker, call);
+    broker->dialling = false;
+    if (broker->hooks && broker->dial.accepted) {
+        adopt(broker, broker->dial.client);
+        broker->hooks->connected(broker->owner, broker->dial.packet_limit);
+        return;
     }
+    mosquitto_destroy(broker->dial.client);
+    struct broker_failure failure = broker->dial.failure; /* the hook may dial again */
+    if (broker->hooks)
+        broker->hooks->failed(broker->owner, &failure);
+    else
+        free(broker);
 }
 
-void broker_connect(struct broker *broker, const struct message *will, usec_t now)
+void broker_connect(struct broker *broker, const struct mqtt_message *will, bool mqtt5, usec_t now)
 {
     struct dial *dial = &broker->dial;
     dial->client = required(mosquitto_new(dial->settings.client_id, true, NULL));
-    dial->greeted = dial->accepted = false;
-    dial->cause[0] = '\0';
+    dial->mqtt5 = mqtt5;
+    dial->cancelled = dial->answered = dial->accepted = false;
+    dial->packet_limit = 0;
+    dial->failure = (struct broker_failure){0};
+    mosquitto_int_option(dial->client, MOSQ_OPT_PROTOCOL_VERSION,
+                         mqtt5 ? MQTT_PROTOCOL_V5 : MQTT_PROTOCOL_V311);
     /* This makes the library queue its messages, in place of writing each at once. */
     mosquitto_threaded_set(dial->client, true);
     mosquitto_int_option(dial->client, MOSQ_OPT_SEND_MAXIMUM, 2 * WINDOW);
     mosquitto_will_set(dial->client, will->topic, (int)will->size, will->payload, will->qos,
                        will->retained);
     broker->interrupt_at = now + dial->settings.keepalive_s * SECOND;
-    worker_start(&broker->dialler, run_dialler);
+    broker->call = (struct blocking_call){run_dial, on_dialled};
+    broker->dialling = true;
+    if (blocking_call_start(&broker->call, broker->base) != 0)
+        required(NULL); /* no thread is like no memory: systemd starts the program again */
+}
+
+void broker_cancel(struct broker *broker)
+{
+    broker->dial.cancelled = broker->call.impatient = true;
 }
 
 void broker_tick(struct broker *broker, usec_t now)
@@ -199,23 +234,28 @@ void broker_tick(struct broker *broker, usec_t now)
     if (broker->client) {
         mosquitto_loop_misc(broker->client);
         carry_on(broker);
-    } else if (now >= broker->interrupt_at) {
+    } else if (broker->dialling && now >= broker->interrupt_at) {
         /* The kernel would try one silent address for two minutes. */
-        worker_interrupt(&broker->dialler);
+        blocking_call_interrupt(&broker->call);
         broker->interrupt_at = now + broker->dial.settings.keepalive_s * SECOND;
     }
 }
 
 bool broker_has_room(const struct broker *broker)
 {
-    return !broker->cause[0] && !broker->full;
+    return !broker->failure.cause[0] && !broker->full;
 }
 
-void broker_publish(struct broker *broker, const struct message *message)
+int broker_publish(struct broker *broker, const struct mqtt_message *message)
 {
+    int id = 0;
     broker->full |= ++broker->published - broker->finished >= WINDOW;
-    check(broker, mosquitto_publish(broker->client, NULL, message->topic, (int)message->size,
+    check(broker, mosquitto_publish(broker->client, &id, message->topic, (int)message->size,
                                     message->payload, message->qos, message->retained));
+    if (message->qos == 0)
+        return 0;
+    broker->awaits_puback[id / 8] |= (uint8_t)(1 << id % 8);
+    return id;
 }
 
 void broker_subscribe(struct broker *broker, const char *topic)
@@ -224,18 +264,13 @@ void broker_subscribe(struct broker *broker, const char *topic)
 }
 
 /* Leaving a topic that was never joined has no effect but an answer. */
-void broker_fence(struct broker *broker)
+int broker_fence(struct broker *broker)
 {
     char topic[TOPIC_SIZE];
     snprintf(topic, sizeof topic, "mbgate/%s/fence", broker->dial.settings.node);
-    broker->before_fence = broker->published;
-    broker->fence_answered = false;
-    check(broker, mosquitto_unsubscribe(broker->client, NULL, topic));
-}
-
-bool broker_passed_fence(const struct broker *broker)
-{
-    return broker->fence_answered && broker->finished >= broker->before_fence;
+    int id = 0;
+    check(broker, mosquitto_unsubscribe(broker->client, &id, topic));
+    return id;
 }
 
 struct broker *broker_create(struct event_base *base, const struct mqtt_settings *settings,
@@ -246,20 +281,16 @@ struct broker *broker_create(struct event_base *base, const struct mqtt_settings
     broker->hooks = hooks;
     broker->owner = owner;
     broker->dial.settings = *settings;
-    worker_init(&broker->dialler, base, on_dialled, broker);
     return broker;
 }
 
 bool broker_destroy(struct broker *broker)
 {
-    broker_close(broker, false);
-    broker->dial.cancelled = true;
-    worker_interrupt(&broker->dialler);
-    bool ended = worker_join(&broker->dialler, CANCEL_TIME);
-    worker_release(&broker->dialler);
-    if (ended) {
-        mosquitto_destroy(broker->dial.client);
-        free(broker);
-    }
-    return ended;
+    broker_disconnect(broker, DISCONNECT_ABRUPTLY);
+    broker_cancel(broker);
+    broker->hooks = NULL;
+    if (broker->dialling)
+        return false;
+    free(broker);
+    return true;
 }

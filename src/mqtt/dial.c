@@ -4,6 +4,7 @@
 #include <mbgate/base/text_file.h>
 
 #include <errno.h>
+#include <mqtt_protocol.h>
 #include <netdb.h>
 #include <openssl/ssl.h>
 #include <poll.h>
@@ -17,12 +18,13 @@
 #define WAIT_MS 100
 
 /* The first cause is the one that tells. Returns false. */
-__attribute__((format(printf, 2, 3))) static bool blame(struct dial *dial, const char *format, ...)
+__attribute__((format(printf, 2, 3))) static bool set_cause(struct dial *dial, const char *format,
+                                                            ...)
 {
     va_list arguments;
     va_start(arguments, format);
-    if (!dial->cause[0])
-        vsnprintf(dial->cause, sizeof dial->cause, format, arguments);
+    if (!dial->failure.cause[0])
+        vsnprintf(dial->failure.cause, sizeof dial->failure.cause, format, arguments);
     va_end(arguments);
     return false;
 }
@@ -54,17 +56,17 @@ static bool set_login(struct dial *dial)
     if (settings->password_file[0]) {
         const char *problem = text_file_read(settings->password_file, &file);
         if (problem)
-            return blame(dial, "the password file %s %s", settings->password_file, problem);
+            return set_cause(dial, "the password file %s %s", settings->password_file, problem);
         file.text[strcspn(file.text, "\n")] = '\0';
         if (!file.text[0] || strlen(file.text) > PASSWORD_MAX)
-            blame(dial, "the first line of %s must be a password of 1 to %d bytes",
-                  settings->password_file, PASSWORD_MAX);
+            set_cause(dial, "the first line of %s must be a password of 1 to %d bytes",
+                      settings->password_file, PASSWORD_MAX);
     }
-    if (settings->username[0] && !dial->cause[0] &&
+    if (settings->username[0] && !dial->failure.cause[0] &&
         mosquitto_username_pw_set(dial->client, settings->username, file.text) != MOSQ_ERR_SUCCESS)
-        blame(dial, "MQTT does not allow this username");
+        set_cause(dial, "MQTT does not allow this username");
     free(file.text);
-    return !dial->cause[0];
+    return !dial->failure.cause[0];
 }
 
 /* NOLINTNEXTLINE(readability-non-const-parameter): OpenSSL's type */
@@ -74,7 +76,7 @@ static int refuse_passphrase(char *buffer, int size, int writing, void *client)
     (void)size;
     (void)writing;
     struct dial *dial = mosquitto_userdata(client);
-    blame(dial, "the key %s has a passphrase; store it without one", dial->settings.key);
+    set_cause(dial, "the key %s has a passphrase; store it without one", dial->settings.key);
     return 0;
 }
 
@@ -89,14 +91,14 @@ static bool set_tls(struct dial *dial)
     const char *const files[] = {settings->ca, settings->certificate, settings->key};
     for (size_t i = 0; i < sizeof files / sizeof files[0]; i++)
         if (files[i][0] && access(files[i], R_OK) != 0)
-            return blame(dial, "cannot read %s: %s", files[i], strerror(errno));
+            return set_cause(dial, "cannot read %s: %s", files[i], strerror(errno));
     /* The call wants a file or a folder, even beside the system's authorities. */
     const char *folder = settings->ca[0] ? NULL : X509_get_default_cert_dir();
     mosquitto_int_option(dial->client, MOSQ_OPT_TLS_USE_OS_CERTS, folder != NULL);
     int result = mosquitto_tls_set(dial->client, unless_empty(settings->ca), folder,
                                    unless_empty(settings->certificate), unless_empty(settings->key),
                                    refuse_passphrase);
-    return result == MOSQ_ERR_SUCCESS || blame(dial, "TLS: %s", describe_failure(result));
+    return result == MOSQ_ERR_SUCCESS || set_cause(dial, "TLS: %s", describe_failure(result));
 }
 
 /* The library tells the details of a TLS failure only to its log. */
@@ -109,34 +111,54 @@ static void on_log(struct mosquitto *client, void *argument, int level, const ch
     long verdict = tls ? SSL_get_verify_result(tls) : X509_V_OK;
     const char *last_part = strrchr(text, ':');
     if (strstr(text, "host name verification"))
-        blame(dial, "the broker's certificate is not for the name %s", dial->settings.host);
+        set_cause(dial, "the broker's certificate is not for the name %s", dial->settings.host);
     else if (verdict != X509_V_OK)
-        blame(dial, "the broker's certificate is not trusted: %s",
-              X509_verify_cert_error_string(verdict));
+        set_cause(dial, "the broker's certificate is not trusted: %s",
+                  X509_verify_cert_error_string(verdict));
     else if (strstr(text, "alert") && last_part)
-        blame(dial, "the broker refuses us: %s; check tls.certificate", last_part + 1);
+        set_cause(dial, "the broker refuses us: %s; check tls.certificate", last_part + 1);
     else if (strstr(text, "unexpected eof") || strstr(text, "wrong version"))
-        blame(dial, "the broker ends the handshake; does this port expect no TLS?");
+        set_cause(dial, "the broker ends the handshake; does this port expect no TLS?");
     else
-        blame(dial, "TLS: %s", strstr(text, "OpenSSL") && last_part ? last_part + 1 : text);
+        set_cause(dial, "TLS: %s", strstr(text, "OpenSSL") && last_part ? last_part + 1 : text);
 }
 
-static void on_answer(struct mosquitto *client, void *argument, int code)
+static const char *describe_refusal(const struct dial *dial, int code)
 {
-    static const char *const refusals[] = {
-        NULL,
-        "it does not speak MQTT 3.1.1",
-        "it does not accept the client id; set client_id",
-        "it is unavailable",
-        "wrong username or password",
-        "not authorised; check username and password_file",
-    };
+    switch (code) {
+    case CONNACK_REFUSED_PROTOCOL_VERSION:
+    case MQTT_RC_UNSUPPORTED_PROTOCOL_VERSION:
+        return dial->mqtt5 ? "it does not speak MQTT 5" : "it does not speak MQTT 3.1.1";
+    case CONNACK_REFUSED_IDENTIFIER_REJECTED:
+    case MQTT_RC_CLIENTID_NOT_VALID:
+        return "it does not accept the client id; set client_id";
+    case CONNACK_REFUSED_SERVER_UNAVAILABLE:
+        return "it is unavailable";
+    case CONNACK_REFUSED_BAD_USERNAME_PASSWORD:
+    case MQTT_RC_BAD_USERNAME_OR_PASSWORD:
+        return "wrong username or password";
+    case CONNACK_REFUSED_NOT_AUTHORIZED:
+    case MQTT_RC_NOT_AUTHORIZED:
+        return "not authorised; check username and password_file";
+    default:
+        return mosquitto_reason_string(code);
+    }
+}
+
+static void on_answer(struct mosquitto *client, void *argument, int code, int flags,
+                      const mosquitto_property *properties)
+{
     (void)client;
+    (void)flags;
     struct dial *dial = argument;
+    dial->answered = true;
     dial->accepted = code == 0;
+    mosquitto_property_read_int32(properties, MQTT_PROP_MAXIMUM_PACKET_SIZE, &dial->packet_limit,
+                                  false);
+    dial->failure.lacks_mqtt5 = dial->mqtt5 && (code == MQTT_RC_UNSUPPORTED_PROTOCOL_VERSION ||
+                                                code == CONNACK_REFUSED_PROTOCOL_VERSION);
     if (code != 0)
-        blame(dial, "the broker refuses us: %s",
-              code > 0 && code <= 5 ? refusals[code] : "it gives no known reason");
+        set_cause(dial, "the broker refuses us: %s", describe_refusal(dial, code));
 }
 
 static bool has_hung_up(struct mosquitto *client)
@@ -165,11 +187,14 @@ static void await_answer(struct dial *dial)
             result = MOSQ_ERR_KEEPALIVE;
     }
     dial->accepted &= result == MOSQ_ERR_SUCCESS;
+    /* Some brokers of 3.1.1 hang up on a packet of MQTT 5 without a word. */
+    if (result != MOSQ_ERR_SUCCESS && result != MOSQ_ERR_KEEPALIVE && !dial->answered)
+        dial->failure.lacks_mqtt5 = dial->mqtt5;
     if (result == MOSQ_ERR_KEEPALIVE)
-        blame(dial, "the port is open, but no broker answers");
+        set_cause(dial, "the port is open, but no broker answers");
     else if (result != MOSQ_ERR_SUCCESS)
-        blame(dial, "%s; does this port expect %s?", describe_failure(result),
-              dial->settings.tls ? "no TLS, or a client certificate" : "TLS");
+        set_cause(dial, "%s; does this port expect %s?", describe_failure(result),
+                  dial->settings.tls ? "no TLS, or a client certificate" : "TLS");
 }
 
 void dial_run(struct dial *dial)
@@ -178,16 +203,16 @@ void dial_run(struct dial *dial)
     struct mosquitto *client = dial->client;
     mosquitto_user_data_set(client, dial);
     mosquitto_log_callback_set(client, on_log);
-    mosquitto_connect_callback_set(client, on_answer);
+    mosquitto_connect_v5_callback_set(client, on_answer);
     if (set_login(dial) && (!settings->tls || set_tls(dial))) {
         int result = mosquitto_connect(client, settings->host, (int)settings->port,
                                        (int)settings->keepalive_s);
-        dial->greeted = result == MOSQ_ERR_SUCCESS;
-        if (dial->greeted)
+        dial->failure.sent_connect = result == MOSQ_ERR_SUCCESS;
+        if (dial->failure.sent_connect)
             await_answer(dial);
         else
-            blame(dial, "%s", describe_failure(result));
+            set_cause(dial, "%s", describe_failure(result));
     }
     mosquitto_log_callback_set(client, NULL);
-    mosquitto_connect_callback_set(client, NULL);
+    mosquitto_connect_v5_callback_set(client, NULL);
 }

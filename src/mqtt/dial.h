@@ -1,21 +1,20 @@
 /* One attempt to connect, up to the broker's answer. It waits, and so needs a thread. */
 #pragma once
 
-#include <mbgate/model/settings/mqtt.h>
+#include "broker.h"
 
 #include <mosquitto.h>
 #include <stdatomic.h>
 
-#define CAUSE_SIZE 400
-
 struct dial {
     struct mqtt_settings settings;
-    struct mosquitto *client; /* with its will set */
+    struct mosquitto *client; /* with its will and protocol set */
+    bool mqtt5;
     atomic_bool cancelled;
 
-    bool greeted; /* a CONNECT packet may have gone out */
-    bool accepted;
-    char cause[CAUSE_SIZE]; /* unless accepted */
+    bool answered, accepted;
+    uint32_t packet_limit;
+    struct broker_failure failure; /* unless accepted */
 };
 
 /* Leaves the client without callbacks. An interrupt gives up on the address that it is trying. */

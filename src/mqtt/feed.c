@@ -10,13 +10,13 @@
 #include <string.h>
 #include <unistd.h>
 
-#define INPUT_SIZE 32768
+#define INPUT_SIZE 98304
 
 struct feed {
     struct event_base *base;
     struct endpoint endpoint;
     const struct feed_hooks *hooks;
-    struct stream stream;
+    struct telemetry_parser stream;
     struct event *readable; /* NULL unless connected */
     char logged[256];       /* the last trouble */
     size_t length;
@@ -137,13 +137,13 @@ void feed_report(struct feed *feed, json_t *report)
 }
 
 struct feed *feed_create(struct event_base *base, const char *path,
-                         const struct mqtt_settings *settings, const struct catalog *catalog,
+                         const struct mqtt_settings *settings, const struct tag_set *set,
                          const struct feed_hooks *hooks, void *owner)
 {
     struct feed *feed = allocate(1, sizeof *feed);
     feed->base = base;
     feed->hooks = hooks;
-    feed->stream = (struct stream){&hooks->stream, owner, settings, catalog};
+    feed->stream = (struct telemetry_parser){&hooks->stream, owner, settings, set};
     endpoint_from_path(path, &feed->endpoint);
     return feed;
 }

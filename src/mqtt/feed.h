@@ -15,7 +15,7 @@ struct feed_hooks {
 
 /* With no tags in `settings` it only hears of reloads. Nothing happens before feed_connect(). */
 struct feed *feed_create(struct event_base *base, const char *path,
-                         const struct mqtt_settings *settings, const struct catalog *catalog,
+                         const struct mqtt_settings *settings, const struct tag_set *set,
                          const struct feed_hooks *hooks, void *owner);
 void feed_destroy(struct feed *feed);
 /* Does nothing while it is connected. */

@@ -1,53 +1,73 @@
-/* What a format does on a connection. The uplink decides when, and makes sure that there is room.
- */
+/* What a format publishes on a connection. The uplink decides when, and makes sure of room. */
 #pragma once
 
 #include "broker.h"
-#include "catalog.h"
-#include "spool.h"
+#include "change_log.h"
 
-#define CHANGES_PER_MESSAGE_MAX 256
+enum cargo {
+    CARGO_NOTICE, /* no value: a status, a death, the clearing of a topic */
+    CARGO_LIVE,
+    CARGO_HISTORY,
+};
 
-enum stance {
-    STANCE_WAIT, /* publish nothing yet */
-    STANCE_GO,
-    STANCE_QUIT, /* say farewell, and connect again */
+enum announcement {
+    ANNOUNCED_ALL,
+    ANNOUNCED_ONE,  /* call again */
+    ANNOUNCE_LATER, /* no change may be published meanwhile */
 };
 
 /* The first member of each format's own struct. */
-struct format {
+struct publishing_format {
     const struct format_kind *kind;
     const struct mqtt_settings *settings;
-    const struct catalog *catalog;
-    struct broker *broker;
-    struct spool *spool;
-    uint64_t unplaced; /* replayed changes that it has no place for */
+    struct tag_set *set;
+    struct change_log *log;
+    struct uplink *uplink;
+
+    /* Set by the format. */
+    char waiting_for[CAUSE_SIZE]; /* why nothing may be published yet, or empty */
+    bool wants_new_connection;
 };
 
 struct format_kind {
-    size_t changes_per_message;
-    struct format *(*create)(const struct format *parts);
-    void (*destroy)(struct format *format);
+    struct publishing_format *(*create)(const struct publishing_format *parts);
+    void (*destroy)(struct publishing_format *format);
 
-    /* Valid until the next call. `greetings` is how many wills a broker may have had before. */
-    struct message (*will)(struct format *format, unsigned greetings);
-    void (*connected)(struct format *format);
+    /* For the next CONNECT packet. Valid until the next call. */
+    struct mqtt_message (*will)(struct publishing_format *format);
+    /* Optional. That packet has been sent, whatever came of it. */
+    void (*sent_connect)(struct publishing_format *format);
+    void (*connected)(struct publishing_format *format);
     /* Optional. */
-    void (*received)(struct format *format, const struct message *message);
-    /* The catalog has other tags now. Also called without a connection. */
-    void (*recatalogued)(struct format *format);
-    /* Optional: without it, STANCE_GO. */
-    enum stance (*stance)(const struct format *format);
+    void (*received)(struct publishing_format *format, const struct mqtt_message *message,
+                     usec_t now);
+    /* The set has other tags now. Also called without a connection. */
+    void (*tags_changed)(struct publishing_format *format);
+    /* The broker has refused something, and it is time to try the notices and births again. */
+    void (*retry)(struct publishing_format *format);
 
-    /* Publishes one message of those that must go before any change. False if none is due. */
-    bool (*announce)(struct format *format, usec_t now);
-    /* Optional. The broker has confirmed all that was announced. */
-    void (*announced)(struct format *format);
-    /* Publishes at most one message, and returns how many changes it has dealt with. */
-    size_t (*publish)(struct format *format, const struct change *changes, size_t count,
-                      bool historical);
-    /* Optional. No history is left. */
-    void (*replayed)(struct format *format);
+    /* Publishes at most one of the messages that must go before any change. */
+    enum announcement (*announce)(struct publishing_format *format, usec_t now);
+    /* Optional. The broker has taken all notices. */
+    void (*announced)(struct publishing_format *format);
+    /*
+     * Publishes at most one message, and returns how many changes it has dealt with, at least one.
+     * A change that it leaves out goes on waiting in the log.
+     */
+    size_t (*publish)(struct publishing_format *format, const struct change *changes, size_t count,
+                      enum cargo cargo);
 };
 
 extern const struct format_kind json_format, sparkplug_format;
+
+/* What a format may ask of the uplink. */
+bool uplink_fits(const struct uplink *uplink, const struct mqtt_message *message);
+/*
+ * The message delivers those changes: one at most at QoS 1. False if it is too large, which counts
+ * as a refusal. Without a message, they count as told by what has been published before.
+ */
+bool uplink_publish(struct uplink *uplink, const struct mqtt_message *message, enum cargo cargo,
+                    const struct change *changes, size_t count);
+void uplink_subscribe(struct uplink *uplink, const char *topic);
+/* The subscriber has been away: all that was sent within `resend_s` is to be sent again. */
+void uplink_resend(struct uplink *uplink);

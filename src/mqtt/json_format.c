@@ -9,9 +9,9 @@
 #include <string.h>
 
 struct json_format {
-    struct format format;
+    struct publishing_format format;
     char status_topic[TOPIC_SIZE];
-    /* Sets of topics: the catalog's, and those of ours that the broker may retain beyond them. */
+    /* Sets of topics: the tags', and those of ours that the broker may retain beyond them. */
     json_t *current, *gone;
 
     enum {
@@ -25,13 +25,13 @@ struct json_format {
     size_t next_tag;
 };
 
-static struct json_format *self_of(struct format *format)
+static struct json_format *self_of(struct publishing_format *format)
 {
     return CONTAINER_OF(format, struct json_format, format);
 }
 
-static void name_topic(const struct format *format, const struct tag *tag, const char *suffix,
-                       char *topic)
+static void name_topic(const struct publishing_format *format, const struct mqtt_tag *tag,
+                       const char *suffix, char *topic)
 {
     snprintf(topic, TOPIC_SIZE, "mbgate/%s/%.*s/%s%s", format->settings->node,
              (int)strcspn(tag->name, "."), tag->name, tag_point(tag), suffix);
@@ -47,57 +47,54 @@ static void emit_time(struct emitter *json, usec_t time)
     emit_string(json, "time", text);
 }
 
-static void emit_datum_value(struct emitter *json, enum type type, const struct datum *datum)
+static void emit_reading_value(struct emitter *json, enum type type, const struct reading *reading)
 {
-    if (datum->quality != SAMPLE_GOOD) {
+    if (reading->quality != SAMPLE_GOOD) {
         emit_literal(json, "value", "null");
     } else if (type == TYPE_TEXT) {
-        emit_string(json, "value", datum->text);
+        emit_string(json, "value", reading->text);
     } else {
         struct point point = {.type = type};
-        struct sample sample = sample_of_value(&point, datum->value);
+        struct sample sample = sample_of_value(&point, reading->value);
         /* As in the API: most JSON readers would round a 64-bit integer. */
         (type == TYPE_U64 || type == TYPE_I64 ? emit_string : emit_literal)(json, "value",
                                                                             sample.text);
     }
 }
 
-static void publish_datum(struct format *format, const struct tag *tag, const struct datum *datum,
-                          bool historical)
-{
-    char topic[TOPIC_SIZE];
-    struct emitter json = {0};
-    name_topic(format, tag, historical ? "/history" : "", topic);
-    emit_start(&json);
-    emit_open(&json, NULL, '{');
-    emit_datum_value(&json, tag->type, datum);
-    emit_string(&json, "quality", sample_quality_name(datum->quality));
-    emit_text(&json, "units", tag->units);
-    emit_time(&json, datum->time);
-    emit_close(&json, '}');
-    emit_finish(&json);
-    broker_publish(format->broker, &(struct message){topic, json.bytes, json.length,
-                                                     (int)format->settings->qos, !historical});
-    free(json.bytes);
-}
-
-static size_t publish(struct format *format, const struct change *changes, size_t count,
-                      bool historical)
+static size_t publish(struct publishing_format *format, const struct change *change, size_t count,
+                      enum cargo cargo)
 {
     (void)count;
-    if (!changes->tag->is_presence)
-        publish_datum(format, changes->tag, &changes->datum, historical);
+    const struct mqtt_tag *tag = change->tag;
+    const struct reading *reading = &change->reading;
+    if (tag->is_presence)
+        return 1;
+    char topic[TOPIC_SIZE];
+    struct emitter json = {0};
+    name_topic(format, tag, cargo == CARGO_HISTORY ? "/history" : "", topic);
+    emit_start(&json);
+    emit_open(&json, NULL, '{');
+    emit_reading_value(&json, tag->type, reading);
+    emit_string(&json, "quality", sample_quality_name(reading->quality));
+    emit_text(&json, "units", tag->units);
+    emit_time(&json, reading->time);
+    emit_close(&json, '}');
+    emit_finish(&json);
+    struct mqtt_message message = {topic, json.bytes, json.length, (int)format->settings->qos,
+                                   cargo == CARGO_LIVE};
+    uplink_publish(format->uplink, &message, cargo, change, 1);
+    free(json.bytes);
     return 1;
 }
 
-static struct message status_message(const struct json_format *self, const char *status)
+static struct mqtt_message status_message(const struct json_format *self, const char *status)
 {
-    return (struct message){self->status_topic, status, strlen(status), 1, true};
+    return (struct mqtt_message){self->status_topic, status, strlen(status), 1, true};
 }
 
-static struct message will(struct format *format, unsigned greetings)
+static struct mqtt_message will(struct publishing_format *format)
 {
-    (void)greetings;
     return status_message(self_of(format), "offline");
 }
 
@@ -106,7 +103,9 @@ static void remember_topics(struct json_format *self)
 {
     json_t *all = json_copy(self->current);
     json_object_update(all, self->gone);
-    spool_keep_note(self->format.spool, required(json_dumps(all, JSON_COMPACT | JSON_SORT_KEYS)));
+    char *note = required(json_dumps(all, JSON_COMPACT | JSON_SORT_KEYS));
+    change_log_keep_note(self->format.log, NOTE_TOPICS, note);
+    free(note);
     json_decref(all);
 }
 
@@ -132,7 +131,7 @@ static void start_over(struct json_format *self)
 
 static void recall_topics(struct json_format *self)
 {
-    char *note = spool_take_note(self->format.spool);
+    char *note = change_log_take_note(self->format.log, NOTE_TOPICS);
     if (!note)
         return;
     json_t *topics = json_loads(note, 0, NULL);
@@ -144,17 +143,17 @@ static void recall_topics(struct json_format *self)
         start_over(self);
 }
 
-static void recatalogued(struct format *format)
+static void tags_changed(struct publishing_format *format)
 {
     struct json_format *self = self_of(format);
     json_t *earlier = self->current;
     json_object_update(earlier, self->gone);
     json_object_clear(self->gone);
     self->current = json_object();
-    for (size_t i = 0; i < format->catalog->count; i++) {
+    for (size_t i = 0; i < format->set->count; i++) {
         char topic[TOPIC_SIZE];
-        name_topic(format, &format->catalog->tags[i], "", topic);
-        if (!format->catalog->tags[i].is_presence)
+        name_topic(format, &format->set->tags[i], "", topic);
+        if (!format->set->tags[i].is_presence)
             json_object_set_new(self->current, topic, json_true());
     }
     note_gone(self, earlier);
@@ -164,7 +163,7 @@ static void recatalogued(struct format *format)
     start_over(self);
 }
 
-static void connected(struct format *format)
+static void connected(struct publishing_format *format)
 {
     struct json_format *self = self_of(format);
     self->step = SAY_OFFLINE;
@@ -172,30 +171,41 @@ static void connected(struct format *format)
     start_over(self);
 }
 
-static bool announce(struct format *format, usec_t now)
+/* The values that were refused are the uplink's to publish again. */
+static void retry(struct publishing_format *format)
+{
+    struct json_format *self = self_of(format);
+    if (self->step == LIVE) {
+        start_over(self);
+        self->next_tag = format->set->count;
+    }
+}
+
+static enum announcement announce(struct publishing_format *format, usec_t now)
 {
     (void)now;
     struct json_format *self = self_of(format);
     if (self->step == LIVE)
-        return false;
+        return ANNOUNCED_ALL;
     if (self->step == SAY_OFFLINE || self->step == SAY_ONLINE) {
-        struct message status =
+        struct mqtt_message status =
             status_message(self, self->step++ == SAY_ONLINE ? "online" : "offline");
-        broker_publish(format->broker, &status);
+        uplink_publish(format->uplink, &status, CARGO_NOTICE, NULL, 0);
     } else if (self->step == CLEAR_GONE && self->next_gone) {
-        broker_publish(format->broker,
-                       &(struct message){json_object_iter_key(self->next_gone), NULL, 0, 1, true});
+        struct mqtt_message empty = {json_object_iter_key(self->next_gone), NULL, 0, 1, true};
+        uplink_publish(format->uplink, &empty, CARGO_NOTICE, NULL, 0);
         self->next_gone = json_object_iter_next(self->gone, self->next_gone);
-    } else if (self->step == TELL_VALUES && self->next_tag < format->catalog->count) {
-        struct tag *tag = &format->catalog->tags[self->next_tag++];
-        publish(format, &(struct change){tag, tag->shown}, 1, false);
+    } else if (self->step == TELL_VALUES && self->next_tag < format->set->count) {
+        struct mqtt_tag *tag = &format->set->tags[self->next_tag++];
+        publish(format, &tag->current, 1, CARGO_LIVE);
+        tag->unpublished = false;
     } else {
         self->step++;
     }
-    return true;
+    return ANNOUNCED_ONE;
 }
 
-static void announced(struct format *format)
+static void announced(struct publishing_format *format)
 {
     struct json_format *self = self_of(format);
     if (self->step != LIVE || json_object_size(self->gone) == 0)
@@ -204,7 +214,7 @@ static void announced(struct format *format)
     remember_topics(self);
 }
 
-static struct format *create(const struct format *parts)
+static struct publishing_format *create(const struct publishing_format *parts)
 {
     struct json_format *self = allocate(1, sizeof *self);
     *self = (struct json_format){*parts, .current = json_object(), .gone = json_object()};
@@ -213,7 +223,7 @@ static struct format *create(const struct format *parts)
     return &self->format;
 }
 
-static void destroy(struct format *format)
+static void destroy(struct publishing_format *format)
 {
     struct json_format *self = self_of(format);
     json_decref(self->current);
@@ -222,12 +232,12 @@ static void destroy(struct format *format)
 }
 
 const struct format_kind json_format = {
-    .changes_per_message = 1,
     .create = create,
     .destroy = destroy,
     .will = will,
     .connected = connected,
-    .recatalogued = recatalogued,
+    .tags_changed = tags_changed,
+    .retry = retry,
     .announce = announce,
     .announced = announced,
     .publish = publish,

@@ -2,113 +2,138 @@
 #include "feed.h"
 #include "uplink.h"
 
+#include <mbgate/admin/state/publisher.h>
 #include <mbgate/base/log.h>
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
 
-#include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
 
 #define TICK (250 * MILLISECOND)
 /* The gateway says twice a second how far its stream is complete. */
 #define CURRENT_FOR (3 * SECOND)
-/* The spool's note tells which topics to clear, but a hung disk must not keep us off the air. */
+/* The spool's notes are needed to connect, but a hung disk must not keep us off the air. */
 #define SPOOL_PATIENCE (2 * SECOND)
+/* From the start of a stop: until the spool is written, and until the end. */
+#define SIGN_OFF_PATIENCE (4 * SECOND)
+#define STOP_PATIENCE (8 * SECOND)
 
 struct publisher {
     const struct publisher_hooks *hooks;
     void *owner;
     struct clock *clock;
-    const struct mqtt_settings *settings;
+    struct mqtt_settings settings;
     struct timer timer;
     struct feed *feed; /* NULL if there is no socket, or once it is stopping */
-    struct catalog catalog;
-    struct spool *spool;
-    struct outbox *outbox;
-    struct uplink *uplink; /* NULL without an `mqtt` group */
+    struct tag_set set;
+    struct change_log *log; /* these two are NULL without an `mqtt` group */
+    struct uplink *uplink;
 
-    usec_t started_at, current_until; /* the latter is 0 until the stream has been complete */
-    usec_t behind_for;                /* counted in ticks, which stop while we are frozen */
+    usec_t started_at, stopped_at; /* the latter is NEVER until it is asked to stop */
+    usec_t current_until;          /* 0 until the stream has been complete */
+    usec_t behind_for;             /* counted in ticks, which stop while we are frozen */
     usec_t report_at;
-    bool stopping, listed_before, reported_connected;
-    uint64_t missed, logged_losses;
-    struct log_limit loss_limit;
+    const char *reported_state;
+    bool listed_before, told_of_no_group;
 };
 
-static void offer(struct publisher *publisher, struct tag *tag, const struct datum *datum)
+/* Lines that were read together with new settings are not meant for this publisher. */
+static bool is_taking(const struct publisher *publisher)
 {
-    if (tag_has_moved(tag, datum))
-        outbox_add(publisher->outbox, tag, datum, false, clock_now(publisher->clock));
+    return publisher->uplink && publisher->stopped_at == NEVER;
 }
 
-static void on_began(void *owner)
+static void offer(struct publisher *publisher, struct mqtt_tag *tag, const struct reading *reading)
+{
+    if (tag_has_moved(tag, reading))
+        change_log_add(publisher->log, tag, reading, false);
+}
+
+static void on_began(void *owner, const struct mqtt_settings *settings)
 {
     struct publisher *publisher = owner;
-    publisher->hooks->reloaded(publisher->owner);
+    if (publisher->stopped_at != NEVER ||
+        !mqtt_settings_equal(settings, publisher->uplink ? &publisher->settings : NULL)) {
+        publisher->hooks->outdated(publisher->owner, settings);
+        publisher_stop(publisher);
+    } else if (!settings && !publisher->told_of_no_group) {
+        log_message(LOG_NOTICE, NO_SUBJECT, "the gateway has no mqtt group; waiting for a reload");
+        publisher->told_of_no_group = true;
+    }
 }
 
-static void replace_catalog(struct publisher *publisher, struct catalog *next)
+static void on_clock_set(void *owner, usec_t offset)
 {
-    outbox_empty(publisher->outbox);
-    for (struct tag *tag = next->tags; tag < next->tags + next->count; tag++) {
-        const struct tag *before = catalog_find_like(&publisher->catalog, tag);
-        datum_assign(&tag->shown, &tag->newest);
-        if (!before || tag_has_moved(before, &tag->newest))
-            outbox_add(publisher->outbox, tag, &tag->newest, true, clock_now(publisher->clock));
-    }
-    catalog_release(&publisher->catalog);
-    publisher->catalog = *next;
-    uplink_recatalogued(publisher->uplink);
+    struct publisher *publisher = owner;
+    if (is_taking(publisher))
+        change_log_set_clock(publisher->log, offset);
+}
+
+static void replace_tags(struct publisher *publisher, struct tag_set *next)
+{
+    change_log_skip_live(publisher->log);
+    struct tag_set before = publisher->set;
+    publisher->set = *next;
     size_t count = 0;
-    for (size_t i = 0; i < next->group_count; i++)
-        count += next->groups[i].count;
+    for (struct mqtt_tag *tag = next->tags; tag < next->tags + next->count; tag++) {
+        const struct mqtt_tag *earlier = tag_set_find(&before, tag);
+        if (!earlier || tag_has_moved(earlier, &tag->newest))
+            change_log_add(publisher->log, tag, &tag->newest, true);
+        count += !tag->is_presence;
+    }
+    change_log_skip_live(publisher->log); /* the format's announcement tells these values */
+    tag_set_release(&before);
+    uplink_tags_changed(publisher->uplink);
     log_message(LOG_NOTICE, NO_SUBJECT, "the gateway offers %zu tags", count);
 }
 
-static void on_listed(void *owner, struct catalog *next)
+static void on_listed(void *owner, struct tag_set *next)
 {
     struct publisher *publisher = owner;
-    bool same = publisher->listed_before && catalog_equal(&publisher->catalog, next);
-    if (publisher->uplink && !same) {
+    if (is_taking(publisher) &&
+        !(publisher->listed_before && tag_set_equal(&publisher->set, next))) {
         publisher->listed_before = true;
-        replace_catalog(publisher, next);
+        replace_tags(publisher, next);
         return;
     }
-    for (size_t i = 0; same && i < next->count; i++)
-        offer(publisher, &publisher->catalog.tags[i], &next->tags[i].newest);
-    catalog_release(next);
+    for (size_t i = 0; is_taking(publisher) && i < next->count; i++)
+        offer(publisher, &publisher->set.tags[i], &next->tags[i].newest);
+    tag_set_release(next);
 }
 
-static void on_changed(void *owner, struct tag *tag, const struct datum *datum, uint64_t missed)
+static void on_changed(void *owner, struct mqtt_tag *tag, const struct reading *reading,
+                       uint64_t missed)
 {
     struct publisher *publisher = owner;
-    publisher->missed += missed;
-    offer(publisher, tag, datum);
+    if (!is_taking(publisher))
+        return;
+    change_log_add_missed(publisher->log, tag->is_presence ? 0 : missed);
+    offer(publisher, tag, reading);
 }
 
 /* What came while the stream was behind is history; only each tag's newest value goes as live. */
 static void skip_if_behind(struct publisher *publisher)
 {
     if (publisher->current_until && clock_now(publisher->clock) >= publisher->current_until)
-        outbox_skip(publisher->outbox);
+        change_log_skip_live(publisher->log);
 }
 
 static void on_complete(void *owner, usec_t until)
 {
     struct publisher *publisher = owner;
-    if (!publisher->uplink)
+    if (!is_taking(publisher))
         return;
     skip_if_behind(publisher);
     publisher->current_until = until + CURRENT_FOR;
 }
 
-static void on_news(void *owner)
+static void on_progress(void *owner)
 {
     struct publisher *publisher = owner;
     if (!publisher->uplink)
         return;
-    if (spool_status(publisher->spool)->tried ||
+    if (change_log_is_open(publisher->log) ||
         clock_now(publisher->clock) - publisher->started_at > SPOOL_PATIENCE)
         uplink_allow(publisher->uplink, publisher->current_until);
     uplink_work(publisher->uplink);
@@ -119,120 +144,117 @@ static void on_lost(void *owner)
     struct publisher *publisher = owner;
     if (!publisher->uplink)
         return;
-    struct datum stale = {real_time(), .quality = SAMPLE_STALE};
-    for (size_t i = 0; i < publisher->catalog.count; i++)
-        if (publisher->catalog.tags[i].newest.quality != SAMPLE_UNREAD)
-            offer(publisher, &publisher->catalog.tags[i], &stale);
+    struct reading stale = {change_log_wall_time(publisher->log), .quality = SAMPLE_STALE};
+    for (size_t i = 0; i < publisher->set.count; i++)
+        if (publisher->set.tags[i].newest.quality != SAMPLE_UNREAD)
+            offer(publisher, &publisher->set.tags[i], &stale);
     skip_if_behind(publisher);
     publisher->current_until = publisher->behind_for = 0;
     uplink_end(publisher->uplink);
 }
 
-static void report(struct publisher *publisher, usec_t now)
+static void report(struct publisher *publisher, const struct uplink_status *uplink)
 {
-    struct uplink_status uplink = uplink_status(publisher->uplink);
-    const struct spool_status *spool = spool_status(publisher->spool);
-    uint64_t lost = uplink.dropped + spool->dropped + publisher->missed;
-    if (lost > publisher->logged_losses && log_limit_open(&publisher->loss_limit, now)) {
-        publisher->logged_losses = lost;
-        log_limited(&publisher->loss_limit, now, LOG_WARNING, NO_SUBJECT,
-                    "changes lost since the start: %" PRIu64 " to a full or damaged spool, %" PRIu64
-                    " that could not be replayed, %" PRIu64 " while this program was too slow",
-                    spool->dropped, uplink.dropped, publisher->missed);
-    }
-    char cause[256] = "";
-    text_append(cause, sizeof cause, "%s%s%s%s", uplink.cause,
-                uplink.cause[0] && spool->problem[0] ? "; " : "",
-                spool->problem[0] ? "spool: " : "", spool->problem);
-    text_make_printable(cause);
-    feed_report(publisher->feed,
-                json_pack("{s:s, s:s, s:s, s:I, s:I, s:I, s:I}", "node", publisher->settings->node,
-                          "state", uplink.state, "cause", cause, "published",
-                          (json_int_t)uplink.published, "replayed", (json_int_t)uplink.replayed,
-                          "held", (json_int_t)spool->held, "lost", (json_int_t)lost));
+    struct change_accounts accounts = change_log_accounts(publisher->log);
+    const char *problem = change_log_problem(publisher->log);
+    struct publisher_report report = {
+        .state = uplink->state,
+        .sees_refusals = uplink->sees_refusals,
+        .counts = {[MQTT_PUBLISHED] = uplink->published,
+                   [MQTT_REPLAYED] = uplink->replayed,
+                   [MQTT_TAKEN] = accounts.taken,
+                   [MQTT_DELIVERED] = accounts.delivered,
+                   [MQTT_PENDING] = accounts.pending,
+                   [MQTT_HELD] = accounts.held,
+                   [MQTT_LOST] = accounts.lost},
+    };
+    text_copy(report.protocol, sizeof report.protocol, uplink->protocol);
+    text_append(report.cause, sizeof report.cause, "%s%s%s%s", uplink->cause,
+                uplink->cause[0] && problem[0] ? "; " : "", problem[0] ? "spool: " : "", problem);
+    text_make_printable(report.cause);
+    feed_report(publisher->feed, publisher_write_report(publisher->settings.node, &report));
 }
 
 static void watch_gateway(struct publisher *publisher, usec_t now)
 {
-    bool connected = uplink_is_connected(publisher->uplink);
+    struct uplink_status uplink = uplink_status(publisher->uplink);
     bool behind = publisher->current_until && now >= publisher->current_until;
     publisher->behind_for = behind ? publisher->behind_for + TICK : 0;
-    if (publisher->behind_for + CURRENT_FOR > publisher->settings->keepalive_s * SECOND)
+    if (publisher->behind_for + CURRENT_FOR > publisher->settings.keepalive_s * SECOND)
         feed_drop(publisher->feed, "it has fallen silent");
     if (!feed_is_running(publisher->feed)) {
         publisher->report_at = 0;
-    } else if (now >= publisher->report_at || connected != publisher->reported_connected) {
+    } else if (now >= publisher->report_at || uplink.state != publisher->reported_state) {
         publisher->report_at = now + SECOND - TICK / 2;
-        publisher->reported_connected = connected;
-        report(publisher, now);
+        publisher->reported_state = uplink.state;
+        report(publisher, &uplink);
     }
+}
+
+/* True once there is nothing more to wait for. */
+static bool wind_down(struct publisher *publisher, usec_t now)
+{
+    if (publisher->feed) {
+        feed_destroy(publisher->feed);
+        publisher->feed = NULL;
+        on_lost(publisher);
+    }
+    if (!publisher->uplink || now - publisher->stopped_at > STOP_PATIENCE)
+        return true;
+    return (uplink_is_idle(publisher->uplink) || now - publisher->stopped_at > SIGN_OFF_PATIENCE) &&
+           change_log_save(publisher->log);
 }
 
 static void tick(void *owner)
 {
     struct publisher *publisher = owner;
     usec_t now = clock_now(publisher->clock);
-    timer_arm(&publisher->timer, now + (publisher->stopping ? TICK / 25 : TICK));
+    bool stopping = publisher->stopped_at != NEVER;
+    timer_arm(&publisher->timer, now + (stopping ? TICK / 25 : TICK));
+    if (stopping && wind_down(publisher, now)) {
+        publisher->hooks->stopped(publisher->owner);
+        return;
+    }
     if (publisher->feed)
         feed_connect(publisher->feed);
     if (publisher->uplink) {
-        outbox_tick(publisher->outbox, now);
+        change_log_tick(publisher->log);
         uplink_tick(publisher->uplink);
     }
     if (publisher->uplink && publisher->feed)
         watch_gateway(publisher, now);
-    if (publisher->stopping && !(publisher->uplink && uplink_is_connected(publisher->uplink)))
-        publisher->hooks->stopped(publisher->owner);
+}
+
+bool publisher_has_gateway(const struct publisher *publisher)
+{
+    return publisher->feed && feed_is_running(publisher->feed);
 }
 
 void publisher_stop(struct publisher *publisher)
 {
-    if (publisher->stopping)
-        return;
-    publisher->stopping = true;
-    if (publisher->feed)
-        feed_destroy(publisher->feed);
-    publisher->feed = NULL;
-    on_lost(publisher);
-    timer_arm(&publisher->timer, clock_now(publisher->clock));
+    publisher->stopped_at = usec_min(publisher->stopped_at, clock_now(publisher->clock));
+    timer_arm(&publisher->timer, 0);
 }
 
-static void store_batch(void *spool, struct batch *batch)
-{
-    spool_add(spool, batch);
-}
-
-static void remove_batches(void *spool, int64_t first, int64_t last)
-{
-    spool_remove(spool, first, last);
-}
-
-struct publisher *publisher_create(struct event_base *base, struct clock *clock,
-                                   const struct settings *settings,
+struct publisher *publisher_create(struct event_base *base, struct clock *clock, const char *socket,
+                                   const struct mqtt_settings *settings,
                                    const struct publisher_hooks *hooks, void *owner)
 {
-    static const struct mqtt_settings no_tags;
-    static const struct outbox_hooks to_spool = {store_batch, remove_batches};
     static const struct feed_hooks from_gateway = {
-        {on_began, on_listed, on_changed, on_complete}, on_news, on_lost};
-    const struct mqtt_settings *mqtt = settings->mqtt ? settings->mqtt : &no_tags;
+        {on_began, on_clock_set, on_listed, on_changed, on_complete}, on_progress, on_lost};
     struct publisher *publisher = allocate(1, sizeof *publisher);
-    *publisher = (struct publisher){hooks,
-                                    owner,
-                                    clock,
-                                    mqtt,
-                                    .started_at = clock_now(clock),
-                                    .loss_limit = LOG_LIMIT(3, MINUTE)};
-    if (settings->control_socket.count)
-        publisher->feed = feed_create(base, settings->control_socket.endpoints[0].text, mqtt,
-                                      &publisher->catalog, &from_gateway, publisher);
-    if (settings->mqtt) {
-        publisher->spool = spool_create(base, mqtt, on_news, publisher);
-        publisher->outbox = outbox_create(mqtt->flush_ms * MILLISECOND, uplink_linger(mqtt),
-                                          &to_spool, publisher->spool);
-        publisher->uplink = uplink_create(&(struct uplink_parts){
-            base, clock, mqtt, &publisher->catalog, publisher->outbox, publisher->spool});
+    *publisher = (struct publisher){hooks, owner, clock, .started_at = clock_now(clock),
+                                    .stopped_at = NEVER};
+    if (settings) {
+        memcpy(&publisher->settings, settings, sizeof *settings);
+        publisher->log = change_log_create(base, clock, &publisher->settings, &publisher->set,
+                                           on_progress, publisher);
+        publisher->uplink =
+            uplink_create(base, clock, &publisher->settings, &publisher->set, publisher->log);
     }
+    if (socket[0])
+        publisher->feed = feed_create(base, socket, &publisher->settings, &publisher->set,
+                                      &from_gateway, publisher);
     timer_init(&publisher->timer, clock, tick, publisher);
     timer_arm(&publisher->timer, publisher->started_at);
     return publisher;
@@ -245,12 +267,10 @@ bool publisher_destroy(struct publisher *publisher)
     if (publisher->feed)
         feed_destroy(publisher->feed);
     if (publisher->uplink) {
-        outbox_empty(publisher->outbox);
-        outbox_destroy(publisher->outbox);
         ended = uplink_destroy(publisher->uplink);
-        ended &= spool_destroy(publisher->spool);
+        ended &= change_log_destroy(publisher->log);
     }
-    catalog_release(&publisher->catalog);
+    tag_set_release(&publisher->set);
     free(publisher);
     return ended;
 }

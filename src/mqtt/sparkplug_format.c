@@ -14,235 +14,323 @@
 #define REBIRTH_PAUSE SECOND
 
 struct sparkplug {
-    struct format format;
+    struct publishing_format format;
     char command_topic[TOPIC_SIZE], death_topic[TOPIC_SIZE], host_topic[TOPIC_SIZE];
     uint8_t *death;
-    unsigned birth_number; /* bdSeq */
+    unsigned bd_seq, next_bd_seq;
     int sequence;
 
-    bool host_online, quitting;
-    int64_t host_timestamp;
-    bool born, rebirth_asked;
-    usec_t born_at;    /* monotonic */
-    usec_t birth_time; /* of the latest birth, since 1970 */
-    size_t next_group; /* to be checked for a birth or death that is due */
-    bool has_borrowed;
+    /* Of the primary host's STATE messages, on any connection: the latest, and the latest online.
+     */
+    int64_t state_timestamp, online_timestamp;
+    enum {
+        NODE_UNBORN,
+        NODE_BORN,
+        NODE_REBIRTH_DUE,
+        NODE_TOO_LARGE,
+    } node;
+    usec_t born_at;     /* monotonic */
+    size_t next_device; /* to be checked for a birth or death that is due */
     struct log_limit complaints;
 };
 
-static struct sparkplug *self_of(const struct format *format)
+static struct sparkplug *self_of(const struct publishing_format *format)
 {
     return CONTAINER_OF(format, struct sparkplug, format);
 }
 
-static void name_topic(const struct format *format, const char *type, const char *device, char *out)
+static void name_topic(const struct publishing_format *format, const char *type, const char *device,
+                       char *out)
 {
     snprintf(out, TOPIC_SIZE, "spBv1.0/%s/%s/%s%s%s", format->settings->group, type,
              format->settings->node, device ? "/" : "", device ? device : "");
 }
 
-/* A message gets its number only here, so that the numbers have no gaps. */
-static void send_payload(struct sparkplug *self, const char *type, const char *device,
-                         struct payload *payload)
+/* The caller frees the message's payload. `device` is NULL, or has no presence, for the node. */
+static struct mqtt_message finish(struct sparkplug *self, const char *verb,
+                                  const struct mqtt_device *device,
+                                  struct sparkplug_payload *payload, char *topic)
 {
-    char topic[TOPIC_SIZE];
-    struct message message = {topic};
-    name_topic(&self->format, type, device, topic);
-    uint8_t *bytes = payload_finish(payload, real_time(), self->sequence, &message.size);
-    self->sequence = (self->sequence + 1) % SEQUENCE_COUNT;
-    message.payload = bytes;
-    broker_publish(self->format.broker, &message);
-    free(bytes);
+    bool is_node = !device || !device->presence;
+    char type[8];
+    snprintf(type, sizeof type, "%c%s", is_node ? 'N' : 'D', verb);
+    name_topic(&self->format, type, is_node ? NULL : device->name, topic);
+    struct mqtt_message message = {topic};
+    message.payload = payload_finish(payload, change_log_wall_time(self->format.log),
+                                     self->sequence, &message.size);
+    return message;
 }
 
-/* A host may ignore a value that is older than the death that it has just noted. */
-static struct payload *begin_birth(struct sparkplug *self, const struct group *group, size_t more)
+/* Only a message that goes out uses up its number, so that the numbers have no gaps. */
+static bool send_message(struct sparkplug *self, struct mqtt_message message, enum cargo cargo,
+                         const struct change *changes, size_t count)
 {
-    size_t count = group ? group->count : 0;
-    struct payload *payload = payload_begin(count + more);
-    self->birth_time = real_time();
-    for (size_t i = 0; i < count; i++)
-        payload_add(payload, &group->tags[i], &group->tags[i].shown, self->birth_time,
-                    METRIC_BIRTH);
-    return payload;
+    bool sent = uplink_publish(self->format.uplink, &message, cargo, changes, count);
+    self->sequence = (self->sequence + sent) % SEQUENCE_COUNT;
+    free((void *)message.payload);
+    return sent;
+}
+
+/*
+ * A birth gives all values the present time, since a host may ignore one that is older than the
+ * death that it has just noted. So it delivers only the changes that have no time worth keeping.
+ */
+static bool send_birth(struct sparkplug *self, struct mqtt_device *device)
+{
+    size_t count = device ? device->count : 0, delivered = 0;
+    usec_t time = change_log_wall_time(self->format.log);
+    struct sparkplug_payload *payload = payload_begin(count + 2);
+    struct change *changes = allocate(count, sizeof *changes);
+    for (size_t i = 0; i < count; i++) {
+        struct mqtt_tag *tag = &device->tags[i];
+        payload_add(payload, tag, &tag->current.reading, time, METRIC_BIRTH);
+        if (tag->current.initial || device->was_offline)
+            changes[delivered++] = tag->current;
+        tag->unpublished = false;
+    }
+    if (!device || !device->presence) {
+        payload_add_bd_seq(payload, self->bd_seq, time);
+        payload_add_rebirth_switch(payload, time);
+        self->sequence = 0;
+    }
+    char topic[TOPIC_SIZE];
+    bool sent = send_message(self, finish(self, "BIRTH", device, payload, topic), CARGO_LIVE,
+                             changes, delivered);
+    free(changes);
+    if (device)
+        device->birth_time = time;
+    return sent;
 }
 
 static void send_node_birth(struct sparkplug *self, usec_t now)
 {
-    const struct catalog *catalog = self->format.catalog;
-    const struct group *own = NULL;
-    for (struct group *group = catalog->groups; group < catalog->groups + catalog->group_count;
-         group++) {
-        group->born = !group->presence;
-        group->borrowed = false;
-        own = group->presence ? own : group;
+    struct tag_set *set = self->format.set;
+    struct mqtt_device *own = NULL;
+    change_log_skip_live(self->format.log); /* a birth tells the present */
+    for (size_t i = 0; i < set->device_count; i++) {
+        struct mqtt_device *device = &set->devices[i];
+        device->born = !device->presence;
+        device->was_offline = false;
+        own = device->presence ? own : device;
     }
-    struct payload *payload = begin_birth(self, own, 2);
-    payload_add_birth_number(payload, self->birth_number, self->birth_time);
-    payload_add_rebirth_switch(payload, self->birth_time);
-    self->sequence = 0;
-    send_payload(self, "NBIRTH", NULL, payload);
-    self->born = true;
+    self->node = send_birth(self, own) ? NODE_BORN : NODE_TOO_LARGE;
     self->born_at = now;
-    self->rebirth_asked = false;
-    self->next_group = 0;
+    self->next_device = 0;
 }
 
-static bool announce(struct format *format, usec_t now)
+static enum announcement announce(struct publishing_format *format, usec_t now)
 {
     struct sparkplug *self = self_of(format);
-    if (!self->born || (self->rebirth_asked && now - self->born_at >= REBIRTH_PAUSE)) {
+    if (self->node == NODE_TOO_LARGE ||
+        (self->node == NODE_REBIRTH_DUE && now - self->born_at < REBIRTH_PAUSE))
+        return ANNOUNCE_LATER;
+    if (self->node != NODE_BORN) {
         send_node_birth(self, now);
-        return true;
+        return ANNOUNCED_ONE;
     }
-    while (self->next_group < format->catalog->group_count) {
-        struct group *group = &format->catalog->groups[self->next_group++];
-        if (!group->presence || group->born == (group->presence->shown.value || group->borrowed))
+    while (self->next_device < format->set->device_count) {
+        struct mqtt_device *device = &format->set->devices[self->next_device++];
+        bool answers = !device->presence || device->presence->current.reading.value;
+        char topic[TOPIC_SIZE];
+        device->was_offline |= !answers;
+        if (answers == device->born)
             continue;
-        group->born = !group->born;
-        send_payload(self, group->born ? "DBIRTH" : "DDEATH", group->name,
-                     begin_birth(self, group->born ? group : NULL, 0));
-        return true;
+        if (answers) {
+            device->born = send_birth(self, device);
+            if (device->born)
+                change_log_revisit(format->log); /* its history has been waiting */
+        } else {
+            device->born = false;
+            send_message(self, finish(self, "DEATH", device, payload_begin(0), topic), CARGO_NOTICE,
+                         NULL, 0);
+        }
+        return ANNOUNCED_ONE;
     }
-    return false;
+    return ANNOUNCED_ALL;
 }
 
-/* Data of an unknown metric would make the host ask for rebirth after rebirth. */
-static struct tag *place_of(const struct format *format, const struct change *change,
-                            bool historical)
+static struct mqtt_tag *metric_of(const struct sparkplug *self, const struct change *change,
+                                  enum cargo cargo)
 {
-    return historical ? catalog_find_like(format->catalog, change->tag) : change->tag;
+    return cargo == CARGO_HISTORY ? tag_set_find(self->format.set, change->tag) : change->tag;
 }
 
-static size_t send_data(struct sparkplug *self, const struct group *group,
-                        const struct change *changes, size_t count, bool historical)
+/* Takes the first changes that belong to the device and are in order of time. */
+static struct sparkplug_payload *build_data(struct sparkplug *self,
+                                            const struct mqtt_device *device,
+                                            const struct change *changes, size_t *count,
+                                            enum cargo cargo)
 {
     /* Unless the clock has been set back, live data is not to look older than its birth. */
-    usec_t earliest = historical || self->birth_time > real_time() ? 0 : self->birth_time;
-    struct payload *payload = payload_begin(count);
+    bool follows_birth =
+        cargo == CARGO_LIVE && device->birth_time <= change_log_wall_time(self->format.log);
+    usec_t earliest = follows_birth ? device->birth_time : 0;
+    struct sparkplug_payload *payload = payload_begin(*count);
     size_t taken = 0;
-    for (usec_t latest = 0; taken < count; taken++) {
+    for (usec_t latest = 0; taken < *count; taken++) {
         const struct change *change = &changes[taken];
-        const struct tag *tag = place_of(&self->format, change, historical);
-        usec_t time = usec_max(change->datum.time, earliest);
-        if (!tag || tag->group != group || tag->is_presence ||
+        const struct mqtt_tag *tag = metric_of(self, change, cargo);
+        usec_t time = usec_max(change->reading.time, earliest);
+        if (!tag || tag->device != device || tag->is_presence ||
             time / MILLISECOND < latest / MILLISECOND)
             break;
-        payload_add(payload, tag, &change->datum, time,
-                    historical ? METRIC_HISTORICAL : METRIC_LIVE);
+        payload_add(payload, tag, &change->reading, time,
+                    cargo == CARGO_HISTORY ? METRIC_HISTORICAL : METRIC_LIVE);
         latest = time;
     }
-    send_payload(self, group->presence ? "DDATA" : "NDATA", group->presence ? group->name : NULL,
-                 payload);
-    return taken;
+    *count = taken;
+    return payload;
 }
 
-static size_t publish(struct format *format, const struct change *changes, size_t count,
-                      bool historical)
+static size_t send_data(struct sparkplug *self, const struct mqtt_device *device,
+                        const struct change *changes, size_t count, enum cargo cargo)
 {
-    struct sparkplug *self = self_of(format);
-    const struct tag *tag = place_of(format, changes, historical);
-    if (!tag) {
-        format->unplaced++;
-        return 1;
+    for (;; count /= 2) {
+        char topic[TOPIC_SIZE];
+        struct mqtt_message message =
+            finish(self, "DATA", device, build_data(self, device, changes, &count, cargo), topic);
+        if (count == 1 || uplink_fits(self->format.uplink, &message)) {
+            send_message(self, message, cargo, changes, count);
+            return count;
+        }
+        free((void *)message.payload);
     }
-    if (tag->is_presence) {
-        self->next_group = 0;
-        return 1;
-    }
-    if (tag->group->born)
-        return send_data(self, tag->group, changes, count, historical);
-    if (!historical)
-        return 1; /* its next birth will tell */
-    /* Only a device that is born may have data. This birth shows all of its metrics as stale. */
-    tag->group->borrowed = self->has_borrowed = true;
-    self->next_group = 0;
-    return 0;
 }
 
-static void replayed(struct format *format)
+static size_t publish(struct publishing_format *format, const struct change *changes, size_t count,
+                      enum cargo cargo)
 {
     struct sparkplug *self = self_of(format);
-    if (!self->has_borrowed)
-        return;
-    for (size_t i = 0; i < format->catalog->group_count; i++)
-        format->catalog->groups[i].borrowed = false;
-    self->has_borrowed = false;
-    self->next_group = 0;
+    const struct mqtt_tag *tag = metric_of(self, changes, cargo);
+    if (!tag) /* an unknown metric would make the host ask for rebirth after rebirth */
+        change_log_drop(format->log, changes->position, LOSS_TAG_GONE);
+    else if (tag->is_presence)
+        self->next_device = 0;
+    else if (tag->device->born)
+        return send_data(self, tag->device, changes, count, cargo);
+    else if (cargo == CARGO_LIVE && tag->device->was_offline &&
+             changes->reading.quality != SAMPLE_GOOD)
+        uplink_publish(format->uplink, NULL, cargo, changes, 1); /* its death has said as much */
+    return 1;
 }
 
-static struct message will(struct format *format, unsigned greetings)
+static struct mqtt_message will(struct publishing_format *format)
 {
     struct sparkplug *self = self_of(format);
-    struct message message = {self->death_topic, .qos = 1};
-    struct payload *payload = payload_begin(1);
-    self->birth_number = greetings % SEQUENCE_COUNT;
-    payload_add_birth_number(payload, self->birth_number, 0);
+    char *noted = change_log_take_note(format->log, NOTE_BD_SEQ);
+    if (noted && !self->death)
+        self->next_bd_seq = strtoul(noted, NULL, 10) % SEQUENCE_COUNT;
+    free(noted);
+    self->bd_seq = self->next_bd_seq;
+    struct mqtt_message message = {self->death_topic, .qos = 1};
+    struct sparkplug_payload *payload = payload_begin(1);
+    payload_add_bd_seq(payload, self->bd_seq, 0);
     free(self->death);
     message.payload = self->death = payload_finish(payload, 0, NO_SEQUENCE, &message.size);
     return message;
 }
 
-static void connected(struct format *format)
+static void sent_connect(struct publishing_format *format)
 {
     struct sparkplug *self = self_of(format);
-    const char *host = format->settings->primary_host;
-    self->born = self->quitting = false;
-    self->host_online = !host[0];
-    self->host_timestamp = INT64_MIN;
-    broker_subscribe(format->broker, self->command_topic);
-    if (host[0])
-        broker_subscribe(format->broker, self->host_topic);
+    char text[8];
+    self->next_bd_seq = (self->bd_seq + 1) % SEQUENCE_COUNT;
+    snprintf(text, sizeof text, "%u", self->next_bd_seq);
+    change_log_keep_note(format->log, NOTE_BD_SEQ, text);
 }
 
-static void take_host_state(struct sparkplug *self, const struct message *message)
+static void wait_for_host(struct sparkplug *self, const char *because)
 {
-    bool online;
+    snprintf(self->format.waiting_for, sizeof self->format.waiting_for,
+             "the primary host %s on %.150s", because, self->host_topic);
+}
+
+static void connected(struct publishing_format *format)
+{
+    struct sparkplug *self = self_of(format);
+    self->node = NODE_UNBORN;
+    format->wants_new_connection = false;
+    uplink_subscribe(format->uplink, self->command_topic);
+    if (format->settings->primary_host[0]) {
+        wait_for_host(self, "has published no STATE of Sparkplug 3");
+        uplink_subscribe(format->uplink, self->host_topic);
+    }
+}
+
+static void ask_rebirth(struct sparkplug *self)
+{
+    if (self->node == NODE_BORN)
+        self->node = NODE_REBIRTH_DUE;
+}
+
+static void take_host_state(struct sparkplug *self, const struct mqtt_message *message, usec_t now)
+{
+    struct publishing_format *format = &self->format;
+    bool online, was_online = !format->waiting_for[0];
     int64_t timestamp;
     if (!host_state_parse(message->payload, message->size, &online, &timestamp)) {
-        log_limited(&self->complaints, real_time(), LOG_WARNING, NO_SUBJECT,
+        log_limited(&self->complaints, now, LOG_WARNING, NO_SUBJECT,
                     "ignoring a message on %s that is not the JSON of Sparkplug 3", message->topic);
         return;
     }
     /* The will of the host's earlier connection may come after its new birth. */
-    if (timestamp < self->host_timestamp)
+    if (timestamp < self->state_timestamp) {
+        if (!was_online)
+            wait_for_host(self, "has a timestamp older than its last one");
         return;
-    if (self->host_online && !online) {
-        log_message(LOG_WARNING, NO_SUBJECT, "the primary host %s has gone offline",
-                    self->format.settings->primary_host);
-        self->quitting = true;
     }
-    self->host_online = online;
-    if (online)
-        self->host_timestamp = timestamp;
+    /* The timestamp names the host's connection, so a new one shows a gap that no will has told. */
+    bool returned =
+        online && self->online_timestamp != INT64_MIN && timestamp != self->online_timestamp;
+    if (was_online && (returned || !online))
+        log_limited(&self->complaints, now, LOG_WARNING, NO_SUBJECT, "the primary host %s has %s",
+                    format->settings->primary_host, online ? "been away" : "gone offline");
+    if (returned || !online)
+        uplink_resend(format->uplink);
+    if (returned)
+        ask_rebirth(self);
+    format->wants_new_connection |= was_online && !online;
+    self->state_timestamp = timestamp;
+    if (online) {
+        self->online_timestamp = timestamp;
+        format->waiting_for[0] = '\0';
+    } else {
+        wait_for_host(self, "is offline");
+    }
 }
 
-static void received(struct format *format, const struct message *message)
+static void received(struct publishing_format *format, const struct mqtt_message *message,
+                     usec_t now)
 {
     struct sparkplug *self = self_of(format);
-    if (strcmp(message->topic, self->command_topic) == 0)
-        self->rebirth_asked |= command_asks_rebirth(message->payload, message->size);
-    else if (format->settings->primary_host[0] && strcmp(message->topic, self->host_topic) == 0)
-        take_host_state(self, message);
+    if (strcmp(message->topic, self->command_topic) == 0) {
+        if (command_asks_rebirth(message->payload, message->size))
+            ask_rebirth(self);
+    } else if (format->settings->primary_host[0] && strcmp(message->topic, self->host_topic) == 0) {
+        take_host_state(self, message, now);
+    }
 }
 
 /* A death first, so that the host keeps no metric of the old births as live. */
-static void recatalogued(struct format *format)
+static void tags_changed(struct publishing_format *format)
 {
-    self_of(format)->quitting |= self_of(format)->born;
+    format->wants_new_connection |= self_of(format)->node != NODE_UNBORN;
 }
 
-static enum stance stance(const struct format *format)
+static void retry(struct publishing_format *format)
 {
-    const struct sparkplug *self = self_of(format);
-    return self->quitting ? STANCE_QUIT : self->host_online ? STANCE_GO : STANCE_WAIT;
+    struct sparkplug *self = self_of(format);
+    self->next_device = 0;
+    if (self->node == NODE_TOO_LARGE)
+        self->node = NODE_UNBORN;
 }
 
-static struct format *create(const struct format *parts)
+static struct publishing_format *create(const struct publishing_format *parts)
 {
     struct sparkplug *self = allocate(1, sizeof *self);
     self->format = *parts;
-    self->complaints = LOG_LIMIT(3, MINUTE);
+    self->state_timestamp = self->online_timestamp = INT64_MIN;
+    self->complaints = LOG_LIMIT(10, MINUTE);
     name_topic(parts, "NCMD", NULL, self->command_topic);
     name_topic(parts, "NDEATH", NULL, self->death_topic);
     snprintf(self->host_topic, sizeof self->host_topic, "spBv1.0/STATE/%s",
@@ -250,22 +338,21 @@ static struct format *create(const struct format *parts)
     return &self->format;
 }
 
-static void destroy(struct format *format)
+static void destroy(struct publishing_format *format)
 {
     free(self_of(format)->death);
     free(self_of(format));
 }
 
 const struct format_kind sparkplug_format = {
-    .changes_per_message = CHANGES_PER_MESSAGE_MAX,
     .create = create,
     .destroy = destroy,
     .will = will,
+    .sent_connect = sent_connect,
     .connected = connected,
     .received = received,
-    .recatalogued = recatalogued,
-    .stance = stance,
+    .tags_changed = tags_changed,
+    .retry = retry,
     .announce = announce,
     .publish = publish,
-    .replayed = replayed,
 };

@@ -28,32 +28,32 @@ enum {
     CODE_STALE = 500,
 };
 
-struct metric {
+struct wire_metric {
     Wire__Metric wire;
     Wire__Properties properties;
     char *names[PROPERTIES_MAX];
     Wire__Property values[PROPERTIES_MAX], *value_list[PROPERTIES_MAX];
 };
 
-struct payload {
+struct sparkplug_payload {
     Wire__Payload wire;
-    struct metric metrics[];
+    struct wire_metric metrics[];
 };
 
-struct payload *payload_begin(size_t metrics)
+struct sparkplug_payload *payload_begin(size_t metrics)
 {
-    struct payload *payload =
-        reallocate(NULL, 1, sizeof *payload + metrics * sizeof(struct metric));
+    struct sparkplug_payload *payload =
+        reallocate(NULL, 1, sizeof *payload + metrics * sizeof(struct wire_metric));
     wire__payload__init(&payload->wire);
     payload->wire.metrics = allocate(metrics, sizeof(Wire__Metric *));
     return payload;
 }
 
 /* The datatype is optional in data, but some hosts read a metric without it as null. */
-static struct metric *add_metric(struct payload *payload, const char *name, enum datatype datatype,
-                                 usec_t time)
+static struct wire_metric *add_metric(struct sparkplug_payload *payload, const char *name,
+                                      enum datatype datatype, usec_t time)
 {
-    struct metric *metric = &payload->metrics[payload->wire.n_metrics];
+    struct wire_metric *metric = &payload->metrics[payload->wire.n_metrics];
     Wire__Metric *wire = payload->wire.metrics[payload->wire.n_metrics++] = &metric->wire;
     wire__metric__init(wire);
     wire->name = (char *)name;
@@ -65,7 +65,7 @@ static struct metric *add_metric(struct payload *payload, const char *name, enum
 }
 
 /* A string if there is a text, else an Int32. */
-static void add_property(struct metric *metric, const char *name, char *text, uint32_t number)
+static void add_property(struct wire_metric *metric, const char *name, char *text, uint32_t number)
 {
     Wire__Properties *properties = &metric->properties;
     if (!metric->wire.properties) {
@@ -96,46 +96,47 @@ static enum datatype datatype_of(enum type type)
     return datatypes[type];
 }
 
-static void set_value(Wire__Metric *wire, enum type type, const struct datum *datum)
+static void set_value(Wire__Metric *wire, enum type type, const struct reading *reading)
 {
     switch (wire->datatype) {
     case STRING:
-        wire->text = datum->text;
+        wire->text = reading->text;
         break;
     case BOOLEAN:
         wire->has_flag = true;
-        wire->flag = datum->value != 0;
+        wire->flag = reading->value != 0;
         break;
     case FLOAT:
         wire->has_real32 = true;
-        wire->real32 = (float)value_to_number(type, datum->value);
+        wire->real32 = (float)value_to_number(type, reading->value);
         break;
     case DOUBLE:
         wire->has_real64 = true;
-        wire->real64 = value_to_number(type, datum->value);
+        wire->real64 = value_to_number(type, reading->value);
         break;
     case INT64:
     case UINT64:
         wire->has_bits64 = true;
-        wire->bits64 = datum->value;
+        wire->bits64 = reading->value;
         break;
     default:
         wire->has_bits32 = true;
-        wire->bits32 = type == TYPE_I16 ? (uint32_t)(int16_t)datum->value : (uint32_t)datum->value;
+        wire->bits32 =
+            type == TYPE_I16 ? (uint32_t)(int16_t)reading->value : (uint32_t)reading->value;
     }
 }
 
-void payload_add(struct payload *payload, const struct tag *tag, const struct datum *datum,
-                 usec_t time, enum metric_role role)
+void payload_add(struct sparkplug_payload *payload, const struct mqtt_tag *tag,
+                 const struct reading *reading, usec_t time, enum metric_role role)
 {
-    struct metric *metric = add_metric(payload, tag_point(tag), datatype_of(tag->type), time);
+    struct wire_metric *metric = add_metric(payload, tag_point(tag), datatype_of(tag->type), time);
     metric->wire.has_historical = metric->wire.historical = role == METRIC_HISTORICAL;
-    if (datum->quality == SAMPLE_GOOD) {
-        set_value(&metric->wire, tag->type, datum);
+    if (reading->quality == SAMPLE_GOOD) {
+        set_value(&metric->wire, tag->type, reading);
     } else {
         metric->wire.has_empty = metric->wire.empty = true;
         add_property(metric, "Quality", NULL,
-                     datum->quality == SAMPLE_STALE ? CODE_STALE : CODE_BAD);
+                     reading->quality == SAMPLE_STALE ? CODE_STALE : CODE_BAD);
     }
     if (role == METRIC_BIRTH && tag->units[0])
         add_property(metric, "engUnit", tag->units, 0);
@@ -143,18 +144,18 @@ void payload_add(struct payload *payload, const struct tag *tag, const struct da
         add_property(metric, "documentation", tag->description, 0);
 }
 
-void payload_add_birth_number(struct payload *payload, unsigned number, usec_t time)
+void payload_add_bd_seq(struct sparkplug_payload *payload, unsigned number, usec_t time)
 {
     set_value(&add_metric(payload, "bdSeq", INT64, time)->wire, TYPE_I64,
-              &(struct datum){.value = number});
+              &(struct reading){.value = number});
 }
 
-void payload_add_rebirth_switch(struct payload *payload, usec_t time)
+void payload_add_rebirth_switch(struct sparkplug_payload *payload, usec_t time)
 {
-    set_value(&add_metric(payload, REBIRTH, BOOLEAN, time)->wire, TYPE_BOOL, &(struct datum){0});
+    set_value(&add_metric(payload, REBIRTH, BOOLEAN, time)->wire, TYPE_BOOL, &(struct reading){0});
 }
 
-uint8_t *payload_finish(struct payload *payload, usec_t time, int sequence, size_t *size)
+uint8_t *payload_finish(struct sparkplug_payload *payload, usec_t time, int sequence, size_t *size)
 {
     payload->wire.has_milliseconds = time != 0;
     payload->wire.milliseconds = (uint64_t)(time / MILLISECOND);

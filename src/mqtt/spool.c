@@ -1,263 +1,301 @@
 #include "spool.h"
-#include "store.h"
-#include "worker.h"
 
-#include <mbgate/base/log.h>
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
 
-#include <inttypes.h>
+#include <errno.h>
+#include <sqlite3.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 
-#define RETRY_SECONDS 2
-#define LAST_WRITE_TIME (4 * SECOND)
-#define NOT_ASKED INT64_MIN
+#define SPOOL_VERSION 1
+#define APPLICATION_ID 0x6D626773 /* "mbgs" */
+#define PAGE_BYTES 4096
+#define ROW_MAX (INT64_MAX / 4)
+/* A row's number of changes. A damaged one must not upset the sums. */
+#define COUNT "max(1, min(CAST(ifnull(count, 1) AS INTEGER), 1024))"
+_Static_assert(BATCH_CHANGES_MAX == 1024, "see COUNT");
 
-/* What the loop and the thread pass each other, under the lock. */
-struct exchange {
-    struct store inbox; /* one that is never synced: it bounds what a hung disk leaves waiting */
-    bool has_work, rewind, stop;
-    int64_t read_before;
-
-    struct batch_list read;
-    int64_t exhausted_before; /* the thread has found no more below this number */
-    char *found_note;
-    struct spool_status status;
-    unsigned damaged_files;
-};
-
-struct spool {
-    char path[MQTT_PATH_SIZE];
-    struct worker worker;
-    pthread_mutex_t lock;
-    pthread_cond_t wake;
-    struct exchange shared;
-    struct store store; /* the thread's */
-
-    struct spool_status status;
-    unsigned damaged_files;
-    void (*changed)(void *owner);
-    void *owner;
-};
-
-static void take_inbox(struct store *store, struct store *inbox)
+void spool_close(struct spool *spool)
 {
-    for (struct batch *batch; (batch = STAILQ_FIRST(&inbox->unwritten)) != NULL;) {
-        STAILQ_REMOVE_HEAD(&inbox->unwritten, link);
-        store_add(store, batch);
+    sqlite3_close(spool->database);
+    spool->database = NULL;
+}
+
+static void discard(struct spool *spool, struct spool_job *job, bool keep_as_damaged)
+{
+    const char *path = spool->settings->spool;
+    char name[MQTT_PATH_SIZE + 16];
+    spool_close(spool);
+    job->discarded = true;
+    job->discarded_changes = spool->changes;
+    spool->changes = 0;
+    snprintf(name, sizeof name, "%s.damaged", path);
+    if ((keep_as_damaged ? rename(path, name) : remove(path)) != 0 && errno != ENOENT) {
+        text_append(job->problem, sizeof job->problem, ", and it cannot be moved away: %s",
+                    strerror(errno));
+        return;
     }
-    for (size_t i = 0; i < inbox->removal_count; i++)
-        store_remove(store, inbox->removals[i].first, inbox->removals[i].last);
-    if (inbox->note)
-        store_keep_note(store, inbox->note);
-    store->dropped += inbox->dropped;
-    store_init(inbox, NULL, 0);
+    if (keep_as_damaged)
+        snprintf(job->damage, sizeof job->damage,
+                 "was damaged, and what it held is lost; it is now %.180s", name);
+    snprintf(name, sizeof name, "%s-wal", path);
+    remove(name);
+    job->problem[0] = '\0';
 }
 
-static void report(struct store *store, struct exchange *shared)
+/* Notes why the last call failed. Returns false. */
+static bool fail(struct spool *spool, struct spool_job *job)
 {
-    shared->status.tried = true;
-    shared->status.held = store->file.held + store->unwritten_changes;
-    shared->status.dropped = store->file.dropped + store->dropped;
-    text_copy(shared->status.problem, sizeof shared->status.problem,
-              store->failing ? store->file.problem : "");
-    shared->damaged_files = store->damaged_files;
-    if (store->found_note) {
-        free(shared->found_note);
-        shared->found_note = store->found_note;
-        store->found_note = NULL;
+    int code = sqlite3_errcode(spool->database);
+    int error = sqlite3_system_errno(spool->database);
+    text_copy(job->problem, sizeof job->problem,
+              code == SQLITE_BUSY ? "another program is using it"
+                                  : sqlite3_errmsg(spool->database));
+    if (error && (code == SQLITE_CANTOPEN || code == SQLITE_IOERR))
+        text_append(job->problem, sizeof job->problem, " (%s)", strerror(error));
+    /* Our statements are right, so a plain error means that the tables are not. */
+    if (code == SQLITE_CORRUPT || code == SQLITE_NOTADB || code == SQLITE_ERROR)
+        discard(spool, job, true);
+    else if (!sqlite3_get_autocommit(spool->database))
+        sqlite3_exec(spool->database, "ROLLBACK", NULL, NULL, NULL);
+    return false;
+}
+
+static bool run(struct spool *spool, const char *sql)
+{
+    return sqlite3_exec(spool->database, sql, NULL, NULL, NULL) == SQLITE_OK;
+}
+
+/* Binds the number to the first parameter, if there is one. NULL on failure. */
+static sqlite3_stmt *prepare(struct spool *spool, const char *sql, int64_t number)
+{
+    sqlite3_stmt *statement = NULL;
+    sqlite3_prepare_v2(spool->database, sql, -1, &statement, NULL);
+    if (sqlite3_bind_parameter_count(statement) > 0)
+        sqlite3_bind_int64(statement, 1, number);
+    return statement;
+}
+
+/* Runs it to its end. `result`, unless NULL, gets the sum of the first column. */
+static bool finish(sqlite3_stmt *statement, int64_t *result)
+{
+    uint64_t sum = 0;
+    while (statement && sqlite3_step(statement) == SQLITE_ROW)
+        sum += (uint64_t)sqlite3_column_int64(statement, 0);
+    if (result)
+        *result = (int64_t)sum;
+    return statement && sqlite3_finalize(statement) == SQLITE_OK;
+}
+
+static bool ask(struct spool *spool, const char *sql, int64_t *result)
+{
+    return finish(prepare(spool, sql, 0), result);
+}
+
+static bool create_tables(struct spool *spool)
+{
+    char sql[512];
+    snprintf(sql, sizeof sql,
+             "PRAGMA page_size = %d; PRAGMA auto_vacuum = FULL; BEGIN;"
+             "CREATE TABLE batch (id INTEGER PRIMARY KEY, count INTEGER, bytes BLOB);"
+             "CREATE TABLE note (id INTEGER PRIMARY KEY, text TEXT);"
+             "PRAGMA application_id = %d; PRAGMA user_version = %d; COMMIT",
+             PAGE_BYTES, APPLICATION_ID, SPOOL_VERSION);
+    return run(spool, sql);
+}
+
+static bool read_notes(struct spool *spool, struct spool_job *job)
+{
+    sqlite3_stmt *statement = prepare(spool, "SELECT id, text FROM note", 0);
+    while (statement && sqlite3_step(statement) == SQLITE_ROW) {
+        int64_t id = sqlite3_column_int64(statement, 0);
+        const char *text = (const char *)sqlite3_column_text(statement, 1);
+        if (id >= NOTE_TOPICS && id < NOTE_END && text && !job->found_notes[id])
+            job->found_notes[id] = duplicate(text);
     }
+    return statement && sqlite3_finalize(statement) == SQLITE_OK;
 }
 
-/* Called with the lock, which it lets go while it works. */
-static void work_once(struct spool *spool)
+/* Both are GROUP/NODE. JSON has no group, and a change of format is no change of name. */
+static bool is_same_node(const char *a, const char *b)
 {
-    struct exchange *shared = &spool->shared;
-    struct store *store = &spool->store;
-    struct batch_list read = STAILQ_HEAD_INITIALIZER(read);
-    int64_t before = shared->read_before;
-    take_inbox(store, &shared->inbox);
-    if (shared->rewind)
-        store_rewind(store);
-    shared->has_work = shared->rewind = false;
-    pthread_mutex_unlock(&spool->lock);
-
-    bool was_failing = store->failing;
-    store_sync(store);
-    if (before != NOT_ASKED)
-        store_read(store, before, &read);
-
-    pthread_mutex_lock(&spool->lock);
-    if (was_failing)
-        shared->exhausted_before = NOT_ASKED; /* the file may have come back with old batches */
-    if (before != NOT_ASKED && !shared->rewind) {
-        shared->exhausted_before = STAILQ_EMPTY(&read) ? before : NOT_ASKED;
-        shared->read_before = NOT_ASKED;
-        STAILQ_CONCAT(&shared->read, &read);
-    }
-    batch_list_clear(&read);
-    report(store, shared);
-    worker_ring(&spool->worker);
+    return a[0] == '/' || b[0] == '/' ? strcmp(a + strcspn(a, "/"), b + strcspn(b, "/")) == 0
+                                      : strcmp(a, b) == 0;
 }
 
-static void *work(void *argument)
+static bool load(struct spool *spool, struct spool_job *job)
 {
-    struct spool *spool = argument;
-    pthread_mutex_lock(&spool->lock);
-    for (bool last = false; !last;) {
-        last = spool->shared.stop;
-        work_once(spool);
-        struct timespec retry;
-        clock_gettime(CLOCK_MONOTONIC, &retry);
-        retry.tv_sec += RETRY_SECONDS;
-        while (!spool->shared.has_work && !spool->shared.stop) {
-            if (!spool->store.failing)
-                pthread_cond_wait(&spool->wake, &spool->lock);
-            else if (pthread_cond_clockwait(&spool->wake, &spool->lock, CLOCK_MONOTONIC, &retry))
-                break;
-        }
-    }
-    pthread_mutex_unlock(&spool->lock);
-    store_release(&spool->store);
-    return NULL;
-}
-
-static struct exchange *begin_exchange(struct spool *spool)
-{
-    pthread_mutex_lock(&spool->lock);
-    return &spool->shared;
-}
-
-static void end_exchange(struct spool *spool, bool gave_work)
-{
-    spool->shared.has_work |= gave_work;
-    pthread_mutex_unlock(&spool->lock);
-    if (gave_work)
-        pthread_cond_signal(&spool->wake);
-}
-
-static void take_status(struct spool *spool)
-{
-    struct exchange *shared = begin_exchange(spool);
-    struct spool_status status = shared->status;
-    unsigned damaged_files = shared->damaged_files;
-    status.dropped += shared->inbox.dropped;
-    end_exchange(spool, false);
-
-    if (damaged_files != spool->damaged_files)
-        log_message(LOG_ERR, NO_SUBJECT,
-                    "the spool was damaged, and what it held is lost; it is now %s.damaged",
-                    spool->path);
-    if (status.problem[0] && strcmp(status.problem, spool->status.problem) != 0)
-        log_message(LOG_ERR, NO_SUBJECT,
-                    "cannot use the spool %s: %s; up to %zu MB of changes are held in memory",
-                    spool->path, status.problem, STORE_MEMORY_BYTES >> 20);
-    else if (!status.problem[0] && spool->status.problem[0])
-        log_message(LOG_NOTICE, NO_SUBJECT, "the spool works again");
-    spool->damaged_files = damaged_files;
-    spool->status = status;
-}
-
-static void on_rung(void *owner)
-{
-    struct spool *spool = owner;
-    take_status(spool);
-    spool->changed(spool->owner);
-}
-
-const struct spool_status *spool_status(const struct spool *spool)
-{
-    return &spool->status;
-}
-
-void spool_add(struct spool *spool, struct batch *batch)
-{
-    struct exchange *shared = begin_exchange(spool);
-    uint64_t dropped = shared->inbox.dropped;
-    store_add(&shared->inbox, batch);
-    spool->status.dropped += shared->inbox.dropped - dropped;
-    end_exchange(spool, true);
-}
-
-void spool_remove(struct spool *spool, int64_t first, int64_t last)
-{
-    store_remove(&begin_exchange(spool)->inbox, first, last);
-    end_exchange(spool, true);
-}
-
-bool spool_next(struct spool *spool, int64_t before, struct batch_list *batches)
-{
-    struct exchange *shared = begin_exchange(spool);
-    STAILQ_CONCAT(batches, &shared->read);
-    bool exhausted = shared->exhausted_before >= before;
-    bool asks = !exhausted && shared->read_before == NOT_ASKED;
-    if (asks)
-        shared->read_before = before;
-    end_exchange(spool, asks);
-    return !exhausted;
-}
-
-void spool_rewind(struct spool *spool)
-{
-    struct exchange *shared = begin_exchange(spool);
-    batch_list_clear(&shared->read);
-    shared->rewind = true;
-    shared->read_before = shared->exhausted_before = NOT_ASKED;
-    end_exchange(spool, false);
-}
-
-char *spool_take_note(struct spool *spool)
-{
-    struct exchange *shared = begin_exchange(spool);
-    char *note = shared->found_note;
-    shared->found_note = NULL;
-    end_exchange(spool, false);
-    return note;
-}
-
-void spool_keep_note(struct spool *spool, char *note)
-{
-    store_keep_note(&begin_exchange(spool)->inbox, note);
-    end_exchange(spool, true);
-}
-
-struct spool *spool_create(struct event_base *base, const struct mqtt_settings *settings,
-                           void (*changed)(void *owner), void *owner)
-{
-    struct spool *spool = allocate(1, sizeof *spool);
-    spool->changed = changed;
-    spool->owner = owner;
-    text_copy(spool->path, sizeof spool->path, settings->spool);
-    store_init(&spool->store, spool->path, (size_t)settings->spool_mb << 20);
-    store_init(&spool->shared.inbox, NULL, 0);
-    STAILQ_INIT(&spool->shared.read);
-    spool->shared.read_before = spool->shared.exhausted_before = NOT_ASKED;
-    pthread_mutex_init(&spool->lock, NULL);
-    pthread_cond_init(&spool->wake, NULL);
-    worker_init(&spool->worker, base, on_rung, spool);
-    worker_start(&spool->worker, work);
-    return spool;
-}
-
-bool spool_destroy(struct spool *spool)
-{
-    begin_exchange(spool)->stop = true;
-    end_exchange(spool, true);
-    bool ended = worker_join(&spool->worker, LAST_WRITE_TIME);
-    worker_release(&spool->worker);
-    if (!ended) {
-        log_message(LOG_ERR, NO_SUBJECT, "the disk of %s does not answer", spool->path);
+    int64_t application, version, tables, changes, last;
+    if (!run(spool, "PRAGMA locking_mode = EXCLUSIVE; PRAGMA cache_size = 128") ||
+        !ask(spool, "PRAGMA application_id", &application) ||
+        !ask(spool, "PRAGMA user_version", &version) ||
+        !ask(spool, "SELECT count(*) FROM sqlite_master", &tables))
+        return fail(spool, job);
+    if (tables > 0 && (application != APPLICATION_ID || version != SPOOL_VERSION)) {
+        text_copy(job->problem, sizeof job->problem,
+                  application != APPLICATION_ID
+                      ? "it is another program's database, and is left alone"
+                      : "a later version of mbgate-mqtt wrote it, and it is left alone");
         return false;
     }
-    take_status(spool);
-    if (spool->store.unwritten_changes)
-        log_message(LOG_ERR, NO_SUBJECT, "%" PRIu64 " changes that the spool did not take are lost",
-                    spool->store.unwritten_changes);
-    batch_list_clear(&spool->shared.read);
-    free(spool->shared.found_note);
-    pthread_cond_destroy(&spool->wake);
-    pthread_mutex_destroy(&spool->lock);
-    free(spool);
+    if ((tables == 0 && !create_tables(spool)) ||
+        !run(spool, "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;"
+                    "PRAGMA wal_autocheckpoint = 128; PRAGMA journal_size_limit = 1048576") ||
+        !ask(spool, "SELECT " COUNT " FROM batch", &changes) ||
+        !ask(spool, "SELECT max(id) FROM batch", &last) || !read_notes(spool, job))
+        return fail(spool, job);
+    if (last < -ROW_MAX || last > ROW_MAX) {
+        discard(spool, job, true);
+        return false;
+    }
+    const char *node = job->found_notes[NOTE_NODE];
+    bool foreign = node && !is_same_node(node, job->notes[NOTE_NODE]);
+    if (foreign && !run(spool, "DELETE FROM batch"))
+        return fail(spool, job);
+    job->found = (uint64_t)changes;
+    job->foreign = foreign ? job->found : 0;
+    spool->changes = job->found - job->foreign;
+    spool->base = last > spool->base ? last : spool->base;
     return true;
+}
+
+static bool open_file(struct spool *spool, struct spool_job *job)
+{
+    /* Without a slash, SQLite would give some names a meaning of its own. */
+    char path[MQTT_PATH_SIZE + 2];
+    snprintf(path, sizeof path, "%s%s", spool->settings->spool[0] == '/' ? "" : "./",
+             spool->settings->spool);
+    struct stat file;
+    bool missing = stat(path, &file) != 0 && errno == ENOENT;
+    bool empty = stat(path, &file) == 0 && file.st_size == 0;
+    /* SQLite would take an empty file for a new one, and not notice that an open one is gone. */
+    if (spool->database ? missing || empty : empty && !spool->tried)
+        snprintf(job->damage, sizeof job->damage, "has been %s, and what it held is lost",
+                 missing ? "deleted" : "emptied");
+    spool->tried = true;
+    if (spool->database && job->damage[0])
+        discard(spool, job, false);
+    else if (!spool->database &&
+             !(sqlite3_open(path, &spool->database) == SQLITE_OK ? load(spool, job)
+                                                                 : fail(spool, job)))
+        spool_close(spool);
+    if (!spool->database && missing && stat(path, &file) == 0 && file.st_size == 0)
+        remove(path); /* or the next start would take it for one that was emptied */
+    return spool->database != NULL;
+}
+
+static bool write_note(struct spool *spool, enum spool_note id, const char *text)
+{
+    sqlite3_stmt *statement = prepare(spool,
+                                      "INSERT INTO note VALUES (?1, ?2) ON CONFLICT DO "
+                                      "UPDATE SET text = ?2 WHERE text IS NOT ?2",
+                                      id);
+    if (statement)
+        sqlite3_bind_text(statement, 2, text, -1, SQLITE_STATIC);
+    return finish(statement, NULL);
+}
+
+static bool delete_row(struct spool *spool, int64_t row, int64_t *count)
+{
+    return finish(prepare(spool, "DELETE FROM batch WHERE id = ? RETURNING " COUNT, row), count);
+}
+
+static bool write_batch(struct spool *spool, const struct batch *batch, uint64_t *changes)
+{
+    int64_t replaced;
+    if (!delete_row(spool, spool->base + batch->number, &replaced))
+        return false;
+    *changes += batch->count - (uint64_t)replaced;
+    if (batch->count == 0)
+        return true;
+    sqlite3_stmt *statement =
+        prepare(spool, "INSERT INTO batch VALUES (?, ?, ?)", spool->base + batch->number);
+    if (statement) {
+        sqlite3_bind_int64(statement, 2, (int64_t)batch->count);
+        sqlite3_bind_blob64(statement, 3, batch->bytes, batch->size, SQLITE_STATIC);
+    }
+    return finish(statement, NULL);
+}
+
+/* Deletes the oldest rows until the file is within its limit. */
+static bool trim(struct spool *spool, uint64_t *displaced, int64_t *row)
+{
+    int64_t limit = ((int64_t)spool->settings->spool_mb << 20) / PAGE_BYTES;
+    for (int64_t pages, free_pages, count = 1; count > 0; *displaced += (uint64_t)count) {
+        if (!ask(spool, "PRAGMA page_count", &pages) ||
+            !ask(spool, "PRAGMA freelist_count", &free_pages))
+            return false;
+        if (pages - free_pages <= limit)
+            break;
+        if (!ask(spool, "SELECT min(id) FROM batch", row) || !delete_row(spool, *row, &count))
+            return false;
+    }
+    return true;
+}
+
+static void write_all(struct spool *spool, struct spool_job *job)
+{
+    uint64_t changes = spool->changes, displaced = 0;
+    int64_t last_displaced = 0;
+    bool good = run(spool, "BEGIN");
+    for (enum spool_note id = NOTE_TOPICS; good && job->writes_notes && id < NOTE_END; id++)
+        good = !job->notes[id] || write_note(spool, id, job->notes[id]);
+    for (size_t i = 0; good && i < job->write_count; i++)
+        good = write_batch(spool, job->writes[i], &changes);
+    job->written = good && trim(spool, &displaced, &last_displaced) && run(spool, "COMMIT");
+    if (!job->written) {
+        fail(spool, job);
+        return;
+    }
+    spool->changes = changes - displaced;
+    job->displaced = displaced;
+    job->displaced_through = last_displaced - spool->base;
+}
+
+static void read_batches(struct spool *spool, struct spool_job *job)
+{
+    sqlite3_stmt *statement =
+        prepare(spool, "SELECT id, " COUNT ", bytes FROM batch WHERE id > ? ORDER BY id",
+                spool->base + (job->read_after < -2 * ROW_MAX ? -2 * ROW_MAX : job->read_after));
+    size_t changes = 0;
+    while (statement && changes < BATCH_CHANGES_MAX && job->read_count < SPOOL_BATCHES_MAX &&
+           sqlite3_step(statement) == SQLITE_ROW) {
+        const void *bytes = sqlite3_column_blob(statement, 2);
+        size_t count = (size_t)sqlite3_column_int64(statement, 1);
+        job->read[job->read_count++] =
+            batch_create(sqlite3_column_int64(statement, 0) - spool->base, count, bytes,
+                         (size_t)sqlite3_column_bytes(statement, 2));
+        changes += count;
+    }
+    if (!statement || sqlite3_finalize(statement) != SQLITE_OK)
+        fail(spool, job);
+}
+
+void spool_run(struct spool *spool, struct spool_job *job)
+{
+    if (!open_file(spool, job))
+        return;
+    if (job->write_count > 0 || job->writes_notes)
+        write_all(spool, job);
+    if (spool->database && job->reads)
+        read_batches(spool, job);
+    /* On a full disk, not even a row can be deleted. But the whole file can, once it is spent. */
+    if (spool->database && job->problem[0] && job->file_is_spent && !job->found)
+        discard(spool, job, false);
+}
+
+void spool_job_clear(struct spool_job *job)
+{
+    for (size_t i = 0; i < job->write_count; i++)
+        free(job->writes[i]);
+    for (size_t i = 0; i < job->read_count; i++)
+        free(job->read[i]);
+    for (size_t i = 0; i < NOTE_END; i++) {
+        free(job->notes[i]);
+        free(job->found_notes[i]);
+    }
+    *job = (struct spool_job){0};
 }

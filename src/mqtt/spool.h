@@ -1,35 +1,55 @@
-/* The store, in a thread of its own, so that no disk can hold up live publishing. */
+/* The spool: an SQLite file with a row for each batch. Every call may wait for the disk. */
 #pragma once
 
 #include "batch.h"
 
-#include <event2/event.h>
+#define SPOOL_BATCHES_MAX 256
 
-struct spool_status {
-    bool tried; /* to open the file */
-    uint64_t held, dropped;
-    char problem[256]; /* empty while the file works */
+/* Texts that the file keeps beside the batches. The numbers are stored. */
+enum spool_note {
+    NOTE_TOPICS = 1, /* the JSON topics that the broker may retain */
+    NOTE_NODE,       /* whose changes the batches are */
+    NOTE_BD_SEQ,     /* for the next CONNECT packet */
+    NOTE_CLOCKS,     /* for each boot in which the clock was set, its last offset */
+    NOTE_END,
 };
 
-/* `changed` is called from the loop when the thread has done something. */
-struct spool *spool_create(struct event_base *base, const struct mqtt_settings *settings,
-                           void (*changed)(void *owner), void *owner);
-/* Waits a few seconds for what is left to be written. False if the thread is still busy then. */
-bool spool_destroy(struct spool *spool);
-const struct spool_status *spool_status(const struct spool *spool);
+/* Set `settings`, and zero the rest. */
+struct spool {
+    const struct mqtt_settings *settings;
+    struct sqlite3 *database; /* NULL unless open */
+    bool tried;               /* to open it */
+    /* A batch's row is its number plus this, so those of earlier runs have numbers below 1. */
+    int64_t base;
+    uint64_t changes; /* in the file */
+};
 
-/* Takes over the batch. */
-void spool_add(struct spool *spool, struct batch *batch);
-void spool_remove(struct spool *spool, int64_t first, int64_t last);
+/* One visit to the file. It owns the batches and texts, until spool_job_clear(). */
+struct spool_job {
+    /* To do, in this order. A batch replaces its row, and one without changes deletes it. */
+    struct batch *writes[SPOOL_BATCHES_MAX];
+    size_t write_count;
+    char *notes[NOTE_END]; /* NULL leaves a note as it is */
+    bool writes_notes, reads;
+    int64_t read_after; /* a batch's number */
+    bool file_is_spent; /* it has rows, and all their changes have been delivered */
 
-/*
- * Adds the next batches below the number to the list, if they are at hand. If not, it fetches them
- * for a later call. False once there are none.
- */
-bool spool_next(struct spool *spool, int64_t before, struct batch_list *batches);
-/* Starts again at the oldest batch that has not been removed. */
-void spool_rewind(struct spool *spool);
+    /* The results, in the order in which they came about. */
+    uint64_t found;              /* changes in a file that has just been opened */
+    uint64_t foreign;            /* those of them that were another node's, and are deleted */
+    char *found_notes[NOTE_END]; /* in that file */
+    bool written;
+    uint64_t displaced;        /* changes that made way for newer ones */
+    int64_t displaced_through; /* the last batch of those */
+    struct batch *read[SPOOL_BATCHES_MAX];
+    size_t read_count;
+    /* The file is gone, and the next job begins a new one. */
+    bool discarded;
+    uint64_t discarded_changes;
+    char damage[256];  /* for the log, or empty */
+    char problem[256]; /* empty if all went well */
+};
 
-/* A text that outlasts the program. Both hand it over; NULL if there is no news. */
-char *spool_take_note(struct spool *spool);
-void spool_keep_note(struct spool *spool, char *note);
+void spool_run(struct spool *spool, struct spool_job *job);
+void spool_job_clear(struct spool_job *job);
+void spool_close(struct spool *spool);

@@ -1,5 +1,6 @@
 #include "stream.h"
 
+#include <mbgate/admin/state/publisher.h>
 #include <mbgate/base/text.h>
 
 #include <jansson.h>
@@ -26,86 +27,93 @@ static bool read_time(const json_t *record, const char *key, usec_t *time)
     return true;
 }
 
-static bool read_value(const json_t *value, enum type type, struct datum *datum)
+static bool read_value(const json_t *value, enum type type, struct reading *reading)
 {
     char *text = (char *)json_string_value(value);
     if (type == TYPE_TEXT) {
-        datum->text = text;
+        reading->text = text;
         return text != NULL;
     }
     if (type == TYPE_U64 || type == TYPE_I64)
-        return text && point_parse(&(struct point){.type = type}, text, &datum->value);
+        return text && point_parse(&(struct point){.type = type}, text, &reading->value);
     return json_is_number(value) &&
-           value_from_number(type, json_number_value(value), &datum->value) &&
-           isfinite(value_to_number(type, datum->value));
+           value_from_number(type, json_number_value(value), &reading->value) &&
+           isfinite(value_to_number(type, reading->value));
 }
 
-static bool read_datum(const json_t *record, enum type type, struct datum *datum)
+static bool read_reading(const json_t *record, enum type type, struct reading *reading)
 {
     const char *quality = text_at(record, "quality");
-    if (!quality || !read_time(record, "time", &datum->time))
+    if (!quality || !read_time(record, "time", &reading->time))
         return false;
-    for (datum->quality = SAMPLE_GOOD; datum->quality <= SAMPLE_ABSENT; datum->quality++)
-        if (strcmp(quality, sample_quality_name(datum->quality)) == 0)
-            return datum->quality != SAMPLE_GOOD ||
-                   read_value(json_object_get(record, "value"), type, datum);
+    for (reading->quality = SAMPLE_GOOD; reading->quality <= SAMPLE_ABSENT; reading->quality++)
+        if (strcmp(quality, sample_quality_name(reading->quality)) == 0)
+            return reading->quality != SAMPLE_GOOD ||
+                   read_value(json_object_get(record, "value"), type, reading);
     return false;
 }
 
-static bool take_definition(struct stream *stream, const json_t *record, size_t id)
+static bool take_definition(struct telemetry_parser *stream, const json_t *record, size_t id)
 {
     char *device = text_at(record, "device");
     const char *type = text_at(record, "type");
-    struct tag tag = {
+    struct mqtt_tag tag = {
         .name = device ? device : text_at(record, "tag"),
         .units = text_at(record, "units"),
         .description = text_at(record, "description"),
         .is_presence = device != NULL,
     };
     if (id != stream->draft.count || !tag.name || !type || !type_from_name(type, &tag.type) ||
-        !read_datum(record, tag.type, &tag.newest))
+        !read_reading(record, tag.type, &tag.newest))
         return false;
-    catalog_add(&stream->draft, &tag);
+    tag_set_add(&stream->draft, &tag);
     return true;
 }
 
-static bool take_change(struct stream *stream, const json_t *record, size_t id)
+static bool take_change(struct telemetry_parser *stream, const json_t *record, size_t id)
 {
-    if (id >= stream->catalog->count)
+    if (id >= stream->set->count)
         return false;
-    struct tag *tag = &stream->catalog->tags[id];
-    struct datum datum = {0};
+    struct mqtt_tag *tag = &stream->set->tags[id];
+    struct reading reading = {0};
     double missed = json_number_value(json_object_get(record, "missed"));
-    if (!read_datum(record, tag->type, &datum) || missed < 0 || missed > UINT32_MAX)
+    if (!read_reading(record, tag->type, &reading) || missed < 0 || missed > UINT32_MAX)
         return false;
-    stream->hooks->changed(stream->owner, tag, &datum, (uint64_t)missed);
+    stream->hooks->changed(stream->owner, tag, &reading, (uint64_t)missed);
     return true;
 }
 
-static bool take_notice(struct stream *stream, const json_t *record, const char *kind)
+static bool take_notice(struct telemetry_parser *stream, const json_t *record, const char *kind)
 {
-    usec_t until;
+    usec_t time;
     if (strcmp(kind, "begin") == 0) {
-        if (json_number_value(json_object_get(record, "version")) != STREAM_VERSION)
+        const json_t *group = json_object_get(record, "mqtt");
+        struct mqtt_settings settings;
+        if (json_number_value(json_object_get(record, "version")) != STREAM_VERSION ||
+            (group && !publisher_read_settings(group, &settings)))
             return false;
         stream_reset(stream);
         stream->phase = STREAM_LISTING;
-        stream->hooks->began(stream->owner);
+        stream->hooks->began(stream->owner, group ? &settings : NULL);
+    } else if (strcmp(kind, "clock") == 0) {
+        if (!read_time(record, "offset", &time))
+            return false;
+        stream->hooks->clock_set(stream->owner, time);
     } else if (strcmp(kind, "ready") == 0) {
-        if (stream->phase != STREAM_LISTING || !catalog_finish(&stream->draft, stream->settings))
+        if (stream->phase != STREAM_LISTING || !tag_set_finish(&stream->draft, stream->settings))
             return false;
         stream->phase = STREAM_RUNNING;
         stream->hooks->listed(stream->owner, &stream->draft);
-        stream->draft = (struct catalog){0};
+        stream->draft = (struct tag_set){0};
     } else if (strcmp(kind, "complete") == 0) {
-        if (stream->phase != STREAM_RUNNING || !read_time(record, "until", &until))
+        if (stream->phase != STREAM_RUNNING || !read_time(record, "until", &time))
             return false;
-        stream->hooks->complete(stream->owner, until);
+        stream->hooks->complete(stream->owner, time);
     }
     return true; /* a later gateway may have more to say */
 }
 
-static bool take_record(struct stream *stream, const json_t *record)
+static bool take_record(struct telemetry_parser *stream, const json_t *record)
 {
     const json_t *member = json_object_get(record, "id");
     double id = json_number_value(member);
@@ -117,7 +125,7 @@ static bool take_record(struct stream *stream, const json_t *record)
                                            : take_change(stream, record, (size_t)id);
 }
 
-bool stream_take(struct stream *stream, const char *line, size_t length)
+bool stream_take(struct telemetry_parser *stream, const char *line, size_t length)
 {
     json_t *record = json_loadb(line, length, JSON_DECODE_INT_AS_REAL, NULL);
     bool good = take_record(stream, record);
@@ -131,8 +139,8 @@ bool stream_take(struct stream *stream, const char *line, size_t length)
     return good;
 }
 
-void stream_reset(struct stream *stream)
+void stream_reset(struct telemetry_parser *stream)
 {
-    catalog_release(&stream->draft);
+    tag_set_release(&stream->draft);
     stream->phase = STREAM_NEW;
 }

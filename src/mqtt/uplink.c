@@ -1,280 +1,575 @@
 #include "uplink.h"
 #include "format.h"
-#include "replay.h"
 
 #include <mbgate/base/log.h>
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
 
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
-#define RECEIPT_INTERVAL (250 * MILLISECOND)
-#define FAREWELL_TIME (3 * SECOND)
+/* A fence follows QoS 0 within the first time. The second is for showing that the broker lives. */
+#define FENCE_DELAY (200 * MILLISECOND)
+#define HEARTBEAT SECOND
+#define IN_FLIGHT_MAX 16384
+#define STEPS_PER_TURN 1024
+#define CHANGES_PER_MESSAGE_MAX 256
+/* History goes in bursts of this much time's worth. */
+#define BURST (20 * MILLISECOND)
+#define SIGN_OFF_TIME (3 * SECOND)
 #define FIRST_PAUSE (250 * MILLISECOND)
 #define LONGEST_PAUSE (8 * SECOND)
 /* A connection that lasts this long starts the pauses afresh. */
 #define STEADY (10 * SECOND)
+#define FIRST_RETRY SECOND
+#define LONGEST_RETRY MINUTE
+/* No broker is suspected of a limit on sizes below the first, or for longer than the second. */
+#define SMALLEST_LIMIT 512
+#define GUESS_LIFE (10 * MINUTE)
+/* The most that a PUBLISH packet needs beside its topic and payload. */
+#define PUBLISH_OVERHEAD 10
 
 enum phase {
-    APART,
+    DISCONNECTED,
     DIALLING,
     WAITING, /* for the format */
     LIVE,
     DRAINING,
-    PARTING, /* the farewell has been sent */
+    SIGNING_OFF,
+};
+
+/* A change, a message without one, or a fence, that the broker has yet to answer for. */
+struct in_flight {
+    struct log_position position; /* nowhere unless the log has it as in flight */
+    struct mqtt_tag *tag;         /* of the set, or NULL */
+    usec_t sent_at;
+    uint32_t size;
+    uint16_t packet_id; /* 0 if the next fence answers for it */
+    uint8_t cargo;
+    bool is_fence : 1, answered : 1;
 };
 
 struct uplink {
-    struct uplink_parts parts;
+    struct clock *clock;
+    const struct mqtt_settings *settings;
+    struct tag_set *set;
+    struct change_log *log;
     struct broker *broker;
-    struct format *format;
-    struct replay *replay;
+    struct publishing_format *format;
     struct timer timer;
 
     enum phase phase;
     usec_t allowed_until; /* 0: stay away */
     usec_t dial_at, pause, connected_at, close_by;
-    unsigned greetings, brief_connections;
-    bool trusts_farewell; /* that whoever is behind the broker hears it */
+    bool mqtt5;
+    unsigned brief_connections;
+    struct mqtt_message will;
+    char failure[2 * CAUSE_SIZE]; /* of the last connection or attempt */
 
-    struct receipt receipt; /* the latest that was asked for */
-    bool awaits_receipt;
-    bool announced, receipt_covers_announcement;
+    struct in_flight *ring; /* oldest first */
+    size_t capacity;        /* a power of two */
+    uint64_t first, end;
+    usec_t advanced_at, fenced_at, fence_at;
+    usec_t replay_at;
 
-    char cause[512];
-    struct log_limit failures;
+    size_t packet_limit, guessed_limit, largest_taken; /* the limits are 0 if there is none */
+    usec_t guess_ends;
+
+    /* A refusal is retried after a pause. It is forgotten once a retry has met none. */
+    char refusal[CAUSE_SIZE];
+    usec_t retry_at, retried_at, retry_pause;
+    bool notice_refused, took_value; /* since the last retry */
+    bool flowing;                    /* the broker takes live values */
+    size_t notices_in_flight;
+
+    struct log_limit log_limit;
     uint64_t published, replayed;
 };
 
-usec_t uplink_linger(const struct mqtt_settings *settings)
-{
-    /* A host's will may come as late as one and a half of its keepalives after its end. */
-    return settings->primary_host[0] ? 2 * SECOND * settings->keepalive_s : 2 * SECOND;
-}
-
-bool uplink_is_connected(const struct uplink *uplink)
+static bool is_connected(const struct uplink *uplink)
 {
     return uplink->phase >= WAITING;
 }
 
-static void part(struct uplink *uplink, usec_t now)
+bool uplink_is_idle(const struct uplink *uplink)
 {
-    if (uplink_is_connected(uplink)) {
-        outbox_doubt(uplink->parts.outbox);
-        replay_rewind(uplink->replay);
+    return uplink->phase == DISCONNECTED;
+}
+
+/* ---- What is in flight ---- */
+
+static struct in_flight *entry_at(const struct uplink *uplink, uint64_t position)
+{
+    return &uplink->ring[position & (uplink->capacity - 1)];
+}
+
+static void push(struct uplink *uplink, struct in_flight entry)
+{
+    if (uplink->end - uplink->first == uplink->capacity) {
+        struct in_flight *ring = allocate(2 * uplink->capacity, sizeof *ring);
+        for (uint64_t i = uplink->first; i < uplink->end; i++)
+            ring[i & (2 * uplink->capacity - 1)] = *entry_at(uplink, i);
+        free(uplink->ring);
+        uplink->ring = ring;
+        uplink->capacity *= 2;
+    }
+    *entry_at(uplink, uplink->end++) = entry;
+    if (!entry.packet_id)
+        uplink->fence_at = usec_min(uplink->fence_at, entry.sent_at + FENCE_DELAY);
+}
+
+static void send_fence(struct uplink *uplink, usec_t now)
+{
+    push(uplink, (struct in_flight){.sent_at = now,
+                                    .packet_id = (uint16_t)broker_fence(uplink->broker),
+                                    .is_fence = true});
+    uplink->fenced_at = now;
+    uplink->fence_at = NEVER;
+}
+
+/* For how long the oldest message has been next in line for an answer. */
+static usec_t unanswered_for(const struct uplink *uplink, usec_t now)
+{
+    return uplink->first == uplink->end
+               ? 0
+               : now - usec_max(uplink->advanced_at, entry_at(uplink, uplink->first)->sent_at);
+}
+
+static void note_refusal(struct uplink *uplink, enum cargo cargo, struct mqtt_tag *tag,
+                         const char *text)
+{
+    usec_t now = clock_now(uplink->clock);
+    if (tag) {
+        tag->live_refused |= cargo == CARGO_LIVE;
+        tag->history_refused |= cargo == CARGO_HISTORY;
+    }
+    uplink->notice_refused |= cargo == CARGO_NOTICE;
+    uplink->flowing &= cargo != CARGO_LIVE || uplink->took_value;
+    if (uplink->retry_at != NEVER)
+        return;
+    if (strcmp(text, uplink->refusal) != 0)
+        log_limited(&uplink->log_limit, now, LOG_WARNING, NO_SUBJECT, "%s", text);
+    text_copy(uplink->refusal, sizeof uplink->refusal, text);
+    uplink->retry_at = now + uplink->retry_pause;
+    uplink->retry_pause = usec_min(2 * uplink->retry_pause, LONGEST_RETRY);
+}
+
+static void answer(struct uplink *uplink, struct in_flight *entry, const char *refusal)
+{
+    entry->answered = true;
+    if (entry->is_fence)
+        return;
+    uplink->notices_in_flight -= entry->cargo == CARGO_NOTICE;
+    if (refusal) {
+        char text[CAUSE_SIZE];
+        snprintf(text, sizeof text, "the broker refuses %s%s (%u bytes): %s",
+                 entry->cargo == CARGO_HISTORY ? "the history of " : "",
+                 entry->tag ? entry->tag->name : "a topic of this node", entry->size, refusal);
+        change_log_refused(uplink->log, entry->position);
+        note_refusal(uplink, entry->cargo, entry->tag, text);
+        return;
+    }
+    change_log_confirmed(uplink->log, entry->position);
+    uplink->published += entry->position.live;
+    uplink->replayed += entry->position.historical;
+    if (entry->size > uplink->largest_taken)
+        uplink->largest_taken = entry->size;
+    if (entry->cargo == CARGO_LIVE && entry->size > 0)
+        uplink->flowing = uplink->took_value = true;
+}
+
+static void on_acknowledged(void *owner, int packet_id, const char *refusal)
+{
+    struct uplink *uplink = owner;
+    uint64_t match = uplink->first;
+    while (match < uplink->end &&
+           (entry_at(uplink, match)->packet_id != packet_id || entry_at(uplink, match)->answered))
+        match++;
+    if (match == uplink->end)
+        return;
+    change_log_heard_broker(uplink->log);
+    for (uint64_t i = uplink->first; entry_at(uplink, match)->is_fence && i < match; i++) {
+        struct in_flight *entry = entry_at(uplink, i);
+        if (!entry->answered && (!entry->packet_id || entry->is_fence))
+            answer(uplink, entry, NULL);
+    }
+    answer(uplink, entry_at(uplink, match), refusal);
+    if (entry_at(uplink, uplink->first)->answered)
+        uplink->advanced_at = clock_now(uplink->clock);
+    while (uplink->first < uplink->end && entry_at(uplink, uplink->first)->answered)
+        uplink->first++;
+}
+
+/* ---- For the formats ---- */
+
+static size_t packet_size(const struct mqtt_message *message)
+{
+    return strlen(message->topic) + message->size + PUBLISH_OVERHEAD;
+}
+
+static size_t size_limit(const struct uplink *uplink)
+{
+    return uplink->packet_limit ? uplink->packet_limit : uplink->guessed_limit;
+}
+
+bool uplink_fits(const struct uplink *uplink, const struct mqtt_message *message)
+{
+    return !size_limit(uplink) || packet_size(message) <= size_limit(uplink);
+}
+
+static struct mqtt_tag *own_tag(const struct uplink *uplink, const struct change *change)
+{
+    return change->position.historical ? tag_set_find(uplink->set, change->tag) : change->tag;
+}
+
+bool uplink_publish(struct uplink *uplink, const struct mqtt_message *message, enum cargo cargo,
+                    const struct change *changes, size_t count)
+{
+    if (message && !uplink_fits(uplink, message)) {
+        char text[CAUSE_SIZE];
+        snprintf(text, sizeof text,
+                 "a message of %zu bytes is too large for the broker, which %s %zu: %.280s",
+                 packet_size(message),
+                 uplink->packet_limit ? "takes" : "hangs up on more than about", size_limit(uplink),
+                 message->topic);
+        note_refusal(uplink, cargo, count == 1 ? own_tag(uplink, changes) : NULL, text);
+        return false;
+    }
+    struct in_flight entry = {.sent_at = clock_now(uplink->clock), .cargo = (uint8_t)cargo};
+    if (message) {
+        entry.size = (uint32_t)packet_size(message);
+        entry.packet_id = (uint16_t)broker_publish(uplink->broker, message);
+    }
+    uplink->notices_in_flight += cargo == CARGO_NOTICE;
+    if (count == 0)
+        push(uplink, entry);
+    for (size_t i = 0; i < count; i++) {
+        bool sent = change_log_sent(uplink->log, changes[i].position);
+        entry.position = sent ? changes[i].position : (struct log_position){0};
+        entry.tag = entry.packet_id ? own_tag(uplink, &changes[i]) : NULL;
+        push(uplink, entry);
+    }
+    return true;
+}
+
+void uplink_subscribe(struct uplink *uplink, const char *topic)
+{
+    broker_subscribe(uplink->broker, topic);
+}
+
+void uplink_resend(struct uplink *uplink)
+{
+    for (uint64_t i = uplink->first; i < uplink->end; i++)
+        entry_at(uplink, i)->position = (struct log_position){0};
+    change_log_rewind(uplink->log, NEVER);
+}
+
+/* ---- Connecting and disconnecting ---- */
+
+/* Lets all that was refused be tried again. */
+static void forget_refusals(struct uplink *uplink)
+{
+    for (struct mqtt_tag *tag = uplink->set->tags; tag < uplink->set->tags + uplink->set->count;
+         tag++) {
+        if (tag->live_refused)
+            tag_set_republish(uplink->set, tag);
+        tag->live_refused = tag->history_refused = false;
+    }
+    uplink->retry_at = NEVER;
+    uplink->notice_refused = uplink->took_value = false;
+}
+
+static void disconnected(struct uplink *uplink, usec_t doubt, usec_t now)
+{
+    if (is_connected(uplink)) {
+        change_log_rewind(uplink->log, doubt);
         if (now - uplink->connected_at >= STEADY)
             uplink->pause = FIRST_PAUSE;
     }
-    uplink->phase = APART;
+    uplink->first = uplink->end = uplink->notices_in_flight = 0;
+    uplink->phase = DISCONNECTED;
+    uplink->mqtt5 = uplink->settings->protocol != MQTT_PROTOCOL_311;
     /* Many gateways that lost one broker should not return in step. */
     uplink->dial_at = now + uplink->pause * (750 + now % 251) / 1000;
     uplink->pause = usec_min(2 * uplink->pause, LONGEST_PAUSE);
 }
 
-static void hang_up(struct uplink *uplink, bool politely, usec_t now)
+/*
+ * A broker that names no limit on sizes may still have one, and hang up on a larger packet. So may
+ * one that has let another client in under our name. Adds the likely cause to the text.
+ */
+static void explain_brief_connections(struct uplink *uplink, char *text, size_t size, usec_t now)
 {
-    broker_close(uplink->broker, politely);
-    uplink->greetings++;
-    uplink->pause = FIRST_PAUSE;
-    part(uplink, now);
+    size_t largest = 0;
+    for (uint64_t i = uplink->first; i < uplink->end; i++)
+        largest = entry_at(uplink, i)->size > largest ? entry_at(uplink, i)->size : largest;
+    if (uplink->packet_limit || largest <= uplink->largest_taken || largest <= SMALLEST_LIMIT) {
+        text_append(text, size, "; does another gateway have our node name?");
+        return;
+    }
+    text_append(text, size, "; is a message of %zu bytes too large for it?", largest);
+    if (uplink->brief_connections > 2 || uplink->guessed_limit) {
+        size_t guess = largest / 4 * 3;
+        uplink->guessed_limit = guess > uplink->largest_taken ? guess : uplink->largest_taken;
+        uplink->guess_ends = now + GUESS_LIFE;
+        uplink->pause = FIRST_PAUSE;
+    }
 }
 
-static void on_failed(void *owner, const char *cause, bool greeted)
+static void on_failed(void *owner, const struct broker_failure *failure)
 {
     struct uplink *uplink = owner;
-    const struct mqtt_settings *settings = uplink->parts.settings;
-    usec_t now = clock_now(uplink->parts.clock);
-    bool was_connected = uplink_is_connected(uplink);
-    if (was_connected)
+    const struct mqtt_settings *settings = uplink->settings;
+    usec_t now = clock_now(uplink->clock);
+    bool was_connected = is_connected(uplink);
+    if (!was_connected && failure->sent_connect && uplink->format->kind->sent_connect)
+        uplink->format->kind->sent_connect(uplink->format);
+    /* At once, so that a broker which was only starting is not taken for an old one. */
+    if (failure->lacks_mqtt5 && settings->protocol == MQTT_PROTOCOL_AUTO) {
+        uplink->mqtt5 = false;
+        uplink->phase = DISCONNECTED;
+        uplink_work(uplink);
+        return;
+    }
+    char text[sizeof uplink->failure];
+    text_copy(text, sizeof text, failure->cause);
+    if (was_connected) {
         uplink->brief_connections =
             now - uplink->connected_at < STEADY ? uplink->brief_connections + 1 : 0;
-    bool ousted = was_connected && uplink->brief_connections > 1;
-    if (was_connected || strcmp(cause, uplink->cause) != 0)
-        log_limited(&uplink->failures, now, LOG_WARNING, NO_SUBJECT, "%s %s port %u: %s%s",
+        if (uplink->brief_connections > 1 || (uplink->brief_connections && uplink->guessed_limit))
+            explain_brief_connections(uplink, text, sizeof text, now);
+    }
+    if (uplink->allowed_until && (was_connected || strcmp(text, uplink->failure) != 0))
+        log_limited(&uplink->log_limit, now, LOG_WARNING, NO_SUBJECT, "%s %s port %u: %s",
                     was_connected ? "lost" : "cannot connect to", settings->host, settings->port,
-                    cause, ousted ? "; does another gateway have our node name?" : "");
-    text_copy(uplink->cause, sizeof uplink->cause, cause);
-    uplink->greetings += greeted;
-    part(uplink, now);
+                    text);
+    text_copy(uplink->failure, sizeof uplink->failure, text);
+    disconnected(uplink, BROKER_DOUBT, now);
 }
 
-static void on_connected(void *owner)
+static void on_connected(void *owner, size_t packet_limit)
 {
     struct uplink *uplink = owner;
-    const struct mqtt_settings *settings = uplink->parts.settings;
+    const struct mqtt_settings *settings = uplink->settings;
     uplink->phase = WAITING;
-    uplink->connected_at = clock_now(uplink->parts.clock);
-    uplink->awaits_receipt = uplink->announced = false;
-    uplink->cause[0] = '\0';
-    log_limited(&uplink->failures, uplink->connected_at, LOG_NOTICE, NO_SUBJECT,
-                "connected to %s port %u as %s%s%s", settings->host, settings->port,
-                settings->client_id, settings->primary_host[0] ? ", for the primary host " : "",
-                settings->primary_host);
+    uplink->connected_at = clock_now(uplink->clock);
+    uplink->packet_limit = packet_limit;
+    uplink->largest_taken = uplink->guessed_limit ? uplink->largest_taken : 0;
+    uplink->failure[0] = uplink->refusal[0] = '\0';
+    uplink->fence_at = NEVER;
+    uplink->retry_pause = FIRST_RETRY;
+    uplink->flowing = false;
+    forget_refusals(uplink);
+    log_limited(&uplink->log_limit, uplink->connected_at, LOG_NOTICE, NO_SUBJECT,
+                "connected to %s port %u as %s, with MQTT %s%s%s", settings->host, settings->port,
+                settings->client_id, uplink->mqtt5 ? "5" : "3.1.1",
+                settings->primary_host[0] ? ", for the primary host " : "", settings->primary_host);
+    if (uplink->format->kind->sent_connect)
+        uplink->format->kind->sent_connect(uplink->format);
     uplink->format->kind->connected(uplink->format);
     uplink_work(uplink);
 }
 
-static void on_received(void *owner, const struct message *message)
+static void on_received(void *owner, const struct mqtt_message *message)
 {
-    struct format *format = ((struct uplink *)owner)->format;
-    if (format->kind->received)
-        format->kind->received(format, message);
+    struct uplink *uplink = owner;
+    if (uplink->format->kind->received)
+        uplink->format->kind->received(uplink->format, message, clock_now(uplink->clock));
 }
 
-static void ask_receipt(struct uplink *uplink, usec_t now)
+/* Sparkplug wants its NDEATH to come from the will, if MQTT 5 is there to ask for that. */
+static bool signs_off_by_will(const struct uplink *uplink)
 {
-    /* The first values count as sent before the birth that tells them is. */
-    uint64_t position = uplink->announced ? outbox_position(uplink->parts.outbox) : 0;
-    uplink->receipt = (struct receipt){position, now};
-    uplink->receipt_covers_announcement = uplink->announced;
-    uplink->awaits_receipt = true;
-    broker_fence(uplink->broker);
+    return uplink->mqtt5 && uplink->settings->format == MQTT_SPARKPLUG;
 }
 
-static void take_receipt(struct uplink *uplink, usec_t now)
+static void sign_off(struct uplink *uplink, usec_t now)
 {
-    struct receipt receipt = uplink->receipt;
-    bool last = uplink->phase == PARTING;
-    uplink->awaits_receipt = false;
-    if (last && uplink->trusts_farewell)
-        receipt.at = NEVER;
-    outbox_confirm(uplink->parts.outbox, receipt);
-    replay_confirm(uplink->replay, receipt.at);
-    if (uplink->receipt_covers_announcement && uplink->format->kind->announced)
-        uplink->format->kind->announced(uplink->format);
-    if (last)
-        hang_up(uplink, true, now);
+    if (!signs_off_by_will(uplink))
+        uplink_publish(uplink, &uplink->will, CARGO_NOTICE, NULL, 0);
+    send_fence(uplink, now);
+    uplink->phase = SIGNING_OFF;
+}
+
+static void hang_up(struct uplink *uplink, usec_t now)
+{
+    bool answered = uplink->phase == SIGNING_OFF && uplink->first == uplink->end;
+    broker_disconnect(uplink->broker, !answered                   ? DISCONNECT_ABRUPTLY
+                                      : signs_off_by_will(uplink) ? DISCONNECT_WITH_WILL
+                                                                  : DISCONNECT_NORMALLY);
+    /* The broker has outlived what it confirmed. Whether a host has, only time can tell. */
+    if (answered && !uplink->settings->resend_s)
+        change_log_settle(uplink->log);
+    uplink->pause = FIRST_PAUSE;
+    disconnected(uplink, answered ? 0 : BROKER_DOUBT, now);
+}
+
+/* ---- What goes next ---- */
+
+/* Each of these three is false if it has nothing to send. */
+static bool send_unpublished(struct uplink *uplink)
+{
+    struct tag_set *set = uplink->set;
+    struct change changes[CHANGES_PER_MESSAGE_MAX];
+    size_t count = 0;
+    while (set->first_unpublished < set->count && !set->tags[set->first_unpublished].unpublished)
+        set->first_unpublished++;
+    for (size_t i = set->first_unpublished;
+         i < set->count && set->tags[i].unpublished && count < COUNT_OF(changes); i++)
+        changes[count++] = set->tags[i].current;
+    if (count > 0)
+        count = uplink->format->kind->publish(uplink->format, changes, count, CARGO_LIVE);
+    for (size_t i = 0; i < count; i++)
+        changes[i].tag->unpublished = false;
+    return count > 0;
+}
+
+static bool send_live(struct uplink *uplink)
+{
+    const struct change *changes;
+    size_t count = change_log_peek_live(uplink->log, &changes);
+    if (count == 0)
+        return false;
+    count = count < CHANGES_PER_MESSAGE_MAX ? count : CHANGES_PER_MESSAGE_MAX;
+    change_log_pass_live(uplink->log,
+                         uplink->format->kind->publish(uplink->format, changes, count, CARGO_LIVE));
+    return true;
 }
 
 static bool send_history(struct uplink *uplink, usec_t now)
 {
-    struct format *format = uplink->format;
+    unsigned rate = uplink->settings->replay_rate;
     const struct change *changes;
-    size_t count =
-        replay_peek(uplink->replay, outbox_due_before(uplink->parts.outbox), now, &changes);
-    if (count == 0) {
-        if (replay_is_done(uplink->replay) && format->kind->replayed)
-            format->kind->replayed(format);
-        timer_arm(&uplink->timer, replay_next_at(uplink->replay));
-        return false;
-    }
-    uint64_t unplaced = format->unplaced;
-    size_t most = format->kind->changes_per_message;
-    count = format->kind->publish(format, changes, count < most ? count : most, true);
-    replay_sent(uplink->replay, count, now);
-    uplink->replayed += count - (format->unplaced - unplaced);
-    return true;
-}
-
-/* False if nothing is left to send for now. */
-static bool send_next(struct uplink *uplink, usec_t now)
-{
-    struct format *format = uplink->format;
-    struct change changes[CHANGES_PER_MESSAGE_MAX];
-    if (format->kind->announce(format, now))
-        return true;
-    uplink->announced = true;
-    size_t count = outbox_peek(uplink->parts.outbox, changes, format->kind->changes_per_message);
+    size_t count = uplink->replay_at > now ? 0 : change_log_peek_history(uplink->log, &changes);
     if (count == 0)
-        return uplink->phase == LIVE && send_history(uplink, now);
-    count = format->kind->publish(format, changes, count, false);
-    outbox_sent(uplink->parts.outbox, count);
-    uplink->published += count;
+        return false;
+    const struct mqtt_tag *tag = own_tag(uplink, changes);
+    size_t most = 1 + (size_t)(BURST * rate / SECOND);
+    most = most < CHANGES_PER_MESSAGE_MAX ? most : CHANGES_PER_MESSAGE_MAX;
+    uint64_t end = uplink->end;
+    count = tag && tag->history_refused
+                ? 1
+                : uplink->format->kind->publish(uplink->format, changes,
+                                                count < most ? count : most, CARGO_HISTORY);
+    change_log_pass_history(uplink->log, count);
+    uplink->replay_at =
+        usec_max(uplink->replay_at, now - BURST) + (usec_t)(uplink->end - end) * SECOND / rate;
     return true;
 }
 
-/* At QoS 0, a late receipt is the only sign that messages are piling up on their way. */
+/* At QoS 0, a late answer is the only sign that messages are piling up on their way. */
 static bool has_room(const struct uplink *uplink, usec_t now)
 {
-    return broker_has_room(uplink->broker) &&
-           !(uplink->awaits_receipt && now - uplink->receipt.at > OUTBOX_LAG_MAX);
+    size_t count = uplink->end - uplink->first;
+    return broker_has_room(uplink->broker) && count < IN_FLIGHT_MAX &&
+           (count == 0 || now - entry_at(uplink, uplink->first)->sent_at <= LIVE_LAG_MAX);
 }
 
-/* True if all has been sent. */
-static bool send_all(struct uplink *uplink, usec_t now)
+/* True if all has been sent. Sets `again_at` if no answer or arrival will call for the rest. */
+static bool send_all(struct uplink *uplink, usec_t now, usec_t *again_at)
 {
-    bool more = true;
-    while (more && has_room(uplink, now))
-        more = send_next(uplink, now);
+    struct publishing_format *format = uplink->format;
+    for (unsigned step = 0; step < STEPS_PER_TURN && has_room(uplink, now); step++) {
+        enum announcement announcement = format->kind->announce(format, now);
+        if (announcement == ANNOUNCE_LATER)
+            return false;
+        if (announcement == ANNOUNCED_ONE || send_unpublished(uplink) || send_live(uplink) ||
+            (uplink->phase == LIVE && send_history(uplink, now)))
+            continue;
+        if (format->kind->announced && !uplink->notices_in_flight && !uplink->notice_refused)
+            format->kind->announced(format);
+        *again_at = uplink->replay_at > now ? uplink->replay_at + BURST / 2 : NEVER;
+        return true;
+    }
     broker_flush(uplink->broker);
-    if (more && has_room(uplink, now))
-        timer_arm(&uplink->timer, now);
-    return !more;
+    *again_at = has_room(uplink, now) ? now : NEVER;
+    return false;
 }
 
-/* The farewell is the will, said in person. */
-static void say_farewell(struct uplink *uplink, usec_t now)
+static void retry_refusals(struct uplink *uplink, usec_t now)
 {
-    struct message will = uplink->format->kind->will(uplink->format, uplink->greetings);
-    broker_publish(uplink->broker, &will);
-    uplink->phase = PARTING;
-    ask_receipt(uplink, now);
-}
-
-static void begin_closing(struct uplink *uplink, bool trusts_farewell, usec_t now)
-{
-    uplink->phase = DRAINING;
-    uplink->trusts_farewell = trusts_farewell;
-    uplink->close_by = now + FAREWELL_TIME;
+    if (now >= uplink->retry_at) {
+        /* One value more than those that were refused tells whether any are flowing. */
+        struct mqtt_tag *tag = uplink->set->tags, *end = tag + uplink->set->count;
+        while (tag < end && (tag->live_refused || tag->is_presence))
+            tag++;
+        if (tag < end && !uplink->took_value)
+            tag_set_republish(uplink->set, tag);
+        forget_refusals(uplink);
+        uplink->retried_at = now;
+        uplink->format->kind->retry(uplink->format);
+        change_log_revisit(uplink->log);
+    } else if (uplink->refusal[0] && uplink->retry_at == NEVER &&
+               now - uplink->retried_at > LIVE_LAG_MAX && has_room(uplink, now)) {
+        log_limited(&uplink->log_limit, now, LOG_NOTICE, NO_SUBJECT,
+                    "the broker refuses nothing any more");
+        uplink->refusal[0] = '\0';
+        uplink->retry_pause = FIRST_RETRY;
+    }
 }
 
 static void work_connected(struct uplink *uplink, usec_t now)
 {
-    struct format *format = uplink->format;
-    enum stance stance = format->kind->stance ? format->kind->stance(format) : STANCE_GO;
+    const struct publishing_format *format = uplink->format;
     bool current = now < uplink->allowed_until;
-    if (uplink->phase <= LIVE && (stance == STANCE_QUIT || !uplink->allowed_until)) {
-        bool unborn = uplink->phase == WAITING;
-        begin_closing(uplink, !unborn, now);
-        stance = unborn ? STANCE_QUIT : stance;
+    bool may_drain = uplink->phase != WAITING && !format->wants_new_connection;
+    usec_t again_at = NEVER;
+    if (uplink->phase <= LIVE && (format->wants_new_connection || !uplink->allowed_until)) {
+        uplink->phase = DRAINING;
+        uplink->close_by = now + SIGN_OFF_TIME;
     }
-    if (uplink->phase == WAITING && stance == STANCE_GO && current) {
-        outbox_begin(uplink->parts.outbox);
+    if (uplink->phase == WAITING && !format->waiting_for[0] && current) {
+        change_log_skip_live(uplink->log);
         uplink->phase = LIVE;
     }
-    if (uplink->phase == LIVE && current)
-        send_all(uplink, now);
-    uplink->trusts_farewell &= stance != STANCE_QUIT;
-    if (uplink->phase == DRAINING && (!uplink->trusts_farewell || send_all(uplink, now)) &&
-        !uplink->awaits_receipt)
-        say_farewell(uplink, now);
-
-    bool wanted = !uplink->receipt_covers_announcement ||
-                  outbox_wants_receipt(uplink->parts.outbox) ||
-                  replay_wants_receipt(uplink->replay);
-    if (uplink->phase == LIVE && wanted && !uplink->awaits_receipt &&
-        now - uplink->receipt.at >= RECEIPT_INTERVAL)
-        ask_receipt(uplink, now);
+    if (uplink->phase == LIVE && current) {
+        retry_refusals(uplink, now);
+        send_all(uplink, now, &again_at);
+    }
+    if (uplink->phase == DRAINING && (!may_drain || send_all(uplink, now, &again_at)))
+        sign_off(uplink, now);
+    if (now >= uplink->fence_at ||
+        (uplink->phase >= LIVE &&
+         now - usec_max(uplink->fenced_at, uplink->advanced_at) >= HEARTBEAT &&
+         (uplink->first < uplink->end || change_log_has_confirmed(uplink->log))))
+        send_fence(uplink, now);
     broker_flush(uplink->broker);
+    timer_arm(&uplink->timer, usec_min(again_at, uplink->fence_at));
 }
 
 void uplink_work(struct uplink *uplink)
 {
-    usec_t now = clock_now(uplink->parts.clock);
-    if (uplink_is_connected(uplink) && uplink->awaits_receipt &&
-        broker_passed_fence(uplink->broker))
-        take_receipt(uplink, now);
-    if (uplink->phase >= DRAINING && now >= uplink->close_by)
-        hang_up(uplink, false, now);
-    if (uplink_is_connected(uplink)) {
+    usec_t now = clock_now(uplink->clock);
+    if (uplink->phase >= DRAINING &&
+        (now >= uplink->close_by || (uplink->phase == SIGNING_OFF && uplink->first == uplink->end)))
+        hang_up(uplink, now);
+    if (is_connected(uplink)) {
         work_connected(uplink, now);
-    } else if (uplink->phase == APART && now < uplink->allowed_until && now >= uplink->dial_at) {
-        struct message will = uplink->format->kind->will(uplink->format, uplink->greetings);
+    } else if (uplink_is_idle(uplink) && now < uplink->allowed_until && now >= uplink->dial_at) {
+        uplink->will = uplink->format->kind->will(uplink->format);
         uplink->phase = DIALLING;
-        uplink->receipt_covers_announcement = false;
-        broker_connect(uplink->broker, &will, now);
+        broker_connect(uplink->broker, &uplink->will, uplink->mqtt5, now);
     }
 }
 
-static void on_news(void *owner)
+static void on_progress(void *owner)
 {
     uplink_work(owner);
 }
 
 void uplink_tick(struct uplink *uplink)
 {
-    broker_tick(uplink->broker, clock_now(uplink->parts.clock));
+    usec_t now = clock_now(uplink->clock);
+    broker_tick(uplink->broker, now);
+    if (now >= uplink->guess_ends)
+        uplink->guessed_limit = 0;
+    /* Nothing but a new connection brings the answer to a message whose acknowledgement is lost. */
+    if (unanswered_for(uplink, now) > uplink->settings->keepalive_s * SECOND * 3 / 2) {
+        broker_disconnect(uplink->broker, DISCONNECT_ABRUPTLY);
+        on_failed(uplink, &(struct broker_failure){
+                              "the broker has fallen silent, or an acknowledgement was lost"});
+    }
     uplink_work(uplink);
 }
 
@@ -286,50 +581,75 @@ void uplink_allow(struct uplink *uplink, usec_t until)
 void uplink_end(struct uplink *uplink)
 {
     uplink->allowed_until = 0;
+    if (uplink->phase == DIALLING)
+        broker_cancel(uplink->broker);
     uplink_work(uplink);
 }
 
-void uplink_recatalogued(struct uplink *uplink)
+void uplink_tags_changed(struct uplink *uplink)
 {
-    uplink->announced = uplink->receipt_covers_announcement = false;
-    uplink->format->kind->recatalogued(uplink->format);
+    for (uint64_t i = uplink->first; i < uplink->end; i++)
+        entry_at(uplink, i)->tag = NULL;
+    uplink->format->kind->tags_changed(uplink->format);
 }
 
 struct uplink_status uplink_status(const struct uplink *uplink)
 {
-    return (struct uplink_status){
-        .state = uplink->phase == LIVE      ? "online"
-                 : uplink->phase == WAITING ? "waiting"
-                                            : "connecting",
-        .cause = uplink->cause,
-        .published = uplink->published,
-        .replayed = uplink->replayed,
-        .dropped = uplink->format->unplaced + replay_damaged(uplink->replay),
-    };
+    const struct mqtt_settings *settings = uplink->settings;
+    struct uplink_status status = {"connecting", uplink->failure, "",
+                                   .published = uplink->published, .replayed = uplink->replayed};
+    if (!is_connected(uplink))
+        return status;
+    status.protocol = uplink->mqtt5 ? "5" : "3.1.1";
+    status.sees_refusals = uplink->mqtt5 && settings->format == MQTT_JSON && settings->qos > 0;
+    usec_t now = clock_now(uplink->clock);
+    if (uplink->phase == WAITING && uplink->format->waiting_for[0]) {
+        status.state = "waiting";
+        status.cause = uplink->format->waiting_for;
+    } else if (uplink->phase == LIVE && now >= uplink->allowed_until) {
+        status.state = "blocked";
+        status.cause = "the gateway's values come too late";
+    } else if (uplink->phase == LIVE &&
+               unanswered_for(uplink, now) > settings->keepalive_s * SECOND / 2) {
+        status.state = "blocked";
+        status.cause = "the broker does not acknowledge what is sent";
+    } else if (uplink->phase == LIVE && (uplink->flowing || uplink->refusal[0])) {
+        status.state = uplink->flowing ? "online" : "blocked";
+        status.cause = uplink->refusal;
+    }
+    return status;
 }
 
-struct uplink *uplink_create(const struct uplink_parts *parts)
+struct uplink *uplink_create(struct event_base *base, struct clock *clock,
+                             const struct mqtt_settings *settings, struct tag_set *set,
+                             struct change_log *log)
 {
-    static const struct broker_hooks hooks = {on_connected, on_failed, on_received, on_news};
-    const struct mqtt_settings *settings = parts->settings;
+    static const struct broker_hooks hooks = {on_connected, on_failed, on_received, on_acknowledged,
+                                              on_progress};
     const struct format_kind *kind =
         settings->format == MQTT_SPARKPLUG ? &sparkplug_format : &json_format;
     struct uplink *uplink = allocate(1, sizeof *uplink);
-    *uplink = (struct uplink){*parts, .pause = FIRST_PAUSE, .failures = LOG_LIMIT(20, MINUTE)};
-    uplink->broker = broker_create(parts->base, settings, &hooks, uplink);
-    uplink->format = kind->create(
-        &(struct format){kind, settings, parts->catalog, uplink->broker, parts->spool});
-    uplink->replay = replay_create(parts->spool, settings->replay_rate, uplink_linger(settings));
-    timer_init(&uplink->timer, parts->clock, on_news, uplink);
+    *uplink = (struct uplink){clock,
+                              settings,
+                              set,
+                              log,
+                              .pause = FIRST_PAUSE,
+                              .mqtt5 = settings->protocol != MQTT_PROTOCOL_311,
+                              .capacity = 256,
+                              .log_limit = LOG_LIMIT(20, MINUTE)};
+    uplink->ring = allocate(uplink->capacity, sizeof *uplink->ring);
+    uplink->broker = broker_create(base, settings, &hooks, uplink);
+    uplink->format = kind->create(&(struct publishing_format){kind, settings, set, log, uplink});
+    timer_init(&uplink->timer, clock, on_progress, uplink);
     return uplink;
 }
 
 bool uplink_destroy(struct uplink *uplink)
 {
     timer_cancel(&uplink->timer);
-    replay_destroy(uplink->replay);
     uplink->format->kind->destroy(uplink->format);
     bool ended = broker_destroy(uplink->broker);
+    free(uplink->ring);
     free(uplink);
     return ended;
 }

@@ -1,39 +1,33 @@
-/* Connects to the broker, decides what goes next, and says farewell. */
+/* Connects to the broker, decides what goes next, and tells the log what the broker answered. */
 #pragma once
 
-#include "outbox.h"
-#include "spool.h"
-
-struct uplink_parts {
-    struct event_base *base;
-    struct clock *clock;
-    const struct mqtt_settings *settings;
-    const struct catalog *catalog;
-    struct outbox *outbox;
-    struct spool *spool;
-};
+#include "broker.h"
+#include "change_log.h"
 
 struct uplink_status {
-    const char *state; /* "connecting", "waiting" for the primary host, or "online" */
-    const char *cause; /* of the last failure, while connecting */
-    uint64_t published, replayed, dropped;
+    const char *state; /* "connecting", "waiting", "blocked" or "online" */
+    const char *cause;
+    const char *protocol; /* empty without a connection */
+    bool sees_refusals;
+    uint64_t published, replayed; /* changes that the broker has confirmed, repeats included */
 };
 
-/* How long after its receipt a change counts as delivered. */
-usec_t uplink_linger(const struct mqtt_settings *settings);
-
-struct uplink *uplink_create(const struct uplink_parts *parts);
+struct uplink *uplink_create(struct event_base *base, struct clock *clock,
+                             const struct mqtt_settings *settings, struct tag_set *set,
+                             struct change_log *log);
 /* False if a thread lives on. */
 bool uplink_destroy(struct uplink *uplink);
 
 /* Lets it connect, and publish until that moment. Past it, values are too old to go as live. */
 void uplink_allow(struct uplink *uplink, usec_t until);
-/* Publishes what is waiting, says farewell, and stays away until it is allowed again. */
+/* Publishes what is waiting, signs off, and stays away until it is allowed again. */
 void uplink_end(struct uplink *uplink);
-bool uplink_is_connected(const struct uplink *uplink);
-void uplink_recatalogued(struct uplink *uplink);
+/* Whether it neither has a connection nor is making one. */
+bool uplink_is_idle(const struct uplink *uplink);
+/* The set's tags have been replaced. */
+void uplink_tags_changed(struct uplink *uplink);
 
-/* Call when the outbox or the spool has news. */
+/* Call when the log has news. */
 void uplink_work(struct uplink *uplink);
 /* Call several times a second. */
 void uplink_tick(struct uplink *uplink);

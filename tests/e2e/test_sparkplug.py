@@ -215,7 +215,7 @@ def test_it_waits_for_the_primary_host_and_replays_what_that_missed(site, host):
     assert host.birth_number == 1 and host.live["meter"]["c0"]["value"] >= last
 
 
-def test_history_of_a_device_that_has_died_since_is_replayed_without_reviving_it(site, host):
+def test_history_of_a_device_that_has_died_since_waits_for_its_return(site, host):
     link = site.own(Link(site.broker))
     site.start_counting(broker=link.address, keepalive_s=5)
     site.publish()
@@ -226,7 +226,10 @@ def test_history_of_a_device_that_has_died_since_is_replayed_without_reviving_it
     site.counter.advance(2)
     site.gateway.device("meter")["enabled"] = False
     assert site.gateway.reload()
+    wait_until(lambda: host.follow().birth_number == 1, "the next connection")
+    wait_until(lambda: site.report()["replayed"] and not site.report()["pending"], "other history")
+    assert host.kinds().count("DBIRTH") == 1 and site.report()["held"] > last - first
+    site.gateway.device("meter")["enabled"] = True
+    assert site.gateway.reload()
     host.wait_for_counts(first, last)
-    host.wait_for_devices(None)
-    last_birth = [named for kind, _, named in host.events if kind == "DBIRTH"][-1]
-    assert last_birth["c0"]["value"] is None and host.birth_number == 1
+    site.wait_for(held=0, lost=0)

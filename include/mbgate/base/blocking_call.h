@@ -24,5 +24,7 @@ struct blocking_call {
 
 /* Returns 0, or an errno if no thread can be started. `done` is then not called. */
 int blocking_call_start(struct blocking_call *call, struct event_base *base);
+/* Before `done`: interrupts only the system call in which `work` is waiting now. */
+void blocking_call_interrupt(struct blocking_call *call);
 /* For work that has no result, such as freeing. If no thread can be started, it runs at once. */
 void blocking_call_detach(void (*work)(void *argument), void *argument);

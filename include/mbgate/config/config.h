@@ -15,5 +15,8 @@ struct settings *config_parse(const char *path, const char *bytes, size_t length
                               struct report *report);
 /* The `destroy` of their results. It touches nothing else, so it may run in any thread. */
 void config_destroy_settings(struct settings *settings);
-/* Reads and checks only the groups `control` and `mqtt`. */
-struct settings *config_load_mqtt(const char *path, struct report *report);
+/*
+ * For mbgate-mqtt. `socket` has ENDPOINT_TEXT_SIZE bytes, and is empty if the file names none. It
+ * is found even in a file with syntax errors elsewhere.
+ */
+void config_find_control_socket(const char *path, char *socket, struct report *report);

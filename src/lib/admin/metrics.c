@@ -117,7 +117,14 @@ static void mqtt_held(struct document *document)
 {
     const struct publisher_report *report = publisher_report(document->state);
     if (report)
-        put_count(document, report->held);
+        put_count(document, report->counts[MQTT_HELD]);
+}
+
+static void mqtt_pending(struct document *document)
+{
+    const struct publisher_report *report = publisher_report(document->state);
+    if (report)
+        put_count(document, report->counts[MQTT_PENDING]);
 }
 
 static void mqtt_changes(struct document *document)
@@ -125,9 +132,11 @@ static void mqtt_changes(struct document *document)
     const struct publisher_report *report = publisher_report(document->state);
     if (!report)
         return;
-    put_labelled(document, "event", "published", report->published);
-    put_labelled(document, "event", "replayed", report->replayed);
-    put_labelled(document, "event", "lost", report->lost);
+    put_labelled(document, "event", "published", report->counts[MQTT_PUBLISHED]);
+    put_labelled(document, "event", "replayed", report->counts[MQTT_REPLAYED]);
+    put_labelled(document, "event", "lost", report->counts[MQTT_LOST]);
+    put_labelled(document, "event", "taken", report->counts[MQTT_TAKEN]);
+    put_labelled(document, "event", "delivered", report->counts[MQTT_DELIVERED]);
 }
 
 static void map_failing(struct document *document)
@@ -310,6 +319,7 @@ const struct section metric_sections[] = {
     GAUGE(ONCE,          tls_expiry,         "tls_expiry_timestamp_seconds", "When a file of server.tls, or the first connected client's certificate, runs out."),
     GAUGE(ONCE,          mqtt_up,            "mqtt_up",                  "1 if mbgate-mqtt is publishing. Absent without an mqtt group."),
     GAUGE(ONCE,          mqtt_held,          "mqtt_held_changes",        "Changes that wait in the spool."),
+    GAUGE(ONCE,          mqtt_pending,       "mqtt_pending_changes",     "Changes in memory whose delivery is not yet certain."),
     COUNTER(ONCE,        mqtt_changes,       "mqtt_changes_total",       "Changes since mbgate-mqtt started, by what became of them."),
     GAUGE(ONCE,          failsafe_states,    "failsafe_state",           "1 for the state that the failsafe is in. Absent without one."),
     COUNTER(ONCE,        failsafe_trips,     "failsafe_trips_total",     "Times that the failsafe has tripped."),

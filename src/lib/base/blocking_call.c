@@ -43,6 +43,11 @@ static void check_later(struct blocking_call *call)
         call->check_interval *= 2;
 }
 
+void blocking_call_interrupt(struct blocking_call *call)
+{
+    pthread_kill(call->thread, HURRY_SIGNAL);
+}
+
 static void on_check(evutil_socket_t fd, short what, void *argument)
 {
     (void)fd;
@@ -54,7 +59,7 @@ static void on_check(evutil_socket_t fd, short what, void *argument)
         return;
     }
     if (call->impatient)
-        pthread_kill(call->thread, HURRY_SIGNAL);
+        blocking_call_interrupt(call);
     check_later(call);
 }
 

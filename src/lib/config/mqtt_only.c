@@ -1,14 +1,15 @@
-/* The publisher's reading of the file. It may be unable to open the gateway's keys and lists. */
+/* All that the publisher reads from the file. The gateway tells it the rest. */
 #include "file.h"
 #include "mqtt_section.h"
 
+#include <mbgate/base/text.h>
 #include <mbgate/config/config.h>
 
+#include <regex.h>
 #include <stdlib.h>
 
 static void destroy_settings(struct settings *settings)
 {
-    free(settings->mqtt);
     free(settings);
 }
 
@@ -16,11 +17,43 @@ static void read_own(struct reader *root, struct settings *settings)
 {
     settings->destroy = destroy_settings;
     read_control(root, settings);
-    read_mqtt(root, settings);
 }
 
-struct settings *config_load_mqtt(const char *path, struct report *report)
+/* A draft that nobody has loaded yet must not keep the publisher from the running gateway. */
+static void search_text(const char *path, char *socket)
 {
     struct text_file file;
-    return read_settings(read_own, path, text_file_read(path, &file), &file, report);
+    if (text_file_read(path, &file))
+        return;
+    struct report ignored = {0};
+    struct source source = {0};
+    regex_t pattern;
+    regmatch_t match[2];
+    source_build(&source, path, &file, &ignored);
+    regcomp(&pattern, "\\<socket[[:space:]]*[=:][[:space:]]*\"([^\"\n]+)\"", REG_EXTENDED);
+    if (source.text && regexec(&pattern, source.text, 2, match, 0) == 0) {
+        unsigned line = 1;
+        for (regoff_t i = 0; i < match[1].rm_so; i++)
+            line += source.text[i] == '\n';
+        source.text[match[1].rm_eo] = '\0';
+        char *found = path_beside(source_origin(&source, line).file, source.text + match[1].rm_so);
+        text_copy(socket, ENDPOINT_TEXT_SIZE, found);
+        free(found);
+    }
+    regfree(&pattern);
+    source_release(&source);
+    report_release(&ignored);
+    free(file.text);
+}
+
+void config_find_control_socket(const char *path, char *socket, struct report *report)
+{
+    struct text_file file;
+    struct settings *settings =
+        read_settings(read_own, path, text_file_read(path, &file), &file, report);
+    text_copy(socket, ENDPOINT_TEXT_SIZE,
+              settings ? settings->control_socket.endpoints[0].text : "");
+    if (!settings)
+        search_text(path, socket);
+    settings_release(settings);
 }

@@ -7,6 +7,7 @@
 
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 #define PLAIN_PORT 1883
 #define TLS_PORT 8883
@@ -59,9 +60,13 @@ static void read_path(struct reader *reader, const char *key, const char *fallba
     char *path =
         name ? path_beside(setting_origin(reader->document, reader_place(reader, key)).file, name)
              : duplicate(fallback);
-    if (name && (!name[0] || strlen(path) >= MQTT_PATH_SIZE))
+    /* The publisher has another working directory than the gateway. */
+    char *folder = name && path[0] != '/' ? getcwd(NULL, 0) : NULL;
+    int length =
+        snprintf(out, MQTT_PATH_SIZE, "%s%s%s", folder ? folder : "", folder ? "/" : "", path);
+    if (name && (!name[0] || length >= MQTT_PATH_SIZE))
         reader_error(reader, key, "%s must be a path of 1 to %d bytes", key, MQTT_PATH_SIZE - 1);
-    text_copy(out, MQTT_PATH_SIZE, path);
+    free(folder);
     free(path);
 }
 
@@ -82,6 +87,7 @@ static void read_tls(struct reader *parent, struct mqtt_settings *mqtt)
 
 static void read_connection(struct reader *reader, struct mqtt_settings *mqtt)
 {
+    static const char *const protocols[] = {"auto", "5", "3.1.1", NULL};
     const char *broker = read_required(reader, "broker", "\"broker.example:1883\"")
                              ? read_text(reader, "broker")
                              : NULL;
@@ -97,6 +103,7 @@ static void read_connection(struct reader *reader, struct mqtt_settings *mqtt)
     read_path(reader, "password_file", "", mqtt->password_file);
     if (mqtt->password_file[0] && !read_setting(reader, "username"))
         reader_error(reader, "password_file", "a password needs a username");
+    mqtt->protocol = read_choice(reader, "protocol", protocols, MQTT_PROTOCOL_AUTO);
     mqtt->keepalive_s = read_whole(reader, "keepalive_s", 10, 5, 600);
 }
 
@@ -186,6 +193,10 @@ void read_mqtt(struct reader *root, struct settings *settings)
     mqtt->spool_mb = read_whole(&reader, "spool_mb", 64, 1, 2048);
     mqtt->flush_ms = read_whole(&reader, "flush_ms", 2000, 500, 60000);
     mqtt->replay_rate = read_whole(&reader, "replay_rate", 1000, 10, 100000);
+    mqtt->resend_s = read_whole(&reader, "resend_s", mqtt->primary_host[0] ? 120 : 0, 0, 3600);
+    if (mqtt->resend_s && !read_setting(&reader, "primary_host"))
+        reader_error(&reader, "resend_s",
+                     "resend_s needs a primary_host, whose STATE tells that it has been away");
     if (!read_setting(root, "control"))
         reader_error(&reader, NULL,
                      "mbgate-mqtt gets its values through the control socket; add control = { "

@@ -7,5 +7,5 @@
 void read_control(struct reader *root, struct settings *settings);
 
 void read_mqtt(struct reader *root, struct settings *settings);
-/* Against the devices, which the publisher does not read. */
+/* Once the devices have been read. */
 void check_mqtt_tags(struct reader *root, const struct settings *settings);

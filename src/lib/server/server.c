@@ -309,6 +309,8 @@ void server_refresh(struct server *server, struct credentials *credentials)
     server->credentials = credentials ? credentials_hold(credentials) : NULL;
     handshakes_use(server->handshakes, credentials);
     server->reminded_on = wall_time(server) / DAY_SECONDS; /* the loading has warned */
+    if (plant_settings(server->plant)->mqtt)
+        publisher_guard_problem(); /* logs it */
     EACH_CLIENT_OF(client, server)
     review(server, client);
     make_room(server, 0, false);

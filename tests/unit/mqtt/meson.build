@@ -1,4 +1,4 @@
-foreach name : ['outbox', 'payloads', 'replay', 'store']
+foreach name : ['payloads']
   test(
     'mqtt_' + name,
     executable(

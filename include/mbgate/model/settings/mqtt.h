@@ -19,15 +19,22 @@ enum mqtt_format {
     MQTT_SPARKPLUG,
 };
 
+enum mqtt_protocol {
+    MQTT_PROTOCOL_AUTO,
+    MQTT_PROTOCOL_5,
+    MQTT_PROTOCOL_311,
+};
+
 struct mqtt_deadband {
     char pattern[MQTT_PATTERN_SIZE];
     double band;
 };
 
-/* Texts that were not given are empty. */
+/* Texts that were not given are empty. admin/state/publisher.c sends each member to mbgate-mqtt. */
 struct mqtt_settings {
     char host[MQTT_TEXT_SIZE];
     unsigned port, keepalive_s;
+    enum mqtt_protocol protocol;
     char client_id[2 * MQTT_ID_SIZE + 16];
     char username[MQTT_TEXT_SIZE], password_file[MQTT_PATH_SIZE];
     bool tls;
@@ -43,6 +50,7 @@ struct mqtt_settings {
 
     char spool[MQTT_PATH_SIZE];
     unsigned spool_mb, flush_ms, replay_rate;
+    unsigned resend_s; /* 0 without a primary host */
 };
 
 /* Either may be NULL. */

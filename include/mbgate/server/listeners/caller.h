@@ -15,3 +15,5 @@ struct caller caller_of(int fd);
  * by default, and so the address alone would let the publisher write.
  */
 const char *suspect_publisher(int fd);
+/* Why the call above cannot tell, or NULL. The first call asks the kernel, and logs a problem. */
+const char *publisher_guard_problem(void);

@@ -10,6 +10,7 @@
 
 #define STREAM_VERSION 1
 #define SLICE (MILLISECOND / 4)
+#define CLOCK_STEP_MIN (100 * MILLISECOND)
 #define STEPS_BETWEEN_CLOCKS 16
 
 /* In telemetry, each device has one more entry after its points: whether it answers. */
@@ -56,6 +57,7 @@ struct tracker {
     struct tracked_group *scanned; /* the one that a slice ended in */
     size_t cursor;                 /* within it, or within the group being listed */
     bool begun, stalled, wants_mark;
+    usec_t clock_offset; /* as last told */
 };
 
 /* One call of tracker_work(). */
@@ -241,6 +243,18 @@ static void write_mark(struct tracker_pass *pass)
     emit_end_line(pass->json);
 }
 
+/* With this, the publisher can correct the times that it holds when the clock is set. */
+static void tell_clock(struct tracker_pass *pass)
+{
+    usec_t offset = pass->wall - pass->now;
+    if (llabs(offset - pass->tracker->clock_offset) < CLOCK_STEP_MIN)
+        return;
+    pass->tracker->clock_offset = offset;
+    begin_notice(pass->json, "clock");
+    emit_seconds(pass->json, "offset", offset);
+    emit_end_line(pass->json);
+}
+
 static bool has_steps(const struct tracker *tracker)
 {
     return is_ready(tracker) ? tracker->scanned || !STAILQ_EMPTY(&tracker->due) : !tracker->stalled;
@@ -254,12 +268,18 @@ bool tracker_has_work(const struct tracker *tracker)
 void tracker_work(struct tracker *tracker, struct emitter *json, size_t room)
 {
     struct tracker_pass pass = {tracker, json, room, state_now(tracker->state), real_time()};
+    const struct mqtt_settings *mqtt =
+        tracker->form == FORM_TELEMETRY ? plant_settings(tracker->state->plant)->mqtt : NULL;
     if (!tracker->begun && has_room(&pass)) {
         tracker->begun = true;
         begin_notice(json, "begin");
         emit_count(json, "version", STREAM_VERSION);
+        if (mqtt)
+            emit_publisher_settings(json, mqtt);
         emit_end_line(json);
     }
+    if (mqtt && has_room(&pass))
+        tell_clock(&pass);
     if (tracker->wants_mark && is_ready(tracker) && has_room(&pass)) {
         tracker->wants_mark = false;
         write_mark(&pass);

@@ -2,32 +2,151 @@
 
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
+#include <mbgate/server/listeners/caller.h>
 
+#include <event2/http.h>
+#include <stdlib.h>
 #include <string.h>
 
 #define REPORT_LIFE (5 * SECOND)
 
-bool publisher_take_report(struct state *state, const json_t *report)
+static const char *const count_names[MQTT_COUNT_END] = {
+    [MQTT_PUBLISHED] = "published", [MQTT_REPLAYED] = "replayed", [MQTT_TAKEN] = "taken",
+    [MQTT_DELIVERED] = "delivered", [MQTT_PENDING] = "pending",   [MQTT_HELD] = "held",
+    [MQTT_LOST] = "lost",
+};
+
+/* A text has a size. A number, which is an unsigned, has a range. */
+struct mqtt_field {
+    const char *name;
+    size_t offset, size;
+    unsigned min, max;
+};
+#define TEXT(member) \
+    { \
+#member, offsetof(struct mqtt_settings, member), \
+            sizeof(((struct mqtt_settings *)0)->member) \
+    }
+#define NUMBER(member, min, max) \
+    { \
+#member, offsetof(struct mqtt_settings, member), 0, min, max \
+    }
+
+/* clang-format off */
+static const struct mqtt_field fields[] = {
+    TEXT(host), TEXT(client_id), TEXT(username), TEXT(password_file), TEXT(ca), TEXT(certificate),
+    TEXT(key), TEXT(node), TEXT(group), TEXT(primary_host), TEXT(spool),
+    NUMBER(port, 1, UINT16_MAX), NUMBER(keepalive_s, 1, UINT16_MAX), NUMBER(qos, 0, 1),
+    NUMBER(protocol, 0, MQTT_PROTOCOL_311), NUMBER(format, 0, MQTT_SPARKPLUG),
+    NUMBER(spool_mb, 1, INT32_MAX), NUMBER(flush_ms, 1, INT32_MAX),
+    NUMBER(replay_rate, 1, INT32_MAX), NUMBER(resend_s, 0, INT32_MAX),
+};
+/* clang-format on */
+
+/* With percent-encoding, since a path may hold bytes that JSON cannot. */
+static json_t *encode(const char *text)
 {
-    static const char *const states[] = {"connecting", "waiting", "online"};
+    char *encoded = required(evhttp_uriencode(text, -1, false));
+    json_t *string = json_string(encoded);
+    free(encoded);
+    return string;
+}
+
+static bool decode(const json_t *string, char *out, size_t size)
+{
+    if (!json_is_string(string))
+        return false;
+    char *text = required(evhttp_uridecode(json_string_value(string), false, NULL));
+    bool fits = strlen(text) < size;
+    text_copy(out, size, text);
+    free(text);
+    return fits;
+}
+
+void emit_publisher_settings(struct emitter *json, const struct mqtt_settings *settings)
+{
+    json_t *tags = json_array(), *deadbands = json_array();
+    json_t *group =
+        json_pack("{s:b, s:o, s:o}", "tls", settings->tls, "tags", tags, "deadbands", deadbands);
+    for (const struct mqtt_field *field = fields; field < fields + COUNT_OF(fields); field++) {
+        const void *member = (const char *)settings + field->offset;
+        json_object_set_new(group, field->name,
+                            field->size ? encode(member) : json_integer(*(const unsigned *)member));
+    }
+    for (size_t i = 0; i < settings->tag_count; i++)
+        json_array_append_new(tags, encode(settings->tags[i]));
+    for (size_t i = 0; i < settings->deadband_count; i++)
+        json_array_append_new(deadbands, json_pack("[o, f]", encode(settings->deadbands[i].pattern),
+                                                   settings->deadbands[i].band));
+    char *text = required(json_dumps(group, JSON_COMPACT));
+    emit_literal(json, "mqtt", text);
+    free(text);
+    json_decref(group);
+}
+
+bool publisher_read_settings(const json_t *group, struct mqtt_settings *settings)
+{
+    const json_t *tags = json_object_get(group, "tags");
+    const json_t *deadbands = json_object_get(group, "deadbands");
+    memset(settings, 0, sizeof *settings);
+    settings->tls = json_is_true(json_object_get(group, "tls"));
+    settings->tag_count = json_array_size(tags);
+    settings->deadband_count = json_array_size(deadbands);
+    bool good =
+        settings->tag_count <= MQTT_PATTERNS_MAX && settings->deadband_count <= MQTT_PATTERNS_MAX;
+    for (const struct mqtt_field *field = fields; good && field < fields + COUNT_OF(fields);
+         field++) {
+        void *member = (char *)settings + field->offset;
+        const json_t *value = json_object_get(group, field->name);
+        double number = json_number_value(value);
+        good = field->size ? decode(value, member, field->size)
+                           : number >= field->min && number <= field->max;
+        if (good && !field->size)
+            *(unsigned *)member = (unsigned)number;
+    }
+    for (size_t i = 0; good && i < settings->tag_count; i++)
+        good = decode(json_array_get(tags, i), settings->tags[i], MQTT_PATTERN_SIZE);
+    for (size_t i = 0; good && i < settings->deadband_count; i++) {
+        const json_t *pair = json_array_get(deadbands, i);
+        good = decode(json_array_get(pair, 0), settings->deadbands[i].pattern, MQTT_PATTERN_SIZE);
+        settings->deadbands[i].band = json_number_value(json_array_get(pair, 1));
+    }
+    return good;
+}
+
+json_t *publisher_write_report(const char *node, const struct publisher_report *report)
+{
+    json_t *message = json_pack("{s:s, s:s, s:s, s:s, s:b}", "node", node, "state", report->state,
+                                "cause", report->cause, "protocol", report->protocol,
+                                "sees_refusals", report->sees_refusals);
+    for (size_t i = 0; i < MQTT_COUNT_END; i++)
+        json_object_set_new(message, count_names[i], json_integer((json_int_t)report->counts[i]));
+    return message;
+}
+
+bool publisher_take_report(struct state *state, const json_t *message)
+{
+    static const char *const states[] = {"connecting", "waiting", "blocked", "online"};
     const struct mqtt_settings *mqtt = plant_settings(state->plant)->mqtt;
-    const char *node, *name, *cause;
-    json_int_t published, replayed, held, lost;
+    const char *node, *name, *cause, *protocol = "";
+    int sees_refusals = false;
     if (!mqtt ||
-        json_unpack((json_t *)report, "{s:s, s:s, s:s, s:I, s:I, s:I, s:I}", "node", &node, "state",
-                    &name, "cause", &cause, "published", &published, "replayed", &replayed, "held",
-                    &held, "lost", &lost) != 0 ||
+        json_unpack((json_t *)message, "{s:s, s:s, s:s, s?s, s?b}", "node", &node, "state", &name,
+                    "cause", &cause, "protocol", &protocol, "sees_refusals", &sees_refusals) != 0 ||
         strcmp(node, mqtt->node) != 0)
         return false;
-    for (size_t i = 0; i < COUNT_OF(states); i++) {
-        if (strcmp(name, states[i]) != 0)
-            continue;
-        state->publisher = (struct publisher_report){
-            state_now(state) + REPORT_LIFE, states[i], "", published, replayed, held, lost};
-        text_copy(state->publisher.cause, sizeof state->publisher.cause, cause);
-        return true;
-    }
-    return false;
+    struct publisher_report report = {state_now(state) + REPORT_LIFE,
+                                      .sees_refusals = sees_refusals};
+    text_copy(report.cause, sizeof report.cause, cause);
+    text_copy(report.protocol, sizeof report.protocol, protocol);
+    for (size_t i = 0; i < MQTT_COUNT_END; i++)
+        report.counts[i] = (uint64_t)json_integer_value(json_object_get(message, count_names[i]));
+    for (size_t i = 0; i < COUNT_OF(states); i++)
+        if (strcmp(name, states[i]) == 0)
+            report.state = states[i];
+    if (report.state)
+        state->publisher = report;
+    return report.state != NULL;
 }
 
 const struct publisher_report *publisher_report(const struct state *state)
@@ -49,11 +168,12 @@ void emit_publisher(struct emitter *json, const struct state *state)
     emit_text(json, "node", mqtt->node);
     emit_text(json, "state", report ? report->state : "absent");
     emit_text(json, "cause", report ? report->cause : "mbgate-mqtt is not running, or is stuck");
+    emit_text(json, "guard_problem", publisher_guard_problem());
     if (report) {
-        emit_count(json, "published", report->published);
-        emit_count(json, "replayed", report->replayed);
-        emit_count(json, "held", report->held);
-        emit_count(json, "lost", report->lost);
+        emit_text(json, "protocol", report->protocol);
+        emit_flag(json, "sees_refusals", report->sees_refusals);
+        for (size_t i = 0; i < MQTT_COUNT_END; i++)
+            emit_count(json, count_names[i], report->counts[i]);
     }
     emit_close(json, '}');
 }

@@ -1,3 +1,4 @@
+#include <mbgate/base/log.h>
 #include <mbgate/model/settings/mqtt.h>
 #include <mbgate/server/listeners/caller.h>
 
@@ -55,34 +56,68 @@ static void copy_end(const union address *end, __be16 *port, __be32 *address)
         memcpy(address, &end->v6.sin6_addr, sizeof end->v6.sin6_addr);
 }
 
+struct diag_question {
+    struct nlmsghdr head;
+    struct inet_diag_req_v2 body;
+};
+
+struct diag_answer {
+    struct nlmsghdr head;
+    union {
+        struct inet_diag_msg socket;
+        int error;
+    };
+};
+
+/* The answer stays zeroed if the kernel gives none. */
+static void ask_kernel(const struct diag_question *question, struct diag_answer *answer)
+{
+    *answer = (struct diag_answer){0};
+    int kernel = socket(AF_NETLINK, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, NETLINK_SOCK_DIAG);
+    if (kernel < 0)
+        return;
+    if (send(kernel, question, sizeof *question, 0) == sizeof *question)
+        recv(kernel, answer, sizeof *answer, 0);
+    close(kernel);
+}
+
 /* False if this machine has no such socket, or its kernel does not tell. */
 static bool find_socket(const union address *from, const union address *to,
                         struct inet_diag_msg *found)
 {
-    struct {
-        struct nlmsghdr head;
-        struct inet_diag_req_v2 body;
-    } question = {
+    struct diag_question question = {
         {sizeof question, SOCK_DIAG_BY_FAMILY, NLM_F_REQUEST},
         {(__u8)from->any.sa_family, IPPROTO_TCP, .idiag_states = ~0U,
          .id = {.idiag_if = LOOPBACK_INTERFACE,
                 .idiag_cookie = {INET_DIAG_NOCOOKIE, INET_DIAG_NOCOOKIE}}},
     };
-    struct {
-        struct nlmsghdr head;
-        struct inet_diag_msg body;
-    } answer = {0};
+    struct diag_answer answer;
     copy_end(from, &question.body.id.idiag_sport, question.body.id.idiag_src);
     copy_end(to, &question.body.id.idiag_dport, question.body.id.idiag_dst);
-    int kernel = socket(AF_NETLINK, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, NETLINK_SOCK_DIAG);
-    if (kernel < 0)
-        return false;
-    bool answered = send(kernel, &question, sizeof question, 0) == sizeof question &&
-                    recv(kernel, &answer, sizeof answer, 0) == sizeof answer;
-    close(kernel);
-    *found = answer.body;
-    return answered && answer.head.nlmsg_type == SOCK_DIAG_BY_FAMILY &&
-           found->idiag_state != TCP_LISTEN;
+    ask_kernel(&question, &answer);
+    *found = answer.socket;
+    return answer.head.nlmsg_type == SOCK_DIAG_BY_FAMILY && found->idiag_state != TCP_LISTEN;
+}
+
+const char *publisher_guard_problem(void)
+{
+    static const char *problem;
+    static bool asked;
+    if (asked)
+        return problem;
+    asked = true;
+    /* "No such socket" and "no such module" are one error, so this asks for an empty list. */
+    struct diag_question question = {
+        {sizeof question, SOCK_DIAG_BY_FAMILY, NLM_F_REQUEST | NLM_F_DUMP}, {AF_INET, IPPROTO_TCP}};
+    struct diag_answer answer;
+    ask_kernel(&question, &answer);
+    if (answer.head.nlmsg_type != NLMSG_DONE || answer.error != 0) {
+        problem =
+            "the kernel has no socket diagnostics, so the gateway cannot keep the user " MQTT_USER
+            " off its Modbus port";
+        log_message(LOG_WARNING, NO_SUBJECT, "%s", problem);
+    }
+    return problem;
 }
 
 static bool get_peer(int fd, union address *peer)

@@ -103,16 +103,18 @@ const expiries = ({ server }) => (server.expiries || []).filter(({ warning }) =>
     text: `${of === "client" ? "A client's certificate" : `server.tls.${of}`} ${warning}`,
   }));
 
-const publisherTroubles = ({ mqtt }) => (mqtt && (mqtt.state !== "online" || mqtt.cause) ? [{
-  kind: "warning",
-  word: "MQTT",
-  text: mqtt.cause || (mqtt.state === "waiting" ? "waiting for the primary host" : mqtt.state),
-}] : []);
+const publisherTroubles = ({ mqtt }) => (mqtt
+  ? [mqtt.cause || (mqtt.state !== "online" && mqtt.state), mqtt.guard_problem] : [])
+  .filter(Boolean).map((text) => ({ kind: "warning", word: "MQTT", text }));
 
 const publisher = (mqtt) => h("p.mqtt",
   `Node ${mqtt.node} at ${mqtt.host}, port ${mqtt.port}: ${mqtt.state}.`,
   "held" in mqtt && ` Changes: ${["published", "replayed", "held", "lost"]
-    .map((fate) => `${count(mqtt[fate])} ${fate}`).join(", ")}.`);
+    .map((fate) => `${count(mqtt[fate])} ${fate}`).join(", ")}.`
+    + ` Of ${count(mqtt.taken)} changes taken, ${count(mqtt.delivered)} are delivered`
+    + ` and ${count(mqtt.pending)} are pending.`,
+  Boolean(mqtt.protocol) && !mqtt.sees_refusals && " If the broker refuses a value, that cannot be seen "
+    + (mqtt.protocol === "5" ? "at QoS 0." : "with MQTT 3.1.1."));
 
 function routes(status) {
   const used = status.routes.filter((route) => route.requests || route.cause);

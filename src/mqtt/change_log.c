@@ -1,0 +1,832 @@
+#include "change_log.h"
+
+#include <mbgate/base/blocking_call.h>
+#include <mbgate/base/hash.h>
+#include <mbgate/base/log.h>
+#include <mbgate/base/memory.h>
+#include <mbgate/base/text.h>
+
+#include <inttypes.h>
+#include <jansson.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define BATCH_TIME (2 * SECOND)
+#define SPOOL_RETRY (2 * SECOND)
+#define JOB_BYTES 262144
+#define CLOCK_STEP_MIN (100 * MILLISECOND)
+
+enum fate {
+    WAITING,
+    IN_FLIGHT,
+    CONFIRMED,
+    CLOSED, /* delivered or lost; or a presence, which is no change to account for */
+    FATE_END,
+};
+
+/* A batch in memory. Its changes keep their indexes for as long as it stays there. */
+struct cached_batch {
+    int64_t number;
+    size_t count, by_fate[FATE_END];
+    uint8_t *fates;
+    /* One of the two: `changes` until the live cursor has passed them all. Neither once spent. */
+    struct change *changes;
+    struct batch *packed;
+    bool sealed;         /* it takes no more changes */
+    bool loaded;         /* from the spool */
+    usec_t confirmed_at; /* the latest of its changes, in `broker_time` */
+
+    size_t in_row;        /* changes in its row of the spool, or 0 without a row */
+    size_t saved;         /* the row covers the indexes below this */
+    bool row_outdated;    /* the row has changes that are closed */
+    usec_t unsaved_since; /* the arrival of the oldest unconfirmed change that the row lacks */
+    bool in_job;
+};
+
+struct change_log {
+    struct event_base *base;
+    struct clock *clock;
+    struct mqtt_settings settings; /* a copy, since a hung thread may outlive the original */
+    struct tag_set *set;
+    void (*progressed)(void *owner); /* NULL once it is destroyed but for its thread */
+    void *owner;
+
+    struct cached_batch **batches; /* by number */
+    size_t count, capacity;
+    size_t bytes, bytes_max;
+    int64_t last_number;
+
+    struct log_position live, history;
+    struct unpacked_batch replayed; /* the batch at the history cursor, unless it is empty */
+    int64_t loaded_through;         /* all rows from the history cursor to this one are in memory */
+    bool revisit;
+
+    usec_t broker_time, heard_at; /* the latter is 0 after a rewind */
+    struct time_base time_base;
+    json_t *clock_offsets; /* see NOTE_CLOCKS */
+
+    uint64_t taken, delivered, lost[LOSS_END], logged_lost[LOSS_END];
+    struct log_limit loss_limit;
+
+    /* While `busy`, `spool` and `job` belong to the thread. */
+    struct blocking_call call;
+    struct spool spool;
+    struct spool_job job;
+    bool busy, opened, saving;
+    uint64_t in_spool;
+    usec_t retry_at;
+    char problem[256];
+    char *notes[NOTE_END], *found_notes[NOTE_END];
+    bool notes_unsaved;
+};
+
+/* The index of the first batch with that number or a higher one. */
+static size_t index_from(const struct change_log *log, int64_t number)
+{
+    size_t low = 0, high = log->count;
+    while (low < high) {
+        size_t middle = low + (high - low) / 2;
+        if (log->batches[middle]->number < number)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
+
+static struct cached_batch *find(const struct change_log *log, int64_t number)
+{
+    size_t i = index_from(log, number);
+    return i < log->count && log->batches[i]->number == number ? log->batches[i] : NULL;
+}
+
+static struct cached_batch *insert(struct change_log *log, int64_t number)
+{
+    if (log->count == log->capacity) {
+        log->capacity = 2 * log->capacity + 16;
+        log->batches = reallocate(log->batches, log->capacity, sizeof(struct cached_batch *));
+    }
+    size_t i = index_from(log, number);
+    memmove(log->batches + i + 1, log->batches + i,
+            (log->count++ - i) * sizeof(struct cached_batch *));
+    log->batches[i] = allocate(1, sizeof(struct cached_batch));
+    log->batches[i]->number = number;
+    return log->batches[i];
+}
+
+static size_t open_count(const struct cached_batch *batch)
+{
+    return batch->count - batch->by_fate[CLOSED];
+}
+
+static void set_fate(struct cached_batch *batch, size_t index, enum fate fate)
+{
+    batch->by_fate[batch->fates[index]]--;
+    batch->by_fate[fate]++;
+    batch->fates[index] = (uint8_t)fate;
+    batch->row_outdated |= fate == CLOSED && index < batch->saved;
+}
+
+/* Returns how many changes it has moved. */
+static size_t move_all(struct cached_batch *batch, enum fate from, enum fate to)
+{
+    size_t count = batch->by_fate[from];
+    for (size_t i = 0; batch->by_fate[from] > 0; i++)
+        if (batch->fates[i] == from)
+            set_fate(batch, i, to);
+    return count;
+}
+
+/* The arrival of the oldest change that is neither confirmed nor in the spool, or NEVER. */
+static usec_t at_risk_since(const struct cached_batch *batch)
+{
+    if (batch->by_fate[WAITING] + batch->by_fate[IN_FLIGHT] > 0)
+        for (size_t i = batch->saved; i < batch->count; i++)
+            if (batch->fates[i] <= IN_FLIGHT)
+                return batch->changes ? batch->changes[i].arrival : batch->unsaved_since;
+    return NEVER;
+}
+
+static size_t packed_bytes(const struct cached_batch *batch)
+{
+    return batch->packed ? sizeof *batch + batch->count + batch->packed->size : 0;
+}
+
+static void free_changes(struct change_log *log, struct cached_batch *batch)
+{
+    for (size_t i = 0; batch->changes && i < batch->count; i++)
+        free(batch->changes[i].reading.text);
+    log->bytes -= packed_bytes(batch);
+    free(batch->changes);
+    free(batch->packed);
+    batch->changes = NULL;
+    batch->packed = NULL;
+}
+
+static void pack(struct change_log *log, struct cached_batch *batch)
+{
+    struct batch *packed = batch_pack(batch->number, batch->changes, batch->count, log->time_base);
+    batch->unsaved_since = usec_min(at_risk_since(batch), clock_now(log->clock));
+    free_changes(log, batch);
+    batch->packed = packed;
+    log->bytes += packed_bytes(batch);
+}
+
+/* ---- Arrivals, and the live cursor ---- */
+
+void change_log_add(struct change_log *log, struct mqtt_tag *tag, const struct reading *reading,
+                    bool initial)
+{
+    struct cached_batch *batch = find(log, log->last_number);
+    if (!batch || batch->sealed)
+        batch = insert(log, ++log->last_number);
+    size_t index = batch->count++;
+    if ((index & (index - 1)) == 0) {
+        batch->changes = reallocate(batch->changes, index ? 2 * index : 1, sizeof *batch->changes);
+        batch->fates = reallocate(batch->fates, index ? 2 * index : 1, 1);
+    }
+    batch->changes[index] = (struct change){tag, .position = {batch->number, (uint16_t)index, true},
+                                            clock_now(log->clock), initial};
+    reading_assign(&batch->changes[index].reading, reading);
+    reading_assign(&tag->newest, &batch->changes[index].reading);
+    batch->fates[index] = tag->is_presence ? CLOSED : WAITING;
+    batch->by_fate[batch->fates[index]]++;
+    batch->sealed = batch->count == BATCH_CHANGES_MAX;
+    log->taken += !tag->is_presence;
+}
+
+void change_log_add_missed(struct change_log *log, uint64_t count)
+{
+    log->taken += count;
+    log->lost[LOSS_TOO_SLOW] += count;
+}
+
+size_t change_log_peek_live(struct change_log *log, const struct change **changes)
+{
+    for (struct cached_batch *batch; (batch = find(log, log->live.batch)) != NULL;) {
+        *changes = batch->changes + log->live.index;
+        if (log->live.index < batch->count || !batch->sealed)
+            return batch->count - log->live.index;
+        pack(log, batch);
+        log->live = (struct log_position){batch->number + 1};
+    }
+    return 0;
+}
+
+void change_log_pass_live(struct change_log *log, size_t count)
+{
+    const struct cached_batch *batch = find(log, log->live.batch);
+    for (size_t i = 0; i < count; i++) {
+        const struct change *change = &batch->changes[log->live.index++];
+        struct change *current = &change->tag->current;
+        reading_assign(&current->reading, &change->reading);
+        current->position = change->position;
+        current->initial = change->initial;
+    }
+}
+
+void change_log_skip_live(struct change_log *log)
+{
+    struct cached_batch *newest = find(log, log->last_number);
+    if (newest)
+        newest->sealed = true;
+    const struct change *changes;
+    for (size_t count; (count = change_log_peek_live(log, &changes)) > 0;) {
+        for (size_t i = 0; i < count; i++)
+            tag_set_republish(log->set, changes[i].tag);
+        change_log_pass_live(log, count);
+    }
+}
+
+/* ---- The clock ---- */
+
+static void name_boot(uint64_t boot, char name[static 17])
+{
+    snprintf(name, 17, "%016" PRIx64, boot);
+}
+
+/* How much later the times are than they seemed. The clock's last setting is the best. */
+static usec_t clock_correction(const struct change_log *log, struct time_base then)
+{
+    char boot[17];
+    name_boot(then.boot, boot);
+    const json_t *noted = json_object_get(log->clock_offsets, boot);
+    if (!then.boot || (then.boot != log->time_base.boot && !noted))
+        return 0;
+    usec_t offset =
+        then.boot == log->time_base.boot ? log->time_base.offset : json_integer_value(noted);
+    return llabs(offset - then.offset) >= CLOCK_STEP_MIN ? offset - then.offset : 0;
+}
+
+static void keep_clock_offsets(struct change_log *log)
+{
+    char *text = required(json_dumps(log->clock_offsets, JSON_COMPACT));
+    change_log_keep_note(log, NOTE_CLOCKS, text);
+    free(text);
+}
+
+void change_log_set_clock(struct change_log *log, usec_t offset)
+{
+    usec_t step = offset - log->time_base.offset;
+    if (llabs(step) < CLOCK_STEP_MIN)
+        return;
+    change_log_skip_live(log);
+    batch_release_unpacked(&log->replayed);
+    for (struct mqtt_tag *tag = log->set->tags; tag < log->set->tags + log->set->count; tag++)
+        tag->current.reading.time = usec_max(0, tag->current.reading.time + step);
+    if (log->time_base.offset) {
+        char boot[17];
+        name_boot(log->time_base.boot, boot);
+        json_object_set_new(log->clock_offsets, boot, json_integer(offset));
+        keep_clock_offsets(log);
+    }
+    log->time_base.offset = offset;
+}
+
+usec_t change_log_wall_time(const struct change_log *log)
+{
+    return clock_now(log->clock) + log->time_base.offset;
+}
+
+/* ---- The history cursor ---- */
+
+static void start_job(struct change_log *log, bool reads);
+
+static void move_history_cursor(struct change_log *log, int64_t number)
+{
+    batch_release_unpacked(&log->replayed);
+    log->history = (struct log_position){number};
+}
+
+static void restart_history(struct change_log *log)
+{
+    move_history_cursor(log, INT64_MIN);
+    log->loaded_through = INT64_MIN;
+    log->revisit = false;
+}
+
+static void unpack_for_replay(struct change_log *log, struct cached_batch *batch)
+{
+    if (!batch_unpack(batch->packed, &log->replayed)) {
+        log->lost[LOSS_SPOOL_DAMAGED] += move_all(batch, WAITING, CLOSED);
+        batch_release_unpacked(&log->replayed);
+    }
+    usec_t correction = clock_correction(log, log->replayed.base);
+    for (size_t i = 0; i < log->replayed.count; i++) {
+        struct change *change = &log->replayed.changes[i];
+        change->reading.time = usec_max(0, change->reading.time + correction);
+        change->position = (struct log_position){batch->number, (uint16_t)i, .historical = true};
+    }
+}
+
+size_t change_log_peek_history(struct change_log *log, const struct change **changes)
+{
+    for (;;) {
+        size_t i = index_from(log, log->history.batch);
+        struct cached_batch *batch = i < log->count ? log->batches[i] : NULL;
+        if (log->loaded_through < (batch ? batch->number : INT64_MAX)) {
+            start_job(log, true);
+            return 0;
+        }
+        if (!batch || batch->changes) {
+            if (!log->revisit)
+                return 0;
+            restart_history(log);
+            continue;
+        }
+        if (batch->number != log->history.batch)
+            move_history_cursor(log, batch->number);
+        if (batch->by_fate[WAITING] > 0 && log->replayed.count == 0)
+            unpack_for_replay(log, batch);
+        size_t first = batch->by_fate[WAITING] > 0 ? log->history.index : batch->count;
+        while (first < batch->count && batch->fates[first] != WAITING)
+            first++;
+        size_t end = first;
+        while (end < batch->count && batch->fates[end] == WAITING)
+            end++;
+        if (end > first) {
+            log->history.index = (uint16_t)first;
+            *changes = &log->replayed.changes[first];
+            return end - first;
+        }
+        move_history_cursor(log, batch->number + 1);
+    }
+}
+
+void change_log_pass_history(struct change_log *log, size_t count)
+{
+    log->history.index += (uint16_t)count;
+}
+
+void change_log_revisit(struct change_log *log)
+{
+    log->revisit = true;
+}
+
+/* ---- The fates of changes ---- */
+
+/* NULL unless the change had the first fate. A loaded batch has other indexes than it had live. */
+static struct cached_batch *move(struct change_log *log, struct log_position position,
+                                 enum fate from, enum fate to)
+{
+    struct cached_batch *batch = find(log, position.batch);
+    if (!batch || !(position.historical || (position.live && !batch->loaded)) ||
+        batch->by_fate[from] == 0 || batch->fates[position.index] != from)
+        return NULL;
+    set_fate(batch, position.index, to);
+    return batch;
+}
+
+bool change_log_sent(struct change_log *log, struct log_position position)
+{
+    return move(log, position, WAITING, IN_FLIGHT) != NULL;
+}
+
+void change_log_confirmed(struct change_log *log, struct log_position position)
+{
+    struct cached_batch *batch = move(log, position, IN_FLIGHT, CONFIRMED);
+    if (batch)
+        batch->confirmed_at = log->broker_time;
+}
+
+void change_log_refused(struct change_log *log, struct log_position position)
+{
+    move(log, position, IN_FLIGHT, WAITING);
+}
+
+void change_log_drop(struct change_log *log, struct log_position position, enum loss_cause cause)
+{
+    log->lost[cause] += move(log, position, WAITING, CLOSED) != NULL;
+}
+
+void change_log_heard_broker(struct change_log *log)
+{
+    usec_t now = clock_now(log->clock);
+    log->broker_time += log->heard_at ? now - log->heard_at : 0;
+    log->heard_at = now;
+}
+
+bool change_log_has_confirmed(const struct change_log *log)
+{
+    for (size_t i = log->count; i > 0; i--)
+        if (log->batches[i - 1]->by_fate[CONFIRMED] > 0)
+            return true;
+    return false;
+}
+
+void change_log_rewind(struct change_log *log, usec_t time)
+{
+    for (size_t i = 0; i < log->count; i++) {
+        move_all(log->batches[i], IN_FLIGHT, WAITING);
+        if (log->broker_time - log->batches[i]->confirmed_at < time)
+            move_all(log->batches[i], CONFIRMED, WAITING);
+    }
+    log->heard_at = 0;
+    restart_history(log);
+}
+
+void change_log_settle(struct change_log *log)
+{
+    for (size_t i = 0; i < log->count; i++)
+        log->delivered += move_all(log->batches[i], CONFIRMED, CLOSED);
+}
+
+/* ---- The spool ---- */
+
+/* What the batch's row should hold: its changes that are not closed. */
+static struct batch *build_row(const struct change_log *log, const struct cached_batch *batch)
+{
+    if (open_count(batch) == 0)
+        return batch_create(batch->number, 0, NULL, 0);
+    if (batch->packed && open_count(batch) == batch->count)
+        return batch_create(batch->number, batch->count, batch->packed->bytes, batch->packed->size);
+    struct unpacked_batch unpacked = {.base = log->time_base};
+    if (batch->packed)
+        batch_unpack(batch->packed, &unpacked);
+    const struct change *all = batch->packed ? unpacked.changes : batch->changes;
+    struct change *open = allocate(batch->count, sizeof *open);
+    size_t count = 0;
+    for (size_t i = 0; i < batch->count; i++)
+        if (batch->fates[i] != CLOSED)
+            open[count++] = all[i];
+    struct batch *row = batch_pack(batch->number, open, count, unpacked.base);
+    free(open);
+    batch_release_unpacked(&unpacked);
+    return row;
+}
+
+static bool is_overdue(const struct change_log *log, const struct cached_batch *batch, usec_t now)
+{
+    usec_t since = at_risk_since(batch);
+    return since != NEVER && (log->saving || log->bytes > log->bytes_max / 4 * 3 ||
+                              now - since >= log->settings.flush_ms * MILLISECOND);
+}
+
+/* One overdue batch takes all others that are at risk with it, so that writes are few. */
+static void plan_writes(struct change_log *log, usec_t now)
+{
+    struct spool_job *job = &log->job;
+    bool overdue = false;
+    uint64_t spent = 0;
+    for (size_t i = 0; i < log->count; i++) {
+        overdue = overdue || is_overdue(log, log->batches[i], now);
+        spent += open_count(log->batches[i]) == 0 ? log->batches[i]->in_row : 0;
+    }
+    job->file_is_spent = spent > 0 && spent == log->in_spool;
+    job->writes_notes = log->notes_unsaved;
+    log->notes_unsaved = false;
+    size_t bytes = 0;
+    for (size_t i = 0; i < log->count && job->write_count < SPOOL_BATCHES_MAX && bytes < JOB_BYTES;
+         i++) {
+        struct cached_batch *batch = log->batches[i];
+        if (!batch->row_outdated && !(overdue && at_risk_since(batch) != NEVER))
+            continue;
+        job->writes[job->write_count] = build_row(log, batch);
+        bytes += job->writes[job->write_count++]->size;
+        batch->in_job = true;
+        batch->saved = batch->count;
+        batch->row_outdated = false;
+    }
+}
+
+static void run_job(struct blocking_call *call)
+{
+    struct change_log *log = CONTAINER_OF(call, struct change_log, call);
+    spool_run(&log->spool, &log->job);
+}
+
+/* The rows up to that number are gone. Their changes are lost, unless memory has them too. */
+static void forget_rows(struct change_log *log, int64_t through, uint64_t changes,
+                        enum loss_cause cause)
+{
+    log->in_spool -= changes;
+    for (size_t i = 0; i < log->count && log->batches[i]->number <= through; i++) {
+        struct cached_batch *batch = log->batches[i];
+        changes -= batch->in_row;
+        batch->in_row = batch->saved = 0;
+        batch->row_outdated = false;
+    }
+    log->lost[cause] += changes;
+}
+
+static void take_opening(struct change_log *log, struct spool_job *job)
+{
+    log->taken += job->found;
+    log->lost[LOSS_RENAMED] += job->foreign;
+    log->in_spool += job->found - job->foreign;
+    if (job->found)
+        restart_history(log);
+    if (job->found_notes[NOTE_CLOCKS]) {
+        json_t *offsets = job->found ? json_loads(job->found_notes[NOTE_CLOCKS], 0, NULL) : NULL;
+        json_object_update_missing(log->clock_offsets, offsets);
+        json_decref(offsets);
+        keep_clock_offsets(log);
+    }
+    for (size_t i = 0; i < NOTE_END; i++) {
+        if (!log->found_notes[i]) {
+            log->found_notes[i] = job->found_notes[i];
+            job->found_notes[i] = NULL;
+        }
+    }
+}
+
+static void take_writes(struct change_log *log, const struct spool_job *job)
+{
+    for (size_t i = 0; i < job->write_count; i++) {
+        struct cached_batch *batch = find(log, job->writes[i]->number);
+        batch->in_job = false;
+        if (job->written) {
+            log->in_spool += job->writes[i]->count - batch->in_row;
+            batch->in_row = job->writes[i]->count;
+        } else {
+            batch->saved = 0;
+            batch->row_outdated = batch->in_row > 0;
+        }
+    }
+    log->notes_unsaved |= job->discarded || (job->writes_notes && !job->written);
+    if (job->displaced)
+        forget_rows(log, job->displaced_through, job->displaced, LOSS_SPOOL_FULL);
+}
+
+static void take_reads(struct change_log *log, struct spool_job *job)
+{
+    if (!job->reads || job->read_after != log->loaded_through)
+        return; /* the cursor has gone back meanwhile */
+    log->loaded_through = job->read_count ? job->read[job->read_count - 1]->number : INT64_MAX;
+    for (size_t i = 0; i < job->read_count; i++) {
+        if (find(log, job->read[i]->number))
+            continue;
+        struct cached_batch *batch = insert(log, job->read[i]->number);
+        batch->packed = job->read[i];
+        job->read[i] = NULL;
+        batch->count = batch->by_fate[WAITING] = batch->in_row = batch->saved =
+            batch->packed->count;
+        batch->fates = allocate(batch->count, 1);
+        batch->sealed = batch->loaded = true;
+        log->bytes += packed_bytes(batch);
+    }
+}
+
+static void take_problem(struct change_log *log, const struct spool_job *job)
+{
+    if (job->damage[0])
+        log_message(LOG_ERR, NO_SUBJECT, "the spool %s %s", log->settings.spool, job->damage);
+    if (job->problem[0] && strcmp(job->problem, log->problem) != 0)
+        log_message(LOG_ERR, NO_SUBJECT,
+                    "cannot use the spool %s: %s; up to %zu MB of changes are held in memory",
+                    log->settings.spool, job->problem, log->bytes_max >> 20);
+    if (job->problem[0]) {
+        text_copy(log->problem, sizeof log->problem, job->problem);
+        log->retry_at = clock_now(log->clock) + SPOOL_RETRY;
+        log->notes_unsaved = true; /* so that there is something to try again with */
+    } else if (log->problem[0] && job->written) {
+        log_message(LOG_NOTICE, NO_SUBJECT, "the spool works again");
+        log->problem[0] = '\0';
+        log->revisit = true;
+    }
+}
+
+static void release(struct change_log *log)
+{
+    spool_job_clear(&log->job);
+    spool_close(&log->spool);
+    free(log);
+}
+
+static void finish_job(struct blocking_call *call)
+{
+    struct change_log *log = CONTAINER_OF(call, struct change_log, call);
+    struct spool_job *job = &log->job;
+    if (!log->progressed) {
+        release(log);
+        return;
+    }
+    log->busy = false;
+    log->opened = true;
+    take_opening(log, job);
+    take_writes(log, job);
+    take_reads(log, job);
+    if (job->discarded)
+        forget_rows(log, INT64_MAX, job->discarded_changes, LOSS_SPOOL_DAMAGED);
+    take_problem(log, job);
+    spool_job_clear(job);
+    log->progressed(log->owner);
+    start_job(log, false);
+}
+
+/* Does nothing if the thread is busy, or there is nothing to do. */
+static void start_job(struct change_log *log, bool reads)
+{
+    struct spool_job *job = &log->job;
+    usec_t now = clock_now(log->clock);
+    if (log->busy)
+        return;
+    if (now >= log->retry_at)
+        plan_writes(log, now);
+    if (!reads && !job->writes_notes && job->write_count == 0)
+        return;
+    job->reads = reads;
+    job->read_after = log->loaded_through;
+    for (size_t i = 0; i < NOTE_END; i++)
+        if (log->notes[i] && (job->writes_notes || i == NOTE_NODE))
+            job->notes[i] = duplicate(log->notes[i]);
+    log->busy = true;
+    if (blocking_call_start(&log->call, log->base) != 0)
+        required(NULL); /* no thread is like no memory: systemd starts the program again */
+}
+
+char *change_log_take_note(struct change_log *log, enum spool_note id)
+{
+    char *note = log->found_notes[id];
+    log->found_notes[id] = NULL;
+    return note;
+}
+
+void change_log_keep_note(struct change_log *log, enum spool_note id, const char *text)
+{
+    free(log->notes[id]);
+    log->notes[id] = duplicate(text);
+    log->notes_unsaved = true;
+}
+
+/* ---- Housekeeping ---- */
+
+/* Frees what the batch no longer needs. True if it can leave memory. */
+static bool retire(struct change_log *log, struct cached_batch *batch, usec_t now)
+{
+    usec_t resend = usec_max(BROKER_DOUBT, log->settings.resend_s * SECOND);
+    if (log->broker_time - batch->confirmed_at >= resend || log->bytes > log->bytes_max / 4 * 3)
+        log->delivered += move_all(batch, CONFIRMED, CLOSED);
+    if (batch->changes) {
+        batch->sealed |= now - batch->changes[0].arrival >= BATCH_TIME;
+        return false;
+    }
+    if (batch->in_job || open_count(batch) > batch->by_fate[WAITING])
+        return false;
+    bool saved = at_risk_since(batch) == NEVER && !batch->row_outdated;
+    bool is_next = batch->number >= log->history.batch && batch->number <= log->loaded_through;
+    if (!saved && log->bytes > log->bytes_max && (log->problem[0] || log->busy))
+        log->lost[LOSS_MEMORY_FULL] += move_all(batch, WAITING, CLOSED);
+    if (open_count(batch) == 0) {
+        free_changes(log, batch);
+        return batch->in_row == 0;
+    }
+    if (!saved || (is_next && (batch->loaded || batch->number == log->history.batch)))
+        return false;
+    if (is_next)
+        log->loaded_through = batch->number - 1;
+    return true;
+}
+
+static void free_batch(struct change_log *log, struct cached_batch *batch)
+{
+    free_changes(log, batch);
+    free(batch->fates);
+    free(batch);
+}
+
+static void log_losses(struct change_log *log, usec_t now)
+{
+    static const char *const causes[] = {
+        [LOSS_SPOOL_FULL] = "the spool is full",
+        [LOSS_SPOOL_DAMAGED] = "the spool was damaged",
+        [LOSS_MEMORY_FULL] = "the spool does not take them, and memory is full",
+        [LOSS_RENAMED] = "they were recorded under another node or group name",
+        [LOSS_TAG_GONE] = "their tag has been removed, or has another type now",
+        [LOSS_TOO_SLOW] = "this program was too slow to take them from the gateway",
+    };
+    for (size_t i = 0; i < LOSS_END; i++) {
+        uint64_t count = log->lost[i] - log->logged_lost[i];
+        if (count > 0 && log_limit_open(&log->loss_limit, now)) {
+            log_limited(&log->loss_limit, now, LOG_WARNING, NO_SUBJECT,
+                        "%" PRIu64 " changes are lost: %s", count, causes[i]);
+            log->logged_lost[i] += count;
+        }
+    }
+}
+
+void change_log_tick(struct change_log *log)
+{
+    usec_t now = clock_now(log->clock);
+    const struct change *next;
+    if (change_log_peek_live(log, &next) > 0 && now - next->arrival >= LIVE_LAG_MAX)
+        change_log_skip_live(log);
+    size_t kept = 0;
+    for (size_t i = 0; i < log->count; i++) {
+        if (retire(log, log->batches[i], now))
+            free_batch(log, log->batches[i]);
+        else
+            log->batches[kept++] = log->batches[i];
+    }
+    log->count = kept;
+    start_job(log, false);
+    log_losses(log, now);
+}
+
+bool change_log_save(struct change_log *log)
+{
+    if (!log->saving) {
+        log->saving = true;
+        log->retry_at = 0;
+        change_log_skip_live(log);
+        change_log_rewind(log, NEVER);
+    }
+    start_job(log, false);
+    return !log->busy;
+}
+
+struct change_accounts change_log_accounts(const struct change_log *log)
+{
+    struct change_accounts accounts = {log->taken, log->delivered, .held = log->in_spool};
+    usec_t now = clock_now(log->clock);
+    for (size_t i = 0; i < log->count; i++) {
+        const struct cached_batch *batch = log->batches[i];
+        size_t open = open_count(batch);
+        bool spool_fails = log->problem[0] && is_overdue(log, batch, now);
+        size_t held = spool_fails || open < batch->in_row ? open : batch->in_row;
+        accounts.held += held - batch->in_row;
+        accounts.pending += open - held;
+    }
+    for (size_t i = 0; i < LOSS_END; i++)
+        accounts.lost += log->lost[i];
+    return accounts;
+}
+
+const char *change_log_problem(const struct change_log *log)
+{
+    return log->problem;
+}
+
+bool change_log_is_open(const struct change_log *log)
+{
+    return log->opened;
+}
+
+static uint64_t read_boot_id(void)
+{
+    uint8_t id[64];
+    FILE *file = fopen("/proc/sys/kernel/random/boot_id", "re");
+    size_t length = file ? fread(id, 1, sizeof id, file) : 0;
+    if (file)
+        fclose(file);
+    /* Without it, times can be corrected only while this process lives. */
+    return length ? hash_of(id, length) : (uint64_t)real_time();
+}
+
+struct change_log *change_log_create(struct event_base *base, struct clock *clock,
+                                     const struct mqtt_settings *settings, struct tag_set *set,
+                                     void (*progressed)(void *owner), void *owner)
+{
+    struct change_log *log = allocate(1, sizeof *log);
+    *log = (struct change_log){
+        base,
+        clock,
+        *settings,
+        set,
+        progressed,
+        owner,
+        .bytes_max = settings->resend_s ? LOG_BYTES_WITH_RESEND : LOG_BYTES,
+        .live = {1},
+        .time_base = {read_boot_id()},
+        .clock_offsets = json_object(),
+        .loss_limit = LOG_LIMIT(2 * LOSS_END, MINUTE),
+        .call = {run_job, finish_job},
+        .spool = {&log->settings},
+    };
+    char node[2 * MQTT_ID_SIZE];
+    snprintf(node, sizeof node, "%s/%s", settings->group, settings->node);
+    change_log_keep_note(log, NOTE_NODE, node);
+    restart_history(log);
+    start_job(log, false);
+    return log;
+}
+
+bool change_log_destroy(struct change_log *log)
+{
+    uint64_t unsaved = 0;
+    for (size_t i = 0; i < log->count; i++) {
+        size_t open = open_count(log->batches[i]), in_row = log->batches[i]->in_row;
+        unsaved += open > in_row ? open - in_row : 0;
+        free_batch(log, log->batches[i]);
+    }
+    log->loss_limit = LOG_LIMIT(LOSS_END, MINUTE);
+    log_losses(log, clock_now(log->clock));
+    if (unsaved)
+        log_message(LOG_ERR, NO_SUBJECT,
+                    "%" PRIu64 " changes are lost: the spool did not take them before the end",
+                    unsaved);
+    for (size_t i = 0; i < NOTE_END; i++) {
+        free(log->notes[i]);
+        free(log->found_notes[i]);
+    }
+    free(log->batches);
+    batch_release_unpacked(&log->replayed);
+    json_decref(log->clock_offsets);
+    log->progressed = NULL;
+    if (log->busy) {
+        log_message(LOG_ERR, NO_SUBJECT, "the disk of %s does not answer", log->settings.spool);
+        return false;
+    }
+    release(log);
+    return true;
+}
