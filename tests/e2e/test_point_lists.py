@@ -59,7 +59,7 @@ def test_choices_alarms_and_rates(meter, administer):
 
 
 def test_a_doubt_shows_everywhere_until_it_is_settled(administer, run_listed):
-    admin, gateway = administer("name,address,Scalefactor\nvoltage,0,100\n")
+    admin, gateway = administer("name,address,type,Scalefactor\nvoltage,0,u16,100\n")
     doubt = "list.csv:2: column Scalefactor: the value is multiplied by 100"
     check = run_listed("--check", table="holding")
     assert check.returncode == 0 and "warning: column Scalefactor" in check.stderr

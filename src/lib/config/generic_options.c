@@ -14,8 +14,9 @@
 struct loaded_list {
     struct loaded_list *next;
     char *path;
-    struct point_list_options options; /* its texts belong to the document */
-    const struct driver *driver;       /* NULL if the list was refused */
+    char *options; /* as written */
+    const struct driver *base;
+    const struct driver *driver; /* NULL if the list was refused */
 };
 
 static uint32_t read_write_functions(struct reader *reader)
@@ -46,37 +47,34 @@ static void read_limits(struct reader *reader, struct point_list_options *option
     options->connect_pause_ms = read_whole(reader, "connect_pause_ms", 0, 0, CONNECT_PAUSE_MS_MAX);
 }
 
-static bool options_equal(const struct point_list_options *a, const struct point_list_options *b)
+static const struct driver *load_list(const struct reader *reader, const char *path,
+                                      struct point_list_options *options)
 {
-    return sheet_options_equal(&a->sheet, &b->sheet) && a->base == b->base &&
-           a->max_gap_stated == b->max_gap_stated && a->max_read == b->max_read &&
-           a->max_read_bits == b->max_read_bits && a->max_gap == b->max_gap &&
-           a->connect_pause_ms == b->connect_pause_ms && a->write_functions == b->write_functions;
-}
-
-static const struct driver *load_list(const struct reader *reader, const struct loaded_list *list)
-{
-    char *text = read_sheet_file(reader, "points", "point list", list->path);
-    const struct driver *driver =
-        text ? point_list_parse(list->path, text, &list->options, reader->document->report) : NULL;
+    struct report *report = reader->document->report;
+    char *text = read_sheet_file(reader, "points", "point list", path);
+    const struct driver *driver = text ? point_list_parse(path, text, options, report) : NULL;
+    propose_sheet_options(reader->group, &point_list_kind, &options->sheet, path, report);
     free(text);
     return driver;
 }
 
-/* Takes over `path`. */
+/* Devices with the same list and options share one driver. Takes over `path`. */
 static const struct driver *find_list(const struct reader *reader, struct loaded_list **lists,
-                                      char *path, const struct point_list_options *options)
+                                      char *path, struct point_list_options *options)
 {
+    char *written = group_as_text(reader->group);
     for (const struct loaded_list *list = *lists; list; list = list->next) {
-        if (strcmp(list->path, path) == 0 && options_equal(&list->options, options)) {
+        if (strcmp(list->path, path) == 0 && strcmp(list->options, written) == 0 &&
+            list->base == options->base) {
             free(path);
+            free(written);
             return list->driver ? point_list_hold(list->driver) : NULL;
         }
     }
     struct loaded_list *list = allocate(1, sizeof *list);
-    *list = (struct loaded_list){*lists, path, *options};
+    *list = (struct loaded_list){*lists, path, written, options->base,
+                                 load_list(reader, path, options)};
     *lists = list;
-    list->driver = load_list(reader, list);
     return list->driver;
 }
 
@@ -88,6 +86,8 @@ const struct driver *read_listed_driver(struct reader *reader, const struct driv
     const char *name =
         read_required(reader, "points", "\"meter.csv\"") ? read_text(reader, "points") : NULL;
     read_sheet_options(reader, &point_list_kind, &options.sheet);
+    struct sheet_questions questions = {0};
+    options.sheet.questions = &questions;
     options.base = base;
     if (!base)
         read_limits(reader, &options);
@@ -105,6 +105,7 @@ void forget_lists(struct loaded_list *lists)
     for (struct loaded_list *next; lists; lists = next) {
         next = lists->next;
         free(lists->path);
+        free(lists->options);
         free(lists);
     }
 }

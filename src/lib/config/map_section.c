@@ -8,11 +8,12 @@
 #include <stdlib.h>
 
 /* They may stand in the map itself, or under `options` as those of a point list do. */
-static void read_options(struct reader *reader, struct sheet_options *options)
+static const config_setting_t *read_options(struct reader *reader, struct sheet_options *options)
 {
     struct reader inner = reader_enter(reader, "options");
     read_sheet_options(inner.group ? &inner : reader, &map_file_kind, options);
     reader_finish(&inner);
+    return inner.group ? inner.group : reader->group;
 }
 
 static void read_map(struct reader *reader, const struct settings *settings,
@@ -21,10 +22,12 @@ static void read_map(struct reader *reader, const struct settings *settings,
     struct report *report = reader->document->report;
     read_setting(reader, "unit");
     size_t errors = report->errors;
-    struct sheet_options options = {.order.swap_words = settings->low_word_first};
+    struct sheet_questions questions = {0};
+    struct sheet_options options = {.order.swap_words = settings->low_word_first,
+                                    .questions = &questions};
     const char *name =
         read_required(reader, "file", "\"plc.csv\"") ? read_text(reader, "file") : NULL;
-    read_options(reader, &options);
+    const config_setting_t *group = read_options(reader, &options);
     /* Read under the wrong options, a sound map would seem full of mistakes. */
     bool usable = name && report->errors == errors;
     reader_finish(reader);
@@ -35,6 +38,7 @@ static void read_map(struct reader *reader, const struct settings *settings,
     char *text = read_sheet_file(reader, "file", "map", map->path);
     if (text)
         map_file_parse(map, text, &options, settings, report);
+    propose_sheet_options(group, &map_file_kind, &options, map->path, report);
     free(text);
 }
 

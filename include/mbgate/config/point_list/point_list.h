@@ -2,30 +2,12 @@
 #pragma once
 
 #include <mbgate/config/sheet/sheet.h>
+#include <mbgate/config/sheet/words.h>
 #include <mbgate/model/points/driver.h>
 
 #include <stdio.h>
 
 #define GENERIC_DRIVER_NAME "generic"
-#define POINT_NAME_MAX 63
-
-enum {
-    COLUMN_OFFSET = COLUMN_NAME + 1,
-    COLUMN_UNITS,
-    COLUMN_ACCESS,
-    COLUMN_MIN,
-    COLUMN_MAX,
-    COLUMN_NO_VALUE,
-    COLUMN_DESCRIPTION,
-    COLUMN_POSITION,
-    COLUMN_END,
-    COLUMN_EXPONENT,
-    COLUMN_SCALE_REGISTER,
-    COLUMN_FORMULA,
-    COLUMN_CHOICES,
-    COLUMN_ALARM,
-    COLUMN_RATE,
-};
 
 struct point_list_options {
     struct sheet_options sheet;

@@ -1,17 +1,8 @@
-/* What a row shows when it cannot show the value, and whether it has room for every value. */
-#include "internal.h"
+#include "fit.h"
 
 #include <mbgate/config/sheet/words.h>
 
 #include <math.h>
-
-static bool read_pattern(const struct sheet *sheet, const char *text, enum type type,
-                         value_t *pattern)
-{
-    if (type_is_float(type) && text_among(text, "nan"))
-        return value_from_number(type, NAN, pattern);
-    return sheet_read_pattern(sheet, COLUMN_STALE, text, type, pattern);
-}
 
 /* A coil or a part of a register has no pattern to spare for a mark. */
 static void use_mark_as_stale_code(struct map_row *row)
@@ -23,7 +14,7 @@ static void use_mark_as_stale_code(struct map_row *row)
 
 bool read_stale_code(const struct sheet *sheet, enum on_stale on_stale, struct map_row *row)
 {
-    const char *text = sheet_cell(sheet, COLUMN_STALE);
+    const char *text = sheet_cell(sheet, COLUMN_NO_VALUE);
     const struct register_form *form = &row->form;
     value_t pattern;
     row->has_stale = text[0] != '\0';
@@ -32,21 +23,18 @@ bool read_stale_code(const struct sheet *sheet, enum on_stale on_stale, struct m
             use_mark_as_stale_code(row);
         return true;
     }
-    if (!read_pattern(sheet, text, form->type == TYPE_TEXT ? TYPE_U16 : form->type, &pattern))
+    unsigned bits = space_has_bits(row->space) ? 1 : (unsigned)__builtin_popcount(form->mask);
+    if (type_is_float(form->type) && text_among(text, "nan"))
+        value_from_number(form->type, NAN, &pattern);
+    else if (!sheet_read_code(sheet, text, form->type == TYPE_TEXT ? TYPE_U16 : form->type, bits,
+                              &pattern))
         return false;
     if (form->type == TYPE_TEXT)
         return pattern == 0 ||
-               sheet_refuse(sheet, COLUMN_STALE, "text has only the stale code 0, for no text");
+               sheet_refuse(sheet, COLUMN_NO_VALUE, "text has only the stale code 0, for no text");
     unsigned shift = form->mask ? (unsigned)__builtin_ctz(form->mask) : 0;
-    value_t most = form->mask ? (value_t)form->mask >> shift : UINT64_MAX;
-    if (space_has_bits(row->space))
-        most = 1;
-    bool negative = form->type == TYPE_I16 && (pattern | most >> 1) == UINT16_MAX;
-    if (pattern > most && !negative)
-        return sheet_refuse(sheet, COLUMN_STALE, "\"%.60s\" does not fit the row's %d bit%s", text,
-                            __builtin_popcountll(most), most == 1 ? "" : "s");
-    value_to_words((pattern & most) << shift, form->words, form->swap_words, form->swap_bytes,
-                   row->stale);
+
+    value_to_words(pattern << shift, form->words, form->swap_words, form->swap_bytes, row->stale);
     return true;
 }
 
@@ -86,14 +74,14 @@ static const char *consequence(const struct map_row *row)
     return row->has_stale ? "reads as the stale code" : "fails the whole read with 0B";
 }
 
-static void weigh_range(const struct sheet *sheet, const struct point *point,
+static void check_range(const struct sheet *sheet, const struct point *point,
                         const struct map_row *row)
 {
     struct range range;
     if (row->state_as_bit || !find_range(point, &range) ||
         (has_room_for(&row->form, range.min) && has_room_for(&row->form, range.max)))
         return;
-    sheet_report(sheet, SEVERITY_WARNING, row->number, sheet_title(sheet, COLUMN_TYPE),
+    sheet_report(sheet, SEVERITY_WARNING, row->number, COLUMN_TYPE,
                  "%s ranges from %.10g to %.10g, which %s%s at scale %.10g cannot hold; a value "
                  "that does not fit %s",
                  row->tag, range.min, range.max, row->form.mask ? "this field of " : "",
@@ -110,7 +98,7 @@ static bool lies_at_an_end(const struct map_row *row)
     return !form->mask && (is_signed ? code == all / 2 || code == all / 2 + 1 : code == all);
 }
 
-static void weigh_stale_code(const struct sheet *sheet, const struct point *point,
+static void check_stale_code(const struct sheet *sheet, const struct point *point,
                              struct map_row *row)
 {
     value_t value;
@@ -124,24 +112,24 @@ static void weigh_stale_code(const struct sheet *sheet, const struct point *poin
         stated ? point_accepts(point, value) : value_to_number(point->type, value) == 0;
     bool one_bit = row->form.type == TYPE_BOOL && (row->form.mask || space_has_bits(row->space));
     if (row->stale_is_value && !one_bit)
-        sheet_report(sheet, SEVERITY_WARNING, row->number, sheet_title(sheet, COLUMN_STALE),
+        sheet_report(sheet, SEVERITY_WARNING, row->number, COLUMN_NO_VALUE,
                      "\"%.60s\" is also a true value of %s, so a client cannot tell them apart",
-                     sheet_cell(sheet, COLUMN_STALE), row->tag);
+                     sheet_cell(sheet, COLUMN_NO_VALUE), row->tag);
 }
 
-void weigh_fit(const struct sheet *sheet, const struct point *point, struct map_row *row)
+void warn_of_misfit(const struct sheet *sheet, const struct point *point, struct map_row *row)
 {
     if (point->access == ACCESS_WRITE && !point->command && !point->held && !row->has_stale &&
         !type_is_float(row->form.type))
-        sheet_report(sheet, SEVERITY_WARNING, row->number, sheet_title(sheet, COLUMN_STALE),
+        sheet_report(sheet, SEVERITY_WARNING, row->number, COLUMN_NO_VALUE,
                      "%s cannot be read, so any read of this row fails with 0B; give it a stale "
                      "code",
                      row->tag);
     if (point->type != TYPE_TEXT) {
-        weigh_range(sheet, point, row);
-        weigh_stale_code(sheet, point, row);
+        check_range(sheet, point, row);
+        check_stale_code(sheet, point, row);
     } else if (row->form.words < point_words(point)) {
-        sheet_report(sheet, SEVERITY_WARNING, row->number, sheet_title(sheet, COLUMN_LENGTH),
+        sheet_report(sheet, SEVERITY_WARNING, row->number, COLUMN_LENGTH,
                      "%s has up to %u registers of text; one that does not fit %s", row->tag,
                      point_words(point), consequence(row));
     }

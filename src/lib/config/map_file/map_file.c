@@ -1,23 +1,26 @@
 /* Reads the rows, puts them in order, and finds those that overlap. */
-#include "internal.h"
+#include "fit.h"
 
 #include <mbgate/base/memory.h>
+#include <mbgate/config/map_file/map_file.h>
 
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
+/* The search for the nearest tag is slow, so a map that is all wrong is not read to its end. */
+#define UNKNOWN_TAGS_MAX 20
+
 const struct sheet_kind map_file_kind = {
-    .example_header = "address,tag,type,scale,stale",
-    .table_is_optional = true,
+    .is_map = true,
     .own =
         {
-            [COLUMN_TAG] = {"tag", "tag tagname", "name point pointname variable signal"},
-            [COLUMN_BIAS] = {"offset", "offset bias valueoffset", "", .decimal = true},
-            [COLUMN_STALE] = {"stale", "stale stalecode stalevalue onstale",
-                              "novalue invalid invalidvalue", .decimal = true},
-            [COLUMN_COMMENT] = {"comment", "comment comments description note notes remark remarks",
-                                "", .any_will_do = true},
+            [COLUMN_NAME] = {"tag", "tag tagname", "name point pointname variable signal"},
+            [COLUMN_NO_VALUE] = {"stale", "stale stalecode stalevalue onstale",
+                                 "novalue invalid invalidvalue", .decimal = true},
+            [COLUMN_DESCRIPTION] = {"comment",
+                                    "comment comments description note notes remark remarks",
+                                    .any_will_do = true},
         },
 };
 
@@ -33,7 +36,7 @@ static bool is_of_refused_device(const struct settings *settings, const char *ta
 static const struct point *read_tag(const struct sheet *sheet, const struct settings *settings,
                                     struct map_row *row)
 {
-    const char *tag = sheet_cell(sheet, COLUMN_TAG);
+    const char *tag = sheet_cell(sheet, COLUMN_NAME);
     char problem[2 * TAG_SIZE] = "it is empty; name a tag as mbgated --map lists it, or remove the "
                                  "row: a gap reads 0";
     /* A device that was refused has had its own error. */
@@ -41,23 +44,45 @@ static const struct point *read_tag(const struct sheet *sheet, const struct sett
         return NULL;
     if (tag[0] && catalogue_require(settings->catalogue, tag, &row->ref, problem, sizeof problem))
         return point_of_tag(row->ref);
-    sheet_refuse(sheet, COLUMN_TAG, "%s", problem);
+    sheet_refuse(sheet, COLUMN_NAME, "%s", problem);
     return NULL;
 }
 
-/* A row whose place is known counts even with other mistakes, so that its overlaps show too. */
-static void read_row(struct sheet *sheet, const struct settings *settings, struct map_settings *map)
+/* `point` is NULL if the tag is unknown. */
+static bool read_form(const struct sheet *sheet, const struct point *point, struct map_row *row)
+{
+    struct placement place;
+    struct register_form *form = &row->form;
+    bool read = sheet_read_placement(sheet, point, point ? point->access : ACCESS_READ, &place);
+    row->space = place.space;
+    row->address = place.address;
+    *form = place.form;
+    if (!sheet_read_scale(sheet, &form->scale, &form->bias) || !read)
+        return false;
+    if (place.hex)
+        return sheet_refuse(sheet, COLUMN_TYPE, "hex is for point lists; write u16, u32 or text");
+    if (point && (point->type == TYPE_TEXT) != (form->type == TYPE_TEXT))
+        return sheet_refuse(sheet, COLUMN_TYPE, "%s is %s, which cannot be served as %s",
+                            sheet_cell(sheet, COLUMN_NAME),
+                            point->type == TYPE_TEXT ? "text" : "a number", type_name(form->type));
+    return sheet_check_scalable(sheet, form->type, form->scale != 1 || form->bias != 0);
+}
+
+/* False if its tag is unknown. A row with a place is kept even then, so that its overlaps show. */
+static bool read_row(const struct sheet *sheet, const struct settings *settings,
+                     struct map_settings *map)
 {
     struct map_row row = {.number = sheet_row_number(sheet)};
     const struct point *point = read_tag(sheet, settings, &row);
-    if (!read_place(sheet, point, &row))
-        return;
-    row.tag = duplicate(sheet_cell(sheet, COLUMN_TAG));
+    if (!read_form(sheet, point, &row))
+        return point != NULL;
+    row.tag = duplicate(sheet_cell(sheet, COLUMN_NAME));
     row.state_as_bit = point == &device_status_points[STATUS_STATE] && row.form.type == TYPE_BOOL;
     bool form_known = point || sheet_cell(sheet, COLUMN_TYPE)[0];
     if (form_known && read_stale_code(sheet, settings->on_stale, &row) && point)
-        weigh_fit(sheet, point, &row);
+        warn_of_misfit(sheet, point, &row);
     map->rows[map->row_count++] = row;
+    return point != NULL;
 }
 
 static int compare_rows(const void *first, const void *second)
@@ -87,7 +112,7 @@ static void check_overlap(const struct sheet *sheet, const struct map_settings *
         const struct map_row *other = &map->rows[index];
         if (!overlaps(other, row))
             continue;
-        sheet_report(sheet, SEVERITY_ERROR, row->number, sheet_title(sheet, COLUMN_ADDRESS),
+        sheet_report(sheet, SEVERITY_ERROR, row->number, COLUMN_ADDRESS,
                      "it overlaps row %u, where %.100s takes %u %s%s from wire address %u as %s; "
                      "move one",
                      other->number, other->tag, other->form.words,
@@ -114,11 +139,6 @@ static void sort_rows(struct map_settings *map)
     qsort(rows, map->row_count, sizeof *rows, compare_rows);
 }
 
-static bool has_said_enough(const struct report *report)
-{
-    return report->errors >= REPORT_LINES_MAX;
-}
-
 void map_file_parse(struct map_settings *map, const char *text, const struct sheet_options *options,
                     const struct settings *settings, struct report *report)
 {
@@ -129,10 +149,10 @@ void map_file_parse(struct map_settings *map, const char *text, const struct she
                    sheet_row_count(sheet), MAP_ROWS_MAX);
     } else if (sheet) {
         map->rows = allocate(sheet_row_count(sheet), sizeof *map->rows);
-        while (!has_said_enough(report) && sheet_next_row(sheet))
-            read_row(sheet, settings, map);
+        for (size_t unknown = 0; unknown < UNKNOWN_TAGS_MAX && sheet_next_row(sheet);)
+            unknown += !read_row(sheet, settings, map);
         sort_rows(map);
-        for (size_t i = 0; i < map->row_count && !has_said_enough(report); i++)
+        for (size_t i = 0; i < map->row_count; i++)
             check_overlap(sheet, map, i);
     }
     sheet_close(sheet);

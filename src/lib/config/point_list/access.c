@@ -3,14 +3,10 @@
 
 #include <mbgate/modbus/pdu.h>
 
-static bool says_read_and_write(const char *text)
+bool says_read_and_write(const char *text)
 {
-    return text_among(text, "rw wr readwrite readandwrite writable writeable");
-}
-
-void survey_access(struct loader *loader)
-{
-    loader->has_rw_cells = sheet_any_cell(loader->sheet, COLUMN_ACCESS, says_read_and_write);
+    enum access access;
+    return sheet_parse_access(text, &access) && access == ACCESS_READ_WRITE;
 }
 
 /* Under "writable", W answers the question with yes, unless other rows answer it with RW. */
@@ -20,19 +16,17 @@ static void read_doubtful_w(const struct loader *loader, struct point *point)
     if (loader->has_rw_cells) {
         point->access = ACCESS_WRITE;
         if (!sheet_is_mapped(sheet, COLUMN_ACCESS))
-            sheet_remark(
-                sheet, SEVERITY_WARNING, sheet_row_number(sheet), COLUMN_ACCESS,
-                "beside RW, W is taken as write-only, so the point is never read. Write rw "
-                "or wo, or confirm it in options: columns = { access = \"%.60s\"; };",
-                sheet_title(sheet, COLUMN_ACCESS));
+            sheet_doubt(
+                sheet, COLUMN_ACCESS, "access, if W is write-only",
+                "stands beside RW, so W is taken as write-only and the point is never read");
         return;
     }
     /* It may yet be a command, which must not be sent twice and need not read back. */
     point->access = ACCESS_READ_WRITE;
     point->once = point->unverified = true;
-    sheet_remark(sheet, SEVERITY_NOTE, sheet_row_number(sheet), COLUMN_ACCESS,
-                 "W is taken as read and write, sent once and not verified; write rw to have it "
-                 "verified, or wo for a point that must not be read");
+    sheet_say(sheet, SHEET_MESSAGE(SEVERITY_NOTE, COLUMN_ACCESS, 1),
+              "W is taken as read and write, sent once and not verified; write rw to have it "
+              "verified, or wo for a point that must not be read");
 }
 
 void read_access(const struct loader *loader, struct point *point)
@@ -45,21 +39,12 @@ void read_access(const struct loader *loader, struct point *point)
     bool yes = text_among(text, "true yes y 1 x wahr ja");
     bool no = text_among(text, "false no n 0 falsch nein");
 
-    if (!text[0] || text_among(text, "r ro read readonly"))
-        point->access = ACCESS_READ;
-    else if (says_read_and_write(text))
-        point->access = ACCESS_READ_WRITE;
-    else if (text_among(text, "w write") && text_among(title, "writable writeable schreibbar"))
+    if (text_among(text, "w write") && text_among(title, "writable writeable schreibbar"))
         read_doubtful_w(loader, point);
-    else if (text_among(text, "w wo write writeonly"))
-        point->access = ACCESS_WRITE;
     else if ((yes || no) && (asks_writable || asks_read_only))
         point->access = yes == asks_writable ? ACCESS_READ_WRITE : ACCESS_READ;
-    else
-        sheet_refuse(loader->sheet, COLUMN_ACCESS,
-                     "\"%.60s\" is not an access; write r, rw or w (yes and no will do under "
-                     "the header \"writable\")",
-                     text);
+    else if (!sheet_parse_access(text, &point->access) && text[0])
+        sheet_ask_meaning(loader->sheet, COLUMN_ACCESS, "r, rw or w", "is not an access");
 }
 
 static const char *obstacle_to_writing(const struct loader *loader, const struct point *point)

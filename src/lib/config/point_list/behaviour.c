@@ -15,17 +15,13 @@
 #define CHOICES_MAX 64
 #define CHOICE_NAME_MAX 63
 
-static void leave_out(const struct loader *loader, unsigned column, const char *why)
+static void leave_out(const struct sheet *sheet, unsigned column, const char *why)
 {
-    struct sheet *sheet = loader->sheet;
-    const char *text = sheet_cell(sheet, column);
     if (sheet_is_mapped(sheet, column))
-        sheet_refuse(sheet, column, "\"%.60s\" will not do: %s", text, why);
+        sheet_refuse_cell(sheet, column, "will not do: %s", why);
     else
-        sheet_remark(sheet, SEVERITY_WARNING, sheet_row_number(sheet), column,
-                     "\"%.60s\" is not applied: %s. If the column means something else, set "
-                     "columns = { ignore = \"%.60s\"; }; in options",
-                     text, why, sheet_title(sheet, column));
+        sheet_doubt(sheet, column, sheet_column_key(&point_list_kind, column), "is not applied: %s",
+                    why);
 }
 
 static char *trim(char *text)
@@ -89,7 +85,7 @@ static bool can_hold(const struct entry *entry, int code)
            point_encode(&point, NULL, value, raw);
 }
 
-static const char *objection_to_choices(const struct loader *loader, const struct entry *entry,
+static const char *objection_to_choices(const struct sheet *sheet, const struct entry *entry,
                                         const struct choice *choices)
 {
     const struct point *point = &entry->point;
@@ -109,20 +105,20 @@ static const char *objection_to_choices(const struct loader *loader, const struc
     /* "0=off" beside a range of 0 to 100 names one value; it does not forbid the others. */
     if (point->access != ACCESS_READ && point_has_range(point) &&
         floor(point->max) - ceil(point->min) >= (double)count &&
-        !sheet_is_mapped(loader->sheet, COLUMN_CHOICES))
+        !sheet_is_mapped(sheet, COLUMN_CHOICES))
         return "it would forbid writes that min and max allow, so empty those";
     return NULL;
 }
 
-static void read_choices(const struct loader *loader, struct entry *entry)
+static void read_choices(const struct sheet *sheet, struct entry *entry)
 {
-    const char *text = sheet_cell(loader->sheet, COLUMN_CHOICES);
+    const char *text = sheet_cell(sheet, COLUMN_CHOICES);
     if (!text[0])
         return;
     struct choice *choices = parse_choices(text);
-    const char *objection = objection_to_choices(loader, entry, choices);
+    const char *objection = objection_to_choices(sheet, entry, choices);
     if (objection) {
-        leave_out(loader, COLUMN_CHOICES, objection);
+        leave_out(sheet, COLUMN_CHOICES, objection);
         free(choices);
     } else {
         entry->point.choices = entry->choices = choices;
@@ -135,36 +131,36 @@ static void read_alarm(const struct loader *loader, struct point *point)
     if (!text[0] || text_among(text, "none no false"))
         return;
     if (!text_among(text, "warning fault"))
-        leave_out(loader, COLUMN_ALARM, "write warning or fault");
+        leave_out(loader->sheet, COLUMN_ALARM, "write warning or fault");
     else if (type_is_float(point->type) || point->type == TYPE_TEXT ||
              type_words(point->type) > 2 || !point_is_polled(point))
         leave_out(
-            loader, COLUMN_ALARM,
+            loader->sheet, COLUMN_ALARM,
             "an alarm is a bit or a code that is read, without scale, units or no-value code");
     else
         point->alarm = text_among(text, "fault") ? ALARM_FAULT : ALARM_WARNING;
 }
 
-static void read_rate(const struct loader *loader, struct point *point)
+static void read_rate(const struct sheet *sheet, struct point *point)
 {
-    const char *text = sheet_cell(loader->sheet, COLUMN_RATE);
+    const char *text = sheet_cell(sheet, COLUMN_RATE);
     if (!text[0] || text_among(text, "fast"))
         return;
     if (text_among(text, "slow"))
         point->rate = RATE_SLOW;
     else if (!text_among(text, "once"))
-        leave_out(loader, COLUMN_RATE, "write fast, slow or once");
+        leave_out(sheet, COLUMN_RATE, "write fast, slow or once");
     else if (point->alarm || point->power_of_ten)
-        leave_out(loader, COLUMN_RATE, "an alarm or a value with a scale register must be polled");
+        leave_out(sheet, COLUMN_RATE, "an alarm or a value with a scale register must be polled");
     else
         point->rate = RATE_IDENTITY;
 }
 
 void read_behaviour(const struct loader *loader, struct entry *entry)
 {
-    read_choices(loader, entry);
+    read_choices(loader->sheet, entry);
     read_alarm(loader, &entry->point);
-    read_rate(loader, &entry->point);
+    read_rate(loader->sheet, &entry->point);
 }
 
 /* With nothing read again, a device could die unnoticed behind values that stay good. */
@@ -181,6 +177,6 @@ void keep_polling(const struct loader *loader)
     if (!first || loader->options->base)
         return;
     first->point.rate = RATE_SLOW;
-    sheet_remark(loader->sheet, SEVERITY_NOTE, first->row, COLUMN_RATE,
+    sheet_report(loader->sheet, SEVERITY_NOTE, first->row, COLUMN_RATE,
                  "this point is read at the slow rate, to tell whether the device still answers");
 }

@@ -26,53 +26,38 @@ static const char *take_code(const char *text, char *code, size_t size)
     return text + length + strspn(text + length, "|;/, ");
 }
 
-/* A field's code may be given in either sign, like a register's. */
-static void keep_code(const struct loader *loader, const char *text, struct entry *entry)
+static void read_no_values(const struct sheet *sheet, struct entry *entry)
 {
     struct point *point = &entry->point;
-    value_t *code = &entry->no_values[point->no_value_count++];
-    if (!point->field)
-        return;
-    value_t all = point->mask >> __builtin_ctz(point->mask);
-    if (*code > all && (*code | all >> 1) != UINT16_MAX)
-        sheet_refuse(loader->sheet, COLUMN_NO_VALUE, "\"%.60s\" does not fit the field's %d bits",
-                     text, __builtin_popcount(point->mask));
-    *code &= all;
-}
-
-static void read_no_values(const struct loader *loader, struct entry *entry)
-{
-    struct point *point = &entry->point;
-    for (const char *rest = sheet_cell(loader->sheet, COLUMN_NO_VALUE); *rest;) {
+    for (const char *rest = sheet_cell(sheet, COLUMN_NO_VALUE); *rest;) {
         char code[80];
         rest = take_code(rest, code, sizeof code);
         if (type_is_float(point->raw) && strcasecmp(code, "nan") == 0)
             continue; /* every NaN is "no value" already */
         if (point->no_value_count == NO_VALUES_MAX) {
-            sheet_refuse(loader->sheet, COLUMN_NO_VALUE, "there are too many codes; keep %d",
+            sheet_refuse(sheet, COLUMN_NO_VALUE, "there are too many codes; keep %d",
                          NO_VALUES_MAX);
             return;
         }
-        if (sheet_read_pattern(loader->sheet, COLUMN_NO_VALUE, code, point->raw,
-                               &entry->no_values[point->no_value_count]))
-            keep_code(loader, code, entry);
+        sheet_read_code(sheet, code, point->raw, (unsigned)__builtin_popcount(point->mask),
+                        &entry->no_values[point->no_value_count++]);
     }
 }
 
 /* Only a float can say "no value", which a pattern that is no BCD is too. */
-bool is_served_as_float(const struct loader *loader, const struct entry *entry)
+bool is_served_as_float(const struct sheet *sheet, const struct entry *entry)
 {
     const struct point *point = &entry->point;
     return type_is_float(point->raw) || is_scaled(point) || point->bcd ||
-           sheet_cell(loader->sheet, COLUMN_NO_VALUE)[0] ||
+           sheet_cell(sheet, COLUMN_NO_VALUE)[0] ||
            (type_words(point->raw) == 1 && entry->units[0]);
 }
 
 /* Only an f64 holds every 32-bit count. */
-static enum type table_type(const struct loader *loader, const struct entry *entry)
+static enum type table_type(const struct sheet *sheet, const struct entry *entry)
 {
     enum type raw = entry->point.raw;
-    if (type_is_float(raw) || !is_served_as_float(loader, entry))
+    if (type_is_float(raw) || !is_served_as_float(sheet, entry))
         return raw;
     return type_words(raw) > 1 ? TYPE_F64 : TYPE_F32;
 }
@@ -95,58 +80,56 @@ static void find_extremes(const struct point *point, double *least, double *most
     *most = fmax(first, last);
 }
 
-static void read_range(const struct loader *loader, struct point *point)
+static void read_range(const struct sheet *sheet, struct point *point)
 {
-    if (!sheet_cell(loader->sheet, COLUMN_MIN)[0] && !sheet_cell(loader->sheet, COLUMN_MAX)[0])
+    if (!sheet_cell(sheet, COLUMN_MIN)[0] && !sheet_cell(sheet, COLUMN_MAX)[0])
         return;
     find_extremes(point, &point->min, &point->max);
-    bool min_read = sheet_read_decimal(loader->sheet, COLUMN_MIN, &point->min);
-    if (!sheet_read_decimal(loader->sheet, COLUMN_MAX, &point->max) || !min_read)
+    bool is_unsigned = point->min == 0;
+    bool min_read = sheet_read_decimal(sheet, COLUMN_MIN, &point->min);
+    if (!sheet_read_decimal(sheet, COLUMN_MAX, &point->max) || !min_read)
         return;
+    if (is_unsigned && point->min < 0)
+        sheet_doubt(sheet, COLUMN_MIN, NULL,
+                    "has a sign, but the row is read as unsigned; correct the type or the min");
     double limit = point->type == TYPE_F32 ? F32_LIMIT : F64_LIMIT;
     point->min = fmax(point->min, -limit);
     point->max = fmin(point->max, limit);
     if (point->min > point->max)
-        sheet_refuse(loader->sheet,
-                     sheet_cell(loader->sheet, COLUMN_MIN)[0] ? COLUMN_MIN : COLUMN_MAX,
+        sheet_refuse(sheet, sheet_cell(sheet, COLUMN_MIN)[0] ? COLUMN_MIN : COLUMN_MAX,
                      "the range from %.10g to %.10g is empty; give min and max after scaling, the "
                      "lower one as min",
                      point->min, point->max);
     else if (!point_has_range(point) && point->access != ACCESS_READ)
-        sheet_refuse(loader->sheet, COLUMN_MAX,
+        sheet_refuse(sheet, COLUMN_MAX,
                      "a range from 0 to 0 allows no other write; give the real limits, or none");
 }
 
-static void check_unconverted(const struct loader *loader, const struct point *point)
+static void check_unconverted(const struct sheet *sheet, const struct point *point)
 {
     const char *type = type_name(point->raw);
     double min = 0;
     double max = 1;
-    if (is_scaled(point))
-        sheet_refuse(loader->sheet,
-                     point->power_of_ten ? COLUMN_SCALE_REGISTER
-                     : point->scale != 1 ? COLUMN_SCALE
-                                         : COLUMN_OFFSET,
-                     "%s cannot be scaled; empty the cell, or correct the type", type);
-    if (sheet_cell(loader->sheet, COLUMN_NO_VALUE)[0])
-        sheet_refuse(loader->sheet, COLUMN_NO_VALUE,
+    sheet_check_scalable(sheet, point->raw, is_scaled(point));
+    if (sheet_cell(sheet, COLUMN_NO_VALUE)[0])
+        sheet_refuse(sheet, COLUMN_NO_VALUE,
                      "%s cannot show \"no value\"; empty the cell, or correct the type", type);
-    if (point->access != ACCESS_READ && sheet_read_decimal(loader->sheet, COLUMN_MIN, &min) &&
-        sheet_read_decimal(loader->sheet, COLUMN_MAX, &max) && (min != 0 || max != 1))
-        sheet_refuse(loader->sheet, min != 0 ? COLUMN_MIN : COLUMN_MAX,
+    if (point->access != ACCESS_READ && sheet_read_decimal(sheet, COLUMN_MIN, &min) &&
+        sheet_read_decimal(sheet, COLUMN_MAX, &max) && (min != 0 || max != 1))
+        sheet_refuse(sheet, min != 0 ? COLUMN_MIN : COLUMN_MAX,
                      "%s takes no limits; empty the cell, or correct the type", type);
 }
 
-void read_conversion(const struct loader *loader, struct entry *entry)
+void read_conversion(const struct sheet *sheet, struct entry *entry)
 {
     struct point *point = &entry->point;
     if (point->raw == TYPE_BOOL || point->raw == TYPE_TEXT) {
-        check_unconverted(loader, point);
+        check_unconverted(sheet, point);
         point->type = point->raw;
         point->raw = TYPE_U16;
         return;
     }
-    read_no_values(loader, entry);
-    point->type = table_type(loader, entry);
-    read_range(loader, point);
+    read_no_values(sheet, entry);
+    point->type = table_type(sheet, entry);
+    read_range(sheet, point);
 }

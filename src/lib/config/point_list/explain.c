@@ -1,5 +1,5 @@
 /* How each row was understood, in words to hold against the manual. */
-#include "listed_driver.h"
+#include "loader.h"
 
 #include <mbgate/base/text.h>
 

@@ -1,5 +1,5 @@
 /* From a checked list to a driver like the built-in ones. */
-#include "listed_driver.h"
+#include "loader.h"
 
 #include <mbgate/base/memory.h>
 #include <mbgate/modbus/pdu.h>
@@ -175,21 +175,31 @@ static const struct driver *build_driver(const struct loader *loader)
     return point_list_hold(&listed->driver);
 }
 
+static bool is_more_than_a_one(const char *text)
+{
+    return !is_neutral(text, '1');
+}
+
 static void read_entries(struct loader *loader)
 {
     size_t count = sheet_row_count(loader->sheet);
     loader->entries = allocate(count < BLOCK_WORDS ? count : BLOCK_WORDS, sizeof(struct entry));
-    survey_access(loader);
-    survey_scaling(loader);
-    while (sheet_next_row(loader->sheet)) {
-        if (loader->count == BLOCK_WORDS) {
-            sheet_refuse(
-                loader->sheet, COLUMN_NAME,
-                "the list has %zu points, and a block has %d words; keep only those you need",
-                count, BLOCK_WORDS);
-            return;
-        }
+    loader->has_rw_cells = sheet_any_cell(loader->sheet, COLUMN_ACCESS, says_read_and_write);
+    loader->scale_registers_are_ones =
+        !sheet_is_mapped(loader->sheet, COLUMN_SCALE_REGISTER) &&
+        !sheet_any_cell(loader->sheet, COLUMN_SCALE_REGISTER, is_more_than_a_one);
+    while (loader->count < BLOCK_WORDS && sheet_next_row(loader->sheet))
         read_entry(loader, &loader->entries[loader->count++]);
+    /* The rows that have no room are read too, for their questions. */
+    while (sheet_next_row(loader->sheet)) {
+        struct entry spare = {0};
+        sheet_say(loader->sheet, SHEET_MESSAGE(SEVERITY_ERROR, COLUMN_NAME, 1),
+                  "the list has %zu points, and a block has %d words; pick those that you need "
+                  "with options.only",
+                  count, BLOCK_WORDS);
+        sheet_ask(loader->sheet, "only", NULL, NULL, POINTS_TO_TAKE);
+        read_entry(loader, &spare);
+        free(spare.choices);
     }
 }
 

@@ -1,9 +1,55 @@
-/* The points together: shared registers, and places in the block. */
+/* The points together: unique names, shared registers, and places in the block. */
 #include "loader.h"
 
-#include <mbgate/base/memory.h>
+#include <mbgate/base/text.h>
 
 #include <stdlib.h>
+#include <string.h>
+
+/* A name that waits for its address is not yet anyone's. */
+static bool is_taken(const struct loader *loader, const char *name)
+{
+    for (size_t i = 0; i < loader->count; i++)
+        if (!loader->entries[i].needs_address && strcmp(loader->entries[i].name, name) == 0)
+            return true;
+    return false;
+}
+
+static void add_address(const struct loader *loader, struct entry *entry)
+{
+    struct point_name name;
+    unsigned rivals = entry->twins;
+    do
+        name = name_with_address(entry->name, entry->address, rivals++);
+    while (is_taken(loader, name.text));
+    text_copy(entry->name, sizeof entry->name, name.text);
+    entry->needs_address = false;
+}
+
+/* All rows that share a name lose it, or a row put in above would take over the first one's tag. */
+static void make_names_unique(const struct loader *loader)
+{
+    struct entry *end = loader->entries + loader->count;
+    for (struct entry *entry = loader->entries; entry < end; entry++)
+        for (struct entry *other = loader->entries; other < entry; other++)
+            if (strcmp(other->name, entry->name) == 0) {
+                other->needs_address = entry->needs_address = true;
+                entry->twins += strcmp(other->address, entry->address) == 0;
+            }
+    const struct entry *first = NULL;
+    size_t count = 0;
+    for (struct entry *entry = loader->entries; entry < end; entry++) {
+        if (!entry->needs_address || !entry->sound)
+            continue;
+        add_address(loader, entry);
+        first = count++ ? first : entry;
+    }
+    if (first)
+        sheet_report(loader->sheet, SEVERITY_NOTE, first->row, COLUMN_NAME,
+                     "%zu repeated, empty or overlong name%s given the address, as in \"%s\"; "
+                     "--explain lists them",
+                     count, count == 1 ? " was" : "s were", first->name);
+}
 
 /* If another row begins within N registers of a string[N], N cannot count registers. */
 static void check_text_size(const struct loader *loader, const struct entry *entry)
@@ -15,11 +61,10 @@ static void check_text_size(const struct loader *loader, const struct entry *ent
             other.address < span_end(text) + text.count - 1U)
             return;
     }
-    sheet_remark(
-        loader->sheet, SEVERITY_WARNING, entry->row, COLUMN_TYPE,
-        "its size is taken as characters, which fill %u registers, but some programs count "
-        "registers there; give the registers in a length column",
-        text.count);
+    sheet_say(loader->sheet, SHEET_MESSAGE(SEVERITY_WARNING, COLUMN_TYPE, 1, .row = entry->row),
+              "its size is taken as characters, which fill %u registers, but some programs count "
+              "registers there; give the registers in a length column",
+              text.count);
 }
 
 /* In some manuals, "offset" is the register's distance from the first. */
@@ -34,13 +79,11 @@ static void check_offset_column(const struct loader *loader)
             return;
         varies |= point->bias != first->point.bias;
     }
-    if (varies && !loader->options->sheet.headers[COLUMN_OFFSET])
-        refuse_entry(loader, first, COLUMN_OFFSET,
-                     "it rises with the address, but would be added to each value; in options, "
-                     "set columns = { ignore = \"%.60s\"; }; or, if that is meant, { offset = "
-                     "\"%.60s\"; }",
-                     sheet_title(loader->sheet, COLUMN_OFFSET),
-                     sheet_title(loader->sheet, COLUMN_OFFSET));
+    struct sheet_message error = {SEVERITY_ERROR, COLUMN_OFFSET, 1, .choices = "offset",
+                                  .row = first->row};
+    if (varies && !sheet_is_mapped(loader->sheet, COLUMN_OFFSET))
+        sheet_say(loader->sheet, error,
+                  "it rises with the address, but would be added to each value");
 }
 
 static int compare_sources(const void *left, const void *right)
@@ -60,15 +103,14 @@ static void check_overlap(const struct loader *loader, const struct entry *entry
 {
     if (!span_overlaps(entry->point.source, before->point.source))
         return;
-    if (entry->dotted_bit && before->dotted_bit)
+    if (entry->place.dotted_bit && before->place.dotted_bit)
         refuse_entry(loader, entry, COLUMN_ADDRESS,
                      "row %u has bit 1 too, and a spreadsheet saves .10 as .1; write :1 or :10",
                      before->row);
     else if (!span_equal(entry->point.source, before->point.source) && !entry->point.mask &&
              !before->point.mask &&
              (entry->point.access == ACCESS_READ || before->point.access == ACCESS_READ))
-        sheet_report(loader->sheet, SEVERITY_WARNING, entry->row,
-                     sheet_title(loader->sheet, COLUMN_ADDRESS),
+        sheet_report(loader->sheet, SEVERITY_WARNING, entry->row, COLUMN_ADDRESS,
                      "it overlaps part of \"%s\" in row %u; check both addresses and types",
                      before->name, before->row);
 }
@@ -124,38 +166,33 @@ static void check_sources(struct loader *loader)
     }
 }
 
-/* Which entry holds each word of the block. */
-struct block {
-    const struct entry *holders[BLOCK_WORDS];
-};
-
 static bool is_aligned(const struct point *point, unsigned offset)
 {
     return type_words(point->type) < 2 || offset % 2 == 0;
 }
 
-static const struct entry *find_rival(const struct block *block, const struct entry *entry,
+static const struct entry *find_rival(const struct entry *const *holders, const struct entry *entry,
                                       unsigned offset)
 {
     for (unsigned word = offset; word < offset + point_words(&entry->point); word++)
-        if (block->holders[word] && block->holders[word] != entry)
-            return block->holders[word];
+        if (holders[word] && holders[word] != entry)
+            return holders[word];
     return NULL;
 }
 
-static void place(struct block *block, struct entry *entry, unsigned offset)
+static void place(const struct entry **holders, struct entry *entry, unsigned offset)
 {
     entry->point.offset = (uint16_t)offset;
     for (unsigned word = 0; word < point_words(&entry->point); word++)
-        block->holders[offset + word] = entry;
+        holders[offset + word] = entry;
 }
 
-static void pin(const struct loader *loader, struct block *block, struct entry *entry)
+static void pin(const struct loader *loader, const struct entry **holders, struct entry *entry)
 {
     unsigned offset = (unsigned)entry->position;
     unsigned words = point_words(&entry->point);
     const struct entry *rival =
-        offset + words <= BLOCK_WORDS ? find_rival(block, entry, offset) : NULL;
+        offset + words <= BLOCK_WORDS ? find_rival(holders, entry, offset) : NULL;
     if (offset + words > BLOCK_WORDS)
         refuse_entry(loader, entry, COLUMN_POSITION,
                      "its %u words run past the end of the block; choose %u or less", words,
@@ -169,14 +206,14 @@ static void pin(const struct loader *loader, struct block *block, struct entry *
                      "\"%s\" in row %u holds positions %d to %u; choose a free one", rival->name,
                      rival->row, rival->position, rival->position + point_words(&rival->point) - 1);
     else
-        place(block, entry, offset);
+        place(holders, entry, offset);
 }
 
 /* UNSET if the block has no room from `offset` on. */
-static int find_room(const struct block *block, const struct entry *entry, unsigned offset)
+static int find_room(const struct entry *const *holders, const struct entry *entry, unsigned offset)
 {
     for (; offset + point_words(&entry->point) <= BLOCK_WORDS; offset++)
-        if (is_aligned(&entry->point, offset) && !find_rival(block, entry, offset))
+        if (is_aligned(&entry->point, offset) && !find_rival(holders, entry, offset))
             return (int)offset;
     return UNSET;
 }
@@ -184,26 +221,26 @@ static int find_room(const struct block *block, const struct entry *entry, unsig
 static void assign_offsets(const struct loader *loader)
 {
     struct entry *end = loader->entries + loader->count;
-    struct block block = {0};
+    const struct entry *holders[BLOCK_WORDS] = {NULL}; /* of each word of the block */
     for (struct entry *entry = loader->entries; entry < end; entry++)
         if (entry->sound && entry->position != UNSET)
-            pin(loader, &block, entry);
+            pin(loader, holders, entry);
     unsigned first = loader->options->base ? FIRST_ADDED_OFFSET : 0;
     unsigned next = first;
     for (struct entry *entry = loader->entries; entry < end; entry++) {
-        int room = find_room(&block, entry, next);
+        int room = find_room(holders, entry, next);
         /* Pinning a point where it stands already must not move the rows below it. */
         if (!entry->sound || (entry->position != UNSET && entry->position != room))
             continue;
         if (room == UNSET) {
-            refuse_entry(
-                loader, entry, COLUMN_NAME,
-                "the block's %u free words are used up before \"%s\"; keep only the points "
-                "that you need",
-                BLOCK_WORDS - first, entry->name);
+            refuse_entry(loader, entry, COLUMN_NAME,
+                         "the block's %u free words are used up before \"%s\"; pick the points "
+                         "that you need with options.only",
+                         BLOCK_WORDS - first, entry->name);
+            sheet_ask(loader->sheet, "only", NULL, NULL, POINTS_TO_TAKE);
             return;
         }
-        place(&block, entry, (unsigned)room);
+        place(holders, entry, (unsigned)room);
         next = (unsigned)room + point_words(&entry->point);
     }
 }
@@ -222,7 +259,7 @@ void lay_out(struct loader *loader)
     if (loader->options->base)
         check_additions(loader);
     for (size_t i = 0; i < loader->count; i++)
-        if (loader->entries[i].sized_by_guess)
+        if (loader->entries[i].place.sized_by_guess)
             check_text_size(loader, &loader->entries[i]);
     keep_polling(loader);
     check_offset_column(loader);

@@ -1,29 +1,89 @@
-/* One row as a point. */
+/* The columns of a point list, and one row as a point. */
 #include "loader.h"
+
+#include <mbgate/base/text.h>
+
+const struct sheet_kind point_list_kind = {
+    .own =
+        {
+            [COLUMN_NAME] = {"name",
+                             "name pointname tag tagname variablename registername signalname",
+                             "point variable signal parameter parametername label bezeichnung"},
+            [COLUMN_UNITS] = {"units", "units uom engunits engineeringunits unitofmeasure einheit",
+                              "unit"},
+            [COLUMN_ACCESS] =
+                {"access", "access rw readwrite writable writeable readonly accessmode accesstype "
+                           "permission zugriff"},
+            [COLUMN_MIN] = {"min", "min minimum minvalue lowlimit lowerlimit", .decimal = true},
+            [COLUMN_MAX] = {"max", "max maximum maxvalue highlimit upperlimit", .decimal = true},
+            [COLUMN_NO_VALUE] =
+                {"no_value",
+                 "novalue novalues nodata invalid invalidvalue nan nanvalue nullvalue "
+                 "notavailable sentinel",
+                 .decimal = true},
+            [COLUMN_DESCRIPTION] = {"description", "description desc beschreibung",
+                                    "comment comments note notes remark remarks kommentar",
+                                    .any_will_do = true},
+            [COLUMN_POSITION] = {"position", "position"},
+            [COLUMN_END] = {"end_address", "endaddress endregister lastaddress lastregister",
+                            .any_will_do = true},
+            [COLUMN_SCALE_REGISTER] = {"scale_register", "scaleregister scalefactorregister",
+                                       .any_will_do = true},
+            [COLUMN_FORMULA] =
+                {"formula",
+                 "formula formel expression equation transform transformation conversion",
+                 .any_will_do = true},
+            /* Under any other header, these would be likelier to mean something else. */
+            [COLUMN_CHOICES] = {"choices", "choices", .any_will_do = true},
+            [COLUMN_ALARM] = {"alarm", "alarm", .any_will_do = true},
+            [COLUMN_RATE] = {"rate", "rate", .any_will_do = true},
+        },
+};
+
+static void read_labels(const struct sheet *sheet, struct entry *entry)
+{
+    struct point_name name = name_of(sheet_cell(sheet, COLUMN_NAME));
+    text_copy(entry->name, sizeof entry->name, name.text);
+    entry->needs_address = name.cut || !name.text[0];
+    copy_whole_characters(entry->address, sizeof entry->address, sheet_cell(sheet, COLUMN_ADDRESS));
+    copy_whole_characters(entry->description, DESCRIPTION_SIZE,
+                          sheet_cell(sheet, COLUMN_DESCRIPTION));
+}
+
+static void take_placement(const struct placement *place, struct point *point)
+{
+    const struct register_form *form = &place->form;
+    point->source = span_of(place->space, place->address, form->words);
+    point->raw = form->type;
+    point->bcd = form->bcd;
+    point->hex = place->hex;
+    point->field = place->field;
+    /* A point's field is counted as it lies on the wire, so a swapped byte is the high one. */
+    point->mask = place->field ? form_wire_mask(form) : form->mask;
+    point->swap_words = form->swap_words;
+    point->swap_bytes = form->swap_bytes && !place->field;
+}
 
 void read_entry(struct loader *loader, struct entry *entry)
 {
-    size_t errors = loader->report->errors;
+    const struct sheet *sheet = loader->sheet;
+    size_t errors = sheet_error_count(sheet);
     struct point *point = &entry->point;
-    struct type_form form;
-    entry->row = sheet_row_number(loader->sheet);
+    entry->row = sheet_row_number(sheet);
     entry->position = UNSET;
 
-    double units_factor = read_labels(loader, entry);
+    read_labels(sheet, entry);
     read_access(loader, point);
-    sheet_read_count(loader->sheet, COLUMN_POSITION, loader->options->base ? FIRST_ADDED_OFFSET : 0,
+    sheet_read_count(sheet, COLUMN_POSITION, loader->options->base ? FIRST_ADDED_OFFSET : 0,
                      BLOCK_WORDS - 1, &entry->position);
-    bool typed = sheet_read_type(loader->sheet, &form);
-    bool located = read_source(loader, &form, entry);
-    /* With its width unknown, the widest type raises no false alarm about the other cells. */
-    if (!typed || (form.width_open && !located))
-        point->raw = TYPE_F64;
-    read_scaling(loader, entry, units_factor);
-    if (located && typed && point->access != ACCESS_READ)
+    bool placed = sheet_read_placement(sheet, NULL, point->access, &entry->place);
+    take_placement(&entry->place, point);
+    read_scaling(loader, entry);
+    if (placed && point->access != ACCESS_READ)
         check_writable(loader, point);
-    read_conversion(loader, entry);
+    read_conversion(loader->sheet, entry);
     read_behaviour(loader, entry);
-    entry->sound = located && loader->report->errors == errors;
+    entry->sound = sheet_error_count(sheet) == errors;
     if (entry->sound && loader->options->base)
         take_base_spaces(loader, entry);
 }

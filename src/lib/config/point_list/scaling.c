@@ -1,25 +1,78 @@
-/* A row's scale, offset and scale register, from all the columns that can give them. */
+/* What only a point list adds to a row's scale: units, a formula and a scale register. */
 #include "loader.h"
 
 #include <mbgate/base/text.h>
 
 #include <ctype.h>
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
-/* These keep every scaled 16-bit value well within an f32. */
-#define FACTOR_MIN 1e-15
-#define FACTOR_MAX 1e15
-#define EXPONENT_MAX 15
-
-/* Whether the text is that digit, perhaps with zeros as decimals. */
-static bool is_digit_alone(const char *text, char digit)
+/* The digits of m3, s^2, min-1 and CO2 are part of the unit; those of Vx10 are not. */
+static bool is_exponent(const char *units, const char *digits, size_t length)
 {
-    const char *rest = text[0] == digit ? text + 1 : "?";
-    if (*rest == '.' || *rest == ',')
-        rest += 1 + strspn(rest + 1, "0");
-    return *rest == '\0';
+    const char *before = digits - (digits > units && digits[-1] == '-' && length == 1);
+    if (before == units)
+        return false;
+    return before[-1] == '^' || (isalpha((unsigned char)before[-1]) && !strchr("xX", before[-1]));
+}
+
+/* 0.1V, 10 min, V/10. A lone 0 or 1, as in 1/min or 0=off, is no factor. */
+static bool holds_factor(const char *units)
+{
+    for (const char *at = units; (at = strpbrk(at, DIGITS)) != NULL;) {
+        size_t length = strspn(at, DIGITS);
+        bool is_fraction = at > units && (at[-1] == '.' || at[-1] == ',');
+        bool has_power =
+            length == 1 && (at[1] == 'e' || at[1] == 'E') && at[2] && strchr("+-" DIGITS, at[2]);
+        if (!is_exponent(units, at, length) &&
+            (length > 1 || *at > '1' || is_fraction || has_power))
+            return true;
+        at += length;
+    }
+    return false;
+}
+
+/* The 0.1 of "0.1V" and "1/10 V", or 0. "24 V" and "100%" are likelier to be ratings. */
+static double take_factor(const struct sheet *sheet, const char **units)
+{
+    char text[UNITS_SIZE];
+    size_t length = strspn(*units, DIGITS ".,/");
+    if (strncasecmp(*units + length, "e-", 2) == 0)
+        length += 2 + strspn(*units + length + 2, DIGITS);
+    text_copy(text, length + 1, *units);
+    const char *rest = *units + length + ((*units)[length] == ' ');
+    struct formula fraction;
+    double factor;
+    if (!sheet_parse_decimal(sheet, text, &factor))
+        factor = strchr(text, '/') && sheet_parse_formula(text, &fraction) && fraction.constant
+                     ? fraction.scale
+                     : 0;
+    bool is_step = factor < 1 || (factor == pow(10, round(log10(factor))) && *rest != '%');
+    if (!is_step || holds_factor(rest) || (*rest && strchr("-+~*=.(" DIGITS, *rest)))
+        return 0;
+    *units = rest;
+    return factor;
+}
+
+/* Returns the factor that stood in the units, or 1. */
+static double read_units(const struct sheet *sheet, char *units)
+{
+    const char *text = sheet_cell(sheet, COLUMN_UNITS);
+    const char *rest = text;
+    if (strlen(text) >= UNITS_SIZE) {
+        sheet_ask_meaning(sheet, COLUMN_UNITS, "shorter units", "is too long, with over %d bytes",
+                          UNITS_SIZE - 1);
+        return 1;
+    }
+    /* ioBroker shows the units beside the value as they stand, so they are true as they stand. */
+    bool has_factor = holds_factor(text) && !sheet_is_from_iobroker(sheet);
+    double factor = has_factor ? take_factor(sheet, &rest) : 1;
+    text_copy(units, UNITS_SIZE, rest);
+    if (factor != 0)
+        return factor;
+    sheet_ask_meaning(sheet, COLUMN_UNITS, "units such as V or 0.1V",
+                      "seems to hold a factor, but not a plain one");
+    return 1;
 }
 
 static bool says_none(const char *text)
@@ -27,159 +80,69 @@ static bool says_none(const char *text)
     return !text[0] || text_among(text, "no false none");
 }
 
-static bool is_a_one(const char *text)
-{
-    return is_digit_alone(text, '1');
-}
-
-static bool is_more_than_a_one(const char *text)
-{
-    return !says_none(text) && !is_a_one(text);
-}
-
-static bool shows_a_multiplier(const char *text)
-{
-    return (text[0] == '0' && strpbrk(text, "123456789")) || strchr(".,", text[0]) ||
-           strpbrk(text, "/(") || strcasestr(text, "e-");
-}
-
-void survey_scaling(struct loader *loader)
-{
-    loader->scales_are_whole = !sheet_any_cell(loader->sheet, COLUMN_SCALE, shows_a_multiplier);
-    loader->scale_registers_are_ones =
-        sheet_any_cell(loader->sheet, COLUMN_SCALE_REGISTER, is_a_one) &&
-        !sheet_is_mapped(loader->sheet, COLUMN_SCALE_REGISTER) &&
-        !sheet_any_cell(loader->sheet, COLUMN_SCALE_REGISTER, is_more_than_a_one);
-}
-
-static bool is_factor(double factor)
-{
-    return fabs(factor) >= FACTOR_MIN && fabs(factor) <= FACTOR_MAX;
-}
-
 static bool factors_agree(double a, double b)
 {
     return fabs(a - b) <= fabs(a) * 1e-9;
 }
 
-/* Manuals write 100 for "divide by 100" and -1 for "times 10 to the -1" under the same headers. */
-static void doubt_scale(const struct loader *loader, double scale)
+static void name_scale_row(const struct sheet *sheet, const char *text, struct entry *entry)
 {
-    struct sheet *sheet = loader->sheet;
-    const char *title = sheet_title(sheet, COLUMN_SCALE);
-    if (scale == 1 || scale != round(scale) || !loader->scales_are_whole ||
-        sheet_is_mapped(sheet, COLUMN_SCALE) || sheet_is_from_iobroker(sheet) ||
-        strcmp(title, "scale") == 0 || text_among(title, "multiplier multiply"))
-        return;
-    sheet_remark(
-        sheet, SEVERITY_WARNING, sheet_row_number(sheet), COLUMN_SCALE,
-        "the value is multiplied by %.10g, but such a column may hold %s. Say which in "
-        "options: columns = { scale = \"%.60s\"; }; or divisor or exponent in place of scale",
-        scale, scale < 0 ? "an exponent" : "a divisor or an exponent", title);
+    struct point_name name = name_of(text);
+    text_copy(entry->scale_row, sizeof entry->scale_row, name.text);
+    if (name.cut || !name.text[0])
+        sheet_refuse_cell(sheet, COLUMN_SCALE_REGISTER, "is no address and no name");
 }
 
-static double read_factor(const struct loader *loader, unsigned column)
-{
-    const char *text = sheet_cell(loader->sheet, column);
-    struct formula formula;
-    double factor = 1;
-    if (strpbrk(text, "/(") && parse_formula(text, &formula) && formula.bias == 0 &&
-        !formula.scale_register[0] && (column == COLUMN_SCALE || formula.constant))
-        factor = formula.scale;
-    else
-        sheet_read_decimal(loader->sheet, column, &factor);
-    if (factor == 0 && sheet_is_from_iobroker(loader->sheet))
-        return 1;
-    if (is_factor(factor))
-        return factor;
-    sheet_refuse(
-        loader->sheet, column,
-        "it is \"%.60s\"; write a factor such as 0.1 (from 1e-15 to 1e15), or nothing for "
-        "1. If these are powers of ten, set columns = { exponent = \"%.60s\"; }; in options",
-        text, sheet_title(loader->sheet, column));
-    return 1;
-}
-
-static void read_factors(const struct loader *loader, struct point *point)
-{
-    int exponent = 0;
-    double scale = read_factor(loader, COLUMN_SCALE);
-    doubt_scale(loader, scale);
-    if (!says_none(sheet_cell(loader->sheet, COLUMN_EXPONENT)))
-        sheet_read_count(loader->sheet, COLUMN_EXPONENT, -EXPONENT_MAX, EXPONENT_MAX, &exponent);
-    point->scale = scale / read_factor(loader, COLUMN_DIVISOR) * pow(10, exponent);
-    sheet_read_decimal(loader->sheet, COLUMN_OFFSET, &point->bias);
-    if (fabs(point->bias) > FACTOR_MAX)
-        sheet_refuse(loader->sheet, COLUMN_OFFSET,
-                     "it is \"%.60s\"; it must lie between -1e15 and 1e15",
-                     sheet_cell(loader->sheet, COLUMN_OFFSET));
-}
-
-static void name_scale_row(const struct loader *loader, const char *text, struct entry *entry)
-{
-    if (!normalise_name(text, entry->scale_row) || !entry->scale_row[0])
-        sheet_refuse(loader->sheet, COLUMN_SCALE_REGISTER,
-                     "\"%.60s\" is neither an address nor the name of a row", text);
-}
-
-static void take_scale_register(const struct loader *loader, unsigned column, const char *text,
+static void take_scale_register(const struct sheet *sheet, unsigned column, const char *text,
                                 struct entry *entry)
 {
     struct point *point = &entry->point;
     if (point->power_of_ten)
-        sheet_refuse(loader->sheet, column, "the formula names a scale register too; keep one");
-    else if (!isdigit((unsigned char)text[0]) && text[0] != '-' &&
-             !sheet_is_address(loader->sheet, text))
-        name_scale_row(loader, text, entry);
+        sheet_refuse(sheet, column, "the formula names a scale register too; keep one");
+    else if (!isdigit((unsigned char)text[0]) && text[0] != '-' && !sheet_is_address(sheet, text))
+        name_scale_row(sheet, text, entry);
     else if (point->source.space)
-        sheet_read_register(loader->sheet, column, text, point->source.space, &point->depends);
+        sheet_read_register(sheet, column, text, point->source.space, &point->depends);
     entry->linked_by_formula = column == COLUMN_FORMULA;
     /* By a second try, the power for which a write was worked out may have changed. */
     point->power_of_ten = point->once = true;
 }
 
-static void read_formula(const struct loader *loader, struct entry *entry)
+static void read_formula(const struct sheet *sheet, struct entry *entry)
 {
-    struct sheet *sheet = loader->sheet;
     struct point *point = &entry->point;
     const char *text = sheet_cell(sheet, COLUMN_FORMULA);
     bool replaces_factors = sheet_is_from_iobroker(sheet);
     struct formula formula;
-    if (says_none(text) || is_digit_alone(text, '0'))
+    if (is_neutral(text, '0'))
         return;
     /* Of a bare number, only a fraction is sure to be a multiplier. */
-    if (!parse_formula(text, &formula) || !is_factor(formula.scale) ||
+    if (!sheet_parse_formula(text, &formula) || !sheet_is_factor(formula.scale) ||
         fabs(formula.bias) > FACTOR_MAX ||
         (formula.constant && (replaces_factors || formula.scale < 0 || formula.scale > 1))) {
-        sheet_refuse(sheet, COLUMN_FORMULA,
-                     "\"%.80s\" is more than a scale, an offset or a scale register, and mbgate "
-                     "runs no formulas. Say it with those columns and \"no value\", or remove the "
-                     "row; to drop all formulas, set columns = { ignore = \"%.60s\"; }; in options",
-                     text, sheet_title(sheet, COLUMN_FORMULA));
+        sheet_refuse_cell(
+            sheet, COLUMN_FORMULA,
+            "is more than a scale, an offset or a scale register, and mbgate runs no formulas. "
+            "Leave the row out, or drop all formulas with columns = { ignore = \"%.60s\"; };",
+            sheet_title(sheet, COLUMN_FORMULA));
         return;
     }
     if (!replaces_factors && ((point->scale != 1 && !factors_agree(point->scale, formula.scale)) ||
                               (point->bias != 0 && !factors_agree(point->bias, formula.bias))))
-        sheet_refuse(sheet, COLUMN_FORMULA,
-                     "\"%.80s\" differs from the row's scale or offset; give them in one place",
-                     text);
+        sheet_refuse_cell(sheet, COLUMN_FORMULA, "differs from the row's scale or offset");
     point->scale = formula.scale;
     point->bias = formula.bias;
     if (formula.scale_register[0])
-        take_scale_register(loader, COLUMN_FORMULA, formula.scale_register, entry);
+        take_scale_register(sheet, COLUMN_FORMULA, formula.scale_register, entry);
 }
 
 /* A column of ones may mean "times 1". Until it is mapped, it must move no tag and fail no list. */
 bool doubt_scale_register(const struct loader *loader, const struct entry *entry)
 {
-    struct sheet *sheet = loader->sheet;
-    if (!loader->scale_registers_are_ones)
-        return false;
-    sheet_remark(sheet, SEVERITY_WARNING, entry->row, COLUMN_SCALE_REGISTER,
-                 "1 may be an address or a factor, and is not applied. For an address, set "
-                 "columns = { scale_register = \"%.60s\"; }; in options; else ignore the column",
-                 sheet_title(sheet, COLUMN_SCALE_REGISTER));
-    return true;
+    struct sheet_message doubt = {SEVERITY_WARNING, COLUMN_SCALE_REGISTER, 1,
+                                  .choices = "scale_register", .row = entry->row};
+    return loader->scale_registers_are_ones &&
+           sheet_say(loader->sheet, doubt, "1 may be an address or a factor, and is not applied");
 }
 
 static void read_scale_register(const struct loader *loader, struct entry *entry)
@@ -188,25 +151,26 @@ static void read_scale_register(const struct loader *loader, struct entry *entry
     if (says_none(text))
         return;
     bool written_alike = strlen(sheet_cell(loader->sheet, COLUMN_ADDRESS)) < strlen("40001");
-    bool harmless = written_alike && is_served_as_float(loader, entry) &&
+    bool harmless = written_alike && is_served_as_float(loader->sheet, entry) &&
                     entry->point.raw != TYPE_BOOL && entry->point.raw != TYPE_TEXT &&
                     entry->point.access != ACCESS_WRITE;
     if (harmless || !doubt_scale_register(loader, entry))
-        take_scale_register(loader, COLUMN_SCALE_REGISTER, text, entry);
+        take_scale_register(loader->sheet, COLUMN_SCALE_REGISTER, text, entry);
 }
 
-void read_scaling(const struct loader *loader, struct entry *entry, double units_factor)
+void read_scaling(const struct loader *loader, struct entry *entry)
 {
     struct point *point = &entry->point;
-    point->scale = 1;
+    double units_factor = read_units(loader->sheet, entry->units);
     /* ioBroker keeps a factor beside every row, and uses it only for numbers. */
+    point->scale = 1;
     if (point->raw == TYPE_TEXT && sheet_is_from_iobroker(loader->sheet) &&
         !sheet_cell(loader->sheet, COLUMN_FORMULA)[0])
         return;
-    read_factors(loader, point);
-    read_formula(loader, entry);
+    sheet_read_scale(loader->sheet, &point->scale, &point->bias);
+    read_formula(loader->sheet, entry);
     /* Lists that have both say the same twice: scale 0.1 and units 0.1V. */
-    if (point->scale == 1 && is_factor(units_factor))
+    if (point->scale == 1 && sheet_is_factor(units_factor))
         point->scale = units_factor;
     else if (units_factor != 1 && !factors_agree(point->scale, units_factor))
         sheet_refuse(loader->sheet, COLUMN_UNITS,

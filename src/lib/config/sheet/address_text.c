@@ -1,6 +1,5 @@
-#include "address_text.h"
-
-#include <mbgate/config/sheet/words.h>
+/* Takes an address cell apart. */
+#include "reading.h"
 
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
@@ -24,6 +23,9 @@ static const struct {
     {"0x", NOTATION_ZERO_X, SPACE_NONE},          {"16#", NOTATION_HEX, SPACE_NONE},
 };
 
+static const enum space reference_tables[] = {SPACE_COIL, SPACE_DISCRETE, SPACE_NONE, SPACE_INPUT,
+                                              SPACE_HOLDING};
+
 static const char *skip_prefix(const char *text, struct address_text *address)
 {
     for (size_t i = 0; i < COUNT_OF(prefixes); i++) {
@@ -41,7 +43,9 @@ static const char *skip_prefix(const char *text, struct address_text *address)
 static const char *parse_number(const char *text, bool hex, struct address_text *address)
 {
     *address = (struct address_text){.bit = -1};
-    text = skip_prefix(text, address);
+    size_t slave = strspn(text, DIGITS);
+    address->has_slave = slave && text[slave] == '!';
+    text = skip_prefix(address->has_slave ? text + slave + 1 : text, address);
     size_t length = strspn(text, HEX_DIGITS);
     if (length == 0 || length > DIGITS_MAX)
         return NULL;
@@ -50,6 +54,11 @@ static const char *parse_number(const char *text, bool hex, struct address_text 
     address->digits = (unsigned)length;
     address->decimal = (unsigned)strtoul(digits, NULL, 10);
     address->hex = (unsigned)strtoul(digits, NULL, 16);
+
+    address->leading_zero = digits[0] == '0';
+    unsigned first = (unsigned)(digits[0] - '0');
+    if ((length == 5 || length == 6) && first < COUNT_OF(reference_tables))
+        address->reference_table = reference_tables[first];
 
     bool has_letters = strspn(digits, DIGITS) < length;
     bool has_suffix = text[length] == 'h' || text[length] == 'H';
@@ -60,15 +69,25 @@ static const char *parse_number(const char *text, bool hex, struct address_text 
     return has_letters && address->notation != NOTATION_HEX ? NULL : text + length + has_suffix;
 }
 
+static bool is_hexadecimal(const struct address_text *address)
+{
+    return address->notation == NOTATION_HEX || address->notation == NOTATION_ZERO_X;
+}
+
+unsigned address_text_number(const struct address_text *address)
+{
+    return is_hexadecimal(address) ? address->hex : address->decimal;
+}
+
 static bool parse_range_end(const char *text, struct address_text *first)
 {
-    bool hex = first->notation == NOTATION_HEX || first->notation == NOTATION_ZERO_X;
+    bool hex = is_hexadecimal(first);
     struct address_text last;
     text = parse_number(text + (*text == ' '), hex, &last);
     if (!text || *text || (last.space && last.space != first->space) ||
         (!hex && !last.space && last.notation != NOTATION_DECIMAL))
         return false;
-    unsigned from = hex ? first->hex : first->decimal;
+    unsigned from = address_text_number(first);
     unsigned to = hex ? last.hex : last.decimal;
     if (hex)
         first->notation = NOTATION_HEX; /* coils do not come in ranges */
@@ -120,14 +139,4 @@ bool address_text_parse(const char *text, bool hex_column, struct address_text *
         return parse_range_end(text + 2, address);
     return *text == '-' || *text == '~' ? parse_range_end(text + 1, address)
                                         : parse_bit(text, address);
-}
-
-enum space address_text_reference_table(const struct address_text *address)
-{
-    static const enum space tables[] = {SPACE_COIL, SPACE_DISCRETE, SPACE_NONE, SPACE_INPUT,
-                                        SPACE_HOLDING};
-    if (address->digits != 5 && address->digits != 6)
-        return SPACE_NONE;
-    unsigned first = address->decimal / (address->digits == 5 ? 10000 : 100000);
-    return first < COUNT_OF(tables) ? tables[first] : SPACE_NONE;
 }

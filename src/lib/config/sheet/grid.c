@@ -7,9 +7,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-struct builder {
+struct grid_builder {
     struct grid *grid;
-    struct row row;
+    struct grid_row row;
     bool strict;
 };
 
@@ -59,7 +59,7 @@ static void tidy(char *cell)
     text_make_printable(cell);
 }
 
-static void mark_open_quote(struct builder *builder)
+static void mark_open_quote(struct grid_builder *builder)
 {
     if (builder->grid->open_quote_row)
         return;
@@ -69,8 +69,8 @@ static void mark_open_quote(struct builder *builder)
 
 static void add_cell(void *bytes, size_t length, void *context)
 {
-    struct builder *builder = context;
-    struct row *row = &builder->row;
+    struct grid_builder *builder = context;
+    struct grid_row *row = &builder->row;
     char *cell = required(strndup(length ? bytes : "", length));
     /* Where quotes do not pair up, a cell of several lines is likelier to be several rows. */
     if (!builder->strict && strchr(cell, '\n'))
@@ -80,7 +80,7 @@ static void add_cell(void *bytes, size_t length, void *context)
     row->cells[row->count++] = cell;
 }
 
-static void release_row(struct row *row)
+static void release_row(struct grid_row *row)
 {
     for (size_t i = 0; i < row->count; i++)
         free(row->cells[i]);
@@ -90,9 +90,9 @@ static void release_row(struct row *row)
 static void end_row(int terminator, void *context)
 {
     (void)terminator;
-    struct builder *builder = context;
+    struct grid_builder *builder = context;
     struct grid *grid = builder->grid;
-    struct row *row = &builder->row;
+    struct grid_row *row = &builder->row;
     while (row->count > 0 && row->cells[row->count - 1][0] == '\0')
         free(row->cells[--row->count]);
     if (row->count > 0) {
@@ -101,13 +101,13 @@ static void end_row(int terminator, void *context)
     } else {
         release_row(row);
     }
-    *row = (struct row){.number = row->number + 1};
+    *row = (struct grid_row){.number = row->number + 1};
 }
 
 static bool parse(struct grid *grid, const char *text, char separator, bool strict)
 {
     *grid = (struct grid){.separator = separator};
-    struct builder builder = {grid, {.number = 1}, strict};
+    struct grid_builder builder = {grid, {.number = 1}, strict};
     struct csv_parser parser;
     csv_init(&parser, strict ? CSV_REPALL_NL | CSV_STRICT | CSV_STRICT_FINI : CSV_REPALL_NL);
     csv_set_delim(&parser, (unsigned char)separator);

@@ -3,7 +3,7 @@
 
 #include <stddef.h>
 
-struct row {
+struct grid_row {
     unsigned number; /* as a spreadsheet shows it */
     char **cells;    /* printable, on one line and trimmed; the last is not empty */
     size_t count;
@@ -11,7 +11,7 @@ struct row {
 
 struct grid {
     char separator;
-    struct row *rows; /* without the empty ones */
+    struct grid_row *rows; /* without the empty ones */
     size_t count;
     unsigned open_quote_row; /* where a quote swallows the rows after it; 0 if none does */
     size_t open_quote_cell;
@@ -20,7 +20,7 @@ struct grid {
 void grid_read(struct grid *grid, const char *text, char separator);
 void grid_release(struct grid *grid);
 
-static inline const char *row_cell(const struct row *row, size_t index)
+static inline const char *row_cell(const struct grid_row *row, size_t index)
 {
     return index < row->count ? row->cells[index] : "";
 }

@@ -1,25 +1,81 @@
 /* Finds the separator, the header row and what each column means. */
-#include "address_text.h"
 #include "reading.h"
 
 #include <mbgate/base/memory.h>
-#include <mbgate/base/text.h>
 
+#include <stdio.h>
 #include <string.h>
 
 #define TITLE_ROWS_MAX 100
+#define SCORE_COMPLETE (1U << 30)
 
-/* How well a header fits a column. */
-enum fit {
-    FIT_NONE,
-    FIT_FALLBACK,
-    FIT_SYNONYM,
-    FIT_OPTION,
+static const struct column_spelling common[SHEET_COLUMNS] = {
+    [COLUMN_ADDRESS] = {"address",
+                        "address addr adresse register reg registeraddress registernumber "
+                        "pointaddress modbusaddress modbusregister startaddress addressdec "
+                        "addressdecimal addresshex hexaddress registerhex",
+                        "reference"},
+    [COLUMN_TABLE] = {"table",
+                      "table registertype regtype registertable modbustable objecttype area "
+                      "space function functioncode fc"},
+    [COLUMN_TYPE] = {"type", "type datatype valuetype dataformat typ datentyp", "format encoding"},
+    [COLUMN_LENGTH] = {"length", "length len words wordcount registercount numberofregisters",
+                       "count size qty registers"},
+    [COLUMN_BIT] = {"bit", "bit bitnumber bitno bitindex bitposition bitoffset"},
+    [COLUMN_WORD_ORDER] = {"word_order", "wordorder endian endianness"},
+    [COLUMN_BYTE_ORDER] = {"byte_order", "byteorder"},
+    [COLUMN_SCALE] = {"scale",
+                      "scale scaling scalefactor scalingfactor factor multiplier multiply faktor "
+                      "skalierung",
+                      .decimal = true},
+    [COLUMN_DIVISOR] = {"divisor", "divisor divider divideby teiler", .decimal = true},
+    [COLUMN_EXPONENT] = {"exponent", "exponent", .any_will_do = true},
+    [COLUMN_OFFSET] = {"offset", "offset bias valueoffset", .decimal = true},
+    [COLUMN_RAW_LOW] = {"raw_low", "rawlow", .any_will_do = true},
+    [COLUMN_RAW_HIGH] = {"raw_high", "rawhigh", .any_will_do = true},
+    [COLUMN_SCALED_LOW] = {"scaled_low", "scaledlow", .any_will_do = true},
+    [COLUMN_SCALED_HIGH] = {"scaled_high", "scaledhigh", .any_will_do = true},
+    [COLUMN_NEGATE] = {"negate", "negatevalue", .any_will_do = true},
 };
 
-struct meaning {
-    enum fit fit;
-    unsigned column; /* SHEET_COLUMNS_MAX: to be ignored */
+const struct column_spelling *spelling_of(const struct sheet_kind *kind, unsigned column)
+{
+    return kind->own[column].key ? &kind->own[column] : &common[column];
+}
+
+const char *sheet_column_key(const struct sheet_kind *kind, unsigned column)
+{
+    return spelling_of(kind, column)->key;
+}
+
+const char *sheet_title(const struct sheet *sheet, unsigned column)
+{
+    const char *title = row_cell(&sheet->header, sheet->cell_of[column]);
+    return title[0] ? title : sheet_column_key(sheet->kind, column);
+}
+
+bool sheet_is_mapped(const struct sheet *sheet, unsigned column)
+{
+    return sheet->options->headers[column] || !sheet->header.count;
+}
+
+bool sheet_is_from_iobroker(const struct sheet *sheet)
+{
+    return strcasecmp(sheet_title(sheet, COLUMN_ADDRESS), "_address") == 0;
+}
+
+void assign_column(struct sheet *sheet, unsigned column, size_t cell)
+{
+    sheet->taken[cell] = true;
+    if (column < SHEET_COLUMNS)
+        sheet->cell_of[column] = cell;
+}
+
+enum header_fit {
+    FIT_NONE,
+    FIT_FALLBACK,
+    FIT_TITLE,
+    FIT_OPTION,
 };
 
 static bool is_named(const char *title, const struct word *word, const char *wanted)
@@ -28,217 +84,249 @@ static bool is_named(const char *title, const struct word *word, const char *wan
                                     : title[0] && strcmp(title, wanted) == 0);
 }
 
-static struct meaning meaning_of(const struct sheet *sheet, const char *title)
+/* `column` becomes SHEET_COLUMNS for a header that is unknown or ignored by name. */
+static enum header_fit fit_of(const struct sheet *sheet, const char *title, unsigned *column)
 {
     struct word word = word_of(title);
+    *column = SHEET_COLUMNS;
     for (size_t i = 0; i < IGNORED_COLUMNS_MAX; i++)
         if (is_named(title, &word, sheet->options->ignored[i]))
-            return (struct meaning){FIT_OPTION, SHEET_COLUMNS_MAX};
-    for (unsigned column = 0; column < SHEET_COLUMNS_MAX; column++)
-        if (is_named(title, &word, sheet->options->headers[column]))
-            return (struct meaning){FIT_OPTION, column};
-    for (unsigned column = 0; column < SHEET_COLUMNS_MAX; column++) {
-        const struct column_spelling *spelling = spelling_of(sheet->kind, column);
-        if (spelling && word_among(&word, spelling->synonyms))
-            return (struct meaning){FIT_SYNONYM, column};
-        if (spelling && word_among(&word, spelling->fallbacks))
-            return (struct meaning){FIT_FALLBACK, column};
+            return FIT_OPTION;
+    for (*column = 0; *column < SHEET_COLUMNS; ++*column)
+        if (is_named(title, &word, sheet->options->headers[*column]))
+            return FIT_OPTION;
+    for (*column = 0; *column < SHEET_COLUMNS; ++*column) {
+        if (word_among(&word, spelling_of(sheet->kind, *column)->titles))
+            return FIT_TITLE;
+        if (word_among(&word, spelling_of(sheet->kind, *column)->fallbacks))
+            return FIT_FALLBACK;
     }
-    return (struct meaning){FIT_NONE, SHEET_COLUMNS_MAX};
+    return FIT_NONE;
 }
 
-static size_t header_width(const struct row *row)
-{
-    return row->count < HEADER_CELLS_MAX ? row->count : HEADER_CELLS_MAX;
-}
-
-#define SCORE_COMPLETE (1U << 16)
-
-/* The columns that the row names; SCORE_COMPLETE more if it has both of the required ones. */
-static unsigned score_as_header(const struct sheet *sheet, const struct row *row)
+/* 0 unless the row names both required columns; then the more columns, the higher. */
+static unsigned score_as_header(const struct sheet *sheet, const struct grid_row *row)
 {
     uint32_t found = 0;
-    for (size_t i = 0; i < header_width(row); i++)
-        found |= 1U << meaning_of(sheet, row->cells[i]).column;
-    found &= ~(1U << SHEET_COLUMNS_MAX);
+    for (size_t i = 0; i < row->count && i < HEADER_CELLS_MAX; i++) {
+        unsigned column;
+        fit_of(sheet, row->cells[i], &column);
+        found |= 1U << column;
+    }
     bool complete = found & 1U << COLUMN_NAME && found & 1U << COLUMN_ADDRESS;
-    return (unsigned)__builtin_popcount(found) + (complete ? SCORE_COMPLETE : 0);
+    found &= ~(1U << SHEET_COLUMNS);
+    return complete ? SCORE_COMPLETE + (unsigned)__builtin_popcount(found) : 0;
 }
 
-static const struct row *likeliest_header(const struct sheet *sheet, const struct grid *grid,
-                                          unsigned *best_score)
+/* The column that a cell would suit. Any other text suits a name. */
+static unsigned column_like(const char *text)
 {
-    const struct row *best = NULL;
-    *best_score = 0;
-    for (size_t i = 0; i < grid->count && i <= TITLE_ROWS_MAX && *best_score < SCORE_COMPLETE;
-         i++) {
-        unsigned score = score_as_header(sheet, &grid->rows[i]);
-        if (score > *best_score) {
-            best = &grid->rows[i];
-            *best_score = score;
-        }
-    }
-    return best;
-}
-
-/* The right separator is the one that reveals a header. */
-static void choose_grid(struct sheet *sheet, const char *text)
-{
-    unsigned best_score = 0;
-    for (const char *separator = ",;\t|"; *separator; separator++) {
-        if (*separator != ',' && !strchr(text, *separator))
-            continue;
-        struct grid grid;
-        grid_read(&grid, text, *separator);
-        unsigned score;
-        const struct row *header = likeliest_header(sheet, &grid, &score);
-        if (score > best_score) {
-            grid_release(&sheet->grid);
-            sheet->grid = grid;
-            sheet->header = header;
-            best_score = score;
-        } else {
-            grid_release(&grid);
-        }
-    }
-}
-
-static enum role role_of_stranger(const char *title)
-{
-    struct word word = word_of(title);
-    if (word_among(&word, "deviceid slave slaveid slaveaddress unitid"))
-        return ROLE_DEVICE;
-    if (word_among(&word, "sf signed sign bits") ||
-        word_contains_any(&word, "formula formel expression equation transform conversion decimals "
-                                 "decimalp precision exponent mask shift swap endian wordorder "
-                                 "byteorder offset"))
-        return ROLE_CONVERSION;
-    /* It marks a row that others' formulas may name, and changes nothing itself. */
-    if (word_among(&word, "isscale"))
-        return ROLE_UNKNOWN;
-    if (word_contains_any(&word, "scal skal factor faktor multipl divis divid gain resolution "
-                                 "coeff slope") ||
-        word_among(&word, "ratio"))
-        return ROLE_FACTOR;
-    return ROLE_UNKNOWN;
-}
-
-static void report_rivals(const struct sheet *sheet, unsigned column, const char *title)
-{
-    sheet_report(sheet, SEVERITY_ERROR, sheet->header->number, title,
-                 "both this column and \"%.60s\" could give the %s; rename one, or choose in "
-                 "options: columns = { %s = \"%.60s\"; };",
-                 sheet_title(sheet, column), sheet_column_key(sheet->kind, column),
-                 sheet_column_key(sheet->kind, column), title);
-}
-
-/* Gives each column to the header with this fit, unless one that fits better has it. */
-static void assign_columns(struct sheet *sheet, enum fit fit)
-{
-    bool assigned_now[SHEET_COLUMNS_MAX] = {false};
-    for (size_t i = 0; i < header_width(sheet->header); i++) {
-        const char *title = sheet->header->cells[i];
-        struct meaning meaning = meaning_of(sheet, title);
-        if (meaning.fit != fit)
-            continue;
-        if (meaning.column == SHEET_COLUMNS_MAX) {
-            sheet->roles[i] = ROLE_IGNORED;
-        } else if (sheet->cell_of[meaning.column] == NO_CELL) {
-            sheet->cell_of[meaning.column] = i;
-            sheet->roles[i] = ROLE_COLUMN;
-            assigned_now[meaning.column] = true;
-        } else if (assigned_now[meaning.column] &&
-                   !spelling_of(sheet->kind, meaning.column)->any_will_do) {
-            sheet->roles[i] = ROLE_IGNORED;
-            report_rivals(sheet, meaning.column, title);
-        }
-    }
-}
-
-static void list_titles(const struct sheet *sheet, bool all, char *out, size_t size)
-{
-    out[0] = '\0';
-    for (size_t i = 0; i < header_width(sheet->header); i++) {
-        const char *title = sheet->header->cells[i];
-        bool used = sheet->roles[i] == ROLE_COLUMN || sheet->roles[i] == ROLE_IGNORED;
-        if (title[0] && (all || !used))
-            text_append(out, size, "%s\"%.40s\"", out[0] ? ", " : "", title);
-    }
-}
-
-static void check_columns(const struct sheet *sheet)
-{
-    char titles[400];
-    list_titles(sheet, true, titles, sizeof titles);
-    for (unsigned column = 0; column < SHEET_COLUMNS_MAX; column++) {
-        const char *key = sheet_column_key(sheet->kind, column);
-        const char *wanted = sheet->options->headers[column];
-        const char *title = row_cell(sheet->header, sheet->cell_of[column]);
-        struct word word = word_of(title);
-        if (wanted && !is_named(title, &word, wanted))
-            sheet_report(sheet, SEVERITY_ERROR, sheet->header->number, key,
-                         "options.columns names \"%.60s\", but no such header is free; the headers "
-                         "are %s",
-                         wanted, titles);
-        else if ((column == COLUMN_NAME || column == COLUMN_ADDRESS) && !title[0])
-            sheet_report(sheet, SEVERITY_ERROR, sheet->header->number, key,
-                         "it is missing; add it, or set columns = { %s = \"...\"; }; in options to "
-                         "one of %s",
-                         key, titles);
-    }
-}
-
-static void note_strangers(struct sheet *sheet)
-{
-    char titles[800];
-    for (size_t i = 0; i < header_width(sheet->header); i++) {
-        if (sheet->roles[i] == ROLE_UNKNOWN)
-            sheet->roles[i] = role_of_stranger(sheet->header->cells[i]);
-        if (sheet->roles[i] == ROLE_DEVICE && sheet->options->picks_slave &&
-            sheet->slave_cell == NO_CELL) {
-            sheet->slave_cell = i;
-            sheet->roles[i] = ROLE_COLUMN;
-        }
-    }
-    list_titles(sheet, false, titles, sizeof titles);
-    if (titles[0])
-        report_add(sheet->report, SEVERITY_NOTE, sheet->path, sheet->header->number,
-                   "ignoring the columns %s; options.columns can give them a meaning", titles);
-}
-
-/* In a list without a header, some cell of a point's row may happen to be the name of a column. */
-static bool is_really_a_point(const struct sheet *sheet)
-{
-    if (score_as_header(sheet, sheet->header) >= SCORE_COMPLETE)
-        return false;
     struct address_text address;
-    for (size_t i = 0; i < header_width(sheet->header); i++)
-        if (address_text_parse(sheet->header->cells[i], false, &address))
+    uint32_t columns = sheet_keyword_columns(text);
+    if (columns)
+        return (unsigned)__builtin_ctz(columns);
+    return address_text_parse(text, false, &address) ? COLUMN_ADDRESS : COLUMN_NAME;
+}
+
+static bool has_address(const struct grid_row *row)
+{
+    for (size_t i = 0; i < row->count; i++)
+        if (column_like(row->cells[i]) == COLUMN_ADDRESS)
             return true;
     return false;
 }
 
+/* How well the separator suits, and the header row that it reveals, if any. */
+static unsigned score_grid(const struct sheet *sheet, const struct grid *grid, size_t *header)
+{
+    unsigned cells = 0;
+    size_t first_point = grid->count;
+    for (*header = 0; *header < grid->count && *header <= TITLE_ROWS_MAX; ++*header) {
+        const struct grid_row *row = &grid->rows[*header];
+        unsigned score = sheet->options->header_count ? 0 : score_as_header(sheet, row);
+        if (score)
+            return score;
+        if (first_point == grid->count && has_address(row))
+            first_point = *header;
+        /* The commas in a long description must not outweigh the true separator. */
+        cells += row->count < 2 ? 0 : 8 + (row->count < 8 ? (unsigned)row->count : 8);
+    }
+    /* A header in words that we do not know stands just above the first address. */
+    bool has_header =
+        !sheet->options->header_count && first_point > 0 && grid->rows[first_point - 1].count > 1;
+    *header = has_header ? first_point - 1 : SIZE_MAX;
+    return cells + 1;
+}
+
+static void choose_grid(struct sheet *sheet, const char *text)
+{
+    unsigned best_score = 0;
+    size_t header = SIZE_MAX;
+    for (const char *separator = ",;\t|"; *separator; separator++) {
+        if (*separator != ',' && !strchr(text, *separator))
+            continue;
+        struct grid grid;
+        size_t row;
+        grid_read(&grid, text, *separator);
+        unsigned score = score_grid(sheet, &grid, &row);
+        grid_release(score > best_score ? &sheet->grid : &grid);
+        if (score > best_score) {
+            sheet->grid = grid;
+            header = row;
+            best_score = score;
+        }
+    }
+    size_t first = header == SIZE_MAX ? 0 : header + 1;
+    sheet->header = first ? sheet->grid.rows[header] : (struct grid_row){.number = 1};
+    sheet->width = first ? sheet->header.count : sheet->options->header_count;
+    sheet->points = allocate(sheet->grid.count, sizeof *sheet->points);
+    for (size_t i = first; i < sheet->grid.count; i++) {
+        sheet->points[sheet->point_count++] = sheet->grid.rows[i];
+        if (!first && !sheet->options->header_count && sheet->grid.rows[i].count > sheet->width)
+            sheet->width = sheet->grid.rows[i].count;
+    }
+    sheet->width = sheet->width < HEADER_CELLS_MAX ? sheet->width : HEADER_CELLS_MAX;
+}
+
+/* How many cells suit the column, or 0 unless most do. Names and addresses must also vary. */
+static size_t count_like(const struct sheet *sheet, size_t cell, unsigned column)
+{
+    size_t filled = 0;
+    size_t like = 0;
+    const char *above[2] = {"", ""};
+    for (size_t i = 0; i < sheet->point_count && i < TITLE_ROWS_MAX; i++) {
+        const char *text = row_cell(&sheet->points[i], cell);
+        filled += !is_blank(text);
+        bool repeats = strcmp(text, above[0]) == 0 || strcmp(text, above[1]) == 0;
+        above[i % 2] = text;
+        like +=
+            !is_blank(text) && column_like(text) == column && (column > COLUMN_ADDRESS || !repeats);
+    }
+    return 2 * like > filled ? like : 0;
+}
+
+/* Takes the free cells that suit the column best. False if there are none, or others as good. */
+static bool guess_column(struct sheet *sheet, unsigned column)
+{
+    size_t best = NO_CELL;
+    size_t most = 0;
+    bool alone = false;
+    for (size_t cell = 0; cell < sheet->width; cell++) {
+        bool is_free = !sheet->taken[cell] || cell == sheet->cell_of[COLUMN_DESCRIPTION];
+        size_t like = !is_free ? 0 : count_like(sheet, cell, column);
+        alone = like > most || (alone && (like < most || column == COLUMN_NAME));
+        best = like > most ? cell : best;
+        most = like > most ? like : most;
+    }
+    if (best != NO_CELL)
+        assign_column(sheet, column, best);
+    return alone;
+}
+
+/* The list is refused, but read on with these guesses, so that one run has all the questions. */
+static void guess_header(struct sheet *sheet)
+{
+    static const unsigned guessable[] = {COLUMN_ADDRESS, COLUMN_NAME,       COLUMN_TABLE,
+                                         COLUMN_TYPE,    COLUMN_WORD_ORDER, COLUMN_ACCESS};
+    const char *keys[HEADER_CELLS_MAX] = {NULL};
+    report_add(sheet->report, SEVERITY_ERROR, sheet->path, 1,
+               "there is no header row: no row names the columns. Name them in options, as in "
+               "header = [ \"%s\", \"address\", \"\", \"type\" ]; where \"\" skips a column",
+               sheet_column_key(sheet->kind, COLUMN_NAME));
+    for (size_t i = 0; i < COUNT_OF(guessable); i++)
+        if (guess_column(sheet, guessable[i]))
+            keys[sheet->cell_of[guessable[i]]] = sheet_column_key(sheet->kind, guessable[i]);
+    for (size_t cell = 0; cell < sheet->width; cell++) {
+        char sample[96];
+        snprintf(sample, sizeof sample, "column %zu, as in: %.40s", cell + 1,
+                 row_cell(&sheet->points[sheet->point_count / 2], cell));
+        sheet_ask(sheet, "header", keys[cell], sample, NULL);
+        sheet->taken[cell] = true;
+    }
+}
+
+static void report_rivals(struct sheet *sheet, unsigned column, size_t cell)
+{
+    const char *key = sheet_column_key(sheet->kind, column);
+    size_t first = sheet->cell_of[column];
+    refuse_under(sheet, sheet->header.cells[cell], sheet->header.number,
+                 "both this column and \"%.60s\" could give the %s; choose in options.columns",
+                 sheet_title(sheet, column), key);
+    bool first_suits = count_like(sheet, first, column) > 0;
+    sheet->taken[first] = first_suits;
+    if (first_suits != (count_like(sheet, cell, column) > 0)) {
+        assign_column(sheet, column, first_suits ? first : cell);
+        sheet_ask(sheet, "columns", key, sheet_title(sheet, column), GUESSED);
+        return;
+    }
+    sheet->taken[first] = sheet->taken[cell] = true;
+    sheet_ask(sheet, "columns", NULL, sheet->header.cells[first], key);
+    sheet_ask(sheet, "columns", NULL, sheet->header.cells[cell], key);
+    if (column > COLUMN_ADDRESS)
+        sheet->cell_of[column] = NO_CELL; /* the wrong one would raise false questions */
+}
+
+/* Gives each column to the header with this fit, unless one that fits better has it. */
+static void assign_columns(struct sheet *sheet, enum header_fit fit)
+{
+    bool assigned_now[SHEET_COLUMNS + 1] = {false};
+    for (size_t cell = 0; cell < sheet->width; cell++) {
+        unsigned column;
+        if (fit_of(sheet, sheet->header.cells[cell], &column) != fit)
+            continue;
+        if (column == SHEET_COLUMNS || sheet->cell_of[column] == NO_CELL) {
+            assign_column(sheet, column, cell);
+            assigned_now[column] = true;
+        } else if (assigned_now[column] && !spelling_of(sheet->kind, column)->any_will_do) {
+            report_rivals(sheet, column, cell);
+        }
+    }
+}
+
+static void check_column(struct sheet *sheet, unsigned column)
+{
+    const char *key = sheet_column_key(sheet->kind, column);
+    const char *wanted = sheet->options->headers[column];
+    const char *title = row_cell(&sheet->header, sheet->cell_of[column]);
+    struct word word = word_of(title);
+    bool missing = column <= COLUMN_ADDRESS && !title[0];
+    if (wanted && !is_named(title, &word, wanted))
+        refuse_under(sheet, key, sheet->header.number,
+                     "options.columns names \"%.60s\", but no such header is free", wanted);
+    else if (missing)
+        refuse_under(sheet, key, sheet->header.number,
+                     "it is missing; add it, or name its header in options.columns");
+    bool guessed = missing && guess_column(sheet, column);
+    if (missing)
+        sheet_ask(sheet, "columns", key, guessed ? sheet_title(sheet, column) : "?",
+                  guessed ? GUESSED : "the column's header");
+}
+
+static void read_titles(struct sheet *sheet)
+{
+    for (enum header_fit fit = FIT_OPTION; fit > FIT_NONE; fit--)
+        assign_columns(sheet, fit);
+    for (unsigned column = 0; column < SHEET_COLUMNS; column++)
+        check_column(sheet, column);
+    for (size_t cell = 0; cell < sheet->width && sheet->slave_cell == NO_CELL; cell++)
+        if (!sheet->taken[cell] &&
+            text_among(sheet->header.cells[cell], "deviceid slave slaveid slaveaddress unitid"))
+            sheet->slave_cell = cell;
+    if (sheet->slave_cell != NO_CELL)
+        sheet->taken[sheet->slave_cell] = sheet->options->picks_slave;
+}
+
 bool read_header(struct sheet *sheet, const char *text)
 {
-    size_t errors = sheet->report->errors;
     choose_grid(sheet, text);
-    if (!sheet->header || is_really_a_point(sheet)) {
-        report_add(sheet->report, SEVERITY_ERROR, sheet->path, 1,
-                   "there is no header row: no row names the columns. Add a first row such as %s "
-                   "or, if yours has other words, name them in options: columns = { %s = "
-                   "\"...\"; address = \"...\"; };",
-                   sheet->kind->example_header, sheet_column_key(sheet->kind, COLUMN_NAME));
-        return false;
-    }
-    for (unsigned column = 0; column < SHEET_COLUMNS_MAX; column++)
-        sheet->cell_of[column] = NO_CELL;
-    for (enum fit fit = FIT_OPTION; fit > FIT_NONE; fit--)
-        assign_columns(sheet, fit);
-    check_columns(sheet);
-    if (sheet->report->errors != errors)
-        return false;
-    sheet->from_iobroker = strcmp(sheet_title(sheet, COLUMN_ADDRESS), "_address") == 0;
     sheet->slave_cell = NO_CELL;
-    note_strangers(sheet);
-    return true;
+    for (unsigned column = 0; column < SHEET_COLUMNS; column++)
+        sheet->cell_of[column] = NO_CELL;
+    for (size_t cell = 0; cell < sheet->options->header_count; cell++)
+        assign_column(sheet, sheet->options->header[cell], cell);
+    if (sheet->header.count)
+        read_titles(sheet);
+    else if (!sheet->options->header_count)
+        guess_header(sheet);
+    return sheet->cell_of[COLUMN_ADDRESS] != NO_CELL;
 }

@@ -1,7 +1,6 @@
 /* Numbers with a decimal point or comma, and perhaps with their thousands grouped. */
 #include "reading.h"
 
-#include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
 
 #include <errno.h>
@@ -13,7 +12,7 @@
 #define SPREADSHEET_DIGITS 15
 
 /* A number as strtod() wants it. */
-struct plain {
+struct plain_number {
     char text[PLAIN_SIZE];
 };
 
@@ -36,9 +35,9 @@ static const char *copy_whole_part(const char *text, char mark, char **out)
 }
 
 /* False unless `text` is a number where `mark` is the decimal mark. */
-static bool make_plain(const char *text, char mark, struct plain *plain)
+static bool make_plain(const char *text, char mark, struct plain_number *plain)
 {
-    *plain = (struct plain){""};
+    *plain = (struct plain_number){""};
     char *out = plain->text;
     text += *text == '\''; /* a spreadsheet's sign for "keep this as text" */
     if (strlen(text) >= PLAIN_SIZE)
@@ -63,11 +62,13 @@ static bool make_plain(const char *text, char mark, struct plain *plain)
 
 void survey_numbers(struct sheet *sheet)
 {
-    for (unsigned column = 0; column < SHEET_COLUMNS_MAX; column++) {
-        const struct column_spelling *spelling = spelling_of(sheet->kind, column);
-        if (!spelling || !spelling->decimal)
+    const char *scale = sheet_cell(sheet, COLUMN_SCALE);
+    sheet->has_fractions |= (scale[0] == '0' && strpbrk(scale, "123456789")) || scale[0] == '.' ||
+                            scale[0] == ',' || strpbrk(scale, "/(") || strcasestr(scale, "e-");
+    for (unsigned column = 0; column < SHEET_COLUMNS; column++) {
+        if (!spelling_of(sheet->kind, column)->decimal || sheet->cell_of[column] == NO_CELL)
             continue;
-        struct plain plain;
+        struct plain_number plain;
         bool with_point = make_plain(sheet_cell(sheet, column), '.', &plain);
         bool with_comma = make_plain(sheet_cell(sheet, column), ',', &plain);
         sheet->has_decimal_points |= with_point && !with_comma;
@@ -83,8 +84,8 @@ static bool uses_decimal_points(const struct sheet *sheet)
 }
 
 /* In how many ways `text` is a number: the first goes to `plain`, the second to `other`. */
-static unsigned count_readings(const struct sheet *sheet, const char *text, struct plain *plain,
-                               struct plain *other)
+static unsigned count_readings(const struct sheet *sheet, const char *text,
+                               struct plain_number *plain, struct plain_number *other)
 {
     char mark = sheet->options->decimal_mark;
     bool with_point = mark != ',' && make_plain(text, '.', plain);
@@ -96,24 +97,25 @@ static unsigned count_readings(const struct sheet *sheet, const char *text, stru
 }
 
 static bool read_plain(const struct sheet *sheet, unsigned column, const char *text,
-                       const char *other_forms, struct plain *plain)
+                       const char *other_forms, struct plain_number *plain)
 {
-    struct plain other;
+    struct plain_number other;
     unsigned readings = count_readings(sheet, text, plain, &other);
     if (readings == 0)
         return sheet_refuse(sheet, column, "\"%.60s\" is not a number; write one like %s%s", text,
                             sheet->options->decimal_mark == ',' ? "-12,5" : "-12.5", other_forms);
-    return readings == 1 ||
-           sheet_refuse(sheet, column,
-                        "\"%.60s\" may be %s or %s; write it without a thousands separator, or set "
-                        "decimal = \"point\"; or \"comma\" in options",
-                        text, plain->text, other.text);
+    if (readings == 1)
+        return true;
+    sheet_ask(sheet, "decimal", NULL, NULL, "point or comma");
+    return refuse_once(sheet, column,
+                       "may be %s or %s; set decimal = \"point\"; or \"comma\" in options",
+                       plain->text, other.text);
 }
 
 bool sheet_parse_decimal(const struct sheet *sheet, const char *text, double *number)
 {
-    struct plain plain;
-    struct plain other;
+    struct plain_number plain;
+    struct plain_number other;
     if (count_readings(sheet, text, &plain, &other) != 1)
         return false;
     *number = strtod(plain.text, NULL) + 0.0;
@@ -123,7 +125,7 @@ bool sheet_parse_decimal(const struct sheet *sheet, const char *text, double *nu
 bool sheet_read_decimal(const struct sheet *sheet, unsigned column, double *number)
 {
     const char *text = sheet_cell(sheet, column);
-    struct plain plain;
+    struct plain_number plain;
     if (!text[0])
         return true;
     if (!read_plain(sheet, column, text, "", &plain))
@@ -140,9 +142,8 @@ bool sheet_read_count(const struct sheet *sheet, unsigned column, int least, int
     if (isnan(number))
         return true;
     if (number < least || number > most || number != floor(number))
-        return sheet_refuse(sheet, column,
-                            "it is \"%.60s\"; it must be a whole number from %d to %d",
-                            sheet_cell(sheet, column), least, most);
+        return sheet_refuse_cell(sheet, column, "must be a whole number from %d to %d", least,
+                                 most);
     *count = (int)number;
     return true;
 }
@@ -169,10 +170,11 @@ static bool was_rounded(const char *text)
            strspn(text + SPREADSHEET_DIGITS, "0") == digits - SPREADSHEET_DIGITS;
 }
 
-bool sheet_read_pattern(const struct sheet *sheet, unsigned column, const char *text,
-                        enum type type, value_t *pattern)
+bool sheet_read_code(const struct sheet *sheet, const char *text, enum type type, unsigned bits,
+                     value_t *pattern)
 {
-    struct plain plain;
+    unsigned column = COLUMN_NO_VALUE;
+    struct plain_number plain;
     if (!read_plain(sheet, column, text, " or 0x8000", &plain))
         return false;
     bool fits;
@@ -185,9 +187,14 @@ bool sheet_read_pattern(const struct sheet *sheet, unsigned column, const char *
             "a spreadsheet may have rounded \"%.60s\"; write it in hexadecimal: 0x...", text);
     else
         fits = parse_bits(plain.text, type_words(type), pattern);
-    return fits ||
-           sheet_refuse(sheet, column,
-                        "\"%.60s\" is not a value of %s; give the code as the device sends it, "
-                        "before scaling",
-                        text, type_name(type));
+    if (!fits)
+        return sheet_refuse(
+            sheet, column,
+            "\"%.60s\" is not a value of %s; give the code as it is sent, before scaling", text,
+            type_name(type));
+    value_t all = bits ? (1U << bits) - 1 : UINT64_MAX;
+    fits = *pattern <= all || (*pattern | all >> 1) == UINT16_MAX;
+    *pattern &= all;
+    return fits || sheet_refuse(sheet, column, "\"%.60s\" does not fit the %s's %u bits", text,
+                                sheet->kind->is_map ? "row" : "field", bits);
 }

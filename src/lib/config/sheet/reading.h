@@ -6,18 +6,20 @@
 #include <mbgate/config/sheet/notation.h>
 #include <mbgate/config/sheet/words.h>
 
-#define HEADER_CELLS_MAX 256
-#define REMARKS_MAX 64
+#define MESSAGE_KINDS_MAX 64
 #define NO_CELL SIZE_MAX
+#define GUESSED "guessed from its cells"
 
-/* What a cell of the header says about the cells below it. */
-enum role {
-    ROLE_UNKNOWN,
-    ROLE_COLUMN,
-    ROLE_IGNORED,    /* by options.columns */
-    ROLE_CONVERSION, /* would change the value, in a way that we do not know */
-    ROLE_FACTOR,     /* the same, but 1 changes nothing */
-    ROLE_DEVICE,     /* a slave address */
+/* What has been said about the sheet. */
+struct sheet_findings {
+    struct message_kind {
+        const char *format, *title;
+        size_t count;
+    } kinds[MESSAGE_KINDS_MAX];
+    size_t errors;
+    bool addressing_is_open; /* later rows would only raise false questions */
+    struct report doubts;
+    struct sheet_questions questions;
 };
 
 struct sheet {
@@ -25,39 +27,105 @@ struct sheet {
     const char *path;
     const struct sheet_options *options;
     struct report *report;
+    struct sheet_findings *findings;
 
     struct grid grid;
-    const struct row *header;
-    size_t cell_of[SHEET_COLUMNS_MAX]; /* or NO_CELL */
-    enum role roles[HEADER_CELLS_MAX];
+    struct grid_row header;        /* it has no cells if the file has no header row */
+    size_t width;                  /* of the header, or of options.header */
+    size_t cell_of[SHEET_COLUMNS]; /* or NO_CELL */
+    bool taken[HEADER_CELLS_MAX];  /* the cells below are read, or ignored by name */
+    size_t slave_cell;             /* or NO_CELL */
 
-    size_t row_count;
-    size_t slave_cell; /* by which rows are picked, or NO_CELL */
-    bool from_iobroker;
+    /* The rows of points, which all tell how to read each other; and those that `only` picks. */
+    struct grid_row *points, *picked;
+    size_t point_count, picked_count, next;
+    const struct grid_row *row; /* the one being read */
+
     bool has_references; /* some address is like 40001 or 4x1 */
     /* Bits of 1 << space, for the tables that references of that many digits name. */
     unsigned five_digit_tables, six_digit_tables;
-    bool has_decimal_points; /* some number can only be read with one */
-    bool has_decimal_commas;
-    bool reported[TOPIC_COUNT];
-    struct remark {
-        const char *format;
-        unsigned column;
-    } remarks[REMARKS_MAX];
-    size_t remark_count;
-    struct report doubts;
-
-    const struct row *row; /* the one being read */
+    bool has_decimal_points, has_decimal_commas; /* some number can only be read with one */
+    bool has_types;
+    bool has_fractions; /* in the scale column, so it holds multipliers */
 };
 
-/* columns.c. NULL if the kind has no such column. */
+/* What the type column says. */
+struct type_form {
+    enum type raw;
+    bool stated;
+    bool width_open; /* "int": the length decides between 16, 32 and 64 bits */
+    bool needs_bit;  /* "bit": never a whole register */
+    bool is_byte;    /* 8 bits of a register */
+    bool bcd, hex;
+    unsigned characters; /* of "string[20]"; else 0 */
+    enum space space;
+    bool has_order;
+    struct byte_order order;
+};
+
+enum notation {
+    NOTATION_DECIMAL,  /* 256, 40001 */
+    NOTATION_HEX,      /* 0100h, 0x010A */
+    NOTATION_ZERO_X,   /* 0x0100: hexadecimal, or a coil */
+    NOTATION_PREFIXED, /* HR1, 4x0001 */
+    NOTATION_SOURCE,   /* holding:256, as in the map */
+};
+
+/* An address cell taken apart. What it means is for address.c to say. */
+struct address_text {
+    enum notation notation;
+    enum space space;      /* that a prefix names */
+    unsigned digits;       /* with leading zeros */
+    unsigned decimal, hex; /* the digits read either way */
+    unsigned count;        /* of a range such as 12-19; else 0 */
+    int bit;               /* negative if there is none */
+    unsigned width;        /* of a field such as 12:4-7; else 0 */
+    bool bit_could_be_fraction;
+    bool leading_zero;
+    enum space reference_table; /* that the first of five or six digits names */
+    bool has_slave;             /* 1!400001 */
+};
+
+/* A mistake that one option mends for all rows. */
+#define refuse_once(sheet, column, ...) \
+    sheet_say(sheet, SHEET_MESSAGE(SEVERITY_ERROR, column, 1, true), __VA_ARGS__)
+/* A mistake that release 1.1.0 let pass in a map, where it is therefore only a warning. */
+#define refuse_unless_map(sheet, column, ...) \
+    sheet_say(sheet, \
+              SHEET_MESSAGE((sheet)->kind->is_map ? SEVERITY_WARNING : SEVERITY_ERROR, column, \
+                            MESSAGES_OF_A_KIND, true, ASKS_ROW), \
+              __VA_ARGS__)
+/* About cells that belong to no column. */
+#define refuse_under(sheet, heading, number, ...) \
+    sheet_say(sheet, \
+              SHEET_MESSAGE(SEVERITY_ERROR, .most = MESSAGES_OF_A_KIND, .row = (number), \
+                            .title = (heading)), \
+              __VA_ARGS__)
+
+/* header.c */
 const struct column_spelling *spelling_of(const struct sheet_kind *kind, unsigned column);
-/* cells.c */
-bool is_blank(const char *text);
-/* tables.c: what the table and type columns say; SPACE_NONE if nothing. */
-bool read_table(const struct sheet *sheet, const struct type_form *form, enum space *table);
-/* header.c: fills the grid, the header and its columns. */
+/* Fills the grid, the header and its columns. `points` is then every row below the header. */
 bool read_header(struct sheet *sheet, const char *text);
+void assign_column(struct sheet *sheet, unsigned column, size_t cell);
+/* unread.c */
+void check_unread_columns(struct sheet *sheet);
+/* rows.c: the current row's name with its address. */
+struct point_name full_name(const struct sheet *sheet);
+/* keywords.c. An empty type cell gives a u16 that is not `stated`. */
+bool parse_type(const char *text, struct type_form *type);
+bool read_type(const struct sheet *sheet, struct type_form *type);
+bool read_table(const struct sheet *sheet, const struct type_form *type, enum space *table);
+bool read_order(const struct sheet *sheet, const struct type_form *type, struct placement *place);
+/* address_text.c. `hex_column`: the header says that plain digits are hexadecimal. */
+bool address_text_parse(const char *text, bool hex_column, struct address_text *address);
+/* "3", or a field with its ends in either order: "4-7", "7..4". */
+bool address_text_parse_bits(const char *text, struct address_text *address);
+/* Its digits, in the base that its notation suggests. */
+unsigned address_text_number(const struct address_text *address);
+/* address.c. Fills in the table and address; `written` gets the bits and the range. */
+bool read_address(const struct sheet *sheet, const struct type_form *type, enum access access,
+                  struct address_text *written, struct placement *place);
+bool parse_address(const struct sheet *sheet, const char *text, struct address_text *written);
 /* address.c and number.c: what the current row says about how to read the others. */
 void survey_address(struct sheet *sheet);
 void survey_numbers(struct sheet *sheet);

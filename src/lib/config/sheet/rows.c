@@ -1,13 +1,26 @@
-/* Tells points from the other rows of a sheet, and watches the columns that we do not read. */
+/* Tells the points from the other rows of a sheet, and gives their cells. */
 #include "reading.h"
 
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
 
 #include <ctype.h>
-#include <stdio.h>
+#include <fnmatch.h>
 #include <stdlib.h>
 #include <string.h>
+
+#define SLAVE_ID_SIZE 32
+
+const char *sheet_cell(const struct sheet *sheet, unsigned column)
+{
+    const char *text = row_cell(sheet->row, sheet->cell_of[column]);
+    for (size_t i = 0; text[0] && i < sheet->options->synonym_count; i++) {
+        const struct synonym *synonym = &sheet->options->synonyms[i];
+        if (synonym->columns & 1U << column && strcasecmp(text, synonym->word) == 0)
+            return synonym->meaning;
+    }
+    return is_blank(text) ? "" : text;
+}
 
 static bool repeats_header(const struct sheet *sheet)
 {
@@ -15,168 +28,154 @@ static bool repeats_header(const struct sheet *sheet)
            strcmp(sheet_cell(sheet, COLUMN_ADDRESS), sheet_title(sheet, COLUMN_ADDRESS)) == 0;
 }
 
-/* "#1 pump" is a name. */
-static bool is_comment(const struct row *row)
+static bool is_heading_or_comment(const struct sheet *sheet)
 {
-    return row->cells[0][0] == '#' && !isdigit((unsigned char)row->cells[0][1]);
-}
-
-/* One cell alone, unless it is an address or a whole row with the wrong separator. */
-static bool is_heading(const struct sheet *sheet)
-{
-    const struct row *row = sheet->row;
+    const struct grid_row *row = sheet->row;
+    const char *address = sheet_cell(sheet, COLUMN_ADDRESS);
+    /* "#1 pump" is a name. */
+    if (row->cells[0][0] == '#' && !isdigit((unsigned char)row->cells[0][1]))
+        return true;
+    /* Titles, or the header row that options.header replaces. */
+    if (!sheet->header.count && !sheet->point_count && !strpbrk(address, DIGITS))
+        return true;
+    /* One cell alone, unless it is an address or a whole row with the wrong separator. */
     for (size_t i = 0; i + 1 < row->count; i++)
         if (row->cells[i][0])
             return false;
     const char *text = row->cells[row->count - 1];
-    if (strpbrk(text, DIGITS) && (strpbrk(text, ",;|") || sheet_cell(sheet, COLUMN_ADDRESS)[0]))
+    if (strpbrk(text, DIGITS) && (strpbrk(text, ",;|") || address[0]))
         return false;
     /* In a list of names and addresses only, it is a point that lacks its address. */
-    return sheet->header->count > 2;
+    return sheet->width > 2;
 }
 
-static bool is_for_another_slave(const struct sheet *sheet)
+/* `first` holds the slave id of the rows above. */
+static bool is_for_this_slave(const struct sheet *sheet, char first[SLAVE_ID_SIZE])
 {
-    double slave;
-    return sheet_parse_decimal(sheet, row_cell(sheet->row, sheet->slave_cell), &slave) &&
-           slave != sheet->options->slave;
-}
-
-static bool holds_point(const struct sheet *sheet)
-{
-    return !repeats_header(sheet) && !is_comment(sheet->row) && !is_heading(sheet) &&
-           !is_for_another_slave(sheet);
-}
-
-static bool check_slave(const struct sheet *sheet)
-{
-    double slave;
-    const char *text = row_cell(sheet->row, sheet->slave_cell);
-    if (sheet->slave_cell == NO_CELL || sheet_parse_decimal(sheet, text, &slave))
-        return true;
-    sheet_report(sheet, SEVERITY_ERROR, sheet->row->number, sheet->header->cells[sheet->slave_cell],
-                 "\"%.60s\" does not say whose row this is; give it a slave id", text);
-    return false;
-}
-
-static bool check_width(const struct sheet *sheet)
-{
-    const struct row *row = sheet->row;
-    if (row->count <= sheet->header->count && row->count <= HEADER_CELLS_MAX)
-        return true;
-    char title[24];
-    snprintf(title, sizeof title, "%zu", row->count);
-    sheet_report(sheet, SEVERITY_ERROR, row->number, title,
-                 "\"%.60s\" has no header above it, so the cells may have slipped; put quotes "
-                 "around a cell that holds the separator, or add a header (%d at most)",
-                 row->cells[row->count - 1], HEADER_CELLS_MAX);
-    return false;
-}
-
-static bool changes_nothing(const char *text, enum role role)
-{
-    if (is_blank(text) || text_among(text, "no false none"))
-        return true;
-    const char *rest = text + 1;
-    if (*rest == '.' || *rest == ',')
-        rest += 1 + strspn(rest + 1, "0");
-    return text[0] == (role == ROLE_FACTOR ? '1' : '0') && *rest == '\0';
-}
-
-/* Why the column cannot be left unread, or NULL. `first` is its first cell that is not empty. */
-static const char *objection_to(const struct sheet *sheet, enum role role, const char *text,
-                                const char *first)
-{
-    struct type_form form;
-    if ((role == ROLE_CONVERSION || role == ROLE_FACTOR) && !changes_nothing(text, role))
-        return "may change the value in a way that mbgate does not know; say it with the scale, "
-               "divisor, offset, type, bit or word order column";
-    if (role == ROLE_DEVICE && text[0] && strcmp(text, first) != 0)
-        return "is another device than the rows above; pick one with the option slave";
-    if (role == ROLE_UNKNOWN && sheet->cell_of[COLUMN_TYPE] == NO_CELL && strlen(text) > 1 &&
-        sheet_parse_type(text, &form) && form.raw != TYPE_U16 && !form.is_byte && !form.bcd &&
-        !form.hex && !form.characters)
-        return "looks like a type, and the list has no type column; name this one as type in "
-               "options.columns";
-    return NULL;
-}
-
-static void check_unread_column(struct sheet *sheet, size_t index)
-{
-    const char *title = sheet->header->cells[index];
-    const char *first = "";
-    for (sheet->row = sheet->header + 1; sheet->row < sheet->grid.rows + sheet->grid.count;
-         sheet->row++) {
-        const char *text = row_cell(sheet->row, index);
-        if (!text[0] || !holds_point(sheet))
-            continue;
-        first = first[0] ? first : text;
-        const char *objection = objection_to(sheet, sheet->roles[index], text, first);
-        if (objection) {
-            sheet_report(sheet, SEVERITY_ERROR, sheet->row->number, title,
-                         "\"%.60s\" %s. If the column does not matter, set columns = { ignore = "
-                         "\"%.60s\"; }; in options",
-                         text, objection, title);
-            return;
-        }
+    const char *address = sheet_cell(sheet, COLUMN_ADDRESS);
+    const char *title = row_cell(&sheet->header, sheet->slave_cell);
+    size_t digits = strspn(address, DIGITS);
+    char id[SLAVE_ID_SIZE];
+    double number;
+    text_copy(id, sizeof id, row_cell(sheet->row, sheet->slave_cell));
+    if (digits < sizeof id && address[digits] == '!') { /* 1!400001 */
+        text_copy(id, digits + 1, address);
+        title = sheet_title(sheet, COLUMN_ADDRESS);
     }
-}
-
-static bool check_quotes(const struct sheet *sheet)
-{
-    const struct grid *grid = &sheet->grid;
-    if (grid->open_quote_row) {
-        const char *title = row_cell(sheet->header, grid->open_quote_cell);
-        sheet_report(sheet, SEVERITY_ERROR, grid->open_quote_row, title[0] ? title : "?",
-                     "a quote opens here and takes in the rows below; close it, and write a quote "
-                     "within a cell as \"\"");
+    if (sheet->options->picks_slave) {
+        if (sheet_parse_decimal(sheet, id, &number))
+            return number == sheet->options->slave;
+        if (title[0])
+            refuse_under(sheet, title, sheet->row->number,
+                         "\"%s\" does not say whose row this is; give it a slave id", id);
+        return false;
     }
-    return !grid->open_quote_row;
+    if (!first[0])
+        text_copy(first, SLAVE_ID_SIZE, id);
+    if (!id[0] || strcmp(id, first) == 0)
+        return true;
+    sheet_ask(sheet, "slave", NULL, NULL, "the slave id of this device");
+    sheet_say(sheet, SHEET_MESSAGE(SEVERITY_ERROR, .most = 1, .title = title),
+              "\"%s\" is another device than the rows above; pick one with the option slave", id);
+    return true;
 }
 
-/* What the list as a whole says about how to read each row. Returns the number of points. */
-static size_t survey(struct sheet *sheet, const struct row *end)
+/* Narrows `points` to the rows that are points, and learns from them how to read each. */
+static void find_points(struct sheet *sheet)
 {
     char skipped[200] = "";
-    size_t count = 0;
-    for (sheet->row = sheet->header + 1; sheet->row < end; sheet->row++) {
-        if (holds_point(sheet)) {
-            survey_address(sheet);
-            survey_numbers(sheet);
-            count++;
-        } else if (!repeats_header(sheet) && !is_for_another_slave(sheet)) {
+    char first_slave[SLAVE_ID_SIZE] = "";
+    const struct grid_row *end = sheet->points + sheet->point_count;
+    sheet->point_count = 0;
+    for (sheet->row = sheet->points; sheet->row < end; sheet->row++) {
+        if (repeats_header(sheet))
+            continue;
+        if (is_heading_or_comment(sheet)) {
             text_append(skipped, sizeof skipped, "%s%u", skipped[0] ? ", " : "",
                         sheet->row->number);
+        } else if (is_for_this_slave(sheet, first_slave)) {
+            survey_address(sheet);
+            survey_numbers(sheet);
+            sheet->has_types |= sheet_cell(sheet, COLUMN_TYPE)[0] != '\0';
+            sheet->points[sheet->point_count++] = *sheet->row;
         }
     }
     if (skipped[0])
         report_add(sheet->report, SEVERITY_NOTE, sheet->path, 0,
                    "these rows are taken as headings or comments, not as points: %s", skipped);
-    return count;
+}
+
+struct point_name full_name(const struct sheet *sheet)
+{
+    return name_with_address(sheet_cell(sheet, COLUMN_NAME), sheet_cell(sheet, COLUMN_ADDRESS), 0);
+}
+
+/* A glob matches the name as written or as in a tag. Name_40347 picks one of several Names. */
+static bool is_picked(const struct sheet *sheet, bool *matched)
+{
+    const char *written = sheet_cell(sheet, COLUMN_NAME);
+    struct point_name name = name_of(written);
+    struct point_name full = full_name(sheet);
+    bool has_picks = false;
+    bool picked = false;
+    bool left_out = false;
+    for (size_t i = 0; i < sheet->options->only_count; i++) {
+        bool excludes = sheet->options->only[i][0] == '!';
+        const char *pattern = sheet->options->only[i] + excludes;
+        bool matches = strcasecmp(pattern, full.text) == 0 || strcasecmp(pattern, written) == 0 ||
+                       fnmatch(pattern, written, FNM_CASEFOLD) == 0 ||
+                       fnmatch(pattern, name.text, FNM_CASEFOLD) == 0;
+        has_picks |= !excludes;
+        *(excludes ? &left_out : &picked) |= matches;
+        matched[i] |= matches;
+    }
+    return (picked || !has_picks) && !left_out;
+}
+
+static void pick_points(struct sheet *sheet)
+{
+    const struct sheet_options *options = sheet->options;
+    bool matched[ONLY_PATTERNS_MAX] = {false};
+    sheet->picked = allocate(sheet->point_count, sizeof *sheet->picked);
+    for (sheet->row = sheet->points; sheet->row < sheet->points + sheet->point_count; sheet->row++)
+        if (!options->only_count || is_picked(sheet, matched))
+            sheet->picked[sheet->picked_count++] = *sheet->row;
+    for (size_t i = 0; i < options->only_count; i++)
+        if (!matched[i])
+            report_add(sheet->report, SEVERITY_ERROR, sheet->path, 0,
+                       "options.only has \"%.100s\", which matches no row", options->only[i]);
+}
+
+static void check_rows(const struct sheet *sheet)
+{
+    const char *title = row_cell(&sheet->header, sheet->grid.open_quote_cell);
+    if (sheet->options->picks_slave && sheet->point_count == 0)
+        report_add(sheet->report, SEVERITY_ERROR, sheet->path, sheet->header.number,
+                   "options.slave is %u, but no row has that under a header such as \"slave id\"",
+                   sheet->options->slave);
+    else if (sheet->grid.open_quote_row)
+        refuse_under(sheet, title[0] ? title : "?", sheet->grid.open_quote_row,
+                     "a quote opens here and takes in the rows below; close it, and write a quote "
+                     "within a cell as \"\"");
+    else if (sheet->picked_count == 0)
+        report_add(sheet->report, SEVERITY_ERROR, sheet->path, sheet->header.number, "%s",
+                   sheet->point_count ? "options.only leaves no row"
+                                      : "no point follows the header; add a row with an address");
 }
 
 struct sheet *sheet_open(const struct sheet_kind *kind, const char *path, const char *text,
                          const struct sheet_options *options, struct report *report)
 {
     struct sheet *sheet = allocate(1, sizeof *sheet);
-    *sheet = (struct sheet){.kind = kind, .path = path, .options = options, .report = report};
+    *sheet = (struct sheet){kind, path, options, report, allocate(1, sizeof *sheet->findings)};
     if (!read_header(sheet, text)) {
         sheet_close(sheet);
         return NULL;
     }
-    sheet->row_count = survey(sheet, sheet->grid.rows + sheet->grid.count);
-    if (options->picks_slave && (sheet->slave_cell == NO_CELL || sheet->row_count == 0))
-        report_add(report, SEVERITY_ERROR, path, sheet->header->number,
-                   "options.slave is %u, but no row has that under a header such as \"slave id\"",
-                   options->slave);
-    else if (check_quotes(sheet) && sheet->row_count == 0)
-        report_add(report, SEVERITY_ERROR, path, sheet->header->number,
-                   "no point follows the header; add a row with a %s and an address",
-                   sheet_column_key(kind, COLUMN_NAME));
-    for (size_t i = 0; i < sheet->header->count && i < HEADER_CELLS_MAX; i++)
-        if (sheet->roles[i] != ROLE_COLUMN && sheet->roles[i] != ROLE_IGNORED)
-            check_unread_column(sheet, i);
-    sheet->row = sheet->header;
+    find_points(sheet);
+    pick_points(sheet);
+    check_rows(sheet);
+    check_unread_columns(sheet);
     return sheet;
 }
 
@@ -184,34 +183,49 @@ void sheet_close(struct sheet *sheet)
 {
     if (!sheet)
         return;
+    if (sheet->options->questions)
+        *sheet->options->questions = sheet->findings->questions;
+    else
+        sheet_questions_release(&sheet->findings->questions);
+    report_release(&sheet->findings->doubts);
     grid_release(&sheet->grid);
-    report_release(&sheet->doubts);
+    free(sheet->findings);
+    free(sheet->points);
+    free(sheet->picked);
     free(sheet);
 }
 
 size_t sheet_row_count(const struct sheet *sheet)
 {
-    return sheet->row_count;
+    return sheet->picked_count;
+}
+
+unsigned sheet_row_number(const struct sheet *sheet)
+{
+    return sheet->row->number;
 }
 
 bool sheet_any_cell(const struct sheet *sheet, unsigned column, bool (*test)(const char *text))
 {
     struct sheet cursor = *sheet;
-    const struct row *end = sheet->grid.rows + sheet->grid.count;
-    for (cursor.row = sheet->header + 1; cursor.row < end; cursor.row++) {
-        const char *text = sheet_cell(&cursor, column);
-        if (text[0] && holds_point(&cursor) && test(text))
+    for (cursor.row = sheet->points; cursor.row < sheet->points + sheet->point_count; cursor.row++)
+        if (sheet_cell(&cursor, column)[0] && test(sheet_cell(&cursor, column)))
             return true;
-    }
     return false;
 }
 
 bool sheet_next_row(struct sheet *sheet)
 {
-    while (sheet->row + 1 < sheet->grid.rows + sheet->grid.count) {
-        sheet->row++;
-        if (holds_point(sheet) && check_width(sheet) && check_slave(sheet))
+    while (sheet->next < sheet->picked_count) {
+        const struct grid_row *row = sheet->row = &sheet->picked[sheet->next++];
+        if (row->count <= sheet->width)
             return true;
+        char title[24] = "";
+        text_append(title, sizeof title, "%zu", row->count);
+        refuse_under(sheet, title, row->number,
+                     "\"%.60s\" has no header, so the cells may have slipped; put quotes around a "
+                     "cell that holds the separator, or add a header (%d at most)",
+                     row->cells[row->count - 1], HEADER_CELLS_MAX);
     }
     return false;
 }

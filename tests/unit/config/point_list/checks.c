@@ -23,6 +23,7 @@ int reset_list(void **state)
     (void)state;
     forget_list();
     options = point_list_defaults;
+    options.sheet.type = "u16"; /* most lists here have no types, and test something else */
     return 0;
 }
 

@@ -4,7 +4,7 @@ point_list_checks = static_library(
   dependencies: [support, cmocka],
 )
 
-foreach name : ['additions', 'addresses', 'codes', 'doubts', 'files', 'layout', 'scaling', 'values']
+foreach name : ['additions', 'addresses', 'codes', 'doubts', 'files', 'layout', 'options', 'scaling', 'unread', 'values']
   test(
     'point_list_' + name,
     executable(

@@ -44,10 +44,10 @@ static void files_without_points_are_refused(void **state)
     (void)state;
     expect_errors("", 1, "list.csv:1: there is no header row");
     expect_errors("a,1,input\n", 1, "no row names the columns");
-    expect_errors("Setpoint,40001,Register,u16\nflow,40002,Register,u16\n", 1,
+    expect_errors("Setpoint,40001,Register,u16\nflow,40002,Register,u16\n", 2,
                   "there is no header row");
     expect_errors("name,address\n", 1, "no point follows");
-    expect_errors("name,where\na,1\n", 1, "column address: it is missing");
+    expect_errors("name,where\na,1\n", 2, "column address: it is missing");
 }
 
 static void slipped_cells_and_swallowed_rows_are_refused(void **state)
@@ -77,7 +77,7 @@ static void options_name_the_columns(void **state)
 {
     (void)state;
     static const char list[] = "Short,Long Name,Register,Address,Table\na,alpha,>f,7,input\n";
-    expect_errors(list, 2, "both this column and \"Register\" could give the address");
+    expect_errors(list, 3, "both this column and \"Register\" could give the address");
     options.sheet.headers[COLUMN_NAME] = "long name";
     options.sheet.headers[COLUMN_TYPE] = "Register";
     expect_points(list, "alpha@0 f32 input:7");

@@ -1,5 +1,5 @@
 /* Folds a formula into a scale, an offset and a scale register. Nothing is left to run later. */
-#include "loader.h"
+#include "reading.h"
 
 #include <mbgate/base/text.h>
 
@@ -17,14 +17,14 @@ struct term {
     bool has_raw, powered;
 };
 
-struct scanner {
+struct formula_scanner {
     const char *at;
     char *scale_register;
     size_t register_size;
 };
 
 /* In any letter case. Spaces may stand anywhere, but within no word. */
-static bool accept(struct scanner *scanner, const char *pattern)
+static bool accept(struct formula_scanner *scanner, const char *pattern)
 {
     const char *at = scanner->at;
     for (const char *first = pattern; *pattern; pattern++, at++) {
@@ -39,7 +39,7 @@ static bool accept(struct scanner *scanner, const char *pattern)
 }
 
 /* Only with a decimal point: to the programs that run formulas, a comma is an operator. */
-static bool scan_number(struct scanner *scanner, double *number)
+static bool scan_number(struct formula_scanner *scanner, double *number)
 {
     const char *at = scanner->at;
     char *end;
@@ -50,7 +50,7 @@ static bool scan_number(struct scanner *scanner, double *number)
 }
 
 /* The rest of Math.pow(10, sf['40075'] - 3). */
-static bool scan_power(struct scanner *scanner, struct term *term)
+static bool scan_power(struct formula_scanner *scanner, struct term *term)
 {
     scanner->at += *scanner->at == '\'' || *scanner->at == '"';
     size_t digits = strspn(scanner->at, DIGITS);
@@ -92,10 +92,10 @@ static bool multiply(struct term *product, struct term factor)
     return linear;
 }
 
-static bool scan_sum(struct scanner *scanner, struct term *sum, unsigned depth);
+static bool scan_sum(struct formula_scanner *scanner, struct term *sum, unsigned depth);
 
 /* NOLINTBEGIN(misc-no-recursion): bounded by PARENTHESES_MAX */
-static bool scan_operand(struct scanner *scanner, struct term *term, unsigned depth)
+static bool scan_operand(struct formula_scanner *scanner, struct term *term, unsigned depth)
 {
     *term = (struct term){0};
     if (accept(scanner, "x") || accept(scanner, "value") || accept(scanner, "raw")) {
@@ -110,7 +110,7 @@ static bool scan_operand(struct scanner *scanner, struct term *term, unsigned de
     return scan_number(scanner, &term->bias);
 }
 
-static bool scan_product(struct scanner *scanner, struct term *product, unsigned depth)
+static bool scan_product(struct formula_scanner *scanner, struct term *product, unsigned depth)
 {
     *product = (struct term){.bias = 1};
     bool divides = false;
@@ -129,7 +129,7 @@ static bool scan_product(struct scanner *scanner, struct term *product, unsigned
     return true;
 }
 
-static bool scan_sum(struct scanner *scanner, struct term *sum, unsigned depth)
+static bool scan_sum(struct formula_scanner *scanner, struct term *sum, unsigned depth)
 {
     *sum = (struct term){0};
     /* A minus is left for the next product to take as its sign. */
@@ -147,10 +147,11 @@ static bool scan_sum(struct scanner *scanner, struct term *sum, unsigned depth)
 }
 /* NOLINTEND(misc-no-recursion) */
 
-bool parse_formula(const char *text, struct formula *formula)
+bool sheet_parse_formula(const char *text, struct formula *formula)
 {
     *formula = (struct formula){0};
-    struct scanner scanner = {text, formula->scale_register, sizeof formula->scale_register};
+    struct formula_scanner scanner = {text, formula->scale_register,
+                                      sizeof formula->scale_register};
     struct term term;
     bool says_scale = accept(&scanner, "scale(");
     if (!scan_sum(&scanner, &term, 0) || (says_scale && !accept(&scanner, ")")) || *scanner.at)

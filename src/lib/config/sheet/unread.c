@@ -1,0 +1,242 @@
+/*
+ * Watches the columns that are not read. One whose cells look as if they change the values earns a
+ * warning, whatever the language of its header, until the options map it or ignore it by name.
+ */
+#include "reading.h"
+
+#include <mbgate/base/memory.h>
+#include <mbgate/base/text.h>
+
+#include <ctype.h>
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define REFERENCE_STEP 10000
+#define WORDS_IN_A_RANGE 5 /* "-40 to 85 deg C"; more is prose */
+
+/* What one cell says about a suspicion. It holds after one PROOF, or if few cells are AGAINST. */
+enum cell_vote {
+    VOTE_AGAINST,
+    VOTE_NEUTRAL,
+    VOTE_FOR,
+    VOTE_PROOF,
+};
+
+/* 0.1, "0,01°C", x10, 1/100 or 1000. */
+static enum cell_vote as_step(const struct sheet *sheet, const char *text)
+{
+    (void)sheet;
+    size_t sign = strncmp(text, "1/", 2) == 0 ? 2 : strspn(text, "xX*/ \u00D7\u00F7");
+    char number[32];
+    char *unit;
+    text_copy(number, sizeof number, text + sign);
+    if (strchr(number, ','))
+        *strchr(number, ',') = '.';
+    double step = strtod(number, &unit);
+    unit += *unit == ' ';
+    if (unit == number || step < 0 || strcasestr(number, "0x") || strpbrk(unit, " 01456789~:=-"))
+        return VOTE_AGAINST;
+    if (step == 0 || step == 1)
+        return VOTE_NEUTRAL;
+    if (fabs(log10(step) - round(log10(step))) > 1e-9)
+        return step < 1 ? VOTE_FOR : VOTE_AGAINST;
+    return step < 1 || sign ? VOTE_PROOF : VOTE_FOR;
+}
+
+/* Exponents and numbers of decimals are small, and differ from ids by their zeros. */
+static enum cell_vote as_power(const struct sheet *sheet, const char *text)
+{
+    double power;
+    if (!sheet_parse_decimal(sheet, text, &power) || fabs(power) > 4 || power != round(power))
+        return VOTE_AGAINST;
+    return power == 0 || power == 1 ? VOTE_NEUTRAL : VOTE_FOR;
+}
+
+/* "-50~80", "(-)40 to 248" or "±10", beside a type without a sign. */
+static enum cell_vote as_negative_bound(const struct sheet *sheet, const char *text)
+{
+    struct type_form type;
+    const char *written = sheet_cell(sheet, COLUMN_TYPE);
+    parse_type(written[0] || !sheet->options->type ? written : sheet->options->type, &type);
+    if ((type.raw != TYPE_U16 && type.raw != TYPE_U32 && type.raw != TYPE_U64) ||
+        (sheet->kind->is_map && !type.stated))
+        return VOTE_AGAINST;
+    text += strspn(text, "[( ");
+    size_t sign = strncmp(text, "\u00B1", 2) == 0 ? 2 : strspn(text, "+/-)");
+    size_t words = 0;
+    for (const char *at = text; at && *at; at = strchr(at + 1, ' '))
+        words++;
+    char digit = text[sign + strspn(text + sign, "0.,")];
+    bool negative = sign && text[sign - 1] != '+' && isdigit((unsigned char)digit);
+    return negative && words <= WORDS_IN_A_RANGE ? VOTE_PROOF : VOTE_AGAINST;
+}
+
+/* The last register of the value, or its address counted from 1 or from 0. */
+static enum cell_vote as_second_address(const struct sheet *sheet, const char *text)
+{
+    struct address_text own;
+    struct address_text other;
+    if (!parse_address(sheet, sheet_cell(sheet, COLUMN_ADDRESS), &own) ||
+        !address_text_parse(text, false, &other) || other.bit > 0)
+        return VOTE_AGAINST;
+    int distance =
+        abs((int)address_text_number(&other) - (int)address_text_number(&own)) % REFERENCE_STEP;
+    if (distance == 0 || address_text_number(&other) <= 1)
+        return VOTE_NEUTRAL;
+    return distance <= 3 || distance == REFERENCE_STEP - 1 ? VOTE_FOR : VOTE_AGAINST;
+}
+
+static enum cell_vote as_table(const struct sheet *sheet, const char *text)
+{
+    bool is_table = sheet_keyword_columns(text) & 1U << COLUMN_TABLE;
+    return is_table && sheet->cell_of[COLUMN_TABLE] == NO_CELL ? VOTE_FOR : VOTE_AGAINST;
+}
+
+static enum cell_vote as_order(const struct sheet *sheet, const char *text)
+{
+    (void)sheet;
+    struct byte_order order = {true};
+    if (!sheet_parse_order(text, &order) && !text_among(text, "little littleendian"))
+        return VOTE_AGAINST;
+    return order.swap_words || order.swap_bytes ? VOTE_FOR : VOTE_NEUTRAL;
+}
+
+static const struct suspicion {
+    enum cell_vote (*vote)(const struct sheet *sheet, const char *text);
+    const char *looks_like, *choices;
+} suspicions[] = {
+    {as_step, "looks like a step, so the value may need a scale", "scale, divisor or units"},
+    {as_negative_bound, "looks like a bound with a sign, but the row is read as unsigned",
+     "nothing, but see that the type is signed"},
+    {as_second_address, "looks like a second address: perhaps the row spans two registers or more",
+     "end_address or address"},
+    {as_table, "looks like a table", "table"},
+    {as_order, "looks like a word order", "word_order or byte_order"},
+    {as_power, "looks like an exponent or a number of decimals",
+     "exponent, or divisor with synonyms"},
+};
+
+/* The first row that speaks for the suspicion, if it holds for the column. */
+static const struct grid_row *find_evidence(struct sheet *sheet, size_t cell,
+                                            const struct suspicion *suspicion)
+{
+    const struct grid_row *first = NULL;
+    size_t votes[VOTE_PROOF] = {0};
+    bool has_zero = false;
+    for (sheet->row = sheet->picked; sheet->row < sheet->picked + sheet->picked_count;
+         sheet->row++) {
+        const char *text = row_cell(sheet->row, cell);
+        if (is_blank(text))
+            continue;
+        enum cell_vote vote = suspicion->vote(sheet, text);
+        if (vote == VOTE_PROOF)
+            return sheet->row;
+        votes[vote]++;
+        has_zero |= text[0] == '0' || text[0] == '-';
+        first = !first && vote == VOTE_FOR ? sheet->row : first;
+    }
+    bool holds = 3 * votes[VOTE_AGAINST] <= votes[VOTE_FOR] + votes[VOTE_NEUTRAL];
+    return holds && (has_zero || suspicion->vote != as_power) ? first : NULL;
+}
+
+/* 1, 2, 3 and so on, which may run beside the addresses by chance. */
+static bool numbers_the_rows(const struct sheet *sheet, size_t cell)
+{
+    size_t first = strcmp(row_cell(sheet->points, cell), "1") == 0;
+    for (size_t i = 0; i < sheet->point_count; i++) {
+        double number;
+        if (!sheet_parse_decimal(sheet, row_cell(&sheet->points[i], cell), &number) ||
+            number != (double)(first + i))
+            return false;
+    }
+    return true;
+}
+
+static void say_about(const struct sheet *sheet, enum severity severity, const struct grid_row *row,
+                      size_t cell, const char *suspicion, const char *choices)
+{
+    const char *title = sheet->header.cells[cell];
+    sheet_say(
+        sheet,
+        SHEET_MESSAGE(severity, .most = 1, .choices = title[0] ? choices : NULL, .row = row->number,
+                      .title = title[0] ? title : "without a header (options.header can name it)"),
+        "\"%.60s\" %s", row_cell(row, cell), suspicion);
+}
+
+static void doubt_column(struct sheet *sheet, size_t cell)
+{
+    if (cell == sheet->slave_cell || !sheet->picked_count || numbers_the_rows(sheet, cell))
+        return;
+    for (const struct suspicion *it = suspicions; it < suspicions + COUNT_OF(suspicions); it++) {
+        const struct grid_row *row = find_evidence(sheet, cell, it);
+        if (row) {
+            say_about(sheet, SEVERITY_WARNING, row, cell, it->looks_like, it->choices);
+            return;
+        }
+    }
+}
+
+/* The number that changes nothing, '0' or '1', under a header that promises a conversion; or 0. */
+static char neutral_digit(const char *title)
+{
+    struct word word = word_of(title);
+    if (word_among(&word, "sf signed sign bits") ||
+        word_contains_any(&word, "formula formel expression equation transform conversion decimals "
+                                 "decimalp precision exponent mask shift swap endian wordorder "
+                                 "byteorder offset"))
+        return '0';
+    bool is_factor = word_among(&word, "ratio") ||
+                     word_contains_any(&word, "scal skal factor faktor multipl divis divid gain "
+                                              "resolution coeff slope");
+    return is_factor && !word_among(&word, "isscale scaleddatatype") ? '1' : 0;
+}
+
+static bool is_telling_type(const char *text)
+{
+    struct type_form type;
+    return parse_type(text, &type) && type.raw != TYPE_U16 && !type.is_byte && !type.bcd &&
+           !type.hex && !type.characters;
+}
+
+/* Where it is more than a suspicion, the list is refused. True if it was. */
+static bool refuse_column(struct sheet *sheet, size_t cell)
+{
+    const char *title = sheet->header.cells[cell];
+    char neutral = neutral_digit(title);
+    for (const struct grid_row *row = sheet->picked; row < sheet->picked + sheet->picked_count;
+         row++) {
+        const char *text = row_cell(row, cell);
+        if (neutral && !is_neutral(text, neutral)) {
+            say_about(sheet, SEVERITY_ERROR, row, cell, "may change the value",
+                      "scale, divisor, exponent, offset or word_order");
+            return true;
+        }
+        if (sheet->cell_of[COLUMN_TYPE] == NO_CELL && is_telling_type(text)) {
+            say_about(sheet, SEVERITY_ERROR, row, cell,
+                      "looks like a type; map the column or ignore it in options.columns", NULL);
+            sheet_ask(sheet, "columns", "type", title, GUESSED);
+            assign_column(sheet, COLUMN_TYPE, cell);
+            return sheet->has_types = true;
+        }
+    }
+    return false;
+}
+
+void check_unread_columns(struct sheet *sheet)
+{
+    char titles[800] = "";
+    for (size_t cell = 0; cell < sheet->width; cell++)
+        sheet->taken[cell] = sheet->taken[cell] || refuse_column(sheet, cell);
+    for (size_t cell = 0; cell < sheet->width; cell++) {
+        if (sheet->taken[cell])
+            continue;
+        doubt_column(sheet, cell);
+        if (sheet->header.cells[cell][0])
+            text_append(titles, sizeof titles, "%s\"%.40s\"", titles[0] ? ", " : "",
+                        sheet->header.cells[cell]);
+    }
+    if (titles[0])
+        report_add(sheet->report, SEVERITY_NOTE, sheet->path, sheet->header.number,
+                   "ignoring the columns %s; options.columns can give them a meaning", titles);
+}
