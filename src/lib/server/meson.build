@@ -1,6 +1,6 @@
 openssl = dependency('openssl', version: '>=3.0', required: get_option('tls'))
 if openssl.found()
-  tls_sources = ['tls/channel.c', 'tls/context.c', 'tls/credentials.c', 'tls/identity.c']
+  tls_sources = ['tls/channel.c', 'tls/credentials.c', 'tls/identity.c']
 else
   tls_sources = ['tls/absent.c']
 endif

@@ -1,5 +1,4 @@
-/* The server's end of one TLS connection. It sends to the socket itself, but is fed what arrives.
- */
+/* The server's end of one TLS connection. It writes to the socket; its owner reads for it. */
 #pragma once
 
 #include <mbgate/server/tls/credentials.h>
@@ -16,14 +15,14 @@ struct identity {
 
 enum channel_result {
     CHANNEL_DONE,
-    CHANNEL_HUNGRY,  /* feed it */
+    CHANNEL_HUNGRY,  /* call channel_feed() with more bytes */
     CHANNEL_BLOCKED, /* call again when the socket is writable */
     CHANNEL_ENDED,   /* the client will send no more */
     CHANNEL_FAILED,  /* channel_cause() says why, unless the connection just broke */
 };
 
 struct channel *channel_create(struct credentials *credentials, int fd);
-/* Takes NULL. Says goodbye if it can, and leaves the socket open. */
+/* Takes NULL. Sends close_notify if it can, and leaves the socket open. */
 void channel_destroy(struct channel *channel);
 
 void channel_feed(struct channel *channel, const void *bytes, size_t length);

@@ -1,5 +1,4 @@
-/* The gateway's certificate and key, and whom it trusts, as loaded from the files of `server.tls`.
- */
+/* The files of `server.tls`, loaded: the gateway's certificate and key, and whom it trusts. */
 #pragma once
 
 #include <mbgate/base/report.h>

@@ -50,7 +50,7 @@ static void write_export_part(struct document *document)
 static const struct section export_list_sections[] = {{ONCE, write_export_list}, {0}};
 static const struct section export_file_sections[] = {{UNTIL_EXHAUSTED, write_export_part}, {0}};
 
-static const struct route {
+static const struct http_route {
     const char *path;
     const char *type;
     const struct section *sections;
@@ -62,8 +62,8 @@ static const struct route {
     {"/map.csv", CSV, export_file_sections, "attachment; filename=\"map.csv\""},
 };
 
-static const struct route device_route = {DEVICE_PATH, JSON, device_sections};
-static const struct route event_routes[] = {
+static const struct http_route device_route = {DEVICE_PATH, JSON, device_sections};
+static const struct http_route event_routes[] = {
     {EVENTS_PATH, JSON, event_sections},
     {"/events.csv", CSV, event_csv_sections, "attachment; filename=\"events.csv\""},
 };
@@ -110,7 +110,8 @@ static void refuse(struct evhttp_request *request, int code, const char *why)
     send_whole(request, code, "text/plain; charset=utf-8", why, strlen(why));
 }
 
-static struct long_answer begin_document(struct evhttp_request *request, const struct route *route,
+static struct long_answer begin_document(struct evhttp_request *request,
+                                         const struct http_route *route,
                                          const struct device_settings *only_device)
 {
     add_usual_headers(request, route->type);
@@ -123,7 +124,7 @@ static struct long_answer begin_document(struct evhttp_request *request, const s
 }
 
 static struct long_answer answer_events(const struct plant *plant, struct evhttp_request *request,
-                                        const struct route *route)
+                                        const struct http_route *route)
 {
     const char *text = evhttp_uri_get_query(evhttp_request_get_evhttp_uri(request));
     struct evkeyvalq given;
@@ -158,10 +159,11 @@ static struct long_answer answer_export(const struct settings *settings,
         export_file_name(&export, name);
         if (strcmp(name, wanted) != 0)
             continue;
-        struct long_answer answer = begin_document(
-            request,
-            &(struct route){NULL, export.format->media_type, export_file_sections, "attachment"},
-            NULL);
+        struct long_answer answer =
+            begin_document(request,
+                           &(struct http_route){NULL, export.format->media_type,
+                                                export_file_sections, "attachment"},
+                           NULL);
         answer.export = export;
         return answer;
     }
@@ -178,7 +180,7 @@ static struct long_answer answer_path(const struct plant *plant, struct evhttp_r
             return answer_events(plant, request, &event_routes[i]);
     if (strncmp(path, "/" EXPORT_FOLDER, strlen("/" EXPORT_FOLDER)) == 0)
         return answer_export(settings, request, path + strlen("/" EXPORT_FOLDER));
-    for (const struct route *route = routes; route < routes + COUNT_OF(routes); route++)
+    for (const struct http_route *route = routes; route < routes + COUNT_OF(routes); route++)
         if (strcmp(path, route->path) == 0)
             return begin_document(request, route, NULL);
     bool names_device = strncmp(path, DEVICE_PATH, strlen(DEVICE_PATH)) == 0;

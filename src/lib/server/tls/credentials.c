@@ -12,16 +12,37 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-struct loader {
+/* For TLS 1.2. The last has no forward secrecy, but is the one of the specification of 2018. */
+#define SUITES "ECDHE+AESGCM:ECDHE+CHACHA20:ECDHE+AES+SHA256:AES128-SHA256"
+/* Only elliptic curves: a key exchange in a large finite field would hold up the loop. */
+#define GROUPS "X25519:P-256:P-384"
+#define CHAIN_BYTES_MAX 32768
+#define INTERMEDIATES_MAX 6
+#define SECURITY_LEVEL 2 /* 112 bits: RSA from 2048, and no SHA-1 */
+
+struct pem_loader {
     struct credentials *credentials;
     struct report *report;
     enum tls_file kind; /* of the file that is being loaded */
     const struct named_file *file;
 };
 
-/* The words follow the file's name. */
+unsigned long take_error(void)
+{
+    unsigned long error = ERR_get_error();
+    ERR_clear_error();
+    return error;
+}
+
+const char *error_text(unsigned long error)
+{
+    const char *text = ERR_reason_error_string(error);
+    return text ? text : "an unknown error in OpenSSL";
+}
+
+/* Reports a problem with the file that is being loaded. The words follow the file's name. */
 __attribute__((format(printf, 3, 4))) static void
-complain(const struct loader *loader, enum severity severity, const char *format, ...)
+complain(const struct pem_loader *loader, enum severity severity, const char *format, ...)
 {
     char words[400];
     va_list arguments;
@@ -32,7 +53,7 @@ complain(const struct loader *loader, enum severity severity, const char *format
                tls_file_name(loader->kind), loader->file->path, words);
 }
 
-/* In place of OpenSSL's own, which would wait at the terminal. */
+/* OpenSSL's own callback would wait for a passphrase at the terminal. */
 /* NOLINTNEXTLINE(readability-non-const-parameter): the type is OpenSSL's */
 static int refuse_passphrase(char *buffer, int size, int writing, void *asked)
 {
@@ -44,8 +65,8 @@ static int refuse_passphrase(char *buffer, int size, int writing, void *asked)
     return -1;
 }
 
-/* After the last read. A file that was caught half written must not pass for a shorter one. */
-static bool was_read_whole(const struct loader *loader, bool lacking, const char *what)
+/* Call this after the last read. A half-written file must not pass for a shorter, sound one. */
+static bool was_read_whole(const struct pem_loader *loader, bool lacking, const char *what)
 {
     bool at_end = ERR_GET_REASON(ERR_peek_last_error()) == PEM_R_NO_START_LINE;
     const char *cause = error_text(take_error());
@@ -57,7 +78,7 @@ static bool was_read_whole(const struct loader *loader, bool lacking, const char
 }
 
 /* NULL, and reported, unless there is at least one. The credentials own the result. */
-static STACK_OF(X509) * read_certificates(const struct loader *loader, BIO *pem)
+static STACK_OF(X509) * read_certificates(const struct pem_loader *loader, BIO *pem)
 {
     STACK_OF(X509) *all = required(sk_X509_new_null());
     for (X509 *one; (one = PEM_read_bio_X509_AUX(pem, NULL, refuse_passphrase, NULL)) != NULL;)
@@ -79,7 +100,7 @@ static bool suits_clients(const EVP_PKEY *key)
     return word_listed("prime256v1 secp384r1 secp521r1", curve);
 }
 
-static void load_certificate(struct loader *loader, BIO *pem)
+static void load_certificate(struct pem_loader *loader, BIO *pem)
 {
     SSL_CTX *context = loader->credentials->context;
     const STACK_OF(X509) *all = read_certificates(loader, pem);
@@ -98,7 +119,7 @@ static void load_certificate(struct loader *loader, BIO *pem)
     sk_X509_free(chain);
 }
 
-static void load_key(struct loader *loader, BIO *pem)
+static void load_key(struct pem_loader *loader, BIO *pem)
 {
     SSL_CTX *context = loader->credentials->context;
     const X509 *certificate = SSL_CTX_get0_certificate(context);
@@ -130,7 +151,7 @@ static bool is_signed_by_any(X509_CRL *list, const STACK_OF(X509) * authorities)
     return false;
 }
 
-static void load_revocations(struct loader *loader, BIO *pem)
+static void load_revocations(struct pem_loader *loader, BIO *pem)
 {
     STACK_OF(X509_CRL) *lists = loader->credentials->revocations;
     const STACK_OF(X509) *authorities = loader->credentials->certificates[TLS_CLIENT_CA];
@@ -145,7 +166,7 @@ static void load_revocations(struct loader *loader, BIO *pem)
             complain(loader, SEVERITY_ERROR, "has a list that no authority in client_ca signed");
 }
 
-static void load_authorities(struct loader *loader, BIO *pem)
+static void load_authorities(struct pem_loader *loader, BIO *pem)
 {
     SSL_CTX *context = loader->credentials->context;
     const STACK_OF(X509) *authorities = read_certificates(loader, pem);
@@ -164,9 +185,9 @@ static void load_authorities(struct loader *loader, BIO *pem)
         load_revocations(loader, pem);
 }
 
-static void load_file(struct loader *loader)
+static void load_file(struct pem_loader *loader)
 {
-    static void (*const loaders[TLS_FILE_COUNT])(struct loader *, BIO *) = {
+    static void (*const loaders[TLS_FILE_COUNT])(struct pem_loader *, BIO *) = {
         [TLS_CERTIFICATE] = load_certificate,
         [TLS_KEY] = load_key,
         [TLS_CLIENT_CA] = load_authorities,
@@ -187,15 +208,42 @@ static void load_file(struct loader *loader)
     explicit_bzero(file.text, file.length);
     free(file.text);
 
-    /* Only a warning: a start that failed for it would take the plain port and the polls too. */
+    /* A wrong date is only a warning. Failing the start would stop the plain port and the polls. */
     struct validity validity = credentials_validity(loader->credentials, loader->kind, time(NULL));
     if (validity.warning[0])
         complain(loader, SEVERITY_WARNING, "%s", validity.warning);
 }
 
+/* The rules of Modbus/TCP Security, without any certificate. NULL if OpenSSL cannot meet them. */
+static SSL_CTX *create_context(void)
+{
+    SSL_CTX *context = SSL_CTX_new(TLS_server_method());
+    if (!context)
+        return NULL;
+    /* A resumed session would skip the check of its certificate, and a renegotiated one swap it. */
+    SSL_CTX_set_options(context, SSL_OP_NO_TICKET | SSL_OP_NO_RENEGOTIATION |
+                                     SSL_OP_NO_COMPRESSION | SSL_OP_CIPHER_SERVER_PREFERENCE);
+    SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
+    SSL_CTX_set_num_tickets(context, 0);
+    SSL_CTX_set_mode(context, SSL_MODE_ENABLE_PARTIAL_WRITE | SSL_MODE_ACCEPT_MOVING_WRITE_BUFFER |
+                                  SSL_MODE_RELEASE_BUFFERS);
+    SSL_CTX_set_max_cert_list(context, CHAIN_BYTES_MAX);
+    SSL_CTX_set_verify_depth(context, INTERMEDIATES_MAX);
+    /* client_ca may be a plant's own branch of a company's authority. */
+    X509_STORE_set_flags(SSL_CTX_get_cert_store(context), X509_V_FLAG_PARTIAL_CHAIN);
+    if (SSL_CTX_get_security_level(context) < SECURITY_LEVEL)
+        SSL_CTX_set_security_level(context, SECURITY_LEVEL);
+    if ((SSL_CTX_get_min_proto_version(context) >= TLS1_2_VERSION ||
+         SSL_CTX_set_min_proto_version(context, TLS1_2_VERSION)) &&
+        SSL_CTX_set_cipher_list(context, SUITES) && SSL_CTX_set1_groups_list(context, GROUPS))
+        return context;
+    SSL_CTX_free(context);
+    return NULL;
+}
+
 struct credentials *credentials_load(const struct tls_settings *settings, struct report *report)
 {
-    SSL_CTX *context = context_create();
+    SSL_CTX *context = create_context();
     if (!context) {
         const struct named_file *file = &settings->files[TLS_CERTIFICATE];
         report_add(report, SEVERITY_ERROR, file->named_in, file->line,
@@ -204,7 +252,7 @@ struct credentials *credentials_load(const struct tls_settings *settings, struct
     }
     struct credentials *credentials = allocate(1, sizeof *credentials);
     *credentials = (struct credentials){1, context, required(sk_X509_CRL_new_null())};
-    struct loader loader = {credentials, report};
+    struct pem_loader loader = {credentials, report};
     size_t errors = report->errors;
     for (; loader.kind < TLS_FILE_COUNT; loader.kind++) {
         loader.file = &settings->files[loader.kind];

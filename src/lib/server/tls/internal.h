@@ -13,8 +13,7 @@ struct credentials {
     uint8_t digests[TLS_FILE_COUNT][SHA256_DIGEST_LENGTH];
 };
 
-/* context.c. The protocol's rules, without any certificate. NULL if OpenSSL cannot meet them. */
-SSL_CTX *context_create(void);
+/* credentials.c */
 /* Takes the earliest of OpenSSL's errors, which is the cause of the others, and drops the rest. */
 unsigned long take_error(void);
 const char *error_text(unsigned long error);
