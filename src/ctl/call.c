@@ -78,7 +78,8 @@ static bool receive_line(struct ctl_call *call)
     struct evbuffer_ptr end = evbuffer_search(call->input, "\n", 1, NULL);
     while (end.pos < 0) {
         fflush(stdout);
-        usec_t deadline = call->patience == NEVER ? NEVER : monotonic_time() + call->patience;
+        usec_t deadline =
+            call->patience == NEVER ? NEVER : time_on(CLOCK_MONOTONIC) + call->patience;
         size_t searched = evbuffer_get_length(call->input);
         bool readable = wait_for(call->fd, POLLIN, deadline);
         if (stop_requested())

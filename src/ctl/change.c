@@ -38,11 +38,10 @@ static void print_refusal(const struct options *options, const json_t *answer)
 
 int run_set(const struct options *options)
 {
-    struct timespec now;
-    clock_gettime(CLOCK_BOOTTIME, &now); /* the daemon's clock: the write's age counts from here */
-    json_t *request = json_pack(
-        "{s:s, s:s, s:s, s:I}", "command", "set", "tag", options->arguments[0], "value",
-        options->arguments[1], "boottime_us", (json_int_t)now.tv_sec * SECOND + now.tv_nsec / 1000);
+    /* The write's age counts from here, on the clock that the daemon uses too. */
+    json_t *request =
+        json_pack("{s:s, s:s, s:s, s:I}", "command", "set", "tag", options->arguments[0], "value",
+                  options->arguments[1], "boottime_us", (json_int_t)time_on(CLOCK_BOOTTIME));
     struct ctl_call call = call_open(options, request, CHANGE_PATIENCE);
     bool sent = call.status == EX_OK;
     if (call_next(&call)) {

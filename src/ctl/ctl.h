@@ -56,7 +56,6 @@ void print_line(FILE *out, const char *format, ...) __attribute__((format(printf
 
 /* wait.c */
 
-usec_t monotonic_time(void);
 /* From now on SIGINT, SIGTERM and the end of `seconds` (unless 0) only ask for a stop. */
 void stop_gently(unsigned seconds);
 bool stop_requested(void);

@@ -15,7 +15,6 @@ mbgatectl = executable(
   'trace.c',
   'values.c',
   'wait.c',
-  'watch.c',
   dependencies: [drivers, master, libjansson],
   install: true,
 )

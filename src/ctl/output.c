@@ -4,7 +4,6 @@
 #include <mbgate/base/text.h>
 
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
 #define LINE_SIZE 16384
@@ -93,26 +92,16 @@ struct phrase time_of_day(double unix_time)
                      (int)(fmod(unix_time, 1) * 1000));
 }
 
-/* With the fewest digits that mean this very number. */
-static struct phrase exact_number(double number)
-{
-    struct phrase phrase = phrase_of("%.15g", number);
-    for (int digits = 16; digits <= 17 && strtod(phrase.text, NULL) != number; digits++)
-        phrase = phrase_of("%.*g", digits, number);
-    return phrase;
-}
-
 static struct phrase describe_known(const json_t *point, const char *key, const char *choice_key)
 {
     const char *choice = text_at(point, choice_key);
     const char *units = text_at(point, "units");
     if (text_is(point, "type", "text"))
         return phrase_of("\"%s\"", text_at(point, key));
-    struct phrase number = json_is_string(json_object_get(point, key))
-                               ? phrase_of("%s", text_at(point, key))
-                               : exact_number(number_at(point, key));
-    if (text_at(point, "shown")[0])
-        number = phrase_of("%s", text_at(point, "shown"));
+    struct phrase number =
+        phrase_of("%s", text_at(point, text_at(point, "shown")[0] ? "shown" : key));
+    if (!number.text[0])
+        text_exact_number(number.text, sizeof number.text, number_at(point, key));
     if (choice[0])
         return text_is(point, "type", "bool") ? phrase_of("%s", choice)
                                               : phrase_of("%s (%s)", choice, number.text);

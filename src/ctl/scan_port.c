@@ -21,7 +21,7 @@ static int connect_within_time(const struct addrinfo *address)
     int error = connect(fd, address->ai_addr, address->ai_addrlen) == 0 ? 0 : errno;
     if (error == EINPROGRESS) {
         error = ETIMEDOUT;
-        if (wait_for(fd, POLLOUT, monotonic_time() + CONNECT_TIMEOUT))
+        if (wait_for(fd, POLLOUT, time_on(CLOCK_MONOTONIC) + CONNECT_TIMEOUT))
             getsockopt(fd, SOL_SOCKET, SO_ERROR, &error, &(socklen_t){sizeof error});
     }
     if (!error)
@@ -75,7 +75,7 @@ static bool open_port(struct scan_port *port, const struct line_settings *setup)
 static enum result lose_link(struct scan_port *port)
 {
     scan_port_close(port);
-    port->quiet_until = monotonic_time() + port->pause;
+    port->quiet_until = time_on(CLOCK_MONOTONIC) + port->pause;
     if (++port->losses == LOSSES_TO_GIVE_UP)
         snprintf(port->problem, sizeof port->problem, "%s",
                  line_is_serial(port->setup)
@@ -88,12 +88,12 @@ static enum result lose_link(struct scan_port *port)
 /* A late reply is thrown away, and its device gets the same pause as after any other. */
 static bool await_silence(struct scan_port *port)
 {
-    usec_t latest = monotonic_time() + LONGEST_NOISE_WAIT;
+    usec_t latest = time_on(CLOCK_MONOTONIC) + LONGEST_NOISE_WAIT;
     uint8_t bytes[FRAME_MAX];
-    while (monotonic_time() < latest && wait_for(port->fd, POLLIN, port->quiet_until)) {
+    while (time_on(CLOCK_MONOTONIC) < latest && wait_for(port->fd, POLLIN, port->quiet_until)) {
         if (read(port->fd, bytes, sizeof bytes) <= 0)
             return false;
-        port->quiet_until = monotonic_time() + port->pause;
+        port->quiet_until = time_on(CLOCK_MONOTONIC) + port->pause;
     }
     return true;
 }
@@ -103,8 +103,8 @@ static enum result await_reply(struct scan_port *port, const struct frame *reque
 {
     enum framing framing = port->setup->framing;
     size_t characters = sent_length + frame_size(framing, pdu_reply_length(&request->pdu));
-    usec_t deadline =
-        monotonic_time() + port->timeout + (usec_t)characters * line_character_time(port->setup);
+    usec_t deadline = time_on(CLOCK_MONOTONIC) + port->timeout +
+                      (usec_t)characters * line_character_time(port->setup);
     uint8_t bytes[4 * FRAME_MAX];
     size_t length = 0;
     enum result result = RESULT_TIMEOUT;
@@ -114,7 +114,7 @@ static enum result await_reply(struct scan_port *port, const struct frame *reque
         if (count <= 0)
             return lose_link(port);
         length += (size_t)count;
-        port->quiet_until = monotonic_time() + port->pause;
+        port->quiet_until = time_on(CLOCK_MONOTONIC) + port->pause;
         bool echoed = length >= sent_length && memcmp(bytes, sent, sent_length) == 0;
         size_t start = echoed ? sent_length : 0;
         result = length == start

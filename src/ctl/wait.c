@@ -10,13 +10,6 @@
 static const int stop_signals[] = {SIGINT, SIGTERM, SIGALRM};
 static volatile sig_atomic_t stopping;
 
-usec_t monotonic_time(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return now.tv_sec * SECOND + now.tv_nsec / 1000;
-}
-
 static void on_signal(int number)
 {
     (void)number;
@@ -46,8 +39,7 @@ bool wait_for(int fd, short events, usec_t deadline)
     sigprocmask(SIG_BLOCK, &blocked, &usual);
     int ready = -1;
     while (ready < 0 && !stopping) {
-        usec_t left = usec_max(deadline - monotonic_time(), 0);
-        struct timespec timeout = {(time_t)(left / SECOND), (long)(left % SECOND * 1000)};
+        struct timespec timeout = timespec_of(usec_max(deadline - time_on(CLOCK_MONOTONIC), 0));
         ready = ppoll(&(struct pollfd){fd, events}, 1, deadline == NEVER ? NULL : &timeout, &usual);
     }
     sigprocmask(SIG_SETMASK, &usual, NULL);

@@ -8,7 +8,6 @@
 #include <stdlib.h>
 #include <string.h>
 #include <systemd/sd-daemon.h>
-#include <time.h>
 
 #define NAMES_SHOWN 8
 /* Three lists of names, and the words around them. */
@@ -111,10 +110,7 @@ void supervision_ready(struct supervision *supervision, bool reload_failed)
 
 void supervision_reloading(void)
 {
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    sd_notifyf(false, "RELOADING=1\nMONOTONIC_USEC=%lld",
-               (long long)now.tv_sec * SECOND + now.tv_nsec / 1000);
+    sd_notifyf(false, "RELOADING=1\nMONOTONIC_USEC=%lld", (long long)time_on(CLOCK_MONOTONIC));
 }
 
 void supervision_stopping(struct supervision *supervision)

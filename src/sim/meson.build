@@ -16,7 +16,6 @@ sim_models = declare_dependency(
 
 mbgate_sim = executable(
   'mbgate-sim',
-  'program/call.c',
   'program/commands.c',
   'program/connection.c',
   'program/control.c',
@@ -29,7 +28,6 @@ mbgate_sim = executable(
   'program/plant.c',
   'program/pty.c',
   'program/reply.c',
-  'program/spec.c',
   'program/tcp.c',
   # Before glibc 2.34, openpty() is in libutil.
   dependencies: [sim_models, libevent, libjansson, cc.find_library('util', required: false)],

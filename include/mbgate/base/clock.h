@@ -22,12 +22,22 @@ static inline usec_t usec_max(usec_t a, usec_t b)
     return a > b ? a : b;
 }
 
+static inline usec_t time_on(clockid_t system_clock)
+{
+    struct timespec now;
+    clock_gettime(system_clock, &now);
+    return now.tv_sec * SECOND + now.tv_nsec / 1000;
+}
+
 /* Since 1970, for what people and other machines read. It may jump. */
 static inline usec_t real_time(void)
 {
-    struct timespec now;
-    clock_gettime(CLOCK_REALTIME, &now);
-    return now.tv_sec * SECOND + now.tv_nsec / 1000;
+    return time_on(CLOCK_REALTIME);
+}
+
+static inline struct timespec timespec_of(usec_t time)
+{
+    return (struct timespec){(time_t)(time / SECOND), (long)(time % SECOND * 1000)};
 }
 
 /* Lives inside its owner, who cancels it before going away. The fields are private. */

@@ -7,6 +7,8 @@
 void text_copy(char *out, size_t size, const char *text);
 void text_append(char *out, size_t size, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
+/* With the fewest digits that mean this very number. */
+void text_exact_number(char *out, size_t size, double number);
 /* Whether a list of words between spaces has the word, in any case. NULL has every word. */
 bool word_listed(const char *list, const char *word);
 

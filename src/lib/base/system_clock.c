@@ -20,9 +20,7 @@ struct system_clock {
 static usec_t system_now(const struct clock *clock)
 {
     (void)clock;
-    struct timespec now;
-    clock_gettime(CLOCK_BOOTTIME, &now);
-    return now.tv_sec * SECOND + now.tv_nsec / 1000;
+    return time_on(CLOCK_BOOTTIME);
 }
 
 static time_t system_wall(const struct clock *clock)
@@ -38,10 +36,8 @@ static void system_wake_at(struct clock *clock, usec_t at)
         return;
     self->set_for = at;
     struct itimerspec when = {0};
-    if (at != NEVER) {
-        at = usec_max(at, 1); /* zero would disarm it */
-        when.it_value = (struct timespec){(time_t)(at / SECOND), (long)(at % SECOND * 1000)};
-    }
+    if (at != NEVER)
+        when.it_value = timespec_of(usec_max(at, 1)); /* zero would disarm it */
     timerfd_settime(event_get_fd(self->event), TFD_TIMER_ABSTIME, &when, NULL);
 }
 

@@ -4,6 +4,7 @@
 #include <stdarg.h>
 #include <stdint.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 void text_copy(char *out, size_t size, const char *text)
@@ -20,6 +21,14 @@ void text_append(char *out, size_t size, const char *format, ...)
     va_start(arguments, format);
     vsnprintf(out + used, size - used, format, arguments);
     va_end(arguments);
+}
+
+void text_exact_number(char *out, size_t size, double number)
+{
+    int digits = 15;
+    do
+        snprintf(out, size, "%.*g", digits, number);
+    while (digits++ < 17 && strtod(out, NULL) != number);
 }
 
 bool word_listed(const char *list, const char *word)

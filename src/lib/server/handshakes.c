@@ -86,9 +86,7 @@ static void wait_for(struct handshake *handshake, short what)
 /* Not the clock's time, in which a stop of the process would pass for work. */
 static usec_t cpu_time(void)
 {
-    struct timespec now;
-    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
-    return now.tv_sec * SECOND + now.tv_nsec / 1000;
+    return time_on(CLOCK_THREAD_CPUTIME_ID);
 }
 
 static void step(struct handshake *handshake)

@@ -1,5 +1,6 @@
 #include "journal.h"
 
+#include <mbgate/base/clock.h>
 #include <mbgate/base/memory.h>
 
 #include <stdarg.h>
@@ -46,13 +47,6 @@ void journal_destroy(struct journal *journal)
     free(journal);
 }
 
-static double monotonic_seconds(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (double)now.tv_sec + (double)now.tv_nsec / 1e9;
-}
-
 void journal_request(struct journal *journal, const struct sim_device *device,
                      const struct request *request, enum answer answer)
 {
@@ -60,7 +54,7 @@ void journal_request(struct journal *journal, const struct sim_device *device,
     struct journal_entry *entry = &ring->entries[ring->added++ % RING_SIZE];
     free(entry->values);
     *entry = (struct journal_entry){.sequence = ++journal->sequence,
-                                    .time = monotonic_seconds(),
+                                    .time = (double)time_on(CLOCK_MONOTONIC) / SECOND,
                                     .device = device,
                                     .span = request->span,
                                     .function = request->function,

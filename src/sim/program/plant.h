@@ -112,8 +112,7 @@ extern const struct sim_transport pty_transport, tcp_transport;
 struct sim_line *plant_find_line(const struct sim_plant *plant, const char *name);
 struct sim_device *plant_find_device(const struct sim_plant *plant, const char *name);
 void plant_destroy_lines(struct sim_plant *plant);
-
-/* spec.c. Returns what is wrong, or NULL; plant_destroy_lines() cleans up in both cases. */
+/* Returns what is wrong, or NULL; plant_destroy_lines() cleans up in both cases. */
 const char *plant_add_line(struct sim_plant *plant, const char *spec);
 
 /* gateway_config.c */

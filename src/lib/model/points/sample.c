@@ -1,26 +1,18 @@
+#include <mbgate/base/text.h>
 #include <mbgate/model/points/sample.h>
 
 #include <math.h>
-#include <stdio.h>
-#include <stdlib.h>
-
-static void format_exactly(struct sample *sample)
-{
-    enum type type = sample->point->type;
-    double number = value_to_number(type, sample->value);
-    value_format(type, sample->value, sample->text, sizeof sample->text);
-    for (int digits = 16; type == TYPE_F64 && digits <= 17; digits++)
-        if (strtod(sample->text, NULL) != number)
-            snprintf(sample->text, sizeof sample->text, "%.*g", digits, number);
-}
 
 struct sample sample_of_value(const struct point *point, value_t value)
 {
     struct sample sample = {.point = point, .value = value, .age = NEVER};
-    if (isfinite(value_to_number(point->type, value)))
-        format_exactly(&sample);
-    else
+    double number = value_to_number(point->type, value);
+    if (!isfinite(number))
         sample.quality = SAMPLE_NO_VALUE;
+    else if (point->type == TYPE_F64)
+        text_exact_number(sample.text, sizeof sample.text, number);
+    else
+        value_format(point->type, value, sample.text, sizeof sample.text);
     return sample;
 }
 
