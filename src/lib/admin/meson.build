@@ -10,6 +10,7 @@ page = custom_target(
     'web/page/parts.js',
     'web/page/style.css',
     'web/page/tags.js',
+    'web/page/trend.js',
   ],
   output: 'page.c',
   command: [find_program('python3'), files('web/embed.py'), '@OUTPUT@', '@INPUT@'],

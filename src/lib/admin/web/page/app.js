@@ -4,8 +4,8 @@ import { deviceView } from "./device.js";
 import { h, patch } from "./dom.js";
 import { eventsView } from "./events.js";
 import { overview } from "./overview.js";
-import { forgetOld } from "./parts.js";
 import { tagsView } from "./tags.js";
+import { forgetOld } from "./trend.js";
 
 const INTERVAL = 1000;
 // Counted from the question, since a slow answer is as old as that.

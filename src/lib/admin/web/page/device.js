@@ -2,9 +2,10 @@
 
 import { h } from "./dom.js";
 import {
-  count, duration, errors, isStale, matches, plural, reading, remember, stateBadge, table, trend,
-  troubleList, troubles,
+  count, duration, errors, isStale, matches, plural, reading, stateBadge, table, troubleList,
+  troubles,
 } from "./parts.js";
+import { remember, trend } from "./trend.js";
 
 const INDEX_FROM_POINTS = 25;
 const ACCESS = { r: "read", rw: "read/write", w: "write" };

@@ -2,9 +2,10 @@
 
 import { h } from "./dom.js";
 import {
-  badge, count, deviceLink, duration, errors, isStale, matches, plural, reading, remember,
-  rounded, stateBadge, table, trend, troubleList, troubles,
+  badge, count, deviceLink, duration, errors, isStale, matches, plural, reading, rounded,
+  stateBadge, table, troubleList, troubles,
 } from "./parts.js";
+import { remember, trend } from "./trend.js";
 
 const SEARCH_FROM_DEVICES = 13;
 const CLIENTS_SHOWN = 50;
