@@ -1,6 +1,7 @@
 """Real SCADA programs in front of the five simulated devices. scripts/test-scada runs this."""
 
 import os
+import struct
 import time
 
 import pytest
@@ -129,6 +130,24 @@ def test_fuxa_has_every_value_and_writes(make_rig, start_fuxa, order):
     print(f"{len(tags)} values are equal")
     assert plant.check_writes(fuxa) is None
     wait_until(lambda: "Illegal data value" in fuxa.log(), "the refusal in FUXA's log")
+
+
+@pytest.mark.parametrize("order, left_out", [("high-first", []), ("low-first", ["i64", "f64"])])
+def test_fuxa_reads_the_other_types_and_their_marks(make_rig, start_fuxa, order, left_out):
+    rig = make_rig("bus,tcp,mbap,0,8N1,odd=sinclair@1")
+    points = rig.sim.directory / "odd.csv"
+    points.write_text("name,address,type\ni16,holding:45,i16\nu32,holding:46,u32\n"
+                      "i32,holding:48,i32\ni64,holding:50,i64\nf64,holding:54,f64\n")
+    rig.device("odd").update(driver="generic", options={"points": str(points), "max_read": 40})
+    values = {"i16": -5, "u32": 3_000_000_000, "i32": -70000, "i64": -2**40, "f64": 0.1 + 0.2}
+    words = struct.unpack(">13H", struct.pack(">hIiqd", *values.values()))
+    rig.sim.set("odd", "holding", 45, *words)
+    plant = Plant(rig, on_stale="mark", word_order=order)
+    fuxa = start_fuxa(plant)
+    expected = {f"odd.{name}": None if name in left_out else values[name] for name in values}
+    wait_until(lambda: fuxa.values(list(expected)) == expected, "the values")
+    plant.sim.line("bus", "unplug")
+    wait_until(lambda: set(fuxa.values(list(expected)).values()) == {None}, "the marks")
 
 
 def test_fuxas_screen_shows_that_a_lost_device_has_no_value(make_rig, start_fuxa, browser):
