@@ -95,11 +95,6 @@ static void add_client(json_t *table, const json_t *client)
                              .text);
 }
 
-static bool locks_out(const json_t *expiry)
-{
-    return json_is_true(json_object_get(expiry, "locks_out"));
-}
-
 static void print_expiries(const json_t *status)
 {
     size_t index;
@@ -110,7 +105,9 @@ static void print_expiries(const json_t *status)
             print_line(stdout, "Warning: %s%s %s.%s",
                        text_is(expiry, "of", "client") ? "the certificate of a " : "server.tls.",
                        text_at(expiry, "of"), text_at(expiry, "warning"),
-                       locks_out(expiry) ? " Clients cannot connect over TLS." : "");
+                       json_is_true(json_object_get(expiry, "locks_out"))
+                           ? " Clients cannot connect over TLS."
+                           : "");
 }
 
 static bool has_tripped(const json_t *failsafe)
@@ -183,7 +180,7 @@ static size_t count_troubled(const json_t *status)
     json_t *expiry;
     json_array_foreach (json_object_get(json_object_get(status, "server"), "expiries"), index,
                         expiry)
-        count += locks_out(expiry);
+        count += json_is_true(json_object_get(expiry, "locks_out"));
     return count;
 }
 

@@ -33,9 +33,10 @@ struct export_format {
     bool per_unit; /* the product takes one file for each unit id */
     bool by_table; /* one file has the tables in turn, with a `begin` for each, and has no maps */
 
+    /* The texts that open and close the file, and `begin` for what varies. Each may be NULL. */
+    const char *opening, *ending;
     void (*begin)(FILE *out, const struct settings *settings, const struct export_file *file);
     void (*write)(FILE *out, const struct export_file *file, const struct listed_tag *tag);
-    const char *ending; /* or NULL */
     /* Only for a product. */
     void (*notes)(const struct settings *settings, const struct export_file *file,
                   struct export_notes *notes);

@@ -148,10 +148,12 @@ bool export_write_part(FILE *out, const struct settings *settings, struct export
     const struct catalogue *catalogue = settings->catalogue;
     bool plain = !file->format->product;
     size_t groups = plain ? catalogue->first_device_group : catalogue->group_count;
+    if (file->format->opening && file->part == 0 && !file->tags_written)
+        fputs(file->format->opening, out);
     if (file->format->by_table && file->part == 0)
         go_to_table(settings, file, file->unit);
     size_t part = file->part++;
-    if (part == 0)
+    if (part == 0 && file->format->begin)
         file->format->begin(out, settings, file);
     if (part < groups) {
         const struct tag_group *group = &catalogue->groups[part];

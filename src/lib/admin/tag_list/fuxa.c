@@ -58,7 +58,7 @@ static void begin_connection(FILE *out, const struct settings *settings,
             "%s\n {\"id\": \"mbgate-%u\", \"name\": \"mbgate-%u\", \"type\": \"ModbusTCP\", "
             "\"enabled\": true, \"polling\": 1000,\n  \"property\": {\"address\": \"%s\", "
             "\"slaveid\": \"%u\", \"connectionOption\": \"TcpPort\", \"delay\": 1},\n  \"tags\": {",
-            file->tags_written ? "\n }}," : "[", file->unit, file->unit, address, file->unit);
+            file->tags_written ? "\n }}," : "", file->unit, file->unit, address, file->unit);
 }
 
 static void write_tag(FILE *out, const struct export_file *file, const struct listed_tag *tag)
@@ -137,6 +137,7 @@ const struct export_format fuxa_export = {
     .extension = "json",
     .media_type = "application/json",
     .by_table = true,
+    .opening = "[",
     .begin = begin_connection,
     .write = write_tag,
     .ending = "\n }}\n]\n",

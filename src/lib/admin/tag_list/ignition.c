@@ -20,13 +20,6 @@ static const struct {
 static const char *const areas[] = {
     [SPACE_COIL] = "C", [SPACE_DISCRETE] = "DI", [SPACE_INPUT] = "IR", [SPACE_HOLDING] = "HR"};
 
-static void write_start(FILE *out, const struct settings *settings, const struct export_file *file)
-{
-    (void)settings;
-    (void)file;
-    fputs("{\"tags\": [", out);
-}
-
 static void write_tag(FILE *out, const struct export_file *file, const struct listed_tag *tag)
 {
     if (strcmp(file->last_folder, tag->folder) == 0)
@@ -77,7 +70,7 @@ const struct export_format ignition_export = {
     .product = "Ignition",
     .extension = "json",
     .media_type = "application/json",
-    .begin = write_start,
+    .opening = "{\"tags\": [",
     .write = write_tag,
     .ending = "\n ]}\n]}\n",
     .notes = add_notes,

@@ -8,16 +8,6 @@
 #define DESCRIPTION_MAX 255
 #define LARGEST_BLOCK 120
 
-static void write_header(FILE *out, const struct settings *settings, const struct export_file *file)
-{
-    (void)settings;
-    (void)file;
-    fputs("Tag Name,Address,Data Type,Respect Data Type,Client Access,Scan Rate,Scaling,Raw Low,"
-          "Raw High,Scaled Low,Scaled High,Scaled Data Type,Clamp Low,Clamp High,Eng Units,"
-          "Description,Negate Value\r\n",
-          out);
-}
-
 /* Eng Units counts only with scaling, so the units lead the description. */
 static void write_description(FILE *out, const struct listed_tag *tag)
 {
@@ -96,7 +86,10 @@ const struct export_format kepware_export = {
     .extension = "csv",
     .media_type = "text/csv; charset=utf-8",
     .per_unit = true,
-    .begin = write_header,
+    .opening =
+        "Tag Name,Address,Data Type,Respect Data Type,Client Access,Scan Rate,Scaling,Raw Low,"
+        "Raw High,Scaled Low,Scaled High,Scaled Data Type,Clamp Low,Clamp High,Eng Units,"
+        "Description,Negate Value\r\n",
     .write = write_tag,
     .notes = add_notes,
 };
