@@ -136,3 +136,15 @@ def test_a_stop_lets_the_write_in_flight_be_answered(running):
         wait_until(lambda: sim.writes("heater"))
         gateway.process.terminate()
         assert outcome(answer.result()) == 0x0B
+
+
+def test_more_lines_than_one_pass_of_the_loop_takes_are_all_replaced(make_rig):
+    rig = make_rig(*(f"l{i},tcp,mbap,0,8N1,h{i}=shimaden-pac46@1" for i in range(40)))
+    for device in rig.config["devices"]:
+        device["poll_ms"] = 1000
+    gateway = rig.start()
+    for line in rig.config["lines"]:
+        line["gap_ms"] = 4
+    assert gateway.reload()
+    wait_until(lambda: gateway.words(3) == [40], "all devices to answer again")
+    assert {rig.sim.line_stats(f"l{i}")["connections"] for i in range(40)} == {2}
