@@ -8,6 +8,8 @@
 #include <mbgate/server/listeners/listeners.h>
 
 #include <linux/tcp.h>
+#include <sys/syscall.h>
+#include <unistd.h>
 
 /* Bytes that cannot be older than this count as new, which spares a busy client any system call. */
 #define NEGLIGIBLE_WAIT (20 * MILLISECOND)
@@ -29,7 +31,8 @@ void inlet_open(struct inlet *inlet, int fd, usec_t now)
 ssize_t inlet_read(struct inlet *inlet, const struct clock *clock, void *buffer, size_t room,
                    struct arrived *arrived)
 {
-    ssize_t length = recv(inlet->fd, buffer, room, 0);
+    /* Once the process has had a thread, recv() also sets up thread cancellation, on every call. */
+    ssize_t length = syscall(SYS_recvfrom, inlet->fd, buffer, room, 0, NULL, NULL);
     if (length <= 0)
         return length;
     usec_t now = clock_now(clock);

@@ -5,6 +5,7 @@
 
 #include <errno.h>
 #include <netinet/tcp.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #define KEEPALIVE_IDLE_SECONDS 30
@@ -140,7 +141,9 @@ bool link_send(struct link *link, struct session *session)
         session_sent(session, sent);
         return result == CHANNEL_DONE || result == CHANNEL_BLOCKED;
     }
-    ssize_t sent = send(link->inlet.fd, session->output, session->output_length, MSG_NOSIGNAL);
+    /* Not send(), which would set up thread cancellation on every call. */
+    ssize_t sent = syscall(SYS_sendto, link->inlet.fd, session->output, session->output_length,
+                           MSG_NOSIGNAL, NULL, 0);
     if (sent < 0)
         return is_passing(errno);
     session_sent(session, (size_t)sent);

@@ -155,14 +155,11 @@ static void log_state(struct health *health, usec_t now)
     text_copy(health->logged_cause, sizeof health->logged_cause, status->cause);
 }
 
-struct device_status *health_refresh(struct health *health)
+/* Not inlined, so that a client's read, which seldom gets here, does not pay for its frame. */
+__attribute__((noinline)) static void judge(struct health *health, usec_t now)
 {
     struct device_status *status = &health->status;
-    usec_t now = station_now(health->station);
-    image_update(health->image, now);
     bool image_changed = health->judged_generation != health->image->generation;
-    if (!image_changed && !health->unsettled)
-        return status;
     health->judged_generation = health->image->generation;
     health->unsettled = false;
 
@@ -173,7 +170,7 @@ struct device_status *health_refresh(struct health *health)
     status->tolerated = station->tolerated;
     memcpy(status->results, station->results, sizeof status->results);
     if (station->retired)
-        return status;
+        return;
     enum device_state before = status->state;
     decide_state(health, image_changed);
     if (status->state != before)
@@ -185,7 +182,16 @@ struct device_status *health_refresh(struct health *health)
             alarms_update(&health->alarms, health->settings, health->image, station->offline, now);
     status->alarm_count = health->alarms.count;
     values_before_fault_advance(&health->alarms.before_fault, health->image);
-    return status;
+}
+
+struct device_status *health_refresh(struct health *health)
+{
+    usec_t now = station_now(health->station);
+    if (now > health->image->valid_until)
+        image_update(health->image, now);
+    if (health->judged_generation != health->image->generation || health->unsettled)
+        judge(health, now);
+    return &health->status;
 }
 
 void health_notice(struct health *health, enum station_event event)
