@@ -240,8 +240,8 @@ static usec_t ask_until_served(struct reply_guard *guard, const struct pdu *requ
 static void check_recovery(const struct reply_guard *start, usec_t now, const struct history *step)
 {
     static const usec_t bounds[2][3] = {
-        {[ANSWERS] = 500 * MILLISECOND,
-         [REFUSES] = 500 * MILLISECOND,
+        {[ANSWERS] = 100 * MILLISECOND,
+         [REFUSES] = 100 * MILLISECOND,
          [IGNORES] = 4300 * MILLISECOND},
         {[ANSWERS] = 11 * SECOND, [REFUSES] = 11 * SECOND, [IGNORES] = 12 * SECOND},
     };
@@ -258,7 +258,7 @@ static void check_recovery(const struct reply_guard *start, usec_t now, const st
     }
     struct reply_guard guard = *start;
     require(ask_until_served(&guard, &requests[0], ANSWER_REFUSAL, REFUSES, now) - now <=
-                bounds[worse][REFUSES] + (worse ? ALLOWANCE : 0),
+                bounds[worse][REFUSES] + (worse ? ALLOWANCE : 200 * MILLISECOND),
             "the refusal of a slave that refuses everything is believed in time", step);
 }
 
