@@ -10,6 +10,7 @@
 #include <mbgate/base/log.h>
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
+#include <mbgate/master/line/stream.h>
 #include <mbgate/server/server.h>
 
 #include <errno.h>
@@ -30,6 +31,7 @@ static const int handled_signals[] = {SIGHUP, SIGTERM, SIGINT};
 
 enum {
     LISTEN_MODBUS,
+    LISTEN_RTU,
     LISTEN_TLS,
     LISTEN_CONTROL,
     LISTEN_WEB,
@@ -69,11 +71,20 @@ static void log_report(const struct report *report)
                     report->lines[i].text);
 }
 
+static struct transport *create_transport(void *context, const struct line_settings *line)
+{
+    struct daemon *daemon = context;
+    if (line_accepts(line))
+        return accept_transport_create(daemon->base, daemon->clock, line);
+    return line_is_serial(line) ? serial_transport_create(daemon->base, line)
+                                : tcp_transport_create(daemon->base, line);
+}
+
 static const struct endpoint_list *endpoints_of(const struct settings *settings, size_t kind)
 {
-    const struct endpoint_list *wanted[LISTEN_COUNT] = {&settings->listen, &settings->tls_listen,
-                                                        &settings->control_socket,
-                                                        &settings->http_listen};
+    const struct endpoint_list *wanted[LISTEN_COUNT] = {
+        &settings->listen, &settings->rtu_listen, &settings->tls_listen, &settings->control_socket,
+        &settings->http_listen};
     return wanted[kind];
 }
 
@@ -253,9 +264,10 @@ static void log_libevent(int severity, const char *message)
 
 static void create_parts(struct daemon *daemon)
 {
-    daemon->plant = plant_create(daemon->clock, system_transport_create, daemon->base);
+    daemon->plant = plant_create(daemon->clock, create_transport, daemon);
     daemon->server = server_create(daemon->base, daemon->plant);
     daemon->listeners[LISTEN_MODBUS] = server_listeners(daemon->server);
+    daemon->listeners[LISTEN_RTU] = server_rtu_listeners(daemon->server);
     daemon->listeners[LISTEN_TLS] = server_tls_listeners(daemon->server);
     daemon->state = state_create(daemon->base, daemon->plant, daemon->server);
     daemon->control = control_create(daemon->state, ask_for_reload, daemon);
@@ -299,8 +311,7 @@ static bool start(struct daemon *daemon)
     char problem[REASON_SIZE];
     for (size_t kind = 0; kind < LISTEN_COUNT; kind++) {
         if (!listeners_start(daemon->listeners[kind], endpoints_of(settings, kind),
-                             kind == LISTEN_MODBUS || kind == LISTEN_TLS, problem,
-                             sizeof problem)) {
+                             kind <= LISTEN_TLS, problem, sizeof problem)) {
             log_message(LOG_ERR | LOG_UNLABELLED, NO_SUBJECT, "%s: %s", daemon->path, problem);
             return false;
         }

@@ -51,6 +51,11 @@ bool frame_decode(enum framing framing, const uint8_t *bytes, size_t length, str
  * more must come. 0 if the function does not tell.
  */
 size_t rtu_request_size(const uint8_t *bytes, size_t length);
+/*
+ * Finds a client's next RTU request among garbage, and returns its size, or 0. The first `searched`
+ * bytes came earlier, and gave none.
+ */
+size_t rtu_find_request(const uint8_t *bytes, size_t length, size_t searched, size_t *start);
 /* Finds the first sound RTU or ASCII frame, request or reply. Returns where it ends, or 0. */
 size_t frame_find_any(enum framing framing, const uint8_t *bytes, size_t length,
                       struct frame *frame);

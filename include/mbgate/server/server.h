@@ -1,4 +1,4 @@
-/* The Modbus/TCP listeners, plain and TLS, and their clients. */
+/* The listeners for Modbus/TCP, RTU over TCP and TLS, and their clients. */
 #pragma once
 
 #include <mbgate/server/listeners/listeners.h>
@@ -6,7 +6,7 @@
 #include <mbgate/server/tls/channel.h>
 
 struct server_status {
-    size_t clients, handshakes;
+    size_t clients, rtu_clients, handshakes;
     uint64_t accepted, refused, evicted;
     uint64_t requests, exceptions;
 };
@@ -15,6 +15,7 @@ struct client_status {
     const char *address;
     unsigned port;
     const struct identity *identity; /* NULL on the plain port */
+    enum framing framing;
     bool may_write;
     usec_t connected_for, idle_for;
     uint64_t requests;
@@ -23,6 +24,7 @@ struct client_status {
 struct server *server_create(struct event_base *base, struct plant *plant);
 void server_destroy(struct server *server);
 struct listeners *server_listeners(struct server *server);
+struct listeners *server_rtu_listeners(struct server *server);
 struct listeners *server_tls_listeners(struct server *server);
 /*
  * Must follow each plant_apply(). New access rules bind the connections that exist. `credentials`

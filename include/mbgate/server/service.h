@@ -1,4 +1,4 @@
-/* The Modbus/TCP service without its sockets: bytes from a client go in, replies come out. */
+/* The Modbus service without its sockets: bytes from a client go in, replies come out. */
 #pragma once
 
 #include <mbgate/server/map/map.h>
@@ -28,6 +28,9 @@ struct session {
     char client[CLIENT_NAME_SIZE];
     struct in6_addr address;
     bool may_write, judged_by_role;
+    bool speaks_rtu;       /* and not Modbus/TCP */
+    size_t searched;       /* RTU: so much of `input` is known to hold no whole request */
+    const char *objection; /* with SESSION_BROKEN */
     /* Asks for session_work() to be called soon, but not from within this call. */
     void (*resumed)(struct session *session);
     usec_t received_at; /* of the latest bytes */

@@ -61,7 +61,6 @@ static void read_serial(struct reader *reader, const char *path, struct line_set
 
 static void read_tcp(struct reader *reader, const char *address, struct line_settings *line)
 {
-    static const char *const serial_keys[] = {"baud", "format", "rs485"};
     static const char allowed[] = "abcdefghijklmnopqrstuvwxyz0123456789.:_-";
     line->port = MODBUS_TCP_DEFAULT_PORT;
     bool valid = split_host_port(address, line->host, sizeof line->host, &line->port);
@@ -77,6 +76,35 @@ static void read_tcp(struct reader *reader, const char *address, struct line_set
                      address);
         line->host[0] = '\0';
     }
+}
+
+static void read_accept(struct reader *reader, const char *address, struct line_settings *line)
+{
+    if (!endpoint_parse(address, 0, &line->accept) || !endpoint_port(&line->accept)) {
+        reader_error(reader, "accept",
+                     "accept is \"%.60s\"; write an address of this machine and a port from 1 to "
+                     "65535, as in \"0.0.0.0:4001\"",
+                     address);
+        line->accept = (struct endpoint){0};
+    }
+    line->port = endpoint_port(&line->accept);
+    if (!read_required(reader, "from", "[ \"192.0.2.50\" ]"))
+        return;
+    unsigned count = list_length(read_setting(reader, "from"));
+    if (count == 0 || count > FROM_MAX) {
+        reader_error(reader, "from", "from needs 1 to %d addresses or networks", FROM_MAX);
+        return;
+    }
+    struct network_list from = {0};
+    read_networks(reader, "from", NULL, &from);
+    memcpy(line->from, from.networks, from.count * sizeof *from.networks);
+    line->from_count = from.count;
+    free(from.networks);
+}
+
+static void refuse_serial_keys(struct reader *reader, const struct line_settings *line)
+{
+    static const char *const serial_keys[] = {"baud", "format", "rs485"};
     for (size_t i = 0; i < COUNT_OF(serial_keys); i++)
         if (read_setting(reader, serial_keys[i]))
             reader_error(reader, serial_keys[i],
@@ -93,20 +121,30 @@ static void read_line(struct reader *reader, struct line_settings *line)
     read_name(reader, line->name);
     const char *serial = read_text(reader, "serial");
     const char *tcp = read_text(reader, "tcp");
+    const char *accept = read_text(reader, "accept");
     line->framing = read_choice(reader, "framing", framings, tcp ? FRAMING_MBAP : FRAMING_RTU);
     line->echo = read_switch(reader, "echo", false);
     line->rs485 = read_switch(reader, "rs485", false);
     line->gap_ms = read_whole(reader, "gap_ms", 0, 0, GAP_MS_MAX);
     read_setting(reader, "baud");
     read_setting(reader, "format");
-    if (!serial == !tcp)
+    int ports = !!serial + !!tcp + !!accept;
+    if (ports != 1)
         reader_error(reader, NULL,
                      "a line needs either serial = \"/dev/...\"; or tcp = \"host:port\";%s",
-                     tcp ? " not both" : "");
+                     ports == 0 ? " or accept = \"0.0.0.0:port\";"
+                     : accept   ? " or accept, but only one of them"
+                                : " not both");
     else if (serial)
         read_serial(reader, serial, line);
-    else
+    else if (tcp)
         read_tcp(reader, tcp, line);
+    else
+        read_accept(reader, accept, line);
+    if (ports == 1 && !serial)
+        refuse_serial_keys(reader, line);
+    if (read_setting(reader, "from") && !accept)
+        reader_error(reader, "from", "from belongs to lines with accept; remove it");
     reader_finish(reader);
     line->digest = reader_digest(reader, 0);
 }
@@ -128,14 +166,23 @@ static void check_line_clashes(const struct reader *reader, const struct setting
                                size_t index, char *const *ports)
 {
     const struct line_settings *line = &settings->lines[index];
+    const struct endpoint *listener =
+        line_accepts(line) ? find_listener_clash(settings, &line->accept) : NULL;
+    if (listener)
+        reader_error(reader, "accept", "%s clashes with the listener on %s: use another port",
+                     line->accept.text, listener->text);
     for (size_t i = 0; i < index; i++) {
         const struct line_settings *other = &settings->lines[i];
         if (line->name[0] && strcmp(line->name, other->name) == 0)
             reader_error(reader, "name",
                          "there is already a line named \"%s\"; give each its own name",
                          line->name);
-        else if (ports[index][0] && strcmp(ports[index], ports[i]) == 0)
-            reader_error(reader, line_is_serial(line) ? "serial" : "tcp",
+        else if ((ports[index][0] && strcmp(ports[index], ports[i]) == 0) ||
+                 (line_accepts(line) && endpoints_clash(&line->accept, &other->accept)))
+            reader_error(reader,
+                         line_is_serial(line) ? "serial"
+                         : line_accepts(line) ? "accept"
+                                              : "tcp",
                          "%s is already the port of line \"%s\"; put all its devices on that line",
                          ports[i], other->name);
         else

@@ -44,3 +44,8 @@ void check_link(const struct reader *reader, const struct device_settings *devic
 /* Against the devices before it. `entries` is the list that they came from. */
 void check_clashes(const struct reader *reader, const config_setting_t *entries,
                    const struct device_settings *device);
+
+/* server_section.c. Whether two listeners want one port, and which of the settings' does. */
+bool endpoints_clash(const struct endpoint *a, const struct endpoint *b);
+const struct endpoint *find_listener_clash(const struct settings *settings,
+                                           const struct endpoint *endpoint);

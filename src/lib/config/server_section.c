@@ -11,6 +11,7 @@
 #include <string.h>
 
 #define HTTP_DEFAULT_PORT 8502
+#define RTU_DEFAULT_PORT 5020
 #define TLS_DEFAULT_PORT 802
 #define NETWORKS_MAX 1024
 
@@ -19,7 +20,7 @@ static bool is_wildcard(const struct endpoint *endpoint)
     return strncmp(endpoint->text, "0.0.0.0:", 8) == 0 || strncmp(endpoint->text, "[::]:", 5) == 0;
 }
 
-static bool endpoints_clash(const struct endpoint *a, const struct endpoint *b)
+bool endpoints_clash(const struct endpoint *a, const struct endpoint *b)
 {
     return a->address.ss_family == b->address.ss_family && endpoint_port(a) == endpoint_port(b) &&
            (is_wildcard(a) || is_wildcard(b) || strcmp(a->text, b->text) == 0);
@@ -34,6 +35,17 @@ static const struct endpoint *find_clash(const struct endpoint_list *list,
     return NULL;
 }
 
+const struct endpoint *find_listener_clash(const struct settings *settings,
+                                           const struct endpoint *endpoint)
+{
+    const struct endpoint_list *lists[] = {&settings->listen, &settings->rtu_listen,
+                                           &settings->tls_listen, &settings->http_listen};
+    const struct endpoint *clash = NULL;
+    for (size_t i = 0; !clash && i < COUNT_OF(lists); i++)
+        clash = find_clash(lists[i], endpoint);
+    return clash;
+}
+
 /* "[::]" alone takes IPv4 clients too. Beside an IPv4 listener on its port it must not. */
 static void separate_families(struct endpoint_list *list)
 {
@@ -45,13 +57,13 @@ static void separate_families(struct endpoint_list *list)
                 endpoint_port(&list->endpoints[i]) == endpoint_port(&list->endpoints[k]);
 }
 
-static void read_endpoints(struct reader *reader, unsigned default_port,
+static void read_endpoints(struct reader *reader, const char *key, unsigned default_port,
                            const struct settings *settings, struct endpoint_list *list)
 {
-    const config_setting_t *setting = read_setting(reader, "listen");
+    const config_setting_t *setting = read_setting(reader, key);
     unsigned count = list_length(setting);
     if (setting && (count == 0 || count > ENDPOINTS_MAX)) {
-        reader_error(reader, "listen", "listen needs 1 to %d addresses", ENDPOINTS_MAX);
+        reader_error(reader, key, "%s needs 1 to %d addresses", key, ENDPOINTS_MAX);
         return;
     }
     for (unsigned i = 0; i < count; i++) {
@@ -65,9 +77,7 @@ static void read_endpoints(struct reader *reader, unsigned default_port,
                            "cannot listen on \"%.60s\": write an address and a port from 1 to "
                            "65535, as in \"0.0.0.0:%u\" or \"[::1]:%u\"",
                            text, default_port, default_port);
-        else if ((clash = find_clash(&settings->listen, &endpoint)) != NULL ||
-                 (clash = find_clash(&settings->tls_listen, &endpoint)) != NULL ||
-                 (clash = find_clash(list, &endpoint)) != NULL)
+        else if ((clash = find_listener_clash(settings, &endpoint)) != NULL)
             setting_report(reader->document, SEVERITY_ERROR, list_element(setting, i),
                            "%s clashes with the listener on %s: use another port", endpoint.text,
                            clash->text);
@@ -149,7 +159,7 @@ static void read_http(struct reader *root, struct settings *settings)
     reader.prefix = "http.";
     if (reader.group)
         read_required(&reader, "listen", "\"127.0.0.1:8502\"");
-    read_endpoints(&reader, HTTP_DEFAULT_PORT, settings, &settings->http_listen);
+    read_endpoints(&reader, "listen", HTTP_DEFAULT_PORT, settings, &settings->http_listen);
     reader_finish(&reader);
 }
 
@@ -160,12 +170,12 @@ static void read_ports(struct reader *server, struct settings *settings)
     tls.prefix = "server.tls.";
     if (!plain)
         listen_by_default(&settings->listen, MODBUS_TCP_DEFAULT_PORT);
-    else if (list_length(plain) > 0 || !tls.group)
-        read_endpoints(server, MODBUS_TCP_DEFAULT_PORT, settings, &settings->listen);
+    else if (list_length(plain) > 0 || !(tls.group || read_setting(server, "rtu_listen")))
+        read_endpoints(server, "listen", MODBUS_TCP_DEFAULT_PORT, settings, &settings->listen);
     if (!tls.group)
         return;
     if (read_setting(&tls, "listen")) {
-        read_endpoints(&tls, TLS_DEFAULT_PORT, settings, &settings->tls_listen);
+        read_endpoints(&tls, "listen", TLS_DEFAULT_PORT, settings, &settings->tls_listen);
     } else {
         listen_by_default(&settings->tls_listen, TLS_DEFAULT_PORT);
         for (size_t i = 0; i < settings->listen.count; i++)
@@ -187,6 +197,7 @@ void read_server(struct reader *root, struct settings *settings)
     struct reader reader = reader_enter(root, "server");
     reader.prefix = "server.";
     read_ports(&reader, settings);
+    read_endpoints(&reader, "rtu_listen", RTU_DEFAULT_PORT, settings, &settings->rtu_listen);
     settings->unit = read_whole(&reader, "unit", 1, 0, UNIT_COUNT - 1);
     settings->low_word_first = read_choice(&reader, "word_order", word_orders, 0) == 1;
     settings->on_stale = read_choice(&reader, "on_stale", stale_rules, ON_STALE_EXCEPTION);

@@ -24,7 +24,6 @@ master = declare_dependency(
     'line/serial_port.c',
     'line/stream.c',
     'line/tcp.c',
-    'line/transport.c',
     'poll/plan.c',
     'poll/poller.c',
     'poll/read_failures.c',

@@ -132,21 +132,50 @@ bool frame_decode(enum framing framing, const uint8_t *bytes, size_t length, str
 
 size_t rtu_request_size(const uint8_t *bytes, size_t length)
 {
-    /* The size of a PDU without its data. If it has data, its last byte before them counts them. */
-    static const struct {
-        uint8_t size;
-        bool has_data;
-    } forms[] = {
-        [1] = {5},         [2] = {5},  [3] = {5},        [4] = {5},        [5] = {5},
-        [6] = {5},         [7] = {1},  [11] = {1},       [12] = {1},       [15] = {6, true},
-        [16] = {6, true},  [17] = {1}, [20] = {2, true}, [21] = {2, true}, [22] = {7},
-        [23] = {10, true}, [24] = {3},
-    };
+    /* Each function's PDU without its data. The last of those bytes counts the data, if any. */
+    static const uint8_t sizes[] = {
+        [1] = 5, 5, 5, 5, 5, 5, 1, 5, [11] = 1, 1, [15] = 6, 6, 1, [20] = 2, 2, 7, 10, 3, [43] = 4};
     if (length < 2)
         return frame_size(FRAMING_RTU, 1);
-    if (bytes[1] >= sizeof forms / sizeof *forms || !forms[bytes[1]].size)
-        return 0;
-    size_t size = forms[bytes[1]].size;
-    return frame_size(FRAMING_RTU,
-                      size + (forms[bytes[1]].has_data && length > size ? bytes[size] : 0));
+    unsigned function = bytes[1];
+    size_t size = function < sizeof sizes ? sizes[function] : 0;
+    bool has_data =
+        function == 15 || function == 16 || function == 20 || function == 21 || function == 23;
+    return size ? frame_size(FRAMING_RTU, size + (has_data && length > size ? bytes[size] : 0)) : 0;
+}
+
+static bool is_rtu_request(const uint8_t *bytes, size_t size)
+{
+    return size >= frame_size(FRAMING_RTU, 1) && size <= MODBUS_RTU_MAX_ADU_LENGTH && bytes[1] &&
+           bytes[1] < FC_EXCEPTION_FLAG && rtu_crc(bytes, size) == 0;
+}
+
+/* Whether an unfinished frame begins like a sound write of several values. */
+static bool begins_long_write(const uint8_t *bytes, size_t length, size_t size)
+{
+    struct request request;
+    /* The parser looks at no more than the ten bytes before the data. */
+    return length > 10 && pdu_parse_client_request(bytes + 1, size - 3, &request) == EXCEPTION_NONE;
+}
+
+size_t rtu_find_request(const uint8_t *bytes, size_t length, size_t searched, size_t *start)
+{
+    for (size_t at = 0; at < length; at++) {
+        size_t left = length - at;
+        size_t size = rtu_request_size(bytes + at, left);
+        *start = at;
+        if (size > left && begins_long_write(bytes + at, left, size)) {
+            /* Its data is no request. But if the new bytes are just one, the client has given up.
+             */
+            if (at >= searched || !is_rtu_request(bytes + searched, length - searched))
+                return 0;
+            at = searched - 1;
+        } else if (size <= left && at + size > searched && is_rtu_request(bytes + at, size)) {
+            return size; /* never one that was held up, because its age is no longer known */
+        } else if (size <= left && (at == 0 || at == searched) && length > searched &&
+                   is_rtu_request(bytes + at, left)) {
+            return left; /* its function does not tell its length */
+        }
+    }
+    return 0;
 }

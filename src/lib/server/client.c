@@ -68,7 +68,7 @@ static void serve(struct client *client)
     } while (state == SESSION_OUTPUT_FULL && session->output_length == 0);
 
     if (state == SESSION_BROKEN && session->output_length == 0)
-        client_expel(client, "it sent an impossible MBAP length, so it does not speak Modbus/TCP");
+        client_expel(client, session->objection);
     else if (client->ended && state == SESSION_HUNGRY && session->output_length == 0)
         client_close(client);
     else
@@ -115,6 +115,7 @@ struct client *client_open(struct clients *set, const struct link *link, const c
     client->reading = client->writing = client->ended = false;
     session_open(&client->session, set->service, name, on_resumed);
     client->session.address = link->address;
+    client->session.speaks_rtu = link->speaks_rtu;
     TAILQ_INSERT_TAIL(&set->all, client, in_set);
     watch_link(client);
     log_message(LOG_DEBUG, (struct log_subject){.client = name}, "%s has connected", name);

@@ -25,6 +25,7 @@ struct service {
     enum quality tolerated;
     bool low_word_first;
     size_t clients;
+    struct log_limit broadcast_limit;
     uint64_t requests, exceptions;
     uint64_t outcomes; /* of requests that went by a ticket */
 };

@@ -11,6 +11,7 @@ struct link {
     struct in6_addr address;
     unsigned port;
     char name[INET6_ADDRSTRLEN];
+    bool speaks_rtu;
 
     struct channel *channel; /* NULL on the plain port, and until a handshake begins */
     struct arrived fed;      /* of the bytes that the channel got last */

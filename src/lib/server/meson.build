@@ -20,6 +20,7 @@ server = declare_dependency(
     'session.c',
     'status_block.c',
     'table.c',
+    'listeners/accept_line.c',
     'listeners/bind.c',
     'listeners/caller.c',
     'listeners/listeners.c',

@@ -1,4 +1,4 @@
-/* Who gets a session and keeps it, on the plain port and over TLS. */
+/* Who gets a session and keeps it, on each kind of listener. */
 #include "client.h"
 #include "handshakes.h"
 #include "internal.h"
@@ -16,7 +16,7 @@
 struct server {
     struct plant *plant;
     struct service *service;
-    struct listeners *listeners, *tls_listeners;
+    struct listeners *listeners, *rtu_listeners, *tls_listeners;
     struct clients clients;
     struct handshakes *handshakes;
     struct credentials *credentials; /* NULL without TLS */
@@ -99,7 +99,10 @@ static const char *objection_to(const struct server *server, const struct link *
     const struct settings *settings = plant_settings(server->plant);
     if (!network_list_contains(&settings->allow_read, &link->address))
         return "it is no longer in allow_read";
-    if (!link->channel && !settings->listen.count) /* systemd may hold it open all the same */
+    if (link->speaks_rtu && !settings->rtu_listen.count)
+        return "server.rtu_listen is gone";
+    if (!link->channel && !link->speaks_rtu &&
+        !settings->listen.count) /* systemd may hold it open all the same */
         return "server.listen = [ ] closes the plain port";
     if (!link->channel)
         return settings->mqtt ? suspect_publisher(link->inlet.fd) : NULL;
@@ -240,6 +243,18 @@ static void on_accepted(struct evconnlistener *listener, evutil_socket_t fd, str
         admit(owner, &link);
 }
 
+static void on_accepted_for_rtu(struct evconnlistener *listener, evutil_socket_t fd,
+                                struct sockaddr *peer, int peer_length, void *owner)
+{
+    (void)listener;
+    (void)peer_length;
+    struct link link;
+    if (!open_link(owner, &link, fd, peer))
+        return;
+    link.speaks_rtu = true;
+    admit(owner, &link);
+}
+
 static void on_accepted_for_tls(struct evconnlistener *listener, evutil_socket_t fd,
                                 struct sockaddr *peer, int peer_length, void *owner)
 {
@@ -254,6 +269,7 @@ static void on_accepted_for_tls(struct evconnlistener *listener, evutil_socket_t
 struct server *server_create(struct event_base *base, struct plant *plant)
 {
     static const struct listener_hooks hooks = {.accepted = on_accepted};
+    static const struct listener_hooks rtu_hooks = {.accepted = on_accepted_for_rtu};
     static const struct listener_hooks tls_hooks = {.accepted = on_accepted_for_tls};
     static const struct handshake_hooks handshake_hooks = {admit, note_refusal};
     struct server *server = allocate(1, sizeof *server);
@@ -263,6 +279,7 @@ struct server *server_create(struct event_base *base, struct plant *plant)
         (struct clients){base, server->service, .closure_limit = LOG_LIMIT(5, MINUTE)};
     TAILQ_INIT(&server->clients.all);
     server->listeners = listeners_create(base, &hooks, server);
+    server->rtu_listeners = listeners_create(base, &rtu_hooks, server);
     server->tls_listeners = listeners_create(base, &tls_hooks, server);
     server->handshakes = handshakes_create(base, server->service->clock, &handshake_hooks, server);
     timer_init(&server->lookout, server->service->clock, look_out, server);
@@ -282,6 +299,7 @@ void server_destroy(struct server *server)
     handshakes_destroy(server->handshakes);
     credentials_release(server->credentials);
     listeners_destroy(server->listeners);
+    listeners_destroy(server->rtu_listeners);
     listeners_destroy(server->tls_listeners);
     service_destroy(server->service);
     free(server);
@@ -290,6 +308,11 @@ void server_destroy(struct server *server)
 struct listeners *server_listeners(struct server *server)
 {
     return server->listeners;
+}
+
+struct listeners *server_rtu_listeners(struct server *server)
+{
+    return server->rtu_listeners;
 }
 
 struct listeners *server_tls_listeners(struct server *server)
@@ -329,7 +352,11 @@ struct failsafe *server_failsafe(const struct server *server)
 
 struct server_status server_status(const struct server *server)
 {
+    size_t rtu_clients = 0;
+    EACH_CLIENT_OF(client, server)
+    rtu_clients += client->link.speaks_rtu;
     return (struct server_status){
+        .rtu_clients = rtu_clients,
         .clients = server->service->clients,
         .handshakes = handshakes_count(server->handshakes),
         .accepted = server->accepted,
@@ -379,6 +406,7 @@ void server_each_client(const struct server *server,
                            .address = client->link.name,
                            .port = client->link.port,
                            .identity = identity_of(&client->link),
+                           .framing = client->link.speaks_rtu ? FRAMING_RTU : FRAMING_MBAP,
                            .may_write = client->session.may_write,
                            .connected_for = now - client->connected_at,
                            .idle_for = now - client->session.received_at,

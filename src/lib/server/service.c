@@ -12,6 +12,7 @@ struct service *service_create(struct plant *plant)
     service->plant = plant;
     service->clock = plant_clock(plant);
     service->failsafe = failsafe_create(plant);
+    service->broadcast_limit = LOG_LIMIT(5, MINUTE);
     return service;
 }
 

@@ -10,18 +10,28 @@
 #define REPLY_MAX (MBAP_HEADER + MODBUS_MAX_PDU_LENGTH)
 #define LENGTH_END 6 /* the MBAP length counts what follows it */
 
+/* The PDU was written behind the room for an MBAP header. */
+static size_t wrap_in_rtu(const struct session *session, uint8_t *reply, size_t pdu_length)
+{
+    struct frame frame = {.unit = (uint8_t)session_unit(session),
+                          .pdu.length = (uint16_t)pdu_length};
+    memcpy(frame.pdu.bytes, reply + MBAP_HEADER, pdu_length);
+    return frame_encode(FRAMING_RTU, &frame, reply);
+}
+
 void session_reply(struct session *session, size_t pdu_length)
 {
     uint8_t *reply = session->output + session->output_length;
+    if (reply[MBAP_HEADER] & FC_EXCEPTION_FLAG) {
+        session->service->exceptions++;
+        /* Any other code would pass for a refusal of the write, which has been carried out. */
+        if (session->stage == STAGE_READS_AFTER_WRITE)
+            reply[MBAP_HEADER + 1] = EXCEPTION_NO_ANSWER;
+    }
     memcpy(reply, session->header, MBAP_HEADER);
     put_be16(reply + 4, (unsigned)pdu_length + 1);
-    session->output_length += MBAP_HEADER + pdu_length;
-    if (!(reply[MBAP_HEADER] & FC_EXCEPTION_FLAG))
-        return;
-    session->service->exceptions++;
-    /* Any other code would pass for a refusal of the write, which has been carried out. */
-    if (session->stage == STAGE_READS_AFTER_WRITE)
-        reply[MBAP_HEADER + 1] = EXCEPTION_NO_ANSWER;
+    session->output_length +=
+        session->speaks_rtu ? wrap_in_rtu(session, reply, pdu_length) : MBAP_HEADER + pdu_length;
 }
 
 void session_refuse(struct session *session, unsigned code)
@@ -108,27 +118,88 @@ static bool goes_on(struct session *session)
     return !session->waiting;
 }
 
+/* A request in the input. */
+struct next_request {
+    const uint8_t *body; /* unit id and PDU; NULL if the frame is to be ignored */
+    size_t length;       /* of the PDU */
+    size_t end;          /* of the frame, or of what can be dropped while there is none */
+};
+
+/* A short RTU request may pass for an MBAP header, but hardly with the right checksum. */
+static bool looks_like_rtu(const uint8_t *bytes, size_t length)
+{
+    size_t size = rtu_request_size(bytes, length);
+    return size && size <= length && rtu_crc(bytes, size) == 0 &&
+           (size == length || get_be16(bytes + 2) != 0 || get_be16(bytes + 4) < 2);
+}
+
+/* Each of these two returns SESSION_WAITING when it has found a frame. */
+static enum session_state find_mbap(struct session *session, struct next_request *next)
+{
+    const uint8_t *frame = session->input + next->end;
+    size_t available = session->input_length - next->end;
+    if (available < LENGTH_END)
+        return SESSION_HUNGRY;
+    size_t following = get_be16(frame + 4);
+    if (session->requests == 0 && looks_like_rtu(frame, available))
+        session->objection = "what it sent looks like RTU; such a client needs the port of "
+                             "server.rtu_listen";
+    else if (following < 2 || following > 1 + MODBUS_MAX_PDU_LENGTH)
+        session->objection = "it sent an impossible MBAP length, so it does not speak Modbus/TCP; "
+                             "for RTU frames, set server.rtu_listen";
+    if (session->objection)
+        return SESSION_BROKEN;
+    if (available < LENGTH_END + following)
+        return SESSION_HUNGRY;
+    memcpy(session->header, frame, LENGTH_END);
+    bool is_modbus = get_be16(frame + 2) == 0;
+    *next = (struct next_request){is_modbus ? frame + LENGTH_END : NULL, following - 1,
+                                  next->end + LENGTH_END + following};
+    return SESSION_WAITING;
+}
+
+static enum session_state find_rtu(struct session *session, struct next_request *next)
+{
+    const uint8_t *bytes = session->input + next->end;
+    size_t available = session->input_length - next->end;
+    size_t start;
+    size_t size = rtu_find_request(bytes, available, session->searched, &start);
+    if (!size) {
+        session->searched =
+            available < MODBUS_RTU_MAX_ADU_LENGTH ? available : MODBUS_RTU_MAX_ADU_LENGTH;
+        next->end = session->input_length - session->searched;
+        return SESSION_HUNGRY;
+    }
+    session->searched = 0;
+    *next = (struct next_request){bytes + start, size - 3, next->end + start + size};
+    if (bytes[start] == MODBUS_BROADCAST_ADDRESS) {
+        struct service *service = session->service;
+        log_limited(&service->broadcast_limit, clock_now(service->clock), LOG_WARNING,
+                    (struct log_subject){.client = session->client},
+                    "ignored a request of %s for unit 0, which is a broadcast in RTU",
+                    session->client);
+        next->body = NULL;
+    }
+    return SESSION_WAITING;
+}
+
 /* Answers from `input + *used` on, until something stops it. */
 static enum session_state answer_requests(struct session *session, size_t *used)
 {
     while (goes_on(session)) {
-        const uint8_t *frame = session->input + *used;
-        size_t available = session->input_length - *used;
-        if (available < LENGTH_END)
-            return SESSION_HUNGRY;
-        size_t following = get_be16(frame + 4);
-        if (following < 2 || following > 1 + MODBUS_MAX_PDU_LENGTH)
-            return SESSION_BROKEN;
-        size_t size = LENGTH_END + following;
-        if (available < size)
-            return SESSION_HUNGRY;
         if (sizeof session->output - session->output_length < REPLY_MAX)
             return SESSION_OUTPUT_FULL;
-        *used += size;
-        if (get_be16(frame + 2) != 0)
-            continue; /* another protocol's frame */
-        memcpy(session->header, frame,
-               size < sizeof session->header ? size : sizeof session->header);
+        struct next_request next = {.end = *used};
+        enum session_state state =
+            session->speaks_rtu ? find_rtu(session, &next) : find_mbap(session, &next);
+        *used = next.end;
+        if (state != SESSION_WAITING)
+            return state;
+        if (!next.body)
+            continue;
+        size_t room = sizeof session->header - LENGTH_END;
+        memcpy(session->header + LENGTH_END, next.body,
+               next.length < room ? 1 + next.length : room);
         const struct arrival *arrival = session->arrivals;
         while (arrival->end < *used)
             arrival++;
@@ -137,7 +208,7 @@ static enum session_state answer_requests(struct session *session, size_t *used)
         session->service->requests++;
         feed_failsafe(session);
         session->stage = STAGE_ONLY;
-        dispatch(session, frame + MBAP_HEADER, following - 1);
+        dispatch(session, next.body + 1, next.length);
     }
     return SESSION_WAITING;
 }

@@ -13,7 +13,8 @@ struct transport_events {
 };
 
 struct transport {
-    /* Ends in `opened` or `failed`, perhaps before it returns. */
+    /* Ends in `opened` or `failed`, perhaps before it returns. With `accept`, `opened` comes
+     * unasked. */
     void (*open)(struct transport *transport);
     /* All or nothing, without waiting. Raises no event. */
     bool (*write)(struct transport *transport, const uint8_t *bytes, size_t length);
@@ -29,9 +30,6 @@ struct transport {
 };
 
 typedef struct transport *transport_factory(void *context, const struct line_settings *settings);
-
-/* The real ones. The context is the event_base. */
-transport_factory system_transport_create;
 
 /*
  * Opens, locks and sets up a port. Returns a non-blocking descriptor, or -1 and the reason.

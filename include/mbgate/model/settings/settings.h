@@ -33,6 +33,34 @@ struct key_digest {
     uint64_t digest;
 };
 
+struct network {
+    struct in6_addr address;
+    unsigned prefix;
+};
+
+struct network_list {
+    struct network *networks;
+    size_t count;
+};
+
+#define ENDPOINT_TEXT_SIZE 108
+#define ENDPOINTS_MAX 16
+
+struct endpoint {
+    struct sockaddr_storage address;
+    socklen_t length;
+    bool ipv6_only;
+    bool optional; /* a default that a host without IPv6 may skip */
+    char text[ENDPOINT_TEXT_SIZE];
+};
+
+struct endpoint_list {
+    struct endpoint endpoints[ENDPOINTS_MAX];
+    size_t count;
+};
+
+#define FROM_MAX 8
+
 struct line_settings {
     uint64_t digest;
     char name[NAME_SIZE];
@@ -40,7 +68,10 @@ struct line_settings {
     unsigned baud;
     char format[4]; /* as in "8N1" */
     char host[256];
-    unsigned port; /* 0 on a serial line */
+    unsigned port;          /* 0 on a serial line */
+    struct endpoint accept; /* where it listens, in place of `serial` and `host`; or zeroed */
+    struct network from[FROM_MAX];
+    size_t from_count;
     enum framing framing;
     bool echo, rs485;
     unsigned gap_ms;
@@ -78,32 +109,6 @@ struct route_settings {
 };
 
 /* IPv4 networks are held as IPv4-mapped IPv6 ones. */
-struct network {
-    struct in6_addr address;
-    unsigned prefix;
-};
-
-struct network_list {
-    struct network *networks;
-    size_t count;
-};
-
-#define ENDPOINT_TEXT_SIZE 108
-#define ENDPOINTS_MAX 16
-
-struct endpoint {
-    struct sockaddr_storage address;
-    socklen_t length;
-    bool ipv6_only;
-    bool optional; /* a default that a host without IPv6 may skip */
-    char text[ENDPOINT_TEXT_SIZE];
-};
-
-struct endpoint_list {
-    struct endpoint endpoints[ENDPOINTS_MAX];
-    size_t count;
-};
-
 /* What a client reads in place of a stale value. */
 enum on_stale {
     ON_STALE_EXCEPTION,
@@ -127,7 +132,7 @@ struct unit_use {
 };
 
 struct settings {
-    struct endpoint_list listen, tls_listen, http_listen, control_socket;
+    struct endpoint_list listen, rtu_listen, tls_listen, http_listen, control_socket;
     unsigned unit, max_clients;
     bool low_word_first;
     enum on_stale on_stale;
@@ -173,6 +178,11 @@ static inline void settings_release(struct settings *settings)
 static inline size_t device_index(const struct device_settings *device)
 {
     return (size_t)(device - device->owner->devices);
+}
+
+static inline bool line_accepts(const struct line_settings *line)
+{
+    return line->accept.length > 0;
 }
 
 static inline bool line_is_serial(const struct line_settings *line)

@@ -32,6 +32,10 @@ bool listeners_prepare(struct listeners *set, const struct endpoint_list *wanted
 void listeners_commit(struct listeners *set);
 void listeners_roll_back(struct listeners *set);
 
+/* For a line with `accept`. */
+struct transport *accept_transport_create(struct event_base *base, struct clock *clock,
+                                          const struct line_settings *settings);
+
 /*
  * A write's age counts from its arrival in the kernel. Where the kernel does not tell when that
  * was, owners look at these intervals whether anything waits, and count from the last empty look.

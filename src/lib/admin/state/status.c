@@ -110,18 +110,23 @@ static void write_line(struct document *document)
     emit_text(json, "name", settings->name);
     line_settings_describe(settings, text, sizeof text);
     emit_text(json, "port", text);
+    emit_flag(json, "accepts", line_accepts(settings));
     emit_text(json, "framing", framing_name(settings->framing));
     if (line_is_serial(settings)) {
         emit_count(json, "baud", settings->baud);
         emit_text(json, "format", settings->format);
     }
     emit_text(json, "state", line_state(status, document->settings->lines[document->item].used));
-    emit_text(json, "cause", status->down ? status->reason : NULL);
+    emit_text(json, "cause",
+              status->down           ? status->reason
+              : status->other_master ? "another master is on this line"
+                                     : NULL);
     snprintf(text, sizeof text, "%.3f", status->load);
     emit_literal(json, "load", text);
     emit_count(json, "requests", status->requests);
     emit_errors(json, status->results);
     emit_count(json, "noise_bytes", status->noise_bytes);
+    emit_count(json, "foreign_requests", status->foreign_requests);
     emit_close(json, '}');
 }
 
@@ -240,6 +245,7 @@ static void write_client(struct document *document)
         emit_text(json, "role", client->identity->role);
         emit_count(json, "expires", client->identity->expiry);
     }
+    emit_text(json, "framing", framing_name(client->framing));
     emit_flag(json, "may_write", client->may_write);
     emit_seconds(json, "connected_for", client->connected_for);
     emit_seconds(json, "idle_for", client->idle_for);

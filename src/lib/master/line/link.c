@@ -131,7 +131,8 @@ void link_failed(void *owner, const char *reason)
     if (was_connected && (line->proven || in_exchange) && line->spare_connections > 0) {
         line->spare_connections--;
         pause_until(line, now);
-    } else if (was_connected && !in_exchange && now - line->opened_at >= SHORTEST_IDLE_CLOSE) {
+    } else if (was_connected && !in_exchange && !line_accepts(&line->settings) &&
+               now - line->opened_at >= SHORTEST_IDLE_CLOSE) {
         line->state = LINE_CLOSED;
         timer_cancel(&line->timer);
     } else {
@@ -149,7 +150,9 @@ bool link_reopen_if_mute(struct line *line)
 {
     usec_t now = clock_now(line->clock);
     usec_t limit = line_is_serial(&line->settings) ? MUTE_SERIAL : MUTE_TCP;
-    if (line->silent_requests < MUTE_REQUESTS || now - line->silent_since < limit)
+    /* Only the other end could make an accepted connection again. */
+    if (line_accepts(&line->settings) || line->silent_requests < MUTE_REQUESTS ||
+        now - line->silent_since < limit)
         return false;
     log_message(LOG_DEBUG, subject(line), "line %s has long been silent; reopening it",
                 line->settings.name);

@@ -2,8 +2,8 @@
  * The transport over a serial port. A wedged USB adapter holds open() for seconds, and close() for
  * as long as output is queued, up to 30 s. So both run on a thread.
  */
-#include "stream.h"
 #include <mbgate/base/blocking_call.h>
+#include <mbgate/master/line/stream.h>
 
 #include <mbgate/base/memory.h>
 

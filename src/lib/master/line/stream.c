@@ -1,4 +1,4 @@
-#include "stream.h"
+#include <mbgate/master/line/stream.h>
 
 #include <mbgate/base/memory.h>
 

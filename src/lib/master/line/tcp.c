@@ -1,6 +1,6 @@
 /* A TCP connection to a device: resolve, then try each address in turn. */
 #include "resolver.h"
-#include "stream.h"
+#include <mbgate/master/line/stream.h>
 
 #include <mbgate/base/memory.h>
 
@@ -38,6 +38,25 @@ static int stop_connecting(struct tcp *tcp)
     return fd;
 }
 
+/* A reset drops what is unsent, and frees a device that takes one connection only. */
+void socket_reset(int fd)
+{
+    if (fd < 0)
+        return;
+    setsockopt(fd, SOL_SOCKET, SO_LINGER, &(struct linger){1, 0}, sizeof(struct linger));
+    close(fd);
+}
+
+void stream_connected(struct stream *stream, int fd)
+{
+    set_option(fd, IPPROTO_TCP, TCP_NODELAY, 1);
+    set_option(fd, SOL_SOCKET, SO_KEEPALIVE, 1);
+    set_option(fd, IPPROTO_TCP, TCP_KEEPIDLE, KEEPALIVE_IDLE_SECONDS);
+    set_option(fd, IPPROTO_TCP, TCP_KEEPINTVL, KEEPALIVE_INTERVAL_SECONDS);
+    set_option(fd, IPPROTO_TCP, TCP_USER_TIMEOUT, UNACKNOWLEDGED_MS);
+    stream_opened(stream, fd);
+}
+
 static void tcp_close(struct transport *transport)
 {
     struct tcp *tcp = CONTAINER_OF(transport, struct tcp, stream.transport);
@@ -48,11 +67,7 @@ static void tcp_close(struct transport *transport)
     tcp->lookup = NULL;
     tcp->addresses = NULL;
     int fd = tcp->connecting ? stop_connecting(tcp) : stream_detach(&tcp->stream);
-    if (fd >= 0) {
-        /* A reset drops what is unsent, and frees a device that takes one connection only. */
-        setsockopt(fd, SOL_SOCKET, SO_LINGER, &(struct linger){1, 0}, sizeof(struct linger));
-        close(fd);
-    }
+    socket_reset(fd);
 }
 
 static void fail(struct tcp *tcp, const char *action, const char *cause, const char *advice)
@@ -102,12 +117,7 @@ static void on_connect(evutil_socket_t fd, short what, void *argument)
         try_next_address(tcp, error);
         return;
     }
-    set_option(fd, IPPROTO_TCP, TCP_NODELAY, 1);
-    set_option(fd, SOL_SOCKET, SO_KEEPALIVE, 1);
-    set_option(fd, IPPROTO_TCP, TCP_KEEPIDLE, KEEPALIVE_IDLE_SECONDS);
-    set_option(fd, IPPROTO_TCP, TCP_KEEPINTVL, KEEPALIVE_INTERVAL_SECONDS);
-    set_option(fd, IPPROTO_TCP, TCP_USER_TIMEOUT, UNACKNOWLEDGED_MS);
-    stream_opened(&tcp->stream, fd);
+    stream_connected(&tcp->stream, fd);
 }
 
 static void on_resolved(void *owner, struct addrinfo *addresses, const char *problem)

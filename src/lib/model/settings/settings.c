@@ -37,6 +37,8 @@ void line_settings_describe(const struct line_settings *line, char *out, size_t 
 {
     if (line_is_serial(line))
         snprintf(out, size, "%s", line->serial);
+    else if (line_accepts(line))
+        snprintf(out, size, "%s", line->accept.text);
     else if (strchr(line->host, ':'))
         snprintf(out, size, "[%s]:%u", line->host, line->port);
     else

@@ -15,6 +15,10 @@ struct stream {
 
 /* Starts reading from `fd`, and raises `opened`. */
 void stream_opened(struct stream *stream, int fd);
+/* Likewise for a TCP connection, which it first sets up to notice a dead peer. */
+void stream_connected(struct stream *stream, int fd);
+/* Closes a TCP connection with a reset. Harmless with -1. */
+void socket_reset(int fd);
 /* Stops reading. Returns the descriptor for the caller to close, or -1. */
 int stream_detach(struct stream *stream);
 bool stream_write(struct transport *transport, const uint8_t *bytes, size_t length);
