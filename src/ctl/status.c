@@ -34,6 +34,8 @@ static void add_line(json_t *table, const json_t *line)
     if (json_object_get(line, "baud"))
         text_append(setup.text, sizeof setup.text, " %.0f %s", number_at(line, "baud"),
                     text_at(line, "format"));
+    if (json_is_true(json_object_get(line, "accepts")))
+        text_append(setup.text, sizeof setup.text, ", accepts");
     table_add(table, text_at(line, "name"), text_at(line, "state"), text_at(line, "port"),
               setup.text, phrase_of("%.0f %%", 100 * number_at(line, "load")).text,
               count_at(line, "requests").text, describe_errors(line).text);
@@ -89,6 +91,8 @@ static void add_client(json_t *table, const json_t *client)
               duration_at(client, "connected_for").text, duration_at(client, "idle_for").text,
               count_at(client, "requests").text);
     const char *role = text_at(client, "role");
+    if (text_is(client, "framing", "rtu"))
+        table_add(table, "RTU over TCP");
     if (text_at(client, "subject")[0])
         table_add(table, phrase_of("TLS: %s%s, %s", role[0] ? "role " : "no role", role,
                                    text_at(client, "subject"))

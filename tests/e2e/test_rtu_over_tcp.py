@@ -73,7 +73,7 @@ def test_pymodbus_reads_and_writes_in_rtu(bridge, cleanup, folder, through_socat
     assert outcome(client.read_holding_registers(9000, 1, slave=7)) == 2
     assert gateway.client.read_holding_registers(10, 3, slave=7).registers == [99, 1, 2]
     assert sorted(each["framing"] for each in admin.json("status")["clients"]) == ["mbap", "rtu"]
-    assert "mbgate_rtu_clients 1\n" in admin.fetch("/metrics").body
+    assert "mbgate_rtu_clients 1\n" in admin.fetch("/metrics").text
 
 
 def test_requests_are_found_in_pieces_and_between_garbage(bridge):
@@ -143,7 +143,7 @@ def test_socat_brings_a_serial_slave_to_a_line_that_accepts(yard, cleanup):
         assert outcome(gateway.client.read_holding_registers(0, 1, slave=1)) == 0x0A
         server = socat(cleanup, "-b5", f"{os.ttyname(slave)},raw,echo=0", f"tcp:127.0.0.1:{port},nodelay")
         wait_for_state(admin, "up")
-        assert 'mbgate_line_up{line="yard"} 1' in admin.fetch("/metrics").body
+        assert 'mbgate_line_up{line="yard"} 1' in admin.fetch("/metrics").text
         assert outcome(gateway.client.write_register(10, value, slave=1)) == 0
         assert gateway.words(10, 100) == [value, *range(11, 110)]
         server.kill()
@@ -187,7 +187,7 @@ def test_another_master_shows_in_log_status_and_metrics(yard):
         server.send(rtu(read_pdu(100, 2)) + rtu(b"\x03\x04abcd"))
         gateway.wait_for_log("line yard: another master")
         assert "another master" in admin.run("status").stdout
-        assert 'mbgate_line_foreign_requests_total{line="yard"} 1\n' in admin.fetch("/metrics").body
+        assert 'mbgate_line_foreign_requests_total{line="yard"} 1\n' in admin.fetch("/metrics").text
 
 
 @pytest.mark.parametrize("keys, server, words", [

@@ -9,7 +9,7 @@ import time
 import pytest
 
 from admin import Admin, read_to_end, start, start_large
-from gateway import PATIENCE, wait_until
+from gateway import PATIENCE, free_port, wait_until
 from mqtt_peers import Counter
 from test_host_names import OWN_MOUNTS
 
@@ -176,3 +176,18 @@ def test_nor_can_it_write_through_the_modbus_port(make_rig, folder, cleanup, nam
         gateway.wait_for_log("refused 127.0.0.1.*mbgate-mqtt")
         rig.wait_for_requests("heater", 5)
         assert sim.writes("heater") == []
+
+
+def test_nor_through_the_rtu_port_or_a_line_that_accepts(make_rig, folder, cleanup):
+    rig = make_rig("heater")
+    ports = free_port(), free_port()
+    rig.config["server"]["rtu_listen"] = f"127.0.0.1:{ports[0]}"
+    rig.config["lines"].append({"name": "yard", "accept": f"127.0.0.1:{ports[1]}",
+                                "from": ["127.0.0.1"]})
+    rig.config["routes"] = [{"unit": 50, "line": "yard"}]
+    _, gateway, _ = start_beside_publisher(rig, folder)
+    gateway.wait_for_log("line yard is down: waiting")
+    for seen, port in enumerate(ports, 1):
+        client = cleanup.enter_context(socket.create_connection(("127.0.0.1", port), PATIENCE))
+        assert client.recv(1) == b""
+        assert len(gateway.log_lines("refused 127.0.0.1.*mbgate-mqtt")) == seen

@@ -10,9 +10,22 @@ static void on_resumed(struct session *session)
     (void)session; /* the loop below asks anyway */
 }
 
+/* A zero after a sound frame is its own last byte, since no reply has unit 0. */
+static void check_rtu_replies(const struct session *session)
+{
+    for (size_t at = 0, size; at < session->output_length; at += size)
+        for (size = 4; rtu_crc(session->output + at, size) != 0 ||
+                       (at + size < session->output_length && session->output[at + size] == 0);
+             size++)
+            if (at + size >= session->output_length)
+                abort();
+}
+
 static void take_replies(struct session *session)
 {
-    for (size_t at = 0, size; at < session->output_length; at += size) {
+    if (FUZZ_RTU)
+        check_rtu_replies(session);
+    for (size_t at = 0, size; !FUZZ_RTU && at < session->output_length; at += size) {
         struct frame frame;
         size = 6U + get_be16(session->output + at + 4);
         if (at + size > session->output_length ||
@@ -44,12 +57,21 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
             standard_config("", "raw_writes=true; poll_ms=20000; slow_poll_ms=60000;"));
     struct session session;
     session_open(&session, world->service, "fuzzer", on_resumed);
+    session.speaks_rtu = FUZZ_RTU;
     session.may_write = size > 0 && data[0] % 8 != 0;
     for (size_t at = 1; at < size && work_off(world, &session) == SESSION_HUNGRY;) {
-        size_t piece = 1U + 4U * data[0] < size - at ? 1U + 4U * data[0] : size - at;
+        size_t piece = 1U + (FUZZ_RTU ? 1U : 4U) * data[0];
+        piece = piece < size - at ? piece : size - at;
         memcpy(session.input + session.input_length, data + at, piece);
-        session_received(&session, piece, world->now);
         at += piece;
+        /* The fuzzer would seldom hit a checksum by itself. */
+        if (FUZZ_RTU && data[at - 1] % 4 != 0) {
+            uint8_t *bytes = session.input + session.input_length;
+            uint16_t crc = rtu_crc(bytes, piece);
+            bytes[piece++] = (uint8_t)crc;
+            bytes[piece++] = (uint8_t)(crc >> 8);
+        }
+        session_received(&session, piece, world->now);
     }
     work_off(world, &session);
     session_close(&session);

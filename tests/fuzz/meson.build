@@ -1,5 +1,7 @@
 fuzz_targets = {
-  'client_requests': ['client_requests.c', [], support],
+  'client_requests': ['client_requests.c', '-DFUZZ_RTU=false', support],
+  'rtu_requests': ['client_requests.c', '-DFUZZ_RTU=true', support],
+  'line_traffic': ['line_traffic.c', [], support],
   'rtu_replies': ['replies.c', '-DFUZZ_FRAMING=FRAMING_RTU', master],
   'ascii_replies': ['replies.c', '-DFUZZ_FRAMING=FRAMING_ASCII', master],
   'mbap_replies': ['replies.c', '-DFUZZ_FRAMING=FRAMING_MBAP', master],

@@ -151,6 +151,24 @@ static void send_reply(struct slave *slave, struct frame *frame, struct mishap m
     slave->busy_until = at;
 }
 
+static bool is_too_busy(const struct slave *slave, usec_t now)
+{
+    return slave->busy_until > now + (slave->deaf_while_busy ? 0 : LONGEST_BACKLOG);
+}
+
+void wire_read_as_other_master(struct slave *slave, struct span span, int late_ms)
+{
+    struct wire *wire = slave->wire;
+    struct frame frame = {.unit = slave->unit};
+    uint8_t bytes[FRAME_MAX];
+    usec_t now = clock_now(wire->clock);
+    pdu_build_read(&frame.pdu, span);
+    deliver(wire, now, bytes, frame_encode(wire->settings.framing, &frame, bytes));
+    struct pdu request = frame.pdu;
+    if (!is_too_busy(slave, now) && model_answer(slave->model, now, &request, &frame.pdu))
+        send_reply(slave, &frame, (struct mishap){MISHAP_LATE, late_ms}, now);
+}
+
 static bool end_write(struct transport *transport, const uint8_t *bytes, size_t length)
 {
     struct wire *wire = CONTAINER_OF(transport, struct end, transport)->wire;
@@ -167,7 +185,7 @@ static bool end_write(struct transport *transport, const uint8_t *bytes, size_t 
     for (struct slave *slave = wire->slaves; slave < wire->slaves + wire->slave_count; slave++) {
         if (slave->unit != frame.unit)
             continue;
-        if (wire->deaf || slave->busy_until > arrival + LONGEST_BACKLOG) {
+        if (wire->deaf || is_too_busy(slave, arrival)) {
             if (slave->observe)
                 slave->observe(slave, &request, NULL);
             break;

@@ -59,6 +59,7 @@ struct slave {
 
     unsigned requests;
     usec_t busy_until;
+    bool deaf_while_busy; /* it drops a request, where others would queue it */
     char writes[WRITES_TEXT_SIZE];
 };
 
@@ -80,6 +81,8 @@ void wire_add_slave(struct wire *wire, const struct device_settings *device);
 struct transport *wire_create_transport(struct wire *wire);
 /* Breaks the present connection. It can be reopened unless `unplugged` is set. */
 void wire_break(struct wire *wire);
+/* Another master reads from the slave. The gateway hears both the request and the reply. */
+void wire_read_as_other_master(struct slave *slave, struct span span, int late_ms);
 
 void slave_stage(struct slave *slave, enum mishap_kind kind, int amount, int count,
                  bool (*strikes)(const struct request *));

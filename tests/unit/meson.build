@@ -28,6 +28,7 @@ unit_tests = {
     'odd_devices',
     'quirks',
     'pairs',
+    'replies',
     'routes',
     'write_faults',
     'write_properties',

@@ -72,6 +72,11 @@ static void clients(struct document *document)
     put_count(document, server_status(document->state->server).clients);
 }
 
+static void rtu_clients(struct document *document)
+{
+    put_count(document, server_status(document->state->server).rtu_clients);
+}
+
 static void client_connections(struct document *document)
 {
     struct server_status status = server_status(document->state->server);
@@ -189,6 +194,11 @@ static void line_requests(struct document *document)
 static void line_noise(struct document *document)
 {
     put_count(document, line_status(document->line)->noise_bytes);
+}
+
+static void line_foreign(struct document *document)
+{
+    put_count(document, line_status(document->line)->foreign_requests);
 }
 
 static void line_opens(struct document *document)
@@ -312,6 +322,7 @@ const struct section metric_sections[] = {
     GAUGE(ONCE,          build_info,         "build_info",               "The gateway's version."),
     GAUGE(ONCE,          uptime,             "uptime_seconds",           "Time since the gateway started."),
     GAUGE(ONCE,          clients,            "clients",                  "Connected Modbus clients."),
+    GAUGE(ONCE,          rtu_clients,        "rtu_clients",              "Those of them that send RTU frames."),
     COUNTER(ONCE,        client_connections, "client_connections_total", "Modbus connections, by what became of them."),
     COUNTER(ONCE,        client_requests,    "client_requests_total",    "Requests from Modbus clients."),
     COUNTER(ONCE,        client_exceptions,  "client_exceptions_total",  "Requests that were answered with an exception."),
@@ -329,6 +340,7 @@ const struct section metric_sections[] = {
     COUNTER(EACH_LINE,   line_busy,          "line_busy_seconds_total",  "Time in exchanges and the pauses after them."),
     COUNTER(EACH_LINE,   line_requests,      "line_requests_total",      "Requests on the line, by result."),
     COUNTER(EACH_LINE,   line_noise,         "line_noise_bytes_total",   "Bytes that were part of no reply."),
+    COUNTER(EACH_LINE,   line_foreign,       "line_foreign_requests_total", "Requests that were heard from another master."),
     COUNTER(EACH_LINE,   line_opens,         "line_opens_total",         "Times that the port or connection was opened."),
     GAUGE(EACH_DEVICE,   device_info,        "device_info",              "The device's line and driver."),
     GAUGE(EACH_DEVICE,   device_up,          "device_up",                "1 if the device is online or degraded. Absent if disabled."),

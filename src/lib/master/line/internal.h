@@ -7,6 +7,9 @@
 #include <mbgate/base/log.h>
 #include <mbgate/master/line/line.h>
 
+/* How long another master's exchange is left undisturbed, if its reply does not come sooner. */
+#define FOREIGN_REPLY_WAIT (200 * MILLISECOND)
+
 enum line_state {
     LINE_CLOSED, /* until something is to be sent */
     LINE_PAUSED, /* before the next attempt to open */

@@ -92,6 +92,9 @@ void link_opened(void *owner)
         log_recovery(line);
     log_flaw(line);
     log_message(LOG_DEBUG, subject(line), "line %s is open", line->settings.name);
+    /* Another master may have asked just before we began to listen. */
+    if (line->status.foreign_requests || (serial && line->status.opens == 1))
+        line->yield_until = now + FOREIGN_REPLY_WAIT;
     exchange_keep_quiet(line, now + (serial ? SETTLE_TIME : 0));
     line->events->connected(line->owner);
 }

@@ -5,9 +5,6 @@
 
 #include <string.h>
 
-/* How long another master's exchange is left undisturbed, if its reply does not come sooner. */
-#define FOREIGN_REPLY_WAIT (200 * MILLISECOND)
-
 struct reply_guard *line_guard(struct line *line, uint8_t unit)
 {
     if (!line->guards[unit])

@@ -68,14 +68,15 @@ function load(line) {
 
 function lineState(line, lost) {
   if (lost) return badge("doubt", "unknown");
-  return line.state === "down" ? badge("doubt", "down") : line.state;
+  if (line.state === "down") return badge("doubt", "down");
+  return line.cause ? [badge("warning", line.state), ` ${line.cause}`] : line.state;
 }
 
 function lines(status, lost) {
   return table("lines", [
     ["Line", "name", (line) => line.name],
     ["State", null, (line) => lineState(line, lost)],
-    ["Port", "wide port", (line) => line.port],
+    ["Port", "wide port", (line) => (line.accepts ? `accepts on ${line.port}` : line.port)],
     ["Settings", "wide", (line) => [line.framing.toUpperCase(), line.baud, line.format].join(" ")],
     ["Load", "load", (line) => (lost ? "–" : load(line))],
     ["Requests", "wide number", (line) => count(line.requests)],
@@ -135,7 +136,7 @@ function clients(status) {
   const more = status.clients.length - CLIENTS_SHOWN;
   if (!status.clients.length) return h("p.quiet", "No Modbus client is connected.");
   return [table("clients", [
-    ["Address", "name", (client) => client.address],
+    ["Address", "name", (client) => `${client.address}${client.framing === "rtu" ? " (RTU)" : ""}`],
     ...(status.server.expiries ? CERTIFICATE_COLUMNS : []),
     ["May", null, (client) => (client.may_write ? "read and write" : "read")],
     ["Connected for", "wide", (client) => duration(client.connected_for)],
