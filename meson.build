@@ -5,6 +5,7 @@ project(
   license: 'MIT',
   meson_version: '>=0.61',
   default_options: [
+    'b_staticpic=false', # -fPIC would keep a file from inlining its own public functions
     'c_std=gnu11',
     'warning_level=2',
     'buildtype=debugoptimized',

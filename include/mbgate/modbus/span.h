@@ -14,7 +14,7 @@ enum space {
 };
 
 struct span {
-    uint8_t space;
+    _Alignas(4) uint8_t space; /* so that a span fills one register, and is cheap to pass */
     uint16_t address;
     uint16_t count;
 };

@@ -119,8 +119,20 @@ static const struct function_form {
     [MODBUS_FC_WRITE_MULTIPLE_REGISTERS] = {SPACE_HOLDING, MODBUS_MAX_WRITE_REGISTERS},
 };
 
+static enum exception parse_read(const uint8_t *bytes, size_t length, struct request *request)
+{
+    const struct function_form *form = &forms[bytes[0]];
+    struct span span = span_of(form->space, get_be16(bytes + 1), get_be16(bytes + 3));
+    *request = (struct request){bytes[0], false, span, bytes + 3};
+    if (length != 5 || span.count == 0 || span.count > form->most)
+        return EXCEPTION_VALUE;
+    return span_end(span) > 0x10000 ? EXCEPTION_ADDRESS : EXCEPTION_NONE;
+}
+
 enum exception pdu_parse_request(const uint8_t *bytes, size_t length, struct request *request)
 {
+    if (length >= 5 && function_reads(bytes[0]))
+        return parse_read(bytes, length, request);
     if (length == 0 || bytes[0] > MODBUS_FC_WRITE_MULTIPLE_REGISTERS || !forms[bytes[0]].most)
         return EXCEPTION_FUNCTION;
     if (length < 5)
@@ -130,13 +142,13 @@ enum exception pdu_parse_request(const uint8_t *bytes, size_t length, struct req
     bool single = form->most == 1;
     *request = (struct request){
         .function = bytes[0],
-        .writes = !function_reads(bytes[0]),
+        .writes = true,
         .span = span_of(form->space, get_be16(bytes + 1), single ? 1 : operand),
         .data = bytes + 3,
     };
     if (request->span.count == 0 || request->span.count > form->most)
         return EXCEPTION_VALUE;
-    if (request->writes && !single) {
+    if (!single) {
         size_t size = pdu_data_size(request->span);
         if (length != 6 + size || bytes[5] != size)
             return EXCEPTION_VALUE;
