@@ -262,6 +262,17 @@ static void log_libevent(int severity, const char *message)
                 message);
 }
 
+/* libevent would read the clock on every pass of the loop, and only its own rare timeouts need it.
+ */
+static struct event_base *create_event_base(void)
+{
+    struct event_config *config = required(event_config_new());
+    event_config_set_flag(config, EVENT_BASE_FLAG_NO_CACHE_TIME);
+    struct event_base *base = required(event_base_new_with_config(config));
+    event_config_free(config);
+    return base;
+}
+
 static void create_parts(struct daemon *daemon)
 {
     daemon->plant = plant_create(daemon->clock, create_transport, daemon);
@@ -341,7 +352,7 @@ int daemon_run(const char *path)
     if (!setup.settings)
         return EX_CONFIG;
 
-    struct daemon daemon = {path, setup, .base = required(event_base_new())};
+    struct daemon daemon = {path, setup, .base = create_event_base()};
     daemon.clock = system_clock_create(daemon.base);
     int status = EX_OSERR;
     if (daemon.clock) {
