@@ -1,33 +1,23 @@
 #include "change_log.h"
 
 #include <mbgate/base/blocking_call.h>
-#include <mbgate/base/hash.h>
 #include <mbgate/base/log.h>
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
 
 #include <inttypes.h>
-#include <jansson.h>
 #include <stdlib.h>
-#include <string.h>
+#include <systemd/sd-id128.h>
 
 #define BATCH_TIME (2 * SECOND)
 #define SPOOL_RETRY (2 * SECOND)
 #define JOB_BYTES 262144
 #define CLOCK_STEP_MIN (100 * MILLISECOND)
 
-enum fate {
-    WAITING,
-    IN_FLIGHT,
-    CONFIRMED,
-    CLOSED, /* delivered or lost; or a presence, which is no change to account for */
-    FATE_END,
-};
-
 /* A batch in memory. Its changes keep their indexes for as long as it stays there. */
 struct cached_batch {
     int64_t number;
-    size_t count, by_fate[FATE_END];
+    size_t count, by_fate[CHANGE_FATE_END];
     uint8_t *fates;
     /* One of the two: `changes` until the live cursor has passed them all. Neither once spent. */
     struct change *changes;
@@ -61,9 +51,8 @@ struct change_log {
     int64_t loaded_through;         /* all rows from the history cursor to this one are in memory */
     bool revisit;
 
-    usec_t broker_time, heard_at; /* the latter is 0 after a rewind */
-    struct time_base time_base;
-    json_t *clock_offsets; /* see NOTE_CLOCKS */
+    usec_t broker_time, heard_at;         /* the latter is 0 after a rewind */
+    struct time_base time_base, last_set; /* the latter is from NOTE_CLOCK */
 
     uint64_t taken, delivered, lost[LOSS_END], logged_lost[LOSS_END];
     struct log_limit loss_limit;
@@ -72,11 +61,11 @@ struct change_log {
     struct blocking_call call;
     struct spool spool;
     struct spool_job job;
-    bool busy, opened, saving;
+    bool busy, saving;
     uint64_t in_spool;
     usec_t retry_at;
-    char problem[256];
-    char *notes[NOTE_END], *found_notes[NOTE_END];
+    struct spool_status status;
+    char *notes[NOTE_END];
     bool notes_unsaved;
 };
 
@@ -116,19 +105,19 @@ static struct cached_batch *insert(struct change_log *log, int64_t number)
 
 static size_t open_count(const struct cached_batch *batch)
 {
-    return batch->count - batch->by_fate[CLOSED];
+    return batch->count - batch->by_fate[CHANGE_CLOSED];
 }
 
-static void set_fate(struct cached_batch *batch, size_t index, enum fate fate)
+static void set_fate(struct cached_batch *batch, size_t index, enum change_fate fate)
 {
     batch->by_fate[batch->fates[index]]--;
     batch->by_fate[fate]++;
     batch->fates[index] = (uint8_t)fate;
-    batch->row_outdated |= fate == CLOSED && index < batch->saved;
+    batch->row_outdated |= fate == CHANGE_CLOSED && index < batch->saved;
 }
 
 /* Returns how many changes it has moved. */
-static size_t move_all(struct cached_batch *batch, enum fate from, enum fate to)
+static size_t move_all(struct cached_batch *batch, enum change_fate from, enum change_fate to)
 {
     size_t count = batch->by_fate[from];
     for (size_t i = 0; batch->by_fate[from] > 0; i++)
@@ -140,9 +129,9 @@ static size_t move_all(struct cached_batch *batch, enum fate from, enum fate to)
 /* The arrival of the oldest change that is neither confirmed nor in the spool, or NEVER. */
 static usec_t at_risk_since(const struct cached_batch *batch)
 {
-    if (batch->by_fate[WAITING] + batch->by_fate[IN_FLIGHT] > 0)
+    if (batch->by_fate[CHANGE_WAITING] + batch->by_fate[CHANGE_IN_FLIGHT] > 0)
         for (size_t i = batch->saved; i < batch->count; i++)
-            if (batch->fates[i] <= IN_FLIGHT)
+            if (batch->fates[i] <= CHANGE_IN_FLIGHT)
                 return batch->changes ? batch->changes[i].arrival : batch->unsaved_since;
     return NEVER;
 }
@@ -172,8 +161,6 @@ static void pack(struct change_log *log, struct cached_batch *batch)
     log->bytes += packed_bytes(batch);
 }
 
-/* ---- Arrivals, and the live cursor ---- */
-
 void change_log_add(struct change_log *log, struct mqtt_tag *tag, const struct reading *reading,
                     bool initial)
 {
@@ -189,7 +176,7 @@ void change_log_add(struct change_log *log, struct mqtt_tag *tag, const struct r
                                             clock_now(log->clock), initial};
     reading_assign(&batch->changes[index].reading, reading);
     reading_assign(&tag->newest, &batch->changes[index].reading);
-    batch->fates[index] = tag->is_presence ? CLOSED : WAITING;
+    batch->fates[index] = tag->is_presence ? CHANGE_CLOSED : CHANGE_WAITING;
     batch->by_fate[batch->fates[index]]++;
     batch->sealed = batch->count == BATCH_CHANGES_MAX;
     log->taken += !tag->is_presence;
@@ -238,31 +225,12 @@ void change_log_skip_live(struct change_log *log)
     }
 }
 
-/* ---- The clock ---- */
-
-static void name_boot(uint64_t boot, char name[static 17])
-{
-    snprintf(name, 17, "%016" PRIx64, boot);
-}
-
-/* How much later the times are than they seemed. The clock's last setting is the best. */
+/* How much later the times are than they seemed. The last setting in their boot is the best. */
 static usec_t clock_correction(const struct change_log *log, struct time_base then)
 {
-    char boot[17];
-    name_boot(then.boot, boot);
-    const json_t *noted = json_object_get(log->clock_offsets, boot);
-    if (!then.boot || (then.boot != log->time_base.boot && !noted))
-        return 0;
-    usec_t offset =
-        then.boot == log->time_base.boot ? log->time_base.offset : json_integer_value(noted);
-    return llabs(offset - then.offset) >= CLOCK_STEP_MIN ? offset - then.offset : 0;
-}
-
-static void keep_clock_offsets(struct change_log *log)
-{
-    char *text = required(json_dumps(log->clock_offsets, JSON_COMPACT));
-    change_log_keep_note(log, NOTE_CLOCKS, text);
-    free(text);
+    struct time_base best = then.boot == log->time_base.boot ? log->time_base : log->last_set;
+    usec_t step = then.boot && then.boot == best.boot ? best.offset - then.offset : 0;
+    return llabs(step) >= CLOCK_STEP_MIN ? step : 0;
 }
 
 void change_log_set_clock(struct change_log *log, usec_t offset)
@@ -275,10 +243,9 @@ void change_log_set_clock(struct change_log *log, usec_t offset)
     for (struct mqtt_tag *tag = log->set->tags; tag < log->set->tags + log->set->count; tag++)
         tag->current.reading.time = usec_max(0, tag->current.reading.time + step);
     if (log->time_base.offset) {
-        char boot[17];
-        name_boot(log->time_base.boot, boot);
-        json_object_set_new(log->clock_offsets, boot, json_integer(offset));
-        keep_clock_offsets(log);
+        char note[48];
+        snprintf(note, sizeof note, "%" PRIu64 " %" PRId64, log->time_base.boot, offset);
+        change_log_keep_note(log, NOTE_CLOCK, note);
     }
     log->time_base.offset = offset;
 }
@@ -287,8 +254,6 @@ usec_t change_log_wall_time(const struct change_log *log)
 {
     return clock_now(log->clock) + log->time_base.offset;
 }
-
-/* ---- The history cursor ---- */
 
 static void start_job(struct change_log *log, bool reads);
 
@@ -308,7 +273,7 @@ static void restart_history(struct change_log *log)
 static void unpack_for_replay(struct change_log *log, struct cached_batch *batch)
 {
     if (!batch_unpack(batch->packed, &log->replayed)) {
-        log->lost[LOSS_SPOOL_DAMAGED] += move_all(batch, WAITING, CLOSED);
+        log->lost[LOSS_SPOOL_DAMAGED] += move_all(batch, CHANGE_WAITING, CHANGE_CLOSED);
         batch_release_unpacked(&log->replayed);
     }
     usec_t correction = clock_correction(log, log->replayed.base);
@@ -336,13 +301,13 @@ size_t change_log_peek_history(struct change_log *log, const struct change **cha
         }
         if (batch->number != log->history.batch)
             move_history_cursor(log, batch->number);
-        if (batch->by_fate[WAITING] > 0 && log->replayed.count == 0)
+        if (batch->by_fate[CHANGE_WAITING] > 0 && log->replayed.count == 0)
             unpack_for_replay(log, batch);
-        size_t first = batch->by_fate[WAITING] > 0 ? log->history.index : batch->count;
-        while (first < batch->count && batch->fates[first] != WAITING)
+        size_t first = batch->by_fate[CHANGE_WAITING] > 0 ? log->history.index : batch->count;
+        while (first < batch->count && batch->fates[first] != CHANGE_WAITING)
             first++;
         size_t end = first;
-        while (end < batch->count && batch->fates[end] == WAITING)
+        while (end < batch->count && batch->fates[end] == CHANGE_WAITING)
             end++;
         if (end > first) {
             log->history.index = (uint16_t)first;
@@ -363,40 +328,23 @@ void change_log_revisit(struct change_log *log)
     log->revisit = true;
 }
 
-/* ---- The fates of changes ---- */
-
-/* NULL unless the change had the first fate. A loaded batch has other indexes than it had live. */
-static struct cached_batch *move(struct change_log *log, struct log_position position,
-                                 enum fate from, enum fate to)
+bool change_log_move(struct change_log *log, struct log_position position, enum change_fate from,
+                     enum change_fate to)
 {
     struct cached_batch *batch = find(log, position.batch);
+    /* A batch that has come back from the spool has other indexes than it had when live. */
     if (!batch || !(position.historical || (position.live && !batch->loaded)) ||
-        batch->by_fate[from] == 0 || batch->fates[position.index] != from)
-        return NULL;
+        batch->fates[position.index] != from)
+        return false;
     set_fate(batch, position.index, to);
-    return batch;
-}
-
-bool change_log_sent(struct change_log *log, struct log_position position)
-{
-    return move(log, position, WAITING, IN_FLIGHT) != NULL;
-}
-
-void change_log_confirmed(struct change_log *log, struct log_position position)
-{
-    struct cached_batch *batch = move(log, position, IN_FLIGHT, CONFIRMED);
-    if (batch)
+    if (to == CHANGE_CONFIRMED)
         batch->confirmed_at = log->broker_time;
-}
-
-void change_log_refused(struct change_log *log, struct log_position position)
-{
-    move(log, position, IN_FLIGHT, WAITING);
+    return true;
 }
 
 void change_log_drop(struct change_log *log, struct log_position position, enum loss_cause cause)
 {
-    log->lost[cause] += move(log, position, WAITING, CLOSED) != NULL;
+    log->lost[cause] += change_log_move(log, position, CHANGE_WAITING, CHANGE_CLOSED);
 }
 
 void change_log_heard_broker(struct change_log *log)
@@ -409,7 +357,7 @@ void change_log_heard_broker(struct change_log *log)
 bool change_log_has_confirmed(const struct change_log *log)
 {
     for (size_t i = log->count; i > 0; i--)
-        if (log->batches[i - 1]->by_fate[CONFIRMED] > 0)
+        if (log->batches[i - 1]->by_fate[CHANGE_CONFIRMED] > 0)
             return true;
     return false;
 }
@@ -417,9 +365,9 @@ bool change_log_has_confirmed(const struct change_log *log)
 void change_log_rewind(struct change_log *log, usec_t time)
 {
     for (size_t i = 0; i < log->count; i++) {
-        move_all(log->batches[i], IN_FLIGHT, WAITING);
+        move_all(log->batches[i], CHANGE_IN_FLIGHT, CHANGE_WAITING);
         if (log->broker_time - log->batches[i]->confirmed_at < time)
-            move_all(log->batches[i], CONFIRMED, WAITING);
+            move_all(log->batches[i], CHANGE_CONFIRMED, CHANGE_WAITING);
     }
     log->heard_at = 0;
     restart_history(log);
@@ -428,10 +376,8 @@ void change_log_rewind(struct change_log *log, usec_t time)
 void change_log_settle(struct change_log *log)
 {
     for (size_t i = 0; i < log->count; i++)
-        log->delivered += move_all(log->batches[i], CONFIRMED, CLOSED);
+        log->delivered += move_all(log->batches[i], CHANGE_CONFIRMED, CHANGE_CLOSED);
 }
-
-/* ---- The spool ---- */
 
 /* What the batch's row should hold: its changes that are not closed. */
 static struct batch *build_row(const struct change_log *log, const struct cached_batch *batch)
@@ -447,7 +393,7 @@ static struct batch *build_row(const struct change_log *log, const struct cached
     struct change *open = allocate(batch->count, sizeof *open);
     size_t count = 0;
     for (size_t i = 0; i < batch->count; i++)
-        if (batch->fates[i] != CLOSED)
+        if (batch->fates[i] != CHANGE_CLOSED)
             open[count++] = all[i];
     struct batch *row = batch_pack(batch->number, open, count, unpacked.base);
     free(open);
@@ -516,18 +462,14 @@ static void take_opening(struct change_log *log, struct spool_job *job)
     log->in_spool += job->found - job->foreign;
     if (job->found)
         restart_history(log);
-    if (job->found_notes[NOTE_CLOCKS]) {
-        json_t *offsets = job->found ? json_loads(job->found_notes[NOTE_CLOCKS], 0, NULL) : NULL;
-        json_object_update_missing(log->clock_offsets, offsets);
-        json_decref(offsets);
-        keep_clock_offsets(log);
+    char *clock = job->found_notes[NOTE_CLOCK];
+    if (clock) {
+        log->last_set.boot = strtoull(clock, &clock, 10);
+        log->last_set.offset = strtoll(clock, NULL, 10) % (INT64_MAX / 4);
     }
-    for (size_t i = 0; i < NOTE_END; i++) {
-        if (!log->found_notes[i]) {
-            log->found_notes[i] = job->found_notes[i];
-            job->found_notes[i] = NULL;
-        }
-    }
+    for (size_t i = 0; i < NOTE_END; i++)
+        if (job->found_notes[i] && !log->status.found_notes[i])
+            log->status.found_notes[i] = duplicate(job->found_notes[i]);
 }
 
 static void take_writes(struct change_log *log, const struct spool_job *job)
@@ -559,7 +501,7 @@ static void take_reads(struct change_log *log, struct spool_job *job)
         struct cached_batch *batch = insert(log, job->read[i]->number);
         batch->packed = job->read[i];
         job->read[i] = NULL;
-        batch->count = batch->by_fate[WAITING] = batch->in_row = batch->saved =
+        batch->count = batch->by_fate[CHANGE_WAITING] = batch->in_row = batch->saved =
             batch->packed->count;
         batch->fates = allocate(batch->count, 1);
         batch->sealed = batch->loaded = true;
@@ -571,17 +513,17 @@ static void take_problem(struct change_log *log, const struct spool_job *job)
 {
     if (job->damage[0])
         log_message(LOG_ERR, NO_SUBJECT, "the spool %s %s", log->settings.spool, job->damage);
-    if (job->problem[0] && strcmp(job->problem, log->problem) != 0)
+    if (job->problem[0] && strcmp(job->problem, log->status.problem) != 0)
         log_message(LOG_ERR, NO_SUBJECT,
                     "cannot use the spool %s: %s; up to %zu MB of changes are held in memory",
                     log->settings.spool, job->problem, log->bytes_max >> 20);
     if (job->problem[0]) {
-        text_copy(log->problem, sizeof log->problem, job->problem);
+        text_copy(log->status.problem, sizeof log->status.problem, job->problem);
         log->retry_at = clock_now(log->clock) + SPOOL_RETRY;
         log->notes_unsaved = true; /* so that there is something to try again with */
-    } else if (log->problem[0] && job->written) {
+    } else if (log->status.problem[0] && job->written) {
         log_message(LOG_NOTICE, NO_SUBJECT, "the spool works again");
-        log->problem[0] = '\0';
+        log->status.problem[0] = '\0';
         log->revisit = true;
     }
 }
@@ -602,7 +544,7 @@ static void finish_job(struct blocking_call *call)
         return;
     }
     log->busy = false;
-    log->opened = true;
+    log->status.spool_tried = true;
     take_opening(log, job);
     take_writes(log, job);
     take_reads(log, job);
@@ -635,13 +577,6 @@ static void start_job(struct change_log *log, bool reads)
         required(NULL); /* no thread is like no memory: systemd starts the program again */
 }
 
-char *change_log_take_note(struct change_log *log, enum spool_note id)
-{
-    char *note = log->found_notes[id];
-    log->found_notes[id] = NULL;
-    return note;
-}
-
 void change_log_keep_note(struct change_log *log, enum spool_note id, const char *text)
 {
     free(log->notes[id]);
@@ -649,24 +584,22 @@ void change_log_keep_note(struct change_log *log, enum spool_note id, const char
     log->notes_unsaved = true;
 }
 
-/* ---- Housekeeping ---- */
-
 /* Frees what the batch no longer needs. True if it can leave memory. */
 static bool retire(struct change_log *log, struct cached_batch *batch, usec_t now)
 {
     usec_t resend = usec_max(BROKER_DOUBT, log->settings.resend_s * SECOND);
     if (log->broker_time - batch->confirmed_at >= resend || log->bytes > log->bytes_max / 4 * 3)
-        log->delivered += move_all(batch, CONFIRMED, CLOSED);
+        log->delivered += move_all(batch, CHANGE_CONFIRMED, CHANGE_CLOSED);
     if (batch->changes) {
         batch->sealed |= now - batch->changes[0].arrival >= BATCH_TIME;
         return false;
     }
-    if (batch->in_job || open_count(batch) > batch->by_fate[WAITING])
+    if (batch->in_job || open_count(batch) > batch->by_fate[CHANGE_WAITING])
         return false;
     bool saved = at_risk_since(batch) == NEVER && !batch->row_outdated;
     bool is_next = batch->number >= log->history.batch && batch->number <= log->loaded_through;
-    if (!saved && log->bytes > log->bytes_max && (log->problem[0] || log->busy))
-        log->lost[LOSS_MEMORY_FULL] += move_all(batch, WAITING, CLOSED);
+    if (!saved && log->bytes > log->bytes_max && (log->status.problem[0] || log->busy))
+        log->lost[LOSS_MEMORY_FULL] += move_all(batch, CHANGE_WAITING, CHANGE_CLOSED);
     if (open_count(batch) == 0) {
         free_changes(log, batch);
         return batch->in_row == 0;
@@ -735,48 +668,37 @@ bool change_log_save(struct change_log *log)
     return !log->busy;
 }
 
-struct change_accounts change_log_accounts(const struct change_log *log)
+void change_log_count(const struct change_log *log, uint64_t counts[MQTT_COUNT_END])
 {
-    struct change_accounts accounts = {log->taken, log->delivered, .held = log->in_spool};
+    counts[MQTT_TAKEN] = log->taken;
+    counts[MQTT_DELIVERED] = log->delivered;
+    counts[MQTT_HELD] = log->in_spool;
+    counts[MQTT_PENDING] = counts[MQTT_LOST] = 0;
     usec_t now = clock_now(log->clock);
     for (size_t i = 0; i < log->count; i++) {
         const struct cached_batch *batch = log->batches[i];
         size_t open = open_count(batch);
-        bool spool_fails = log->problem[0] && is_overdue(log, batch, now);
+        bool spool_fails = log->status.problem[0] && is_overdue(log, batch, now);
         size_t held = spool_fails || open < batch->in_row ? open : batch->in_row;
-        accounts.held += held - batch->in_row;
-        accounts.pending += open - held;
+        counts[MQTT_HELD] += held - batch->in_row;
+        counts[MQTT_PENDING] += open - held;
     }
     for (size_t i = 0; i < LOSS_END; i++)
-        accounts.lost += log->lost[i];
-    return accounts;
+        counts[MQTT_LOST] += log->lost[i];
 }
 
-const char *change_log_problem(const struct change_log *log)
+struct spool_status *change_log_status(struct change_log *log)
 {
-    return log->problem;
-}
-
-bool change_log_is_open(const struct change_log *log)
-{
-    return log->opened;
-}
-
-static uint64_t read_boot_id(void)
-{
-    uint8_t id[64];
-    FILE *file = fopen("/proc/sys/kernel/random/boot_id", "re");
-    size_t length = file ? fread(id, 1, sizeof id, file) : 0;
-    if (file)
-        fclose(file);
-    /* Without it, times can be corrected only while this process lives. */
-    return length ? hash_of(id, length) : (uint64_t)real_time();
+    return &log->status;
 }
 
 struct change_log *change_log_create(struct event_base *base, struct clock *clock,
                                      const struct mqtt_settings *settings, struct tag_set *set,
                                      void (*progressed)(void *owner), void *owner)
 {
+    /* Without a boot id, times can be corrected only while this process lives. */
+    sd_id128_t boot = {.qwords = {(uint64_t)real_time()}};
+    sd_id128_get_boot(&boot);
     struct change_log *log = allocate(1, sizeof *log);
     *log = (struct change_log){
         base,
@@ -787,8 +709,7 @@ struct change_log *change_log_create(struct event_base *base, struct clock *cloc
         owner,
         .bytes_max = settings->resend_s ? LOG_BYTES_WITH_RESEND : LOG_BYTES,
         .live = {1},
-        .time_base = {read_boot_id()},
-        .clock_offsets = json_object(),
+        .time_base = {boot.qwords[0]},
         .loss_limit = LOG_LIMIT(2 * LOSS_END, MINUTE),
         .call = {run_job, finish_job},
         .spool = {&log->settings},
@@ -817,11 +738,10 @@ bool change_log_destroy(struct change_log *log)
                     unsaved);
     for (size_t i = 0; i < NOTE_END; i++) {
         free(log->notes[i]);
-        free(log->found_notes[i]);
+        free(log->status.found_notes[i]);
     }
     free(log->batches);
     batch_release_unpacked(&log->replayed);
-    json_decref(log->clock_offsets);
     log->progressed = NULL;
     if (log->busy) {
         log_message(LOG_ERR, NO_SUBJECT, "the disk of %s does not answer", log->settings.spool);

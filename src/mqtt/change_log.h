@@ -15,6 +15,8 @@
 
 #include "spool.h"
 
+#include <mbgate/admin/state/publisher.h>
+
 #include <event2/event.h>
 
 /* If the live cursor falls this far behind, it skips to the newest value of each tag. */
@@ -35,13 +37,18 @@ enum loss_cause {
     LOSS_END,
 };
 
-/* At every moment, taken = delivered + pending + held + lost. */
-struct change_accounts {
-    uint64_t taken; /* from the gateway, or found in the spool */
-    uint64_t delivered;
-    uint64_t pending; /* on their way, and only in memory */
-    uint64_t held;    /* in the spool, or in memory because the spool fails */
-    uint64_t lost;
+enum change_fate {
+    CHANGE_WAITING,
+    CHANGE_IN_FLIGHT,
+    CHANGE_CONFIRMED,
+    CHANGE_CLOSED, /* delivered or lost; or a presence, which is no change to account for */
+    CHANGE_FATE_END,
+};
+
+struct spool_status {
+    bool spool_tried;
+    char problem[256];           /* empty while the spool works */
+    char *found_notes[NOTE_END]; /* in the file, when it was opened */
 };
 
 /* `progressed` is called from the loop whenever the disk has answered. */
@@ -75,10 +82,9 @@ void change_log_pass_history(struct change_log *log, size_t count);
 /* Once the history cursor is at the end, it starts again, for the changes that were left. */
 void change_log_revisit(struct change_log *log);
 
-/* False unless the change was waiting. Only after true may one of the next two calls follow. */
-bool change_log_sent(struct change_log *log, struct log_position position);
-void change_log_confirmed(struct change_log *log, struct log_position position);
-void change_log_refused(struct change_log *log, struct log_position position);
+/* False unless the change had the first fate. Only the log itself closes a change. */
+bool change_log_move(struct change_log *log, struct log_position position, enum change_fate from,
+                     enum change_fate to);
 /* For a waiting change that can never be published. */
 void change_log_drop(struct change_log *log, struct log_position position, enum loss_cause cause);
 
@@ -90,11 +96,7 @@ void change_log_rewind(struct change_log *log, usec_t time);
 /* Counts all that is confirmed as delivered. */
 void change_log_settle(struct change_log *log);
 
-struct change_accounts change_log_accounts(const struct change_log *log);
-/* Empty while the spool works. */
-const char *change_log_problem(const struct change_log *log);
-/* Whether the first attempt to open the spool has ended. */
-bool change_log_is_open(const struct change_log *log);
-/* A note that was found in the spool, once; else NULL. The caller frees it. */
-char *change_log_take_note(struct change_log *log, enum spool_note id);
+/* Sets the counts from MQTT_TAKEN on. The first is always the sum of the others. */
+void change_log_count(const struct change_log *log, uint64_t counts[MQTT_COUNT_END]);
+struct spool_status *change_log_status(struct change_log *log);
 void change_log_keep_note(struct change_log *log, enum spool_note id, const char *text);

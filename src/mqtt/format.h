@@ -23,6 +23,7 @@ struct publishing_format {
     struct tag_set *set;
     struct change_log *log;
     struct uplink *uplink;
+    struct broker *broker; /* only to subscribe */
 
     /* Set by the format. */
     char waiting_for[CAUSE_SIZE]; /* why nothing may be published yet, or empty */
@@ -68,6 +69,5 @@ bool uplink_fits(const struct uplink *uplink, const struct mqtt_message *message
  */
 bool uplink_publish(struct uplink *uplink, const struct mqtt_message *message, enum cargo cargo,
                     const struct change *changes, size_t count);
-void uplink_subscribe(struct uplink *uplink, const char *topic);
 /* The subscriber has been away: all that was sent within `resend_s` is to be sent again. */
 void uplink_resend(struct uplink *uplink);

@@ -1,7 +1,7 @@
 /* A retained topic for each tag, and one that says whether they are live. */
 #include "format.h"
 
-#include <mbgate/admin/state/emit.h>
+#include <mbgate/admin/state/point_json.h>
 #include <mbgate/base/memory.h>
 
 #include <jansson.h>
@@ -11,8 +11,9 @@
 struct json_format {
     struct publishing_format format;
     char status_topic[TOPIC_SIZE];
-    /* Sets of topics: the tags', and those of ours that the broker may retain beyond them. */
-    json_t *current, *gone;
+    /* Those that the broker may retain: true for a tag's, false for one that is to be cleared. */
+    json_t *topics;
+    bool has_cleared;
 
     enum {
         SAY_OFFLINE, /* a broker that has crashed may still retain "online" */
@@ -21,7 +22,7 @@ struct json_format {
         SAY_ONLINE,
         LIVE,
     } step;
-    void *next_gone;
+    void *next_topic;
     size_t next_tag;
 };
 
@@ -47,21 +48,6 @@ static void emit_time(struct emitter *json, usec_t time)
     emit_string(json, "time", text);
 }
 
-static void emit_reading_value(struct emitter *json, enum type type, const struct reading *reading)
-{
-    if (reading->quality != SAMPLE_GOOD) {
-        emit_literal(json, "value", "null");
-    } else if (type == TYPE_TEXT) {
-        emit_string(json, "value", reading->text);
-    } else {
-        struct point point = {.type = type};
-        struct sample sample = sample_of_value(&point, reading->value);
-        /* As in the API: most JSON readers would round a 64-bit integer. */
-        (type == TYPE_U64 || type == TYPE_I64 ? emit_string : emit_literal)(json, "value",
-                                                                            sample.text);
-    }
-}
-
 static size_t publish(struct publishing_format *format, const struct change *change, size_t count,
                       enum cargo cargo)
 {
@@ -75,7 +61,15 @@ static size_t publish(struct publishing_format *format, const struct change *cha
     name_topic(format, tag, cargo == CARGO_HISTORY ? "/history" : "", topic);
     emit_start(&json);
     emit_open(&json, NULL, '{');
-    emit_reading_value(&json, tag->type, reading);
+    if (reading->quality != SAMPLE_GOOD) {
+        emit_literal(&json, "value", "null");
+    } else if (tag->type == TYPE_TEXT) {
+        emit_string(&json, "value", reading->text);
+    } else {
+        struct point point = {.type = tag->type};
+        struct sample sample = sample_of_value(&point, reading->value);
+        emit_value(&json, "value", &sample);
+    }
     emit_string(&json, "quality", sample_quality_name(reading->quality));
     emit_text(&json, "units", tag->units);
     emit_time(&json, reading->time);
@@ -101,74 +95,55 @@ static struct mqtt_message will(struct publishing_format *format)
 /* So that a topic is cleared even if its tag goes while this program is not running. */
 static void remember_topics(struct json_format *self)
 {
-    json_t *all = json_copy(self->current);
-    json_object_update(all, self->gone);
-    char *note = required(json_dumps(all, JSON_COMPACT | JSON_SORT_KEYS));
+    char *note = required(json_dumps(self->topics, JSON_COMPACT | JSON_SORT_KEYS));
     change_log_keep_note(self->format.log, NOTE_TOPICS, note);
     free(note);
-    json_decref(all);
 }
 
-/* Those of another node name are left, since another gateway may have taken it. */
-static void note_gone(struct json_format *self, json_t *topics)
+/* Those of another node name are left alone, since another gateway may have taken it. */
+static void adopt_topics(struct json_format *self, json_t *earlier)
 {
     size_t prefix = strlen(self->status_topic) - strlen("status");
     const char *topic;
     json_t *value;
-    json_object_foreach (topics, topic, value)
+    json_object_foreach (earlier, topic, value)
         if (strncmp(topic, self->status_topic, prefix) == 0 && !strpbrk(topic, "+#") &&
-            !json_object_get(self->current, topic))
-            json_object_set_new(self->gone, topic, json_true());
+            !json_object_get(self->topics, topic))
+            json_object_set_new(self->topics, topic, json_false());
+    json_decref(earlier);
 }
 
 static void start_over(struct json_format *self)
 {
-    if (self->step != SAY_OFFLINE)
-        self->step = CLEAR_GONE;
-    self->next_gone = json_object_iter(self->gone);
-    self->next_tag = 0;
-}
-
-static void recall_topics(struct json_format *self)
-{
-    char *note = change_log_take_note(self->format.log, NOTE_TOPICS);
-    if (!note)
-        return;
-    json_t *topics = json_loads(note, 0, NULL);
-    note_gone(self, topics);
-    json_decref(topics);
-    free(note);
+    char **note = &change_log_status(self->format.log)->found_notes[NOTE_TOPICS];
+    adopt_topics(self, json_loads(*note ? *note : "", 0, NULL));
+    free(*note);
+    *note = NULL;
     remember_topics(self);
-    if (json_object_size(self->gone))
-        start_over(self);
+    self->step = self->step == SAY_OFFLINE ? SAY_OFFLINE : CLEAR_GONE;
+    self->next_topic = json_object_iter(self->topics);
+    self->next_tag = 0;
 }
 
 static void tags_changed(struct publishing_format *format)
 {
     struct json_format *self = self_of(format);
-    json_t *earlier = self->current;
-    json_object_update(earlier, self->gone);
-    json_object_clear(self->gone);
-    self->current = json_object();
+    json_t *earlier = self->topics;
+    self->topics = json_object();
     for (size_t i = 0; i < format->set->count; i++) {
         char topic[TOPIC_SIZE];
         name_topic(format, &format->set->tags[i], "", topic);
         if (!format->set->tags[i].is_presence)
-            json_object_set_new(self->current, topic, json_true());
+            json_object_set_new(self->topics, topic, json_true());
     }
-    note_gone(self, earlier);
-    json_decref(earlier);
-    recall_topics(self);
-    remember_topics(self);
+    adopt_topics(self, earlier);
     start_over(self);
 }
 
 static void connected(struct publishing_format *format)
 {
-    struct json_format *self = self_of(format);
-    self->step = SAY_OFFLINE;
-    recall_topics(self);
-    start_over(self);
+    self_of(format)->step = SAY_OFFLINE;
+    start_over(self_of(format));
 }
 
 /* The values that were refused are the uplink's to publish again. */
@@ -191,10 +166,11 @@ static enum announcement announce(struct publishing_format *format, usec_t now)
         struct mqtt_message status =
             status_message(self, self->step++ == SAY_ONLINE ? "online" : "offline");
         uplink_publish(format->uplink, &status, CARGO_NOTICE, NULL, 0);
-    } else if (self->step == CLEAR_GONE && self->next_gone) {
-        struct mqtt_message empty = {json_object_iter_key(self->next_gone), NULL, 0, 1, true};
-        uplink_publish(format->uplink, &empty, CARGO_NOTICE, NULL, 0);
-        self->next_gone = json_object_iter_next(self->gone, self->next_gone);
+    } else if (self->step == CLEAR_GONE && self->next_topic) {
+        struct mqtt_message empty = {json_object_iter_key(self->next_topic), NULL, 0, 1, true};
+        if (json_is_false(json_object_iter_value(self->next_topic)))
+            self->has_cleared |= uplink_publish(format->uplink, &empty, CARGO_NOTICE, NULL, 0);
+        self->next_topic = json_object_iter_next(self->topics, self->next_topic);
     } else if (self->step == TELL_VALUES && self->next_tag < format->set->count) {
         struct mqtt_tag *tag = &format->set->tags[self->next_tag++];
         publish(format, &tag->current, 1, CARGO_LIVE);
@@ -208,16 +184,22 @@ static enum announcement announce(struct publishing_format *format, usec_t now)
 static void announced(struct publishing_format *format)
 {
     struct json_format *self = self_of(format);
-    if (self->step != LIVE || json_object_size(self->gone) == 0)
+    const char *topic;
+    json_t *current;
+    void *next;
+    if (!self->has_cleared)
         return;
-    json_object_clear(self->gone);
+    json_object_foreach_safe (self->topics, next, topic, current)
+        if (json_is_false(current))
+            json_object_del(self->topics, topic);
+    self->has_cleared = false;
     remember_topics(self);
 }
 
 static struct publishing_format *create(const struct publishing_format *parts)
 {
     struct json_format *self = allocate(1, sizeof *self);
-    *self = (struct json_format){*parts, .current = json_object(), .gone = json_object()};
+    *self = (struct json_format){*parts};
     snprintf(self->status_topic, sizeof self->status_topic, "mbgate/%s/status",
              parts->settings->node);
     return &self->format;
@@ -225,10 +207,8 @@ static struct publishing_format *create(const struct publishing_format *parts)
 
 static void destroy(struct publishing_format *format)
 {
-    struct json_format *self = self_of(format);
-    json_decref(self->current);
-    json_decref(self->gone);
-    free(self);
+    json_decref(self_of(format)->topics);
+    free(self_of(format));
 }
 
 const struct format_kind json_format = {

@@ -7,7 +7,7 @@ mqtt_messages = custom_target(
 alias_target('generated-headers', mqtt_messages)
 
 # All but main(), for the tests.
-mqtt_dependencies = [admin, mqtt_libraries, libjansson, dependency('threads')]
+mqtt_dependencies = [admin, config, mqtt_libraries, libjansson, libsystemd]
 mqtt_parts = declare_dependency(
   include_directories: '.',
   dependencies: mqtt_dependencies,
@@ -16,8 +16,6 @@ mqtt_parts = declare_dependency(
     'batch.c',
     'broker.c',
     'change_log.c',
-    'dial.c',
-    'feed.c',
     'json_format.c',
     'publisher.c',
     'sparkplug_format.c',
@@ -34,6 +32,6 @@ mqtt_parts = declare_dependency(
 executable(
   'mbgate-mqtt',
   'main.c',
-  dependencies: [mqtt_parts, config, libsystemd],
+  dependencies: mqtt_parts,
   install: true,
 )

@@ -1,24 +1,15 @@
-/* All that runs under one `mqtt` group: from the gateway's socket to the broker and the spool. */
+/* The way from the gateway's control socket to the change log, under the gateway's settings. */
 #pragma once
 
 #include <mbgate/base/clock.h>
-#include <mbgate/model/settings/mqtt.h>
 
 #include <event2/event.h>
 
-/* Neither hook may destroy the publisher. */
-struct publisher_hooks {
-    /* The gateway has loaded other settings, or none. The publisher is stopping. */
-    void (*outdated)(void *owner, const struct mqtt_settings *settings);
-    void (*stopped)(void *owner);
-};
-
-/* Copies the settings. Without any, it only waits for the gateway to tell its own. */
-struct publisher *publisher_create(struct event_base *base, struct clock *clock, const char *socket,
-                                   const struct mqtt_settings *settings,
-                                   const struct publisher_hooks *hooks, void *owner);
-bool publisher_has_gateway(const struct publisher *publisher);
-/* Marks all values as stale, signs off and spools what is left, within a few seconds. */
+/* The configuration at `path` tells only where the socket is. */
+struct publisher *publisher_create(struct event_base *base, struct clock *clock, const char *path);
+/* Looks for the socket in that file. False if the file has errors. */
+bool publisher_read_file(struct publisher *publisher, bool log_errors);
+/* Marks all values as stale, signs off and spools the rest. Then it breaks the event loop. */
 void publisher_stop(struct publisher *publisher);
 /* False if a thread is stuck, and lives on. */
 bool publisher_destroy(struct publisher *publisher);

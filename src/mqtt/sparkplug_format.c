@@ -16,6 +16,7 @@
 struct sparkplug {
     struct publishing_format format;
     char command_topic[TOPIC_SIZE], death_topic[TOPIC_SIZE], host_topic[TOPIC_SIZE];
+    char topic[TOPIC_SIZE]; /* of the message that is being built */
     uint8_t *death;
     unsigned bd_seq, next_bd_seq;
     int sequence;
@@ -49,13 +50,13 @@ static void name_topic(const struct publishing_format *format, const char *type,
 /* The caller frees the message's payload. `device` is NULL, or has no presence, for the node. */
 static struct mqtt_message finish(struct sparkplug *self, const char *verb,
                                   const struct mqtt_device *device,
-                                  struct sparkplug_payload *payload, char *topic)
+                                  struct sparkplug_payload *payload)
 {
     bool is_node = !device || !device->presence;
     char type[8];
     snprintf(type, sizeof type, "%c%s", is_node ? 'N' : 'D', verb);
-    name_topic(&self->format, type, is_node ? NULL : device->name, topic);
-    struct mqtt_message message = {topic};
+    name_topic(&self->format, type, is_node ? NULL : device->name, self->topic);
+    struct mqtt_message message = {self->topic};
     message.payload = payload_finish(payload, change_log_wall_time(self->format.log),
                                      self->sequence, &message.size);
     return message;
@@ -89,13 +90,13 @@ static bool send_birth(struct sparkplug *self, struct mqtt_device *device)
         tag->unpublished = false;
     }
     if (!device || !device->presence) {
-        payload_add_bd_seq(payload, self->bd_seq, time);
-        payload_add_rebirth_switch(payload, time);
+        payload_add(payload, &bd_seq_metric, &(struct reading){.value = self->bd_seq}, time,
+                    METRIC_LIVE);
+        payload_add(payload, &rebirth_metric, &(struct reading){0}, time, METRIC_LIVE);
         self->sequence = 0;
     }
-    char topic[TOPIC_SIZE];
-    bool sent = send_message(self, finish(self, "BIRTH", device, payload, topic), CARGO_LIVE,
-                             changes, delivered);
+    bool sent =
+        send_message(self, finish(self, "BIRTH", device, payload), CARGO_LIVE, changes, delivered);
     free(changes);
     if (device)
         device->birth_time = time;
@@ -131,7 +132,6 @@ static enum announcement announce(struct publishing_format *format, usec_t now)
     while (self->next_device < format->set->device_count) {
         struct mqtt_device *device = &format->set->devices[self->next_device++];
         bool answers = !device->presence || device->presence->current.reading.value;
-        char topic[TOPIC_SIZE];
         device->was_offline |= !answers;
         if (answers == device->born)
             continue;
@@ -141,18 +141,12 @@ static enum announcement announce(struct publishing_format *format, usec_t now)
                 change_log_revisit(format->log); /* its history has been waiting */
         } else {
             device->born = false;
-            send_message(self, finish(self, "DEATH", device, payload_begin(0), topic), CARGO_NOTICE,
-                         NULL, 0);
+            send_message(self, finish(self, "DEATH", device, payload_begin(0)), CARGO_NOTICE, NULL,
+                         0);
         }
         return ANNOUNCED_ONE;
     }
     return ANNOUNCED_ALL;
-}
-
-static struct mqtt_tag *metric_of(const struct sparkplug *self, const struct change *change,
-                                  enum cargo cargo)
-{
-    return cargo == CARGO_HISTORY ? tag_set_find(self->format.set, change->tag) : change->tag;
 }
 
 /* Takes the first changes that belong to the device and are in order of time. */
@@ -169,7 +163,7 @@ static struct sparkplug_payload *build_data(struct sparkplug *self,
     size_t taken = 0;
     for (usec_t latest = 0; taken < *count; taken++) {
         const struct change *change = &changes[taken];
-        const struct mqtt_tag *tag = metric_of(self, change, cargo);
+        const struct mqtt_tag *tag = tag_set_own(self->format.set, change);
         usec_t time = usec_max(change->reading.time, earliest);
         if (!tag || tag->device != device || tag->is_presence ||
             time / MILLISECOND < latest / MILLISECOND)
@@ -186,9 +180,8 @@ static size_t send_data(struct sparkplug *self, const struct mqtt_device *device
                         const struct change *changes, size_t count, enum cargo cargo)
 {
     for (;; count /= 2) {
-        char topic[TOPIC_SIZE];
         struct mqtt_message message =
-            finish(self, "DATA", device, build_data(self, device, changes, &count, cargo), topic);
+            finish(self, "DATA", device, build_data(self, device, changes, &count, cargo));
         if (count == 1 || uplink_fits(self->format.uplink, &message)) {
             send_message(self, message, cargo, changes, count);
             return count;
@@ -201,7 +194,7 @@ static size_t publish(struct publishing_format *format, const struct change *cha
                       enum cargo cargo)
 {
     struct sparkplug *self = self_of(format);
-    const struct mqtt_tag *tag = metric_of(self, changes, cargo);
+    const struct mqtt_tag *tag = tag_set_own(format->set, changes);
     if (!tag) /* an unknown metric would make the host ask for rebirth after rebirth */
         change_log_drop(format->log, changes->position, LOSS_TAG_GONE);
     else if (tag->is_presence)
@@ -217,14 +210,13 @@ static size_t publish(struct publishing_format *format, const struct change *cha
 static struct mqtt_message will(struct publishing_format *format)
 {
     struct sparkplug *self = self_of(format);
-    char *noted = change_log_take_note(format->log, NOTE_BD_SEQ);
+    const char *noted = change_log_status(format->log)->found_notes[NOTE_BD_SEQ];
     if (noted && !self->death)
         self->next_bd_seq = strtoul(noted, NULL, 10) % SEQUENCE_COUNT;
-    free(noted);
     self->bd_seq = self->next_bd_seq;
     struct mqtt_message message = {self->death_topic, .qos = 1};
     struct sparkplug_payload *payload = payload_begin(1);
-    payload_add_bd_seq(payload, self->bd_seq, 0);
+    payload_add(payload, &bd_seq_metric, &(struct reading){.value = self->bd_seq}, 0, METRIC_LIVE);
     free(self->death);
     message.payload = self->death = payload_finish(payload, 0, NO_SEQUENCE, &message.size);
     return message;
@@ -250,10 +242,10 @@ static void connected(struct publishing_format *format)
     struct sparkplug *self = self_of(format);
     self->node = NODE_UNBORN;
     format->wants_new_connection = false;
-    uplink_subscribe(format->uplink, self->command_topic);
+    broker_subscribe(format->broker, self->command_topic);
     if (format->settings->primary_host[0]) {
         wait_for_host(self, "has published no STATE of Sparkplug 3");
-        uplink_subscribe(format->uplink, self->host_topic);
+        broker_subscribe(format->broker, self->host_topic);
     }
 }
 

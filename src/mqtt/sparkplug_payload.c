@@ -7,7 +7,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define REBIRTH "Node Control/Rebirth"
 #define RECEIVED_BYTES_MAX 65536
 #define PROPERTIES_MAX 4
 
@@ -49,21 +48,6 @@ struct sparkplug_payload *payload_begin(size_t metrics)
     return payload;
 }
 
-/* The datatype is optional in data, but some hosts read a metric without it as null. */
-static struct wire_metric *add_metric(struct sparkplug_payload *payload, const char *name,
-                                      enum datatype datatype, usec_t time)
-{
-    struct wire_metric *metric = &payload->metrics[payload->wire.n_metrics];
-    Wire__Metric *wire = payload->wire.metrics[payload->wire.n_metrics++] = &metric->wire;
-    wire__metric__init(wire);
-    wire->name = (char *)name;
-    wire->has_milliseconds = time != 0;
-    wire->milliseconds = (uint64_t)(time / MILLISECOND);
-    wire->has_datatype = true;
-    wire->datatype = datatype;
-    return metric;
-}
-
 /* A string if there is a text, else an Int32. */
 static void add_property(struct wire_metric *metric, const char *name, char *text, uint32_t number)
 {
@@ -86,15 +70,14 @@ static void add_property(struct wire_metric *metric, const char *name, char *tex
 }
 
 /* Hosts disagree about the field that holds a UInt32, so it goes as an Int64. */
-static enum datatype datatype_of(enum type type)
-{
-    static const enum datatype datatypes[] = {
-        [TYPE_U16] = UINT16,  [TYPE_I16] = INT16,    [TYPE_U32] = INT64, [TYPE_I32] = INT32,
-        [TYPE_U64] = UINT64,  [TYPE_I64] = INT64,    [TYPE_F32] = FLOAT, [TYPE_F64] = DOUBLE,
-        [TYPE_TEXT] = STRING, [TYPE_BOOL] = BOOLEAN,
-    };
-    return datatypes[type];
-}
+static const enum datatype datatypes[] = {
+    [TYPE_U16] = UINT16,  [TYPE_I16] = INT16,    [TYPE_U32] = INT64, [TYPE_I32] = INT32,
+    [TYPE_U64] = UINT64,  [TYPE_I64] = INT64,    [TYPE_F32] = FLOAT, [TYPE_F64] = DOUBLE,
+    [TYPE_TEXT] = STRING, [TYPE_BOOL] = BOOLEAN,
+};
+
+const struct mqtt_tag bd_seq_metric = {(char[]){"node.bdSeq"}, .type = TYPE_I64};
+const struct mqtt_tag rebirth_metric = {(char[]){"node.Node Control/Rebirth"}, .type = TYPE_BOOL};
 
 static void set_value(Wire__Metric *wire, enum type type, const struct reading *reading)
 {
@@ -129,7 +112,15 @@ static void set_value(Wire__Metric *wire, enum type type, const struct reading *
 void payload_add(struct sparkplug_payload *payload, const struct mqtt_tag *tag,
                  const struct reading *reading, usec_t time, enum metric_role role)
 {
-    struct wire_metric *metric = add_metric(payload, tag_point(tag), datatype_of(tag->type), time);
+    struct wire_metric *metric = &payload->metrics[payload->wire.n_metrics];
+    payload->wire.metrics[payload->wire.n_metrics++] = &metric->wire;
+    wire__metric__init(&metric->wire);
+    metric->wire.name = (char *)tag_point(tag);
+    metric->wire.has_milliseconds = time != 0;
+    metric->wire.milliseconds = (uint64_t)(time / MILLISECOND);
+    /* The datatype is optional in data, but some hosts read a metric without it as null. */
+    metric->wire.has_datatype = true;
+    metric->wire.datatype = datatypes[tag->type];
     metric->wire.has_historical = metric->wire.historical = role == METRIC_HISTORICAL;
     if (reading->quality == SAMPLE_GOOD) {
         set_value(&metric->wire, tag->type, reading);
@@ -142,17 +133,6 @@ void payload_add(struct sparkplug_payload *payload, const struct mqtt_tag *tag,
         add_property(metric, "engUnit", tag->units, 0);
     if (role == METRIC_BIRTH && tag->description[0])
         add_property(metric, "documentation", tag->description, 0);
-}
-
-void payload_add_bd_seq(struct sparkplug_payload *payload, unsigned number, usec_t time)
-{
-    set_value(&add_metric(payload, "bdSeq", INT64, time)->wire, TYPE_I64,
-              &(struct reading){.value = number});
-}
-
-void payload_add_rebirth_switch(struct sparkplug_payload *payload, usec_t time)
-{
-    set_value(&add_metric(payload, REBIRTH, BOOLEAN, time)->wire, TYPE_BOOL, &(struct reading){0});
 }
 
 uint8_t *payload_finish(struct sparkplug_payload *payload, usec_t time, int sequence, size_t *size)
@@ -176,7 +156,8 @@ bool command_asks_rebirth(const void *bytes, size_t size)
     bool asks = false;
     for (size_t i = 0; command && i < command->n_metrics; i++) {
         const Wire__Metric *metric = command->metrics[i];
-        asks |= metric->name && strcmp(metric->name, REBIRTH) == 0 && metric->flag;
+        asks |=
+            metric->name && strcmp(metric->name, tag_point(&rebirth_metric)) == 0 && metric->flag;
     }
     wire__payload__free_unpacked(command, NULL);
     return asks;

@@ -11,13 +11,12 @@ enum metric_role {
     METRIC_HISTORICAL,
 };
 
-/* Has room for that many metrics. They borrow their texts until payload_finish(). */
+extern const struct mqtt_tag bd_seq_metric, rebirth_metric;
+
+/* Has room for that many metrics. They borrow their texts. A time of 0 is left out. */
 struct sparkplug_payload *payload_begin(size_t metrics);
 void payload_add(struct sparkplug_payload *payload, const struct mqtt_tag *tag,
                  const struct reading *reading, usec_t time, enum metric_role role);
-/* A time of 0 is left out, here and below. */
-void payload_add_bd_seq(struct sparkplug_payload *payload, unsigned number, usec_t time);
-void payload_add_rebirth_switch(struct sparkplug_payload *payload, usec_t time);
 /* Frees the payload. The caller frees the bytes. */
 uint8_t *payload_finish(struct sparkplug_payload *payload, usec_t time, int sequence, size_t *size);
 

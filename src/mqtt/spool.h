@@ -10,7 +10,7 @@ enum spool_note {
     NOTE_TOPICS = 1, /* the JSON topics that the broker may retain */
     NOTE_NODE,       /* whose changes the batches are */
     NOTE_BD_SEQ,     /* for the next CONNECT packet */
-    NOTE_CLOCKS,     /* for each boot in which the clock was set, its last offset */
+    NOTE_CLOCK,      /* the time base after the clock was last set */
     NOTE_END,
 };
 

@@ -1,11 +1,8 @@
 #include "stream.h"
 
 #include <mbgate/admin/state/publisher.h>
-#include <mbgate/base/text.h>
 
-#include <jansson.h>
 #include <math.h>
-#include <stdio.h>
 #include <string.h>
 
 #define STREAM_VERSION 1
@@ -53,7 +50,7 @@ static bool read_reading(const json_t *record, enum type type, struct reading *r
     return false;
 }
 
-static bool take_definition(struct telemetry_parser *stream, const json_t *record, size_t id)
+static bool take_definition(struct tag_set *set, const json_t *record, size_t id)
 {
     char *device = text_at(record, "device");
     const char *type = text_at(record, "type");
@@ -63,84 +60,66 @@ static bool take_definition(struct telemetry_parser *stream, const json_t *recor
         .description = text_at(record, "description"),
         .is_presence = device != NULL,
     };
-    if (id != stream->draft.count || !tag.name || !type || !type_from_name(type, &tag.type) ||
+    if (id != set->count || !tag.name || !type || !type_from_name(type, &tag.type) ||
         !read_reading(record, tag.type, &tag.newest))
         return false;
-    tag_set_add(&stream->draft, &tag);
+    tag_set_add(set, &tag);
     return true;
 }
 
-static bool take_change(struct telemetry_parser *stream, const json_t *record, size_t id)
+static bool take_change(struct telemetry_parser *parser, const json_t *record, struct mqtt_tag *tag)
 {
-    if (id >= stream->set->count)
-        return false;
-    struct mqtt_tag *tag = &stream->set->tags[id];
-    struct reading reading = {0};
     double missed = json_number_value(json_object_get(record, "missed"));
-    if (!read_reading(record, tag->type, &reading) || missed < 0 || missed > UINT32_MAX)
-        return false;
-    stream->hooks->changed(stream->owner, tag, &reading, (uint64_t)missed);
-    return true;
+    parser->change = (struct change){tag};
+    parser->missed = (uint64_t)fmin(fmax(missed, 0), UINT32_MAX);
+    return read_reading(record, tag->type, &parser->change.reading);
 }
 
-static bool take_notice(struct telemetry_parser *stream, const json_t *record, const char *kind)
+static enum telemetry_event take_notice(struct telemetry_parser *parser, const json_t *record,
+                                        const char *kind)
 {
-    usec_t time;
     if (strcmp(kind, "begin") == 0) {
-        const json_t *group = json_object_get(record, "mqtt");
-        struct mqtt_settings settings;
-        if (json_number_value(json_object_get(record, "version")) != STREAM_VERSION ||
-            (group && !publisher_read_settings(group, &settings)))
-            return false;
-        stream_reset(stream);
-        stream->phase = STREAM_LISTING;
-        stream->hooks->began(stream->owner, group ? &settings : NULL);
-    } else if (strcmp(kind, "clock") == 0) {
-        if (!read_time(record, "offset", &time))
-            return false;
-        stream->hooks->clock_set(stream->owner, time);
-    } else if (strcmp(kind, "ready") == 0) {
-        if (stream->phase != STREAM_LISTING || !tag_set_finish(&stream->draft, stream->settings))
-            return false;
-        stream->phase = STREAM_RUNNING;
-        stream->hooks->listed(stream->owner, &stream->draft);
-        stream->draft = (struct tag_set){0};
-    } else if (strcmp(kind, "complete") == 0) {
-        if (stream->phase != STREAM_RUNNING || !read_time(record, "until", &time))
-            return false;
-        stream->hooks->complete(stream->owner, time);
+        stream_reset(parser);
+        parser->phase = STREAM_LISTING;
+        bool good = json_number_value(json_object_get(record, "version")) == STREAM_VERSION &&
+                    publisher_read_settings(json_object_get(record, "mqtt"), &parser->settings);
+        return good ? STREAM_BEGAN : STREAM_NONSENSE;
     }
-    return true; /* a later gateway may have more to say */
+    if (strcmp(kind, "ready") == 0) {
+        bool good =
+            parser->phase == STREAM_LISTING && tag_set_finish(&parser->listed, &parser->settings);
+        parser->phase = STREAM_RUNNING;
+        return good ? STREAM_LISTED : STREAM_NONSENSE;
+    }
+    if (strcmp(kind, "clock") == 0)
+        return read_time(record, "offset", &parser->time) ? STREAM_CLOCK : STREAM_NONSENSE;
+    if (strcmp(kind, "complete") == 0)
+        return parser->phase == STREAM_RUNNING && read_time(record, "until", &parser->time)
+                   ? STREAM_COMPLETE
+                   : STREAM_NONSENSE;
+    return STREAM_NOTHING; /* a later gateway may have more to say */
 }
 
-static bool take_record(struct telemetry_parser *stream, const json_t *record)
+enum telemetry_event stream_take(struct telemetry_parser *parser, const json_t *line,
+                                 const struct tag_set *set)
 {
-    const json_t *member = json_object_get(record, "id");
+    const json_t *member = json_object_get(line, "id");
+    const char *kind = member ? NULL : text_at(line, "kind");
     double id = json_number_value(member);
-    if (!json_is_number(member))
-        return text_at(record, "kind") && take_notice(stream, record, text_at(record, "kind"));
-    if (id < 0 || id > UINT32_MAX || stream->phase == STREAM_NEW)
-        return false;
-    return stream->phase == STREAM_LISTING ? take_definition(stream, record, (size_t)id)
-                                           : take_change(stream, record, (size_t)id);
+    if (kind)
+        return take_notice(parser, line, kind);
+    if (!json_is_number(member) || id < 0 || id > UINT32_MAX || parser->phase == STREAM_NEW)
+        return STREAM_NONSENSE;
+    if (parser->phase == STREAM_LISTING)
+        return take_definition(&parser->listed, line, (size_t)id) ? STREAM_NOTHING
+                                                                  : STREAM_NONSENSE;
+    return (size_t)id < set->count && take_change(parser, line, &set->tags[(size_t)id])
+               ? STREAM_CHANGE
+               : STREAM_NONSENSE;
 }
 
-bool stream_take(struct telemetry_parser *stream, const char *line, size_t length)
+void stream_reset(struct telemetry_parser *parser)
 {
-    json_t *record = json_loadb(line, length, JSON_DECODE_INT_AS_REAL, NULL);
-    bool good = take_record(stream, record);
-    if (!good && text_at(record, "message"))
-        snprintf(stream->problem, sizeof stream->problem, "it refuses the subscription: %s",
-                 text_at(record, "message"));
-    else if (!good)
-        text_copy(stream->problem, sizeof stream->problem,
-                  "its answer makes no sense; is it mbgated " MBGATE_VERSION "?");
-    json_decref(record);
-    return good;
-}
-
-void stream_reset(struct telemetry_parser *stream)
-{
-    tag_set_release(&stream->draft);
-    stream->phase = STREAM_NEW;
+    tag_set_release(&parser->listed);
+    parser->phase = STREAM_NEW;
 }

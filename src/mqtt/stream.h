@@ -3,36 +3,34 @@
 
 #include "tag_set.h"
 
-struct stream_hooks {
-    /* The gateway has started or reloaded. `settings` is NULL if it has no `mqtt` group. */
-    void (*began)(void *owner, const struct mqtt_settings *settings);
-    /* The times that follow are the monotonic time plus this. */
-    void (*clock_set)(void *owner, usec_t offset);
-    /* All tags, with their values in `newest`. The hook takes over what the set holds. */
-    void (*listed)(void *owner, struct tag_set *set);
-    /* `missed` changes of the tag came before this one, while we were too slow. */
-    void (*changed)(void *owner, struct mqtt_tag *tag, const struct reading *reading,
-                    uint64_t missed);
-    /* All changes up to that moment of the monotonic clock have come. */
-    void (*complete)(void *owner, usec_t until);
-};
+#include <jansson.h>
 
+/* Starts zeroed. */
 struct telemetry_parser {
-    const struct stream_hooks *hooks;
-    void *owner;
-    const struct mqtt_settings *settings;
-    const struct tag_set *set; /* where the owner keeps what `listed` gave it */
-
     enum {
         STREAM_NEW,
         STREAM_LISTING,
-        STREAM_RUNNING,
+        STREAM_RUNNING
     } phase;
-    struct tag_set draft;
-    char problem[256];
+    struct mqtt_settings settings; /* the gateway's, or zeroed if it has no `mqtt` group */
+    struct tag_set listed;
+    /* Of the last line. The reading borrows its text from that line. */
+    struct change change;
+    uint64_t missed; /* changes of the tag that came before this one, while we were too slow */
+    usec_t time;
 };
 
-/* False, with `problem` set, if the line makes no sense. Then the stream must be reset. */
-bool stream_take(struct telemetry_parser *stream, const char *line, size_t length);
+enum telemetry_event {
+    STREAM_NONSENSE, /* the parser must be reset */
+    STREAM_NOTHING,
+    STREAM_BEGAN,    /* the gateway has started or reloaded, with `settings` */
+    STREAM_CLOCK,    /* the times that follow are the monotonic time plus `time` */
+    STREAM_LISTED,   /* `listed` has all tags, with their values in `newest` */
+    STREAM_CHANGE,   /* of a tag in `set`, which must be like the latest `listed` */
+    STREAM_COMPLETE, /* all changes up to the monotonic `time` have come */
+};
+
+enum telemetry_event stream_take(struct telemetry_parser *parser, const json_t *line,
+                                 const struct tag_set *set);
 /* Makes it ready for a new connection, or to be forgotten. */
-void stream_reset(struct telemetry_parser *stream);
+void stream_reset(struct telemetry_parser *parser);

@@ -42,19 +42,13 @@ static double deadband_of(const struct mqtt_tag *tag, const struct mqtt_settings
     return 0;
 }
 
-static bool starts_device(const struct tag_set *set, const struct mqtt_tag *tag)
-{
-    size_t length = strcspn(tag->name, ".");
-    return tag == set->tags || strcspn(tag[-1].name, ".") != length ||
-           strncmp(tag[-1].name, tag->name, length) != 0;
-}
-
 static bool join_device(struct tag_set *set, struct mqtt_tag *tag)
 {
     size_t length = strcspn(tag->name, ".");
     if (length >= NAME_SIZE || tag->is_presence != (tag->name[length] == '\0'))
         return false;
-    if (starts_device(set, tag)) {
+    if (tag == set->tags || strlen(tag[-1].device->name) != length ||
+        strncmp(tag[-1].name, tag->name, length) != 0) {
         struct mqtt_device *device = &set->devices[set->device_count++];
         text_copy(device->name, length + 1, tag->name);
         device->tags = tag;
@@ -76,10 +70,7 @@ static int compare_names(const void *a, const void *b)
 
 bool tag_set_finish(struct tag_set *set, const struct mqtt_settings *settings)
 {
-    size_t devices = 0;
-    for (size_t i = 0; i < set->count; i++)
-        devices += starts_device(set, &set->tags[i]);
-    set->devices = allocate(devices, sizeof *set->devices);
+    set->devices = allocate(set->count, sizeof *set->devices);
     set->by_name = allocate(set->count, sizeof(struct mqtt_tag *));
     for (size_t i = 0; i < set->count; i++) {
         struct mqtt_tag *tag = &set->tags[i];
@@ -110,16 +101,12 @@ void tag_set_release(struct tag_set *set)
     *set = (struct tag_set){0};
 }
 
-static bool are_alike(const struct mqtt_tag *a, const struct mqtt_tag *b)
-{
-    return strcmp(a->name, b->name) == 0 && a->type == b->type;
-}
-
 bool tag_set_equal(const struct tag_set *a, const struct tag_set *b)
 {
     bool equal = a->count == b->count;
     for (size_t i = 0; equal && i < a->count; i++)
-        equal = are_alike(&a->tags[i], &b->tags[i]) &&
+        equal = strcmp(a->tags[i].name, b->tags[i].name) == 0 &&
+                a->tags[i].type == b->tags[i].type &&
                 strcmp(a->tags[i].units, b->tags[i].units) == 0 &&
                 strcmp(a->tags[i].description, b->tags[i].description) == 0;
     return equal;
@@ -131,7 +118,7 @@ struct mqtt_tag *tag_set_find(const struct tag_set *set, const struct mqtt_tag *
         return NULL;
     struct mqtt_tag **found =
         bsearch(&like, set->by_name, set->count, sizeof(struct mqtt_tag *), compare_names);
-    return found && are_alike(*found, like) ? *found : NULL;
+    return found && (*found)->type == like->type ? *found : NULL;
 }
 
 void tag_set_republish(struct tag_set *set, struct mqtt_tag *tag)

@@ -78,6 +78,11 @@ void tag_set_release(struct tag_set *set);
 bool tag_set_equal(const struct tag_set *a, const struct tag_set *b);
 /* The tag of the same name and type, or NULL. */
 struct mqtt_tag *tag_set_find(const struct tag_set *set, const struct mqtt_tag *like);
+/* The same for a change, whose tag is a copy if it is history. */
+static inline struct mqtt_tag *tag_set_own(const struct tag_set *set, const struct change *change)
+{
+    return change->position.historical ? tag_set_find(set, change->tag) : change->tag;
+}
 /* Asks for the tag's current value to be published ahead of newer changes. */
 void tag_set_republish(struct tag_set *set, struct mqtt_tag *tag);
 

@@ -13,6 +13,8 @@
 #define FENCE_DELAY (200 * MILLISECOND)
 #define HEARTBEAT SECOND
 #define IN_FLIGHT_MAX 16384
+/* With room for a last birth of as many values as a block or the gateway can have. */
+#define RING_SIZE (IN_FLIGHT_MAX + 16384)
 #define STEPS_PER_TURN 1024
 #define CHANGES_PER_MESSAGE_MAX 256
 /* History goes in bursts of this much time's worth. */
@@ -68,7 +70,6 @@ struct uplink {
     char failure[2 * CAUSE_SIZE]; /* of the last connection or attempt */
 
     struct in_flight *ring; /* oldest first */
-    size_t capacity;        /* a power of two */
     uint64_t first, end;
     usec_t advanced_at, fenced_at, fence_at;
     usec_t replay_at;
@@ -76,7 +77,8 @@ struct uplink {
     size_t packet_limit, guessed_limit, largest_taken; /* the limits are 0 if there is none */
     usec_t guess_ends;
 
-    /* A refusal is retried after a pause. It is forgotten once a retry has met none. */
+    /* A refusal outlasts the connection, which a broker may end over it, until a retry meets none.
+     */
     char refusal[CAUSE_SIZE];
     usec_t retry_at, retried_at, retry_pause;
     bool notice_refused, took_value; /* since the last retry */
@@ -86,6 +88,8 @@ struct uplink {
     struct log_limit log_limit;
     uint64_t published, replayed;
 };
+
+static void work(void *owner);
 
 static bool is_connected(const struct uplink *uplink)
 {
@@ -97,23 +101,13 @@ bool uplink_is_idle(const struct uplink *uplink)
     return uplink->phase == DISCONNECTED;
 }
 
-/* ---- What is in flight ---- */
-
 static struct in_flight *entry_at(const struct uplink *uplink, uint64_t position)
 {
-    return &uplink->ring[position & (uplink->capacity - 1)];
+    return &uplink->ring[position % RING_SIZE];
 }
 
 static void push(struct uplink *uplink, struct in_flight entry)
 {
-    if (uplink->end - uplink->first == uplink->capacity) {
-        struct in_flight *ring = allocate(2 * uplink->capacity, sizeof *ring);
-        for (uint64_t i = uplink->first; i < uplink->end; i++)
-            ring[i & (2 * uplink->capacity - 1)] = *entry_at(uplink, i);
-        free(uplink->ring);
-        uplink->ring = ring;
-        uplink->capacity *= 2;
-    }
     *entry_at(uplink, uplink->end++) = entry;
     if (!entry.packet_id)
         uplink->fence_at = usec_min(uplink->fence_at, entry.sent_at + FENCE_DELAY);
@@ -166,11 +160,11 @@ static void answer(struct uplink *uplink, struct in_flight *entry, const char *r
         snprintf(text, sizeof text, "the broker refuses %s%s (%u bytes): %s",
                  entry->cargo == CARGO_HISTORY ? "the history of " : "",
                  entry->tag ? entry->tag->name : "a topic of this node", entry->size, refusal);
-        change_log_refused(uplink->log, entry->position);
+        change_log_move(uplink->log, entry->position, CHANGE_IN_FLIGHT, CHANGE_WAITING);
         note_refusal(uplink, entry->cargo, entry->tag, text);
         return;
     }
-    change_log_confirmed(uplink->log, entry->position);
+    change_log_move(uplink->log, entry->position, CHANGE_IN_FLIGHT, CHANGE_CONFIRMED);
     uplink->published += entry->position.live;
     uplink->replayed += entry->position.historical;
     if (entry->size > uplink->largest_taken)
@@ -201,8 +195,6 @@ static void on_acknowledged(void *owner, int packet_id, const char *refusal)
         uplink->first++;
 }
 
-/* ---- For the formats ---- */
-
 static size_t packet_size(const struct mqtt_message *message)
 {
     return strlen(message->topic) + message->size + PUBLISH_OVERHEAD;
@@ -218,11 +210,6 @@ bool uplink_fits(const struct uplink *uplink, const struct mqtt_message *message
     return !size_limit(uplink) || packet_size(message) <= size_limit(uplink);
 }
 
-static struct mqtt_tag *own_tag(const struct uplink *uplink, const struct change *change)
-{
-    return change->position.historical ? tag_set_find(uplink->set, change->tag) : change->tag;
-}
-
 bool uplink_publish(struct uplink *uplink, const struct mqtt_message *message, enum cargo cargo,
                     const struct change *changes, size_t count)
 {
@@ -233,7 +220,7 @@ bool uplink_publish(struct uplink *uplink, const struct mqtt_message *message, e
                  packet_size(message),
                  uplink->packet_limit ? "takes" : "hangs up on more than about", size_limit(uplink),
                  message->topic);
-        note_refusal(uplink, cargo, count == 1 ? own_tag(uplink, changes) : NULL, text);
+        note_refusal(uplink, cargo, count == 1 ? tag_set_own(uplink->set, changes) : NULL, text);
         return false;
     }
     struct in_flight entry = {.sent_at = clock_now(uplink->clock), .cargo = (uint8_t)cargo};
@@ -245,17 +232,13 @@ bool uplink_publish(struct uplink *uplink, const struct mqtt_message *message, e
     if (count == 0)
         push(uplink, entry);
     for (size_t i = 0; i < count; i++) {
-        bool sent = change_log_sent(uplink->log, changes[i].position);
+        bool sent =
+            change_log_move(uplink->log, changes[i].position, CHANGE_WAITING, CHANGE_IN_FLIGHT);
         entry.position = sent ? changes[i].position : (struct log_position){0};
-        entry.tag = entry.packet_id ? own_tag(uplink, &changes[i]) : NULL;
+        entry.tag = entry.packet_id ? tag_set_own(uplink->set, &changes[i]) : NULL;
         push(uplink, entry);
     }
     return true;
-}
-
-void uplink_subscribe(struct uplink *uplink, const char *topic)
-{
-    broker_subscribe(uplink->broker, topic);
 }
 
 void uplink_resend(struct uplink *uplink)
@@ -263,21 +246,6 @@ void uplink_resend(struct uplink *uplink)
     for (uint64_t i = uplink->first; i < uplink->end; i++)
         entry_at(uplink, i)->position = (struct log_position){0};
     change_log_rewind(uplink->log, NEVER);
-}
-
-/* ---- Connecting and disconnecting ---- */
-
-/* Lets all that was refused be tried again. */
-static void forget_refusals(struct uplink *uplink)
-{
-    for (struct mqtt_tag *tag = uplink->set->tags; tag < uplink->set->tags + uplink->set->count;
-         tag++) {
-        if (tag->live_refused)
-            tag_set_republish(uplink->set, tag);
-        tag->live_refused = tag->history_refused = false;
-    }
-    uplink->retry_at = NEVER;
-    uplink->notice_refused = uplink->took_value = false;
 }
 
 static void disconnected(struct uplink *uplink, usec_t doubt, usec_t now)
@@ -305,7 +273,9 @@ static void explain_brief_connections(struct uplink *uplink, char *text, size_t 
     for (uint64_t i = uplink->first; i < uplink->end; i++)
         largest = entry_at(uplink, i)->size > largest ? entry_at(uplink, i)->size : largest;
     if (uplink->packet_limit || largest <= uplink->largest_taken || largest <= SMALLEST_LIMIT) {
-        text_append(text, size, "; does another gateway have our node name?");
+        text_append(text, size, "; %s",
+                    uplink->refusal[0] ? uplink->refusal
+                                       : "does another gateway have our node name?");
         return;
     }
     text_append(text, size, "; is a message of %zu bytes too large for it?", largest);
@@ -329,7 +299,7 @@ static void on_failed(void *owner, const struct broker_failure *failure)
     if (failure->lacks_mqtt5 && settings->protocol == MQTT_PROTOCOL_AUTO) {
         uplink->mqtt5 = false;
         uplink->phase = DISCONNECTED;
-        uplink_work(uplink);
+        work(uplink);
         return;
     }
     char text[sizeof uplink->failure];
@@ -356,11 +326,9 @@ static void on_connected(void *owner, size_t packet_limit)
     uplink->connected_at = clock_now(uplink->clock);
     uplink->packet_limit = packet_limit;
     uplink->largest_taken = uplink->guessed_limit ? uplink->largest_taken : 0;
-    uplink->failure[0] = uplink->refusal[0] = '\0';
+    uplink->failure[0] = '\0';
     uplink->fence_at = NEVER;
-    uplink->retry_pause = FIRST_RETRY;
-    uplink->flowing = false;
-    forget_refusals(uplink);
+    uplink->flowing = uplink->took_value = uplink->notice_refused = false;
     log_limited(&uplink->log_limit, uplink->connected_at, LOG_NOTICE, NO_SUBJECT,
                 "connected to %s port %u as %s, with MQTT %s%s%s", settings->host, settings->port,
                 settings->client_id, uplink->mqtt5 ? "5" : "3.1.1",
@@ -368,7 +336,7 @@ static void on_connected(void *owner, size_t packet_limit)
     if (uplink->format->kind->sent_connect)
         uplink->format->kind->sent_connect(uplink->format);
     uplink->format->kind->connected(uplink->format);
-    uplink_work(uplink);
+    work(uplink);
 }
 
 static void on_received(void *owner, const struct mqtt_message *message)
@@ -404,8 +372,6 @@ static void hang_up(struct uplink *uplink, usec_t now)
     uplink->pause = FIRST_PAUSE;
     disconnected(uplink, answered ? 0 : BROKER_DOUBT, now);
 }
-
-/* ---- What goes next ---- */
 
 /* Each of these three is false if it has nothing to send. */
 static bool send_unpublished(struct uplink *uplink)
@@ -444,7 +410,7 @@ static bool send_history(struct uplink *uplink, usec_t now)
     size_t count = uplink->replay_at > now ? 0 : change_log_peek_history(uplink->log, &changes);
     if (count == 0)
         return false;
-    const struct mqtt_tag *tag = own_tag(uplink, changes);
+    const struct mqtt_tag *tag = tag_set_own(uplink->set, changes);
     size_t most = 1 + (size_t)(BURST * rate / SECOND);
     most = most < CHANGES_PER_MESSAGE_MAX ? most : CHANGES_PER_MESSAGE_MAX;
     uint64_t end = uplink->end;
@@ -490,13 +456,16 @@ static bool send_all(struct uplink *uplink, usec_t now, usec_t *again_at)
 static void retry_refusals(struct uplink *uplink, usec_t now)
 {
     if (now >= uplink->retry_at) {
-        /* One value more than those that were refused tells whether any are flowing. */
-        struct mqtt_tag *tag = uplink->set->tags, *end = tag + uplink->set->count;
-        while (tag < end && (tag->live_refused || tag->is_presence))
-            tag++;
-        if (tag < end && !uplink->took_value)
-            tag_set_republish(uplink->set, tag);
-        forget_refusals(uplink);
+        bool probes = !uplink->took_value; /* one more value tells whether any are flowing */
+        for (size_t i = 0; i < uplink->set->count; i++) {
+            struct mqtt_tag *tag = &uplink->set->tags[i];
+            if (tag->live_refused || probes)
+                tag_set_republish(uplink->set, tag);
+            probes &= tag->live_refused || tag->is_presence;
+            tag->live_refused = tag->history_refused = false;
+        }
+        uplink->retry_at = NEVER;
+        uplink->notice_refused = uplink->took_value = false;
         uplink->retried_at = now;
         uplink->format->kind->retry(uplink->format);
         change_log_revisit(uplink->log);
@@ -538,8 +507,9 @@ static void work_connected(struct uplink *uplink, usec_t now)
     timer_arm(&uplink->timer, usec_min(again_at, uplink->fence_at));
 }
 
-void uplink_work(struct uplink *uplink)
+static void work(void *owner)
 {
+    struct uplink *uplink = owner;
     usec_t now = clock_now(uplink->clock);
     if (uplink->phase >= DRAINING &&
         (now >= uplink->close_by || (uplink->phase == SIGNING_OFF && uplink->first == uplink->end)))
@@ -553,9 +523,12 @@ void uplink_work(struct uplink *uplink)
     }
 }
 
-static void on_progress(void *owner)
+void uplink_work(struct uplink *uplink, usec_t until)
 {
-    uplink_work(owner);
+    uplink->allowed_until = until;
+    if (!until && uplink->phase == DIALLING)
+        broker_cancel(uplink->broker);
+    work(uplink);
 }
 
 void uplink_tick(struct uplink *uplink)
@@ -570,20 +543,7 @@ void uplink_tick(struct uplink *uplink)
         on_failed(uplink, &(struct broker_failure){
                               "the broker has fallen silent, or an acknowledgement was lost"});
     }
-    uplink_work(uplink);
-}
-
-void uplink_allow(struct uplink *uplink, usec_t until)
-{
-    uplink->allowed_until = until;
-}
-
-void uplink_end(struct uplink *uplink)
-{
-    uplink->allowed_until = 0;
-    if (uplink->phase == DIALLING)
-        broker_cancel(uplink->broker);
-    uplink_work(uplink);
+    work(uplink);
 }
 
 void uplink_tags_changed(struct uplink *uplink)
@@ -593,31 +553,30 @@ void uplink_tags_changed(struct uplink *uplink)
     uplink->format->kind->tags_changed(uplink->format);
 }
 
-struct uplink_status uplink_status(const struct uplink *uplink)
+void uplink_report(const struct uplink *uplink, struct publisher_report *report)
 {
     const struct mqtt_settings *settings = uplink->settings;
-    struct uplink_status status = {"connecting", uplink->failure, "",
-                                   .published = uplink->published, .replayed = uplink->replayed};
-    if (!is_connected(uplink))
-        return status;
-    status.protocol = uplink->mqtt5 ? "5" : "3.1.1";
-    status.sees_refusals = uplink->mqtt5 && settings->format == MQTT_JSON && settings->qos > 0;
     usec_t now = clock_now(uplink->clock);
+    const char *cause = uplink->failure;
+    report->state = uplink->phase == LIVE ? "blocked" : "connecting";
     if (uplink->phase == WAITING && uplink->format->waiting_for[0]) {
-        status.state = "waiting";
-        status.cause = uplink->format->waiting_for;
+        report->state = "waiting";
+        cause = uplink->format->waiting_for;
     } else if (uplink->phase == LIVE && now >= uplink->allowed_until) {
-        status.state = "blocked";
-        status.cause = "the gateway's values come too late";
-    } else if (uplink->phase == LIVE &&
-               unanswered_for(uplink, now) > settings->keepalive_s * SECOND / 2) {
-        status.state = "blocked";
-        status.cause = "the broker does not acknowledge what is sent";
-    } else if (uplink->phase == LIVE && (uplink->flowing || uplink->refusal[0])) {
-        status.state = uplink->flowing ? "online" : "blocked";
-        status.cause = uplink->refusal;
+        cause = "the gateway's values come too late";
+    } else if (unanswered_for(uplink, now) > settings->keepalive_s * SECOND / 2) {
+        cause = "the broker does not acknowledge what is sent";
+    } else if (uplink->phase == LIVE) {
+        report->state = uplink->flowing ? "online" : uplink->refusal[0] ? "blocked" : "connecting";
+        cause = uplink->refusal;
     }
-    return status;
+    text_copy(report->cause, sizeof report->cause, cause);
+    if (is_connected(uplink)) {
+        text_copy(report->protocol, sizeof report->protocol, uplink->mqtt5 ? "5" : "3.1.1");
+        report->sees_refusals = uplink->mqtt5 && settings->format == MQTT_JSON && settings->qos > 0;
+    }
+    report->counts[MQTT_PUBLISHED] = uplink->published;
+    report->counts[MQTT_REPLAYED] = uplink->replayed;
 }
 
 struct uplink *uplink_create(struct event_base *base, struct clock *clock,
@@ -625,7 +584,7 @@ struct uplink *uplink_create(struct event_base *base, struct clock *clock,
                              struct change_log *log)
 {
     static const struct broker_hooks hooks = {on_connected, on_failed, on_received, on_acknowledged,
-                                              on_progress};
+                                              work};
     const struct format_kind *kind =
         settings->format == MQTT_SPARKPLUG ? &sparkplug_format : &json_format;
     struct uplink *uplink = allocate(1, sizeof *uplink);
@@ -634,13 +593,15 @@ struct uplink *uplink_create(struct event_base *base, struct clock *clock,
                               set,
                               log,
                               .pause = FIRST_PAUSE,
+                              .retry_at = NEVER,
+                              .retry_pause = FIRST_RETRY,
                               .mqtt5 = settings->protocol != MQTT_PROTOCOL_311,
-                              .capacity = 256,
                               .log_limit = LOG_LIMIT(20, MINUTE)};
-    uplink->ring = allocate(uplink->capacity, sizeof *uplink->ring);
+    uplink->ring = allocate(RING_SIZE, sizeof *uplink->ring);
     uplink->broker = broker_create(base, settings, &hooks, uplink);
-    uplink->format = kind->create(&(struct publishing_format){kind, settings, set, log, uplink});
-    timer_init(&uplink->timer, clock, on_progress, uplink);
+    uplink->format =
+        kind->create(&(struct publishing_format){kind, settings, set, log, uplink, uplink->broker});
+    timer_init(&uplink->timer, clock, work, uplink);
     return uplink;
 }
 

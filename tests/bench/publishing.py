@@ -20,7 +20,7 @@ from serving import ROUNDS, read_during, run_ahead_of_others
 
 FORMATS = {"JSON": {}, "JSON, qos 0": {"qos": 0},
            "Sparkplug": {"format": "sparkplug", "group": "g"}}
-DELAY_SECONDS, RATE_SECONDS = 15, 20
+DELAY_SECONDS, RATE_SECONDS, RESEND_SECONDS = 15, 20, 130
 WIDTH = 105
 FLEET = 20
 
@@ -65,9 +65,13 @@ def arrivals(site, path):
 def stream(keys, width, poll_ms, seconds, broker_settings=""):
     """Counts in `width` registers for that long, after three seconds to settle."""
     with new_site(broker_settings) as site:
+        if "primary_host" in keys:
+            site.subscriber.publish("spBv1.0/STATE/scada", '{"online":true,"timestamp":1}', True)
         site.start_counting(width, poll_ms, tags=["meter"], **keys)
         publisher = start_publisher(site, site.gateway).process.pid
         pids = site.gateway.process.pid, publisher
+        if "primary_host" in keys:
+            time.sleep(RESEND_SECONDS)  # until the default `resend_s` is full
         with (site.folder / "heard").open("w") as heard:
             reader = subprocess.Popen(["mosquitto_sub", "-L", f"mqtt://{site.broker.address}/#",
                                        "-F", "%U %t %x"], stdout=heard)
@@ -103,6 +107,9 @@ def delay_and_rate():
                 [[name, f"{run['rate']:,.0f}", f"{run['p50']:.2f}", f"{run['p99']:.2f}",
                   verdict(run["p99"] <= 10 and not run["missing"])] for name, run in runs.items()])
     runs = {name: stream(keys, WIDTH, 5, RATE_SECONDS) for name, keys in FORMATS.items()}
+    runs["JSON, MQTT 3.1.1"] = stream({"protocol": "3.1.1"}, WIDTH, 5, RATE_SECONDS)
+    runs["Sparkplug, primary host"] = stream(FORMATS["Sparkplug"] | {"primary_host": "scada"},
+                                             WIDTH, 5, RATE_SECONDS)
     print_table("Changes published live",
                 ["Format", "Changes/s", "Not live", "p99 ms", "Gateway % of a core",
                  "Publisher % of a core", "Publisher MB, halfway and at the end", "20,000, flat"],

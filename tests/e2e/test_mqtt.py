@@ -1,8 +1,12 @@
 """mbgate-mqtt in its JSON format, against mosquitto and a paho subscriber."""
 
+import ctypes
+import errno
 import json
+import platform
 import re
 import signal
+import socket
 import struct
 import subprocess
 import time
@@ -12,7 +16,7 @@ import pytest
 
 from admin import HOSTILE_POINTS
 from browser import Browser
-from gateway import MBGATED, PATIENCE, wait_until
+from gateway import MBGATED, PATIENCE, Gateway, wait_until
 from mqtt_peers import retained
 from mqtt_site import MBGATE_MQTT, STATUS, Site
 
@@ -51,6 +55,11 @@ def test_all_values_are_retained_before_online_and_then_only_changes_come(site, 
     assert re.search(r"MQTT node n at 127.0.0.1 port \d+: online\. Changes: \d+ published",
                      site.admin.run("status").stdout)
     assert "\nmbgate_mqtt_up 1\n" in site.admin.fetch("/metrics").text
+    taken = wait_until(lambda: (report := site.report())["delivered"] == report["taken"] == sum(
+        got.topic != STATUS for got in site.subscriber.messages if got.payload) and report["taken"])
+    site.wait_for(pending=0, held=0, lost=0, protocol="5", sees_refusals=True)
+    assert f"Of {taken} changes taken, {taken} are delivered" in site.admin.run("status").stdout
+    assert f'_total{{event="delivered"}} {taken}\n' in site.admin.fetch("/metrics").text
 
 
 def test_values_are_exact_and_text_stays_text(site, make_rig, folder):
@@ -188,6 +197,50 @@ def test_it_follows_the_gateways_reloads_from_no_group_and_back(site):
     del config["mqtt"]
     assert site.gateway.reload()
     site.wait_for_status("offline")
+
+
+@pytest.mark.parametrize("draft", [lambda text: text.replace('"n"', '"draft"'),
+                                   lambda text: "devices = ( {\n" + text], ids=["good", "broken"])
+def test_it_runs_on_what_the_gateway_has_loaded_and_not_on_a_draft(site, draft):
+    site.start_counting()
+    site.gateway.path.write_text(draft(site.gateway.path.read_text()))
+    site.publish()
+    site.wait_for_status("online")
+    assert {got.topic.split("/")[1] for got in site.subscriber.messages} == {"n"}
+    site.keys["node"] = "loaded"
+    assert site.gateway.reload()
+    wait_until(lambda: b"online" in site.subscriber.payloads("mbgate/loaded/status"))
+
+
+def test_it_waits_for_a_file_that_names_the_socket(site):
+    site.start_counting()
+    site.gateway.path.write_text("{")
+    site.publish(wait=False).wait_for_log("no control socket")
+    assert site.gateway.reload()
+    site.wait_for_status("online")
+
+
+def forbid_netlink():
+    """A seccomp filter by which socket(AF_NETLINK, ...) fails, as under a strict sandbox."""
+    call = {"x86_64": 41, "aarch64": 198}[platform.machine()]
+    load, jump_if, give = 0x20, 0x15, 0x06
+    steps = [(load, 0, 0, 0), (jump_if, 0, 3, call), (load, 0, 0, 16),
+             (jump_if, 0, 1, socket.AF_NETLINK), (give, 0, 0, 0x50000 | errno.EAFNOSUPPORT),
+             (give, 0, 0, 0x7FFF0000)]
+    code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *step) for step in steps))
+    no_new_privileges, set_seccomp, prctl = 38, 22, ctypes.CDLL(None).prctl
+    assert prctl(no_new_privileges, 1, 0, 0, 0) == 0
+    assert prctl(set_seccomp, 2, struct.pack("HP", len(steps), ctypes.addressof(code))) == 0
+
+
+def test_log_and_status_say_if_the_modbus_port_cannot_be_guarded(site):
+    site.start_counting()
+    assert site.report()["guard_problem"] is None and not site.gateway.log_lines("diagnostics")
+    site.gateway.stop()
+    site.cleanup.callback(
+        (gateway := Gateway(site.folder, site.gateway.config, preexec_fn=forbid_netlink)).stop)
+    assert len(gateway.log_lines("no socket diagnostics")) == 1
+    assert "Warning: the kernel has no socket diagnostics" in site.admin.run("status").stdout
 
 
 def test_the_gateway_links_none_of_the_publishers_libraries():

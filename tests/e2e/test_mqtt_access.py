@@ -89,6 +89,9 @@ SPARKPLUG = {"format": "sparkplug", "group": "g"}
     ({"password_file": "secret"}, "needs a username"),
     ({"password": "secret"}, "unknown key"),
     ({"tls": {"key": "k.pem"}}, "both certificate and key"),
+    ({"protocol": "4"}, '"auto", "5" or "3.1.1"'),
+    ({"resend_s": 60}, "needs a primary_host"),
+    (SPARKPLUG | {"primary_host": "h", "resend_s": 3601}, "from 0 to 3600"),
     ({"spool_mb": 0}, "from 1 to 2048"),
     ({"spool": "x" * 2000}, "path of 1 to 1023"),
 ])

@@ -1,12 +1,14 @@
 """Store and forward: outages of the broker, the link, the publisher and the disk."""
 
+import json
 import resource
+import shutil
 import signal
 import sqlite3
 
 import pytest
 
-from gateway import wait_until
+from gateway import ROOT, wait_until
 from mqtt_peers import Link, retained
 from mqtt_site import Site
 
@@ -120,6 +122,39 @@ def test_delivered_changes_never_touch_the_disk(site, folder):
     before = wait_until(written)
     site.counter.advance(130)
     assert written() == before
+
+
+def test_a_spool_that_release_1_1_0_wrote_is_replayed_whole(site, folder):
+    """Its device counted from 1001 to 1039 in every register, and then the publisher stopped."""
+    shutil.copy(ROOT / "tests/released/spool-1.1.0", folder / "spool")
+    site.start_counting()
+    publish_from_rest(site)
+    site.wait_for(replayed=124, held=0, lost=0)
+    wait_until(lambda: sum("/history" in got.topic for got in site.subscriber.messages) == 124)
+    counts = range(1001, 1040)
+    assert site.values("meter.c0", "/history") == [*counts]
+    assert site.values("meter.scaled", "/history") == [count / 10 for count in counts]
+    assert site.values("meter.wide", "/history") == [str(n * 0x1000100010001) for n in counts]
+    first, *_, last = site.points("meter.c0", "/history")
+    assert (first["units"], first["time"][:16]) == ("V", "2026-12-23T18:44")
+    assert last["quality"] == "stale"
+    assert site.subscriber.payloads("mbgate/n/meter/label") == [b""]
+
+
+def test_history_is_never_published_under_a_new_node_name(site):
+    site.start_counting(flush_ms=500)
+    site.broker.stop()
+    site.publish(wait=False)
+    hold(site, 20)
+    last = site.counter.count
+    site.keys["node"] = "other"
+    assert site.gateway.reload()
+    site.publisher.wait_for_log(r"\d+ changes are lost: .* another node")
+    site.broker.start()
+    site.wait_for(state="online", held=0)
+    assert site.report()["lost"] >= 20
+    assert all((json.loads(got.payload)["value"] or last) >= last
+               for got in site.subscriber.messages if "/meter/" in got.topic)
 
 
 def damage(path):

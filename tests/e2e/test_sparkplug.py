@@ -1,13 +1,14 @@
 """mbgate-mqtt as a Sparkplug edge node, read through Eclipse Tahu's decoder."""
 
 import json
+import re
 import struct
 import time
 
 import pytest
 
 from gateway import wait_until
-from mqtt_peers import Codec, Link, retained
+from mqtt_peers import Codec, Counter, Link, retained
 from mqtt_site import Site
 
 REBIRTH = "Node Control/Rebirth"
@@ -193,7 +194,7 @@ def test_it_waits_for_the_primary_host_and_replays_what_that_missed(site, host):
     host.say(False, 100)
     site.start_counting(primary_host="scada")
     site.publish(wait=False)
-    site.wait_for(state="waiting")
+    site.wait_for(state="waiting", cause="the primary host is offline on spBv1.0/STATE/scada")
     site.subscriber.publish("spBv1.0/STATE/scada", "ONLINE")
     site.publisher.wait_for_log("not the JSON of Sparkplug 3")
     first, last = site.counter.advance(1), site.counter.advance(10)
@@ -233,3 +234,61 @@ def test_history_of_a_device_that_has_died_since_waits_for_its_return(site, host
     assert site.gateway.reload()
     host.wait_for_counts(first, last)
     site.wait_for(held=0, lost=0)
+
+
+def test_the_cause_names_the_topic_that_an_older_host_does_not_use(site):
+    site.subscriber.publish("STATE/scada", "ONLINE", retain=True)
+    site.start_counting(primary_host="scada")
+    site.publish(wait=False)
+    site.wait_for(state="waiting", cause="the primary host has published no STATE of Sparkplug 3 "
+                                         "on spBv1.0/STATE/scada")
+
+
+def test_a_new_timestamp_of_the_host_brings_births_and_the_last_changes_again(site, host):
+    host.say(True, 100)
+    site.start_counting(primary_host="scada")
+    site.publish()
+    first, last = site.counter.advance(2), site.counter.advance(60)
+    host.say(True, 200)
+    host.wait_for_counts(first, last)
+    assert host.kinds().count("NBIRTH") == 2 and host.birth_number == 0
+
+
+def test_history_outlasts_a_change_of_units(site, host):
+    host.say(False, 100)
+    site.start_counting(primary_host="scada")
+
+    def set_units(units):
+        site.counter.points.write_text(f"name,address,table,type,units\nc0,0,holding,u16,{units}")
+        assert site.gateway.reload()
+
+    set_units("V")
+    site.publish(wait=False).wait_for_log("offers")
+    first, last = site.counter.advance(2), site.counter.advance(10)
+    set_units("volt")
+    site.publisher.wait_for_log("(?s)offers.*offers")
+    host.say(True, 200)
+    host.wait_for_counts(first, last - 1)
+    assert site.report()["lost"] == 0
+
+
+@pytest.mark.parametrize("protocol", ["5", "3.1.1"])
+def test_a_birth_that_is_too_large_is_named_and_other_data_is_split(
+        folder, cleanup, start_gateway, protocol):
+    site = Site(folder, cleanup, start_gateway, "max_packet_size 2000")
+    host, config = Host(site), {}
+    large, site.counter = site.own(Counter(folder, 120)), site.own(Counter(folder, 2))
+    large.add_to(config, "large", 60000)
+    site.counter.add_to(config, "meter", 10)
+    host.say(False, 100)
+    site.start(config, format="sparkplug", group="g", primary_host="scada", protocol=protocol,
+               tags=["large", "meter"], replay_rate=100000)
+    site.publish(wait=False).wait_for_log("offers")
+    first, last = site.counter.advance(2), site.counter.advance(100)
+    host.say(True, 200)
+    host.wait_for_counts(first, last - 1)
+    wait_until(lambda: re.match(r"a message of \d{4} bytes is too large.*/DBIRTH/n/large",
+                                site.report()["cause"] or ""), "the cause")
+    site.wait_for(state="online", lost=0)
+    host.wait_for_devices(None, "meter")
+    assert "another gateway" not in site.publisher.log()

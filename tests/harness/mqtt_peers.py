@@ -1,9 +1,11 @@
 """What surrounds mbgate-mqtt in the tests. All of it listens on loopback only."""
 
+import itertools
 import json
 import os
 import pwd
 import select
+import signal
 import socket
 import socketserver
 import struct
@@ -42,6 +44,11 @@ class Broker:
                 [BUILD / "usr/sbin/mosquitto", "-c", self.folder / "conf"], stderr=log)
         wait_until(lambda: is_listening(self.port) or self.process.poll() is not None)
         assert self.process.poll() is None, (self.folder / "log").read_text()
+
+    def set_rules(self, rules):
+        """For a broker whose `acl_file` is the file acl in the test's folder."""
+        (self.folder.parent / "acl").write_text(rules)
+        self.process.send_signal(signal.SIGHUP)
 
     def stop(self):
         self.process.terminate()
@@ -110,11 +117,25 @@ class Server(socketserver.ThreadingTCPServer):
         self.server_close()
 
 
+Packet = namedtuple("Packet", "connection to_broker kind flags body")
+CONNECT, CONNACK, PUBLISH, PUBACK, SUBSCRIBE, UNSUBACK, DISCONNECT = 1, 2, 3, 4, 8, 11, 14
+
+
+def split_length(data):
+    """MQTT's variable byte integer, and what follows it. None if it is not all there."""
+    for size, byte in enumerate(data[:4], 1):
+        if byte < 0x80:
+            return sum((data[n] & 0x7F) << 7 * n for n in range(size)), data[size:]
+    return None
+
+
 class Link(Server):
-    """Leads to a broker. After die(), all bytes vanish, and no end is told."""
+    """Leads to a broker, and notes the `packets`. After die(), all vanish, and no end is told."""
 
     def __init__(self, broker):
         self.broker, self.dead, self.deaths = broker, False, 0
+        self.packets, self.connections = [], itertools.count()
+        self.lets_pass = lambda packet, client: True
         super().__init__()
 
     def die(self):
@@ -129,16 +150,27 @@ class Link(Server):
         era = None if self.dead else self.deaths
         with socket.create_connection(("127.0.0.1", self.broker.port)) as far:
             far.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            ends = [near, far]
-            while near in ends:
-                for end in select.select(ends, [], [])[0]:
+            connection, unread = next(self.connections), {near: b"", far: b""}
+            while near in unread:
+                for end in select.select([*unread], [], [])[0]:
                     data = end.recv(1 << 16)
                     if era == self.deaths and not data:
                         return
                     if era == self.deaths:
-                        (far if end is near else near).sendall(data)
+                        unread[end] = self.relay(connection, unread[end] + data, end, near, far)
                     elif not data:
-                        ends.remove(end)
+                        del unread[end]
+
+    def relay(self, connection, data, source, near, far):
+        """Returns the start of a packet that is not all there."""
+        while (parts := split_length(data[1:])) and len(parts[1]) >= parts[0]:
+            size = len(data) - len(parts[1]) + parts[0]
+            packet = Packet(connection, source is near, *divmod(data[0], 16), parts[1][:parts[0]])
+            self.packets.append(packet)
+            if self.lets_pass(packet, near):
+                (far if source is near else near).sendall(data[:size])
+            data = data[size:]
+        return data
 
 
 class Counter(Server):

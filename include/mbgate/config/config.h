@@ -16,7 +16,7 @@ struct settings *config_parse(const char *path, const char *bytes, size_t length
 /* The `destroy` of their results. It touches nothing else, so it may run in any thread. */
 void config_destroy_settings(struct settings *settings);
 /*
- * For mbgate-mqtt. `socket` has ENDPOINT_TEXT_SIZE bytes, and is empty if the file names none. It
- * is found even in a file with syntax errors elsewhere.
+ * For mbgate-mqtt. It finds the socket even in a file with syntax errors elsewhere. If the file
+ * names none, `socket` stays as it is.
  */
-void config_find_control_socket(const char *path, char *socket, struct report *report);
+void config_find_control_socket(const char *path, struct endpoint *socket, struct report *report);

@@ -2,8 +2,8 @@
 #include "file.h"
 #include "mqtt_section.h"
 
-#include <mbgate/base/text.h>
 #include <mbgate/config/config.h>
+#include <mbgate/model/settings/network.h>
 
 #include <regex.h>
 #include <stdlib.h>
@@ -20,7 +20,7 @@ static void read_own(struct reader *root, struct settings *settings)
 }
 
 /* A draft that nobody has loaded yet must not keep the publisher from the running gateway. */
-static void search_text(const char *path, char *socket)
+static void search_text(const char *path, struct endpoint *socket)
 {
     struct text_file file;
     if (text_file_read(path, &file))
@@ -37,7 +37,7 @@ static void search_text(const char *path, char *socket)
             line += source.text[i] == '\n';
         source.text[match[1].rm_eo] = '\0';
         char *found = path_beside(source_origin(&source, line).file, source.text + match[1].rm_so);
-        text_copy(socket, ENDPOINT_TEXT_SIZE, found);
+        endpoint_from_path(found, socket);
         free(found);
     }
     regfree(&pattern);
@@ -46,14 +46,14 @@ static void search_text(const char *path, char *socket)
     free(file.text);
 }
 
-void config_find_control_socket(const char *path, char *socket, struct report *report)
+void config_find_control_socket(const char *path, struct endpoint *socket, struct report *report)
 {
     struct text_file file;
     struct settings *settings =
         read_settings(read_own, path, text_file_read(path, &file), &file, report);
-    text_copy(socket, ENDPOINT_TEXT_SIZE,
-              settings ? settings->control_socket.endpoints[0].text : "");
     if (!settings)
         search_text(path, socket);
+    else if (settings->control_socket.count)
+        *socket = settings->control_socket.endpoints[0];
     settings_release(settings);
 }

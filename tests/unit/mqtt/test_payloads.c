@@ -33,7 +33,7 @@ static void a_death_holds_only_its_birth_number_even_if_that_is_zero(void **stat
 {
     (void)state;
     struct sparkplug_payload *payload = payload_begin(1);
-    payload_add_bd_seq(payload, 0, 0);
+    payload_add(payload, &bd_seq_metric, &(struct reading){0}, 0, METRIC_LIVE);
     expect_bytes(payload, BYTES("\x12\x0b\x0a\x05\x62\x64\x53\x65\x71\x20\x04\x58\x00"));
 }
 

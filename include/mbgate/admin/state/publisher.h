@@ -31,7 +31,7 @@ struct publisher_report {
 
 /* The member `mqtt` of the stream's first line. */
 void emit_publisher_settings(struct emitter *json, const struct mqtt_settings *settings);
-/* False if the group is not what the call above gives. */
+/* False if the group is not what the call above gives. NULL zeroes the settings. */
 bool publisher_read_settings(const json_t *group, struct mqtt_settings *settings);
 
 json_t *publisher_write_report(const char *node, const struct publisher_report *report);

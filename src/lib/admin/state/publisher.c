@@ -89,6 +89,8 @@ bool publisher_read_settings(const json_t *group, struct mqtt_settings *settings
     const json_t *tags = json_object_get(group, "tags");
     const json_t *deadbands = json_object_get(group, "deadbands");
     memset(settings, 0, sizeof *settings);
+    if (!group)
+        return true;
     settings->tls = json_is_true(json_object_get(group, "tls"));
     settings->tag_count = json_array_size(tags);
     settings->deadband_count = json_array_size(deadbands);
