@@ -184,13 +184,12 @@ static bool resolve_prefixed(struct address_cell *cell, enum addressing addressi
 static bool could_be_coil(const struct address_cell *cell)
 {
     const struct address_text *written = &cell->written;
-    if (written->notation != NOTATION_ZERO_X || !written->hex || cell->is_number ||
-        written->bit >= 0)
+    if (written->notation != NOTATION_ZERO_X || !written->hex || written->bit >= 0)
         return false;
     if (cell->table)
         return cell->table == SPACE_COIL;
     /* Manuals write hexadecimal addresses with four digits. */
-    return cell->is_bool || !holds_registers(cell->sheet->options->table) || written->digits != 4;
+    return !cell->is_number && (cell->is_bool || !holds_registers(cell->sheet->options->table) || written->digits != 4);
 }
 
 static bool resolve_hex(struct address_cell *cell, enum addressing addressing)
