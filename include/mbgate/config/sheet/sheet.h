@@ -69,52 +69,38 @@ bool sheet_read_count(const struct sheet *sheet, unsigned column, int least, int
 bool sheet_read_code(const struct sheet *sheet, const char *text, enum type type, unsigned bits,
                      value_t *pattern);
 
-/* How to say something about a column. It reads "FILE:ROW: column TITLE: ...". */
+enum message_flags {
+    SAY_WARNING = 1, /* else it is an error */
+    SAY_NOTE = 2,
+    SAY_ONCE = 4,                       /* else for the first few rows */
+    SAY_DOUBT = SAY_WARNING | SAY_ONCE, /* stays in the status */
+    SAY_CELL = 8,                       /* it begins with the cell, in quotes */
+    ASK_ROW = 16,                       /* proposes to leave the row out with `only` */
+    ASK_MEANING = 32, /* proposes `synonyms` for the cell; once for all rows that have it */
+};
+
+/* Something to say about a column. It reads "FILE:ROW: column TITLE: ...". */
 struct sheet_message {
-    enum severity severity;
-    unsigned column;
-    size_t
-        most; /* of those with this format that are shown. A warning with 1 stays in the status */
-    bool quotes_cell; /* it begins with the cell, in quotes */
-    /* What the proposed options gain: `only` for the row, `synonyms` for the cell, or `columns`. */
-    enum {
-        ASKS_COLUMN,
-        ASKS_ROW,
-        ASKS_MEANING
-    } asks;
-    const char *choices; /* for the answer; without any, ASKS_COLUMN asks nothing */
+    unsigned column, flags;
+    const char *choices; /* for the cell's meaning; else for the column's, which is then asked */
     unsigned row;        /* 0: the current one */
     const char *title;   /* NULL: the column's */
 };
 
 bool sheet_say(const struct sheet *sheet, struct sheet_message message, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
-#define SHEET_MESSAGE(...) ((struct sheet_message){__VA_ARGS__})
-#define MESSAGES_OF_A_KIND 20
-/* A mistake in the current row. */
-#define sheet_refuse(sheet, column, ...) \
-    sheet_say(sheet, SHEET_MESSAGE(SEVERITY_ERROR, column, MESSAGES_OF_A_KIND, false, ASKS_ROW), \
-              __VA_ARGS__)
+#define ABOUT(...) ((struct sheet_message){__VA_ARGS__})
+#define sheet_refuse(sheet, column, ...) sheet_say(sheet, ABOUT(column, ASK_ROW), __VA_ARGS__)
 #define sheet_refuse_cell(sheet, column, ...) \
-    sheet_say(sheet, SHEET_MESSAGE(SEVERITY_ERROR, column, MESSAGES_OF_A_KIND, true, ASKS_ROW), \
-              __VA_ARGS__)
-/* A cell that `synonyms` can explain. All rows that have it are one error. */
+    sheet_say(sheet, ABOUT(column, SAY_CELL | ASK_ROW), __VA_ARGS__)
 #define sheet_ask_meaning(sheet, column, choices, ...) \
-    sheet_say(sheet, \
-              SHEET_MESSAGE(SEVERITY_ERROR, column, SYNONYMS_MAX, true, ASKS_MEANING, choices), \
-              __VA_ARGS__)
-/* A cell that may be misread. `choices` are the columns that it may belong to, or NULL. */
+    sheet_say(sheet, ABOUT(column, SAY_CELL | ASK_MEANING, choices), __VA_ARGS__)
 #define sheet_doubt(sheet, column, choices, ...) \
-    sheet_say(sheet, SHEET_MESSAGE(SEVERITY_WARNING, column, 1, true, ASKS_COLUMN, choices), \
-              __VA_ARGS__)
-/* About any row. */
-#define sheet_report(sheet, severity, number, column, ...) \
-    sheet_say(sheet, SHEET_MESSAGE(severity, column, MESSAGES_OF_A_KIND, .row = (number)), \
-              __VA_ARGS__)
+    sheet_say(sheet, ABOUT(column, SAY_DOUBT | SAY_CELL, choices), __VA_ARGS__)
 /* Adds a struct sheet_question to the options that are proposed. False if they have it already. */
 bool sheet_ask(const struct sheet *sheet, const char *option, const char *key, const char *word,
                const char *choices);
 /* So far, with those that were not shown. */
 size_t sheet_error_count(const struct sheet *sheet);
-/* The warnings that stay in the status, however full the report was. The caller releases them. */
+/* The warnings that stay in the status. The caller releases them. */
 struct report sheet_take_doubts(struct sheet *sheet);

@@ -81,12 +81,11 @@ static void check_range(const struct sheet *sheet, const struct point *point,
     if (row->state_as_bit || !find_range(point, &range) ||
         (has_room_for(&row->form, range.min) && has_room_for(&row->form, range.max)))
         return;
-    sheet_report(sheet, SEVERITY_WARNING, row->number, COLUMN_TYPE,
-                 "%s ranges from %.10g to %.10g, which %s%s at scale %.10g cannot hold; a value "
-                 "that does not fit %s",
-                 row->tag, range.min, range.max, row->form.mask ? "this field of " : "",
-                 row->form.bcd ? "BCD" : type_name(row->form.type), row->form.scale,
-                 consequence(row));
+    sheet_say(sheet, ABOUT(COLUMN_TYPE, SAY_WARNING, .row = row->number),
+              "%s ranges from %.10g to %.10g, which %s%s at scale %.10g cannot hold; a value "
+              "that does not fit %s",
+              row->tag, range.min, range.max, row->form.mask ? "this field of " : "",
+              row->form.bcd ? "BCD" : type_name(row->form.type), row->form.scale, consequence(row));
 }
 
 static bool lies_at_an_end(const struct map_row *row)
@@ -112,25 +111,25 @@ static void check_stale_code(const struct sheet *sheet, const struct point *poin
         stated ? point_accepts(point, value) : value_to_number(point->type, value) == 0;
     bool one_bit = row->form.type == TYPE_BOOL && (row->form.mask || space_has_bits(row->space));
     if (row->stale_is_value && !one_bit)
-        sheet_report(sheet, SEVERITY_WARNING, row->number, COLUMN_NO_VALUE,
-                     "\"%.60s\" is also a true value of %s, so a client cannot tell them apart",
-                     sheet_cell(sheet, COLUMN_NO_VALUE), row->tag);
+        sheet_say(sheet, ABOUT(COLUMN_NO_VALUE, SAY_WARNING, .row = row->number),
+                  "\"%.60s\" is also a true value of %s, so a client cannot tell them apart",
+                  sheet_cell(sheet, COLUMN_NO_VALUE), row->tag);
 }
 
 void warn_of_misfit(const struct sheet *sheet, const struct point *point, struct map_row *row)
 {
     if (point->access == ACCESS_WRITE && !point->command && !point->held && !row->has_stale &&
         !type_is_float(row->form.type))
-        sheet_report(sheet, SEVERITY_WARNING, row->number, COLUMN_NO_VALUE,
-                     "%s cannot be read, so any read of this row fails with 0B; give it a stale "
-                     "code",
-                     row->tag);
+        sheet_say(sheet, ABOUT(COLUMN_NO_VALUE, SAY_WARNING, .row = row->number),
+                  "%s cannot be read, so any read of this row fails with 0B; give it a stale "
+                  "code",
+                  row->tag);
     if (point->type != TYPE_TEXT) {
         check_range(sheet, point, row);
         check_stale_code(sheet, point, row);
     } else if (row->form.words < point_words(point)) {
-        sheet_report(sheet, SEVERITY_WARNING, row->number, COLUMN_LENGTH,
-                     "%s has up to %u registers of text; one that does not fit %s", row->tag,
-                     point_words(point), consequence(row));
+        sheet_say(sheet, ABOUT(COLUMN_LENGTH, SAY_WARNING, .row = row->number),
+                  "%s has up to %u registers of text; one that does not fit %s", row->tag,
+                  point_words(point), consequence(row));
     }
 }

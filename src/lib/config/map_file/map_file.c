@@ -13,15 +13,12 @@
 
 const struct sheet_kind map_file_kind = {
     .is_map = true,
-    .own =
-        {
-            [COLUMN_NAME] = {"tag", "tag tagname", "name point pointname variable signal"},
-            [COLUMN_NO_VALUE] = {"stale", "stale stalecode stalevalue onstale",
-                                 "novalue invalid invalidvalue", .decimal = true},
-            [COLUMN_DESCRIPTION] = {"comment",
-                                    "comment comments description note notes remark remarks",
-                                    .any_will_do = true},
-        },
+
+    .own[COLUMN_NAME] = {"tag", "tag tagname", "name point pointname variable signal"},
+    .own[COLUMN_NO_VALUE] = {"stale", "stale stalecode stalevalue onstale",
+                             "novalue invalid invalidvalue", .decimal = true},
+    .own[COLUMN_DESCRIPTION] = {"comment", "comment comments description note notes remark remarks",
+                                .any_will_do = true},
 };
 
 static bool is_of_refused_device(const struct settings *settings, const char *tag)
@@ -112,12 +109,12 @@ static void check_overlap(const struct sheet *sheet, const struct map_settings *
         const struct map_row *other = &map->rows[index];
         if (!overlaps(other, row))
             continue;
-        sheet_report(sheet, SEVERITY_ERROR, row->number, COLUMN_ADDRESS,
-                     "it overlaps row %u, where %.100s takes %u %s%s from wire address %u as %s; "
-                     "move one",
-                     other->number, other->tag, other->form.words,
-                     space_has_bits(other->space) ? "bit" : "register",
-                     other->form.words > 1 ? "s" : "", other->address, type_name(other->form.type));
+        sheet_say(sheet, ABOUT(COLUMN_ADDRESS, .row = row->number),
+                  "it overlaps row %u, where %.100s takes %u %s%s from wire address %u as %s; "
+                  "move one",
+                  other->number, other->tag, other->form.words,
+                  space_has_bits(other->space) ? "bit" : "register",
+                  other->form.words > 1 ? "s" : "", other->address, type_name(other->form.type));
         return;
     }
 }

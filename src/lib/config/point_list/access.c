@@ -24,7 +24,7 @@ static void read_doubtful_w(const struct loader *loader, struct point *point)
     /* It may yet be a command, which must not be sent twice and need not read back. */
     point->access = ACCESS_READ_WRITE;
     point->once = point->unverified = true;
-    sheet_say(sheet, SHEET_MESSAGE(SEVERITY_NOTE, COLUMN_ACCESS, 1),
+    sheet_say(sheet, ABOUT(COLUMN_ACCESS, SAY_NOTE | SAY_ONCE),
               "W is taken as read and write, sent once and not verified; write rw to have it "
               "verified, or wo for a point that must not be read");
 }

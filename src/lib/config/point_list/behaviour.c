@@ -177,6 +177,6 @@ void keep_polling(const struct loader *loader)
     if (!first || loader->options->base)
         return;
     first->point.rate = RATE_SLOW;
-    sheet_report(loader->sheet, SEVERITY_NOTE, first->row, COLUMN_RATE,
-                 "this point is read at the slow rate, to tell whether the device still answers");
+    sheet_say(loader->sheet, ABOUT(COLUMN_RATE, SAY_NOTE, .row = first->row),
+              "this point is read at the slow rate, to tell whether the device still answers");
 }

@@ -193,7 +193,7 @@ static void read_entries(struct loader *loader)
     /* The rows that have no room are read too, for their questions. */
     while (sheet_next_row(loader->sheet)) {
         struct entry spare = {0};
-        sheet_say(loader->sheet, SHEET_MESSAGE(SEVERITY_ERROR, COLUMN_NAME, 1),
+        sheet_say(loader->sheet, ABOUT(COLUMN_NAME, SAY_ONCE),
                   "the list has %zu points, and a block has %d words; pick those that you need "
                   "with options.only",
                   count, BLOCK_WORDS);

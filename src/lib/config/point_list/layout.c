@@ -15,17 +15,6 @@ static bool is_taken(const struct loader *loader, const char *name)
     return false;
 }
 
-static void add_address(const struct loader *loader, struct entry *entry)
-{
-    struct point_name name;
-    unsigned rivals = entry->twins;
-    do
-        name = name_with_address(entry->name, entry->address, rivals++);
-    while (is_taken(loader, name.text));
-    text_copy(entry->name, sizeof entry->name, name.text);
-    entry->needs_address = false;
-}
-
 /* All rows that share a name lose it, or a row put in above would take over the first one's tag. */
 static void make_names_unique(const struct loader *loader)
 {
@@ -41,14 +30,19 @@ static void make_names_unique(const struct loader *loader)
     for (struct entry *entry = loader->entries; entry < end; entry++) {
         if (!entry->needs_address || !entry->sound)
             continue;
-        add_address(loader, entry);
+        struct point_name name;
+        do
+            name = name_with_address(entry->name, entry->address, entry->twins++);
+        while (is_taken(loader, name.text));
+        text_copy(entry->name, sizeof entry->name, name.text);
+        entry->needs_address = false;
         first = count++ ? first : entry;
     }
     if (first)
-        sheet_report(loader->sheet, SEVERITY_NOTE, first->row, COLUMN_NAME,
-                     "%zu repeated, empty or overlong name%s given the address, as in \"%s\"; "
-                     "--explain lists them",
-                     count, count == 1 ? " was" : "s were", first->name);
+        sheet_say(loader->sheet, ABOUT(COLUMN_NAME, SAY_NOTE, .row = first->row),
+                  "%zu repeated, empty or overlong name%s given the address, as in \"%s\"; "
+                  "--explain lists them",
+                  count, count == 1 ? " was" : "s were", first->name);
 }
 
 /* If another row begins within N registers of a string[N], N cannot count registers. */
@@ -61,7 +55,7 @@ static void check_text_size(const struct loader *loader, const struct entry *ent
             other.address < span_end(text) + text.count - 1U)
             return;
     }
-    sheet_say(loader->sheet, SHEET_MESSAGE(SEVERITY_WARNING, COLUMN_TYPE, 1, .row = entry->row),
+    sheet_say(loader->sheet, ABOUT(COLUMN_TYPE, SAY_DOUBT, .row = entry->row),
               "its size is taken as characters, which fill %u registers, but some programs count "
               "registers there; give the registers in a length column",
               text.count);
@@ -79,10 +73,9 @@ static void check_offset_column(const struct loader *loader)
             return;
         varies |= point->bias != first->point.bias;
     }
-    struct sheet_message error = {SEVERITY_ERROR, COLUMN_OFFSET, 1, .choices = "offset",
-                                  .row = first->row};
+
     if (varies && !sheet_is_mapped(loader->sheet, COLUMN_OFFSET))
-        sheet_say(loader->sheet, error,
+        sheet_say(loader->sheet, ABOUT(COLUMN_OFFSET, SAY_ONCE, "offset", first->row),
                   "it rises with the address, but would be added to each value");
 }
 
@@ -110,9 +103,9 @@ static void check_overlap(const struct loader *loader, const struct entry *entry
     else if (!span_equal(entry->point.source, before->point.source) && !entry->point.mask &&
              !before->point.mask &&
              (entry->point.access == ACCESS_READ || before->point.access == ACCESS_READ))
-        sheet_report(loader->sheet, SEVERITY_WARNING, entry->row, COLUMN_ADDRESS,
-                     "it overlaps part of \"%s\" in row %u; check both addresses and types",
-                     before->name, before->row);
+        sheet_say(loader->sheet, ABOUT(COLUMN_ADDRESS, SAY_WARNING, .row = entry->row),
+                  "it overlaps part of \"%s\" in row %u; check both addresses and types",
+                  before->name, before->row);
 }
 
 /* Writing part of a value would get round its limits. The entries are in order of source. */

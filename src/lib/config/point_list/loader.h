@@ -42,7 +42,7 @@ struct loader {
 };
 
 #define refuse_entry(loader, entry, column, ...) \
-    sheet_report((loader)->sheet, SEVERITY_ERROR, (entry)->row, column, __VA_ARGS__)
+    sheet_say((loader)->sheet, ABOUT(column, .row = (entry)->row), __VA_ARGS__)
 
 /* row.c: one row as a point. */
 void read_entry(struct loader *loader, struct entry *entry);

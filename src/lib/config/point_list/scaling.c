@@ -75,11 +75,6 @@ static double read_units(const struct sheet *sheet, char *units)
     return 1;
 }
 
-static bool says_none(const char *text)
-{
-    return !text[0] || text_among(text, "no false none");
-}
-
 static bool factors_agree(double a, double b)
 {
     return fabs(a - b) <= fabs(a) * 1e-9;
@@ -139,16 +134,16 @@ static void read_formula(const struct sheet *sheet, struct entry *entry)
 /* A column of ones may mean "times 1". Until it is mapped, it must move no tag and fail no list. */
 bool doubt_scale_register(const struct loader *loader, const struct entry *entry)
 {
-    struct sheet_message doubt = {SEVERITY_WARNING, COLUMN_SCALE_REGISTER, 1,
-                                  .choices = "scale_register", .row = entry->row};
     return loader->scale_registers_are_ones &&
-           sheet_say(loader->sheet, doubt, "1 may be an address or a factor, and is not applied");
+           sheet_say(loader->sheet,
+                     ABOUT(COLUMN_SCALE_REGISTER, SAY_DOUBT, "scale_register", entry->row),
+                     "1 may be an address or a factor, and is not applied");
 }
 
 static void read_scale_register(const struct loader *loader, struct entry *entry)
 {
     const char *text = sheet_cell(loader->sheet, COLUMN_SCALE_REGISTER);
-    if (says_none(text))
+    if (!text[0] || text_among(text, "no false none"))
         return;
     bool written_alike = strlen(sheet_cell(loader->sheet, COLUMN_ADDRESS)) < strlen("40001");
     bool harmless = written_alike && is_served_as_float(loader->sheet, entry) &&

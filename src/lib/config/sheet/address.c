@@ -145,10 +145,10 @@ static bool ask_for_addressing(struct address_cell *cell, const char *wire, cons
     sheet_ask(cell->sheet, "addressing", NULL, NULL, "wire or reference");
     cell->sheet->findings->addressing_is_open = true;
     ask_for_table(cell);
-    return refuse_once(cell->sheet, cell->column,
-                       "is ambiguous; in options, set addressing = \"wire\"; if %s, or addressing "
-                       "= \"reference\"; if %s",
-                       wire, reference);
+    return sheet_say(cell->sheet, ABOUT(cell->column, SAY_ONCE | SAY_CELL),
+                     "is ambiguous; in options, set addressing = \"wire\"; if %s, or addressing "
+                     "= \"reference\"; if %s",
+                     wire, reference);
 }
 
 static bool resolve_decimal(struct address_cell *cell, enum addressing addressing)
@@ -189,7 +189,8 @@ static bool could_be_coil(const struct address_cell *cell)
     if (cell->table)
         return cell->table == SPACE_COIL;
     /* Manuals write hexadecimal addresses with four digits. */
-    return !cell->is_number && (cell->is_bool || !holds_registers(cell->sheet->options->table) || written->digits != 4);
+    return !cell->is_number &&
+           (cell->is_bool || !holds_registers(cell->sheet->options->table) || written->digits != 4);
 }
 
 static bool resolve_hex(struct address_cell *cell, enum addressing addressing)
@@ -240,10 +241,9 @@ static bool settle_table(struct address_cell *cell, bool read_only)
         cell->space = options->table;
     ask_for_table(cell);
     return cell->space || (cell->sheet->kind->is_map && !options->table) ||
-           refuse_once(
-               cell->sheet, COLUMN_ADDRESS,
-               "does not say which table it is in; add a table column, or set %s in options",
-               options->table ? "bit_table = \"coil\";" : "table = \"holding\";");
+           sheet_say(cell->sheet, ABOUT(COLUMN_ADDRESS, SAY_ONCE | SAY_CELL),
+                     "does not say which table it is in; add a table column, or set %s in options",
+                     options->table ? "bit_table = \"coil\";" : "table = \"holding\";");
 }
 
 /* Leaves the bit or field in `written`, whichever column gives it. */
@@ -288,10 +288,9 @@ bool read_address(const struct sheet *sheet, const struct type_form *type, enum 
         return sheet_refuse(sheet, COLUMN_ADDRESS,
                             "it is empty; give an address, or remove the row");
     if (text[0] == '%' && isalpha((unsigned char)text[1]))
-        return refuse_once(
-            sheet, COLUMN_ADDRESS,
-            "is one of the PLC's own addresses, not a Modbus address. The list needs "
-            "the PLC's Modbus map, which says where each variable is served");
+        return sheet_say(sheet, ABOUT(COLUMN_ADDRESS, SAY_ONCE | SAY_CELL),
+                         "is one of the PLC's own addresses, not a Modbus address. The list needs "
+                         "the PLC's Modbus map, which says where each variable is served");
     if (!parse_address(sheet, text, &cell.written))
         return sheet_refuse_cell(
             sheet, COLUMN_ADDRESS,

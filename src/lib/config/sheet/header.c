@@ -36,6 +36,7 @@ static const struct column_spelling common[SHEET_COLUMNS] = {
     [COLUMN_SCALED_LOW] = {"scaled_low", "scaledlow", .any_will_do = true},
     [COLUMN_SCALED_HIGH] = {"scaled_high", "scaledhigh", .any_will_do = true},
     [COLUMN_NEGATE] = {"negate", "negatevalue", .any_will_do = true},
+    [COLUMN_SLAVE] = {"slave", "deviceid slave slaveid slaveaddress unitid", .any_will_do = true},
 };
 
 const struct column_spelling *spelling_of(const struct sheet_kind *kind, unsigned column)
@@ -128,14 +129,6 @@ static unsigned column_like(const char *text)
     return address_text_parse(text, false, &address) ? COLUMN_ADDRESS : COLUMN_NAME;
 }
 
-static bool has_address(const struct grid_row *row)
-{
-    for (size_t i = 0; i < row->count; i++)
-        if (column_like(row->cells[i]) == COLUMN_ADDRESS)
-            return true;
-    return false;
-}
-
 /* How well the separator suits, and the header row that it reveals, if any. */
 static unsigned score_grid(const struct sheet *sheet, const struct grid *grid, size_t *header)
 {
@@ -146,8 +139,8 @@ static unsigned score_grid(const struct sheet *sheet, const struct grid *grid, s
         unsigned score = sheet->options->header_count ? 0 : score_as_header(sheet, row);
         if (score)
             return score;
-        if (first_point == grid->count && has_address(row))
-            first_point = *header;
+        for (size_t i = 0; first_point == grid->count && i < row->count; i++)
+            first_point = column_like(row->cells[i]) == COLUMN_ADDRESS ? *header : first_point;
         /* The commas in a long description must not outweigh the true separator. */
         cells += row->count < 2 ? 0 : 8 + (row->count < 8 ? (unsigned)row->count : 8);
     }
@@ -249,9 +242,9 @@ static void report_rivals(struct sheet *sheet, unsigned column, size_t cell)
 {
     const char *key = sheet_column_key(sheet->kind, column);
     size_t first = sheet->cell_of[column];
-    refuse_under(sheet, sheet->header.cells[cell], sheet->header.number,
-                 "both this column and \"%.60s\" could give the %s; choose in options.columns",
-                 sheet_title(sheet, column), key);
+    sheet_say(sheet, ABOUT(.row = sheet->header.number, .title = sheet->header.cells[cell]),
+              "both this column and \"%.60s\" could give the %s; choose in options.columns",
+              sheet_title(sheet, column), key);
     bool first_suits = count_like(sheet, first, column) > 0;
     sheet->taken[first] = first_suits;
     if (first_suits != (count_like(sheet, cell, column) > 0)) {
@@ -291,42 +284,30 @@ static void check_column(struct sheet *sheet, unsigned column)
     struct word word = word_of(title);
     bool missing = column <= COLUMN_ADDRESS && !title[0];
     if (wanted && !is_named(title, &word, wanted))
-        refuse_under(sheet, key, sheet->header.number,
-                     "options.columns names \"%.60s\", but no such header is free", wanted);
+        sheet_say(sheet, ABOUT(.row = sheet->header.number, .title = key),
+                  "options.columns names \"%.60s\", but no such header is free", wanted);
     else if (missing)
-        refuse_under(sheet, key, sheet->header.number,
-                     "it is missing; add it, or name its header in options.columns");
+        sheet_say(sheet, ABOUT(.row = sheet->header.number, .title = key),
+                  "it is missing; add it, or name its header in options.columns");
     bool guessed = missing && guess_column(sheet, column);
     if (missing)
         sheet_ask(sheet, "columns", key, guessed ? sheet_title(sheet, column) : "?",
                   guessed ? GUESSED : "the column's header");
 }
 
-static void read_titles(struct sheet *sheet)
-{
-    for (enum header_fit fit = FIT_OPTION; fit > FIT_NONE; fit--)
-        assign_columns(sheet, fit);
-    for (unsigned column = 0; column < SHEET_COLUMNS; column++)
-        check_column(sheet, column);
-    for (size_t cell = 0; cell < sheet->width && sheet->slave_cell == NO_CELL; cell++)
-        if (!sheet->taken[cell] &&
-            text_among(sheet->header.cells[cell], "deviceid slave slaveid slaveaddress unitid"))
-            sheet->slave_cell = cell;
-    if (sheet->slave_cell != NO_CELL)
-        sheet->taken[sheet->slave_cell] = sheet->options->picks_slave;
-}
-
 bool read_header(struct sheet *sheet, const char *text)
 {
     choose_grid(sheet, text);
-    sheet->slave_cell = NO_CELL;
+
     for (unsigned column = 0; column < SHEET_COLUMNS; column++)
         sheet->cell_of[column] = NO_CELL;
     for (size_t cell = 0; cell < sheet->options->header_count; cell++)
         assign_column(sheet, sheet->options->header[cell], cell);
-    if (sheet->header.count)
-        read_titles(sheet);
-    else if (!sheet->options->header_count)
+    for (enum header_fit fit = FIT_OPTION; sheet->header.count && fit > FIT_NONE; fit--)
+        assign_columns(sheet, fit);
+    for (unsigned column = 0; sheet->header.count && column < SHEET_COLUMNS; column++)
+        check_column(sheet, column);
+    if (!sheet->header.count && !sheet->options->header_count)
         guess_header(sheet);
     return sheet->cell_of[COLUMN_ADDRESS] != NO_CELL;
 }

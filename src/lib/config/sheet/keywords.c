@@ -231,9 +231,9 @@ bool read_type(const struct sheet *sheet, struct type_form *type)
                                  "is not a type that mbgate reads");
     type->space = sheet_parse_table(text);
     sheet_ask(sheet, "columns", key, title, GUESSED);
-    return refuse_once(sheet, COLUMN_TYPE,
-                       "is %s %s, not a type; map the column in options.columns",
-                       key[0] == 'a' ? "an" : "a", key);
+    return sheet_say(sheet, ABOUT(COLUMN_TYPE, SAY_ONCE | SAY_CELL),
+                     "is %s %s, not a type; map the column in options.columns",
+                     key[0] == 'a' ? "an" : "a", key);
 }
 
 bool read_table(const struct sheet *sheet, const struct type_form *type, enum space *table)

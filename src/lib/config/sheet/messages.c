@@ -8,6 +8,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#define ROWS_LISTED 20
 #define ROWS_TO_LEAVE_OUT 64
 
 static size_t count_message(struct sheet_findings *findings, const char *format, const char *title)
@@ -22,50 +23,55 @@ static size_t count_message(struct sheet_findings *findings, const char *format,
     return 1;
 }
 
-static void ask_for_message(const struct sheet *sheet, struct sheet_message *message,
-                            const char *title, const char *cell)
+/* False if the question about the cell has been asked before. */
+static bool ask_with_message(const struct sheet *sheet, struct sheet_message message)
 {
-    const char *key = sheet_column_key(sheet->kind, message->column);
-    if (message->asks == ASKS_COLUMN && message->choices)
-        sheet_ask(sheet, "columns", NULL, title, message->choices);
-    if (message->asks == ASKS_MEANING && !sheet_ask(sheet, "synonyms", key, cell, message->choices))
-        message->most = 0;
+    if (message.flags & ASK_MEANING)
+        return sheet_ask(sheet, "synonyms", sheet_column_key(sheet->kind, message.column),
+                         sheet_cell(sheet, message.column), message.choices);
+    if (message.choices)
+        sheet_ask(sheet, "columns", NULL, message.title, message.choices);
     /* A map's row is never proposed: without it, its address would read 0. */
-    if (message->asks == ASKS_ROW && !sheet->kind->is_map &&
+    if (message.flags & ASK_ROW && !sheet->kind->is_map &&
         sheet->findings->questions.count < ROWS_TO_LEAVE_OUT)
         sheet_ask(sheet, "only", NULL, full_name(sheet).text, "leaves out a row that was refused");
+    return true;
 }
 
 bool sheet_say(const struct sheet *sheet, struct sheet_message message, const char *format, ...)
 {
-    const char *title = message.title ? message.title : sheet_title(sheet, message.column);
-    const char *cell = message.row ? "" : sheet_cell(sheet, message.column);
-    unsigned row = message.row ? message.row : sheet->row->number;
-    bool is_error = message.severity == SEVERITY_ERROR;
-    ask_for_message(sheet, &message, title, cell);
-    sheet->findings->errors += is_error;
-    size_t count = message.most ? count_message(sheet->findings, format, title) : 1;
-    if (count > message.most)
-        return !is_error;
-    char text[800] = "";
-    if (message.quotes_cell)
-        text_append(text, sizeof text, "\"%.80s\" ", cell);
+    struct sheet_findings *findings = sheet->findings;
+    unsigned flags = message.flags;
+    enum severity severity = flags & SAY_NOTE      ? SEVERITY_NOTE
+                             : flags & SAY_WARNING ? SEVERITY_WARNING
+                                                   : SEVERITY_ERROR;
+    size_t most = flags & SAY_ONCE ? 1 : flags & ASK_MEANING ? SYNONYMS_MAX : ROWS_LISTED;
+    message.title = message.title ? message.title : sheet_title(sheet, message.column);
+    message.row = message.row ? message.row : sheet->row->number;
+    size_t count = ask_with_message(sheet, message) ? count_message(findings, format, message.title)
+                                                    : SIZE_MAX;
+    /* The report must gain an error, or the sheet would load without the row. */
+    bool is_first_error = severity == SEVERITY_ERROR && findings->errors++ == 0;
+    if (count > most && !is_first_error)
+        return severity != SEVERITY_ERROR;
+    char text[900] = "";
+    text_append(text, sizeof text, "column %.60s: ", message.title);
+    if (flags & SAY_CELL)
+        text_append(text, sizeof text, "\"%.80s\" ", sheet_cell(sheet, message.column));
     va_list arguments;
     va_start(arguments, format);
     vsnprintf(text + strlen(text), sizeof text - strlen(text), format, arguments);
     va_end(arguments);
-    if (message.asks == ASKS_MEANING)
+    if (flags & ASK_MEANING)
         text_append(text, sizeof text, "; write %s, here or in options.synonyms", message.choices);
     else if (message.choices)
         text_append(text, sizeof text,
-                    ". In options, map the column, or set columns = { ignore = \"%.60s\"; };",
-                    title);
-    report_add(sheet->report, message.severity, sheet->path, row, "column %.60s: %s%s", title, text,
-               count == message.most ? " (later rows like this one are not listed)" : "");
-    if (message.severity == SEVERITY_WARNING && message.most == 1)
-        report_add(&sheet->findings->doubts, SEVERITY_NOTE, sheet->path, row, "column %.60s: %s",
-                   title, text);
-    return !is_error;
+                    ". Map the column, or set columns = { ignore = \"%.60s\"; };", message.title);
+    report_add(sheet->report, severity, sheet->path, message.row, "%s%s", text,
+               count == most ? " (later rows like this one are not listed)" : "");
+    if ((flags & SAY_DOUBT) == SAY_DOUBT)
+        report_add(&findings->doubts, SEVERITY_NOTE, sheet->path, message.row, "%s", text);
+    return severity != SEVERITY_ERROR;
 }
 
 static bool same_text(const char *a, const char *b)

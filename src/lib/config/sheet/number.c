@@ -107,9 +107,9 @@ static bool read_plain(const struct sheet *sheet, unsigned column, const char *t
     if (readings == 1)
         return true;
     sheet_ask(sheet, "decimal", NULL, NULL, "point or comma");
-    return refuse_once(sheet, column,
-                       "may be %s or %s; set decimal = \"point\"; or \"comma\" in options",
-                       plain->text, other.text);
+    return sheet_say(sheet, ABOUT(column, SAY_ONCE | SAY_CELL),
+                     "may be %s or %s; set decimal = \"point\"; or \"comma\" in options",
+                     plain->text, other.text);
 }
 
 bool sheet_parse_decimal(const struct sheet *sheet, const char *text, double *number)

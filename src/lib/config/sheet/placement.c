@@ -17,7 +17,6 @@ static bool settle_field(const struct sheet *sheet, const struct type_form *type
             sheet, COLUMN_TYPE,
             "a field of bits cannot be this type, which does not fit a field; write u16 or i16");
     place->field = true;
-    place->form.type = type->raw;
     place->form.mask = (uint16_t)(((1U << width) - 1) << (at->bit == UNSET ? 0 : at->bit));
     return !type->is_byte || width <= BYTE_BITS ||
            refuse_unless_map(sheet, COLUMN_TYPE, "does not fit a field of %u bits", width);
@@ -59,13 +58,11 @@ static bool settle_open_width(const struct sheet *sheet, const struct type_form 
         form->type = is_signed ? TYPE_I32 : TYPE_U32;
     else if (length == 4 && !type->bcd)
         form->type = is_signed ? TYPE_I64 : TYPE_U64;
-    /* A map takes 16 bits, as release 1.1.0 did. */
-    enum severity severity = sheet->kind->is_map ? SEVERITY_WARNING : SEVERITY_ERROR;
-    return length || sheet_say(sheet,
-                               SHEET_MESSAGE(severity, COLUMN_TYPE, SYNONYMS_MAX, true,
-                                             ASKS_MEANING, choices),
-                               "does not say how wide it is%s",
-                               sheet->kind->is_map ? ", and is taken as 16 bits" : "");
+    return length ||
+           sheet_say(sheet,
+                     ABOUT(COLUMN_TYPE, WARN_IN_A_MAP(sheet) | SAY_CELL | ASK_MEANING, choices),
+                     "does not say how wide it is%s",
+                     sheet->kind->is_map ? ", and is taken as 16 bits" : "");
 }
 
 /* The N of string[N] counts characters in some programs, and registers in others. */
@@ -101,7 +98,7 @@ static bool settle_number(const struct sheet *sheet, const struct type_form *typ
             sheet, COLUMN_TYPE,
             "%s takes %u register%s, but the row gives %d; correct the type or the length",
             type_name(form->type), form->words, form->words == 1 ? "" : "s", length);
-    return sheet_say(sheet, SHEET_MESSAGE(SEVERITY_NOTE, COLUMN_LENGTH, 1, true),
+    return sheet_say(sheet, ABOUT(COLUMN_LENGTH, SAY_NOTE | SAY_ONCE | SAY_CELL),
                      "is not the type's length; the type counts, as it does in ioBroker");
 }
 
@@ -136,13 +133,12 @@ static bool settle_width(const struct sheet *sheet, const struct type_form *type
     if (place->address + form->words > UINT16_MAX + 1U)
         return sheet_refuse(sheet, COLUMN_ADDRESS,
                             "its %u registers run past the last address, 65535", form->words);
-    if (!span || span == form->words)
-        return true;
     /* The column may mean something else, so until it is mapped it only earns a warning. */
-    struct sheet_message message = {SEVERITY_WARNING, COLUMN_END, 1, .choices = "end_address"};
-    if (sheet_is_mapped(sheet, COLUMN_END))
-        message = SHEET_MESSAGE(SEVERITY_ERROR, COLUMN_END, MESSAGES_OF_A_KIND, .asks = ASKS_ROW);
-    return sheet_say(sheet, message,
+    return !span || span == form->words ||
+           sheet_say(sheet,
+                     sheet_is_mapped(sheet, COLUMN_END)
+                         ? ABOUT(COLUMN_END, ASK_ROW)
+                         : ABOUT(COLUMN_END, SAY_DOUBT, "end_address"),
                      "the row spans %u registers, but is read as %s. Give it its type", span,
                      type_name(form->type));
 }
@@ -156,7 +152,7 @@ static void take_default_type(const struct sheet *sheet, const struct point *tag
     } else if (tag) {
         type->raw = tag->type;
     } else if (!sheet->has_types && !sheet->kind->is_map) {
-        sheet_say(sheet, SHEET_MESSAGE(SEVERITY_WARNING, COLUMN_TYPE, 1),
+        sheet_say(sheet, ABOUT(COLUMN_TYPE, SAY_DOUBT),
                   "no type is given, so every register is read as u16, and -5 would read 65531. "
                   "Map the column of types, or set type = \"u16\"; or another in options");
         sheet_ask(sheet, "type", NULL, NULL, "u16, i16, f32...; or map a column as type");

@@ -6,7 +6,7 @@
 #include <mbgate/config/sheet/notation.h>
 #include <mbgate/config/sheet/words.h>
 
-#define MESSAGE_KINDS_MAX 64
+#define MESSAGE_KINDS_MAX (HEADER_CELLS_MAX + 64)
 #define NO_CELL SIZE_MAX
 #define GUESSED "guessed from its cells"
 
@@ -34,7 +34,6 @@ struct sheet {
     size_t width;                  /* of the header, or of options.header */
     size_t cell_of[SHEET_COLUMNS]; /* or NO_CELL */
     bool taken[HEADER_CELLS_MAX];  /* the cells below are read, or ignored by name */
-    size_t slave_cell;             /* or NO_CELL */
 
     /* The rows of points, which all tell how to read each other; and those that `only` picks. */
     struct grid_row *points, *picked;
@@ -86,21 +85,10 @@ struct address_text {
     bool has_slave;             /* 1!400001 */
 };
 
-/* A mistake that one option mends for all rows. */
-#define refuse_once(sheet, column, ...) \
-    sheet_say(sheet, SHEET_MESSAGE(SEVERITY_ERROR, column, 1, true), __VA_ARGS__)
-/* A mistake that release 1.1.0 let pass in a map, where it is therefore only a warning. */
+/* For what release 1.1.0 let pass in a map: it is an error only in a point list. */
+#define WARN_IN_A_MAP(sheet) ((sheet)->kind->is_map ? SAY_WARNING : 0)
 #define refuse_unless_map(sheet, column, ...) \
-    sheet_say(sheet, \
-              SHEET_MESSAGE((sheet)->kind->is_map ? SEVERITY_WARNING : SEVERITY_ERROR, column, \
-                            MESSAGES_OF_A_KIND, true, ASKS_ROW), \
-              __VA_ARGS__)
-/* About cells that belong to no column. */
-#define refuse_under(sheet, heading, number, ...) \
-    sheet_say(sheet, \
-              SHEET_MESSAGE(SEVERITY_ERROR, .most = MESSAGES_OF_A_KIND, .row = (number), \
-                            .title = (heading)), \
-              __VA_ARGS__)
+    sheet_say(sheet, ABOUT(column, WARN_IN_A_MAP(sheet) | SAY_CELL | ASK_ROW), __VA_ARGS__)
 
 /* header.c */
 const struct column_spelling *spelling_of(const struct sheet_kind *kind, unsigned column);

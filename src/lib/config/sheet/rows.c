@@ -53,30 +53,22 @@ static bool is_heading_or_comment(const struct sheet *sheet)
 static bool is_for_this_slave(const struct sheet *sheet, char first[SLAVE_ID_SIZE])
 {
     const char *address = sheet_cell(sheet, COLUMN_ADDRESS);
-    const char *title = row_cell(&sheet->header, sheet->slave_cell);
-    size_t digits = strspn(address, DIGITS);
+    unsigned column = address[strspn(address, DIGITS)] == '!' ? COLUMN_ADDRESS : COLUMN_SLAVE;
     char id[SLAVE_ID_SIZE];
     double number;
-    text_copy(id, sizeof id, row_cell(sheet->row, sheet->slave_cell));
-    if (digits < sizeof id && address[digits] == '!') { /* 1!400001 */
-        text_copy(id, digits + 1, address);
-        title = sheet_title(sheet, COLUMN_ADDRESS);
-    }
-    if (sheet->options->picks_slave) {
-        if (sheet_parse_decimal(sheet, id, &number))
-            return number == sheet->options->slave;
-        if (title[0])
-            refuse_under(sheet, title, sheet->row->number,
-                         "\"%s\" does not say whose row this is; give it a slave id", id);
-        return false;
-    }
+    text_copy(id, sizeof id, sheet_cell(sheet, column));
+    id[strcspn(id, "!")] = '\0'; /* 1!400001 */
+    if (sheet->options->picks_slave && sheet_parse_decimal(sheet, id, &number))
+        return number == sheet->options->slave;
+    if (sheet->options->picks_slave)
+        return sheet->cell_of[column] != NO_CELL &&
+               sheet_say(sheet, ABOUT(column, SAY_CELL), "does not say whose row this is");
     if (!first[0])
         text_copy(first, SLAVE_ID_SIZE, id);
-    if (!id[0] || strcmp(id, first) == 0)
-        return true;
-    sheet_ask(sheet, "slave", NULL, NULL, "the slave id of this device");
-    sheet_say(sheet, SHEET_MESSAGE(SEVERITY_ERROR, .most = 1, .title = title),
-              "\"%s\" is another device than the rows above; pick one with the option slave", id);
+    if (id[0] && strcmp(id, first) != 0 &&
+        sheet_ask(sheet, "slave", NULL, NULL, "this device's id"))
+        sheet_say(sheet, ABOUT(column, SAY_CELL),
+                  "is another device than the rows above; pick one with the option slave");
     return true;
 }
 
@@ -154,9 +146,9 @@ static void check_rows(const struct sheet *sheet)
                    "options.slave is %u, but no row has that under a header such as \"slave id\"",
                    sheet->options->slave);
     else if (sheet->grid.open_quote_row)
-        refuse_under(sheet, title[0] ? title : "?", sheet->grid.open_quote_row,
-                     "a quote opens here and takes in the rows below; close it, and write a quote "
-                     "within a cell as \"\"");
+        sheet_say(sheet, ABOUT(.row = sheet->grid.open_quote_row, .title = title[0] ? title : "?"),
+                  "a quote opens here and takes in the rows below; close it, and write a quote "
+                  "within a cell as \"\"");
     else if (sheet->picked_count == 0)
         report_add(sheet->report, SEVERITY_ERROR, sheet->path, sheet->header.number, "%s",
                    sheet->point_count ? "options.only leaves no row"
@@ -222,10 +214,10 @@ bool sheet_next_row(struct sheet *sheet)
             return true;
         char title[24] = "";
         text_append(title, sizeof title, "%zu", row->count);
-        refuse_under(sheet, title, row->number,
-                     "\"%.60s\" has no header, so the cells may have slipped; put quotes around a "
-                     "cell that holds the separator, or add a header (%d at most)",
-                     row->cells[row->count - 1], HEADER_CELLS_MAX);
+        sheet_say(sheet, ABOUT(.row = row->number, .title = title),
+                  "\"%.60s\" has no header, so the cells may have slipped; put quotes around a "
+                  "cell that holds the separator, or add a header (%d at most)",
+                  row->cells[row->count - 1], HEADER_CELLS_MAX);
     }
     return false;
 }

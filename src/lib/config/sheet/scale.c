@@ -24,9 +24,7 @@ static double read_factor(const struct sheet *sheet, unsigned column)
     if (sheet_is_factor(factor) || (sheet->kind->is_map && isnormal(factor)))
         return factor;
     if (factor != 0 || !sheet_is_from_iobroker(sheet))
-        sheet_say(sheet,
-                  SHEET_MESSAGE(SEVERITY_ERROR, column, SYNONYMS_MAX, false, ASKS_MEANING,
-                                "a factor from 1e-15 to 1e15"),
+        sheet_say(sheet, ABOUT(column, ASK_MEANING, "a factor from 1e-15 to 1e15"),
                   "it leaves nothing of the value, or is too large. For powers of ten, set columns "
                   "= { exponent = \"%.60s\"; } in options",
                   sheet_title(sheet, column));
@@ -41,12 +39,10 @@ static void doubt_scale(const struct sheet *sheet, double scale)
     if (scale == 1 || scale != round(scale) || sheet->has_fractions || (trusted && scale > 0) ||
         sheet_is_mapped(sheet, COLUMN_SCALE) || sheet_is_from_iobroker(sheet))
         return;
-    sheet_say(
-        sheet,
-        SHEET_MESSAGE(SEVERITY_WARNING, COLUMN_SCALE, 1, .choices = "scale, divisor or exponent"),
-        "the value is multiplied by %.10g, %s an exponent", scale,
-        scale < 0 ? "which turns the sign, but such a column may hold"
-                  : "but such a column may hold a divisor or");
+    sheet_say(sheet, ABOUT(COLUMN_SCALE, SAY_DOUBT, "scale, divisor or exponent"),
+              "the value is multiplied by %.10g, %s an exponent", scale,
+              scale < 0 ? "which turns the sign, but such a column may hold"
+                        : "but such a column may hold a divisor or");
 }
 
 /* A straight line through two points: the ends of the raw range, and of the scaled one. */
@@ -67,8 +63,8 @@ static void read_ranges(const struct sheet *sheet, double *scale, double *bias)
     if (!sheet_is_factor(slope) || *scale != 1 || *bias != 0 ||
         (!linear && sheet->cell_of[COLUMN_SCALE] != NO_CELL)) {
         sheet_refuse(sheet, COLUMN_SCALED_HIGH,
-                     "scaling by ranges needs raw low, raw high, scaled low and scaled high, no "
-                     "other factor or offset, and \"linear\" if there is a scale column");
+                     "scaling by ranges needs all four ends, no other factor or offset, and "
+                     "\"linear\" in any scale column");
         return;
     }
     *scale = sign * slope;

@@ -35,13 +35,14 @@ static enum cell_vote as_step(const struct sheet *sheet, const char *text)
         *strchr(number, ',') = '.';
     double step = strtod(number, &unit);
     unit += *unit == ' ';
-    if (unit == number || step < 0 || strcasestr(number, "0x") || strpbrk(unit, " 01456789~:=-"))
+    if (unit == number || step < 0 || !isfinite(step) || strcasestr(number, "0x") ||
+        strpbrk(unit, " 01456789~:=-"))
         return VOTE_AGAINST;
     if (step == 0 || step == 1)
         return VOTE_NEUTRAL;
     if (fabs(log10(step) - round(log10(step))) > 1e-9)
         return step < 1 ? VOTE_FOR : VOTE_AGAINST;
-    return step < 1 || sign ? VOTE_PROOF : VOTE_FOR;
+    return step < 1 ? VOTE_PROOF : VOTE_FOR;
 }
 
 /* Exponents and numbers of decimals are small, and differ from ids by their zeros. */
@@ -153,25 +154,25 @@ static bool numbers_the_rows(const struct sheet *sheet, size_t cell)
     return true;
 }
 
-static void say_about(const struct sheet *sheet, enum severity severity, const struct grid_row *row,
+static void say_about(const struct sheet *sheet, unsigned flags, const struct grid_row *row,
                       size_t cell, const char *suspicion, const char *choices)
 {
     const char *title = sheet->header.cells[cell];
-    sheet_say(
-        sheet,
-        SHEET_MESSAGE(severity, .most = 1, .choices = title[0] ? choices : NULL, .row = row->number,
-                      .title = title[0] ? title : "without a header (options.header can name it)"),
-        "\"%.60s\" %s", row_cell(row, cell), suspicion);
+    sheet_say(sheet,
+              ABOUT(SHEET_COLUMNS, flags, title[0] ? choices : NULL, row->number,
+                    title[0] ? title : "without a header (options.header can name it)"),
+              "\"%.60s\" %s", row_cell(row, cell), suspicion);
 }
 
 static void doubt_column(struct sheet *sheet, size_t cell)
 {
-    if (cell == sheet->slave_cell || !sheet->picked_count || numbers_the_rows(sheet, cell))
+    if (cell == sheet->cell_of[COLUMN_SLAVE] || !sheet->picked_count ||
+        numbers_the_rows(sheet, cell))
         return;
     for (const struct suspicion *it = suspicions; it < suspicions + COUNT_OF(suspicions); it++) {
         const struct grid_row *row = find_evidence(sheet, cell, it);
         if (row) {
-            say_about(sheet, SEVERITY_WARNING, row, cell, it->looks_like, it->choices);
+            say_about(sheet, SAY_DOUBT, row, cell, it->looks_like, it->choices);
             return;
         }
     }
@@ -208,12 +209,12 @@ static bool refuse_column(struct sheet *sheet, size_t cell)
          row++) {
         const char *text = row_cell(row, cell);
         if (neutral && !is_neutral(text, neutral)) {
-            say_about(sheet, SEVERITY_ERROR, row, cell, "may change the value",
+            say_about(sheet, SAY_ONCE, row, cell, "may change the value",
                       "scale, divisor, exponent, offset or word_order");
             return true;
         }
         if (sheet->cell_of[COLUMN_TYPE] == NO_CELL && is_telling_type(text)) {
-            say_about(sheet, SEVERITY_ERROR, row, cell,
+            say_about(sheet, SAY_ONCE, row, cell,
                       "looks like a type; map the column or ignore it in options.columns", NULL);
             sheet_ask(sheet, "columns", "type", title, GUESSED);
             assign_column(sheet, COLUMN_TYPE, cell);
@@ -226,6 +227,9 @@ static bool refuse_column(struct sheet *sheet, size_t cell)
 void check_unread_columns(struct sheet *sheet)
 {
     char titles[800] = "";
+    /* Slave ids that pick no rows are named in the note too. */
+    if (sheet->cell_of[COLUMN_SLAVE] != NO_CELL && !sheet_is_mapped(sheet, COLUMN_SLAVE))
+        sheet->taken[sheet->cell_of[COLUMN_SLAVE]] = sheet->options->picks_slave;
     for (size_t cell = 0; cell < sheet->width; cell++)
         sheet->taken[cell] = sheet->taken[cell] || refuse_column(sheet, cell);
     for (size_t cell = 0; cell < sheet->width; cell++) {

@@ -21,7 +21,7 @@ static void cells_that_would_change_values_earn_a_warning(void **state)
         {"0.1", "1", "", "a step"},
         {"enum", "0,01°C", "hh:mm", "a step"},
         {"10", "100", "1", "a step"},
-        {"x10", "on", "off", "a step"},
+        {"x10", "x1", "", "a step"},
         {"1/10", "-", "-", "a step"},
         {"0.5", "1", "0.25", "a step"},
         {"0~100", "-50~80", "0: off 1: on", "a bound with a sign"},
@@ -60,6 +60,8 @@ static void prose_flags_and_ids_earn_none(void **state)
         {"0~100", "-0~510", "0: off"},
         {"2024-01-10", "12:30", "A-1"},
         {"R", "RW", "R"},
+        {"info", "infeed", "nan"},
+        {"X1", "X10", "X2"},
     };
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
         load_column("other", "u16", cases[i]);

@@ -101,6 +101,16 @@ static void what_may_mislead_earns_a_warning(void **state)
                         "");
 }
 
+static void types_and_scales_are_read_as_in_a_point_list(void **state)
+{
+    (void)state;
+    assert_string_equal(judge_map(HEADER "0,chiller.ch1_flow,i16,1/10\n", ""), "");
+    assert_says(judge_map(HEADER "0,oven.run,int\n", ""), "MAP:2: warning: column type: \"int\"");
+    load_map(NULL, HEADER "0,oven.run,int\n");
+    /* The warning about a word must not swallow an error about the same word. */
+    assert_says(judge_map(HEADER "0,oven.run,int\n1:3,oven.run,int\n", ""), "MAP:3: column type: ");
+}
+
 static void a_map_needs_a_unit_id_of_its_own(void **state)
 {
     (void)state;
@@ -144,6 +154,7 @@ int main(void)
         WORLD_TEST(each_kind_of_mistake_is_named),
         WORLD_TEST(rows_overlap_only_within_a_table),
         WORLD_TEST(what_may_mislead_earns_a_warning),
+        WORLD_TEST(types_and_scales_are_read_as_in_a_point_list),
         WORLD_TEST(a_map_needs_a_unit_id_of_its_own),
         WORLD_TEST(options_stand_in_the_map_or_under_options),
         WORLD_TEST(the_limit_of_rows_is_kept),
