@@ -21,6 +21,8 @@ static double read_factor(const struct sheet *sheet, unsigned column)
         factor = formula.scale;
     else if (!text_among(text, "none linear"))
         sheet_read_decimal(sheet, column, &factor);
+    if (text[0] == '(' && !strpbrk(text, "/*xX") && factor > 0)
+        sheet_doubt(sheet, column, NULL, "is read as positive; write a minus, or no brackets");
     if (sheet_is_factor(factor) || (sheet->kind->is_map && isnormal(factor)))
         return factor;
     if (factor != 0 || !sheet_is_from_iobroker(sheet))

@@ -17,6 +17,8 @@ static void a_scale_may_be_an_exponent(void **state)
     (void)state;
     expect_reading(point_of("Scale Factor", "-1"), 2300, "-2300");
     expect_doubt("may hold an exponent");
+    expect_reading(point_of("scale", "(0.1)"), 2300, "230");
+    expect_doubt("is read as positive");
     expect_errors(row_list("Scale Factor", "0"), 1, "exponent = \"Scale Factor\"");
     options.sheet.headers[COLUMN_EXPONENT] = "Scale Factor";
     expect_reading(point_of("Scale Factor", "-1"), 2300, "230");
