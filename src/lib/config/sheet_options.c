@@ -40,7 +40,7 @@ static unsigned find_column(const struct reader *reader, const char *option,
 static void read_header(struct reader *reader, const struct sheet_kind *kind,
                         struct sheet_options *options)
 {
-    const char *names[HEADER_CELLS_MAX];
+    const char *names[HEADER_CELLS_MAX] = {NULL};
     uint32_t named = 0;
     options->header_count = read_texts(reader, "header", names, HEADER_CELLS_MAX);
     for (size_t i = 0; i < options->header_count; i++) {

@@ -296,9 +296,9 @@ bool read_address(const struct sheet *sheet, const struct type_form *type, enum 
             sheet, COLUMN_ADDRESS,
             "is not an address; write one like 256, 0x0100, 0100h, 40001, "
             "400001 or HR1, without a thousands separator, and 256:3 for a bit");
-    if (!read_bit(sheet, type, &cell.written))
-        return false;
     *written = cell.written;
+    if (!read_bit(sheet, type, written))
+        return false;
     cell.is_bool = type->raw == TYPE_BOOL && written->bit == UNSET;
     cell.is_number = type->stated && type->raw != TYPE_BOOL;
     /* Any table will do to find out whether the address raises a question too. */

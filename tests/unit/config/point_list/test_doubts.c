@@ -152,6 +152,7 @@ static void a_six_digit_bit_is_no_alias(void **state)
     options.sheet.table = SPACE_HOLDING;
     options.sheet.addressing = ADDRESSING_REFERENCE;
     expect_points("name,_address\na,100033\n", "a@0 bool discrete:32");
+    expect_points("name,address,bit\na,0x1,0\n", "a@0 bool coil:0");
 }
 
 int main(void)
