@@ -4,8 +4,7 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-/* NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name): the C library's are reserved
- */
+/* NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): the C library's are reserved */
 ssize_t read(int fd, void *bytes, size_t size)
 {
     struct stat file;
@@ -13,3 +12,4 @@ ssize_t read(int fd, void *bytes, size_t size)
         flock(fd, LOCK_SH);
     return syscall(SYS_read, fd, bytes, size);
 }
+/* NOLINTEND(readability-inconsistent-declaration-parameter-name) */
