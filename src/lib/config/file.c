@@ -43,7 +43,7 @@ struct settings *read_document(sections_fn *read_sections, struct config_documen
         report_add(report, SEVERITY_ERROR, path, 0, "the file %s", problem);
         return NULL;
     }
-    struct source source = {0};
+    struct config_source source = {0};
     document.source = &source;
     struct settings *settings = NULL;
     config_t config;

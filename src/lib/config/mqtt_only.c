@@ -26,7 +26,7 @@ static void search_text(const char *path, struct endpoint *socket)
     if (text_file_read(path, &file))
         return;
     struct report ignored = {0};
-    struct source source = {0};
+    struct config_source source = {0};
     regex_t pattern;
     regmatch_t match[2];
     source_build(&source, path, &file, &ignored);

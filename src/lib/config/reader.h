@@ -22,7 +22,7 @@ struct key_homes {
 };
 
 struct config_document {
-    const struct source *source;
+    const struct config_source *source;
     struct report *report;
     struct settings *settings;
     void (*find_homes)(struct key_homes *homes); /* may be NULL */

@@ -29,7 +29,7 @@ struct bracket {
 };
 
 struct scanner {
-    struct source *source;
+    struct config_source *source;
     struct report *report;
     struct cursor cursors[INCLUDE_DEPTH_MAX];
     struct cursor *cursor;
@@ -51,7 +51,7 @@ static void complain(struct scanner *scanner, const char *format, ...)
     va_end(arguments);
 }
 
-static void put(struct source *source, const char *bytes, size_t length)
+static void put(struct config_source *source, const char *bytes, size_t length)
 {
     if (source->length + length >= source->capacity) {
         source->capacity = 2 * (source->length + length) + 256;
@@ -84,7 +84,7 @@ static bool expects_value(const struct scanner *scanner)
 
 static void begin_line(struct scanner *scanner)
 {
-    struct source *source = scanner->source;
+    struct config_source *source = scanner->source;
     put(source, "\n", source->line_count > 0);
     if (source->line_count == source->line_capacity) {
         source->line_capacity = 2 * source->line_capacity + 64;
@@ -152,7 +152,7 @@ static bool take_string(struct scanner *scanner, const char **text, size_t *leng
 }
 
 /* A backslash that libconfig 1.5 takes as it stands is doubled, since later versions know more. */
-static void put_string(struct source *source, const char *text, size_t length)
+static void put_string(struct config_source *source, const char *text, size_t length)
 {
     for (const char *at = text; at < text + length; at++) {
         put(source, at, 1);
@@ -182,7 +182,7 @@ static void scan_string(struct scanner *scanner)
     }
 }
 
-static const char *keep_name(struct source *source, char *path)
+static const char *keep_name(struct config_source *source, char *path)
 {
     source->files = reallocate(source->files, source->file_count + 1, sizeof *source->files);
     return source->files[source->file_count++] = path;
@@ -191,7 +191,7 @@ static const char *keep_name(struct source *source, char *path)
 static void scan_include(struct scanner *scanner)
 {
     struct cursor *cursor = scanner->cursor;
-    struct source *source = scanner->source;
+    struct config_source *source = scanner->source;
     const char *text;
     size_t length;
     cursor->at += strlen("@include");
@@ -350,7 +350,7 @@ static void scan_token(struct scanner *scanner)
     }
 }
 
-bool source_build(struct source *source, const char *path, const struct text_file *file,
+bool source_build(struct config_source *source, const char *path, const struct text_file *file,
                   struct report *report)
 {
     size_t errors = report->errors;
@@ -375,13 +375,13 @@ bool source_build(struct source *source, const char *path, const struct text_fil
     return report->errors == errors;
 }
 
-struct origin source_origin(const struct source *source, unsigned line)
+struct origin source_origin(const struct config_source *source, unsigned line)
 {
     size_t index = line ? line - 1 : 0;
     return source->origins[index < source->line_count ? index : source->line_count - 1];
 }
 
-void source_line_text(const struct source *source, unsigned line, char *out, size_t size)
+void source_line_text(const struct config_source *source, unsigned line, char *out, size_t size)
 {
     const char *at = source->text;
     for (; line > 1 && strchr(at, '\n'); line--)
@@ -393,7 +393,7 @@ void source_line_text(const struct source *source, unsigned line, char *out, siz
     text_copy(out, length < size ? length + 1 : size, at);
 }
 
-void source_release(struct source *source)
+void source_release(struct config_source *source)
 {
     for (size_t i = 0; i < source->file_count; i++)
         free(source->files[i]);

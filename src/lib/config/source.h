@@ -13,7 +13,7 @@ struct origin {
 };
 
 /* Starts zeroed. */
-struct source {
+struct config_source {
     char *text; /* all files in one, without comments */
     size_t length, capacity;
     struct origin *origins; /* by line of `text`, from 0 */
@@ -24,10 +24,10 @@ struct source {
 };
 
 /* False if `report` gained an error. */
-bool source_build(struct source *source, const char *path, const struct text_file *file,
+bool source_build(struct config_source *source, const char *path, const struct text_file *file,
                   struct report *report);
 /* Where line `line` of `text`, counted from 1, was written. */
-struct origin source_origin(const struct source *source, unsigned line);
+struct origin source_origin(const struct config_source *source, unsigned line);
 /* That line, without its indentation. */
-void source_line_text(const struct source *source, unsigned line, char *out, size_t size);
-void source_release(struct source *source);
+void source_line_text(const struct config_source *source, unsigned line, char *out, size_t size);
+void source_release(struct config_source *source);

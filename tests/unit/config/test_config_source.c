@@ -10,7 +10,7 @@
 /* `expected` is NULL if the text must be refused. */
 static void assert_prepared(const char *text, const char *expected)
 {
-    struct source source = {0};
+    struct config_source source = {0};
     struct report report = {0};
     struct text_file file = {.text = duplicate(text), .length = strlen(text)};
     assert_int_equal(source_build(&source, "test.conf", &file, &report), expected != NULL);
