@@ -15,8 +15,8 @@ from gateway import config_text, free_port, mbgated, outcome, wait_until
 from peers import LIBMODBUS, peer
 from raw_client import RawClient, read_pdu, write_pdu
 
-GARBAGE = [b"\x00", b"\xff\xff\x00\x00\x00", b"HEARTBEAT\r\n", b"\x01\x03\x00", b"\x01\x10\x00\x00\x00\x01",
-           bytes(range(256)) * 12]
+GARBAGE = [b"\x00", b"\xff\xff\x00\x00\x00", b"HEARTBEAT\r\n", b"\x01\x03\x00",
+           b"\x01\x10\x00\x00\x00\x01", bytes(range(256)) * 12]
 
 
 def rtu(pdu, unit=1):
@@ -91,7 +91,8 @@ def test_requests_are_found_in_pieces_and_between_garbage(bridge):
 
 def test_the_rtu_port_has_the_rules_of_the_plain_one(bridge):
     gateway, port, _ = bridge
-    with RawClient(port, source="127.0.0.2") as reader, RawClient(port, source="127.0.0.3") as stranger:
+    with RawClient(port, source="127.0.0.2") as reader, \
+            RawClient(port, source="127.0.0.3") as stranger:
         assert is_closed(stranger.socket)
         reader.send(rtu(write_pdu(5, 1), 0) + rtu(write_pdu(5, 1), 7))
         assert receive(reader.socket, 5) == rtu(b"\x90\x01", 7)
@@ -129,7 +130,7 @@ def yard(start_gateway, folder):
 
 
 def wait_for_state(admin, state):
-    wait_until(lambda: admin.json("status")["lines"][0]["state"] == state, f"the line to be {state}")
+    wait_until(lambda: admin.json("status")["lines"][0]["state"] == state, state)
 
 
 def test_socat_brings_a_serial_slave_to_a_line_that_accepts(yard, cleanup):
@@ -141,7 +142,8 @@ def test_socat_brings_a_serial_slave_to_a_line_that_accepts(yard, cleanup):
     cleanup.enter_context(peer(LIBMODBUS, "rtu", master, pass_fds=[master]))
     for value in (41, 42):
         assert outcome(gateway.client.read_holding_registers(0, 1, slave=1)) == 0x0A
-        server = socat(cleanup, "-b5", f"{os.ttyname(slave)},raw,echo=0", f"tcp:127.0.0.1:{port},nodelay")
+        server = socat(cleanup, "-b5", f"{os.ttyname(slave)},raw,echo=0",
+                       f"tcp:127.0.0.1:{port},nodelay")
         wait_for_state(admin, "up")
         assert 'mbgate_line_up{line="yard"} 1' in admin.fetch("/metrics").text
         assert outcome(gateway.client.write_register(10, value, slave=1)) == 0
@@ -204,7 +206,8 @@ def test_another_master_shows_in_log_status_and_metrics(yard):
 def test_check_refuses(folder, keys, server, words):
     line = {"name": "yard", "accept": "127.0.0.1:4001", "from": ["127.0.0.1"]} | keys
     (folder / "site.conf").write_text(config_text({
-        "server": server, "lines": [{key: value for key, value in line.items() if value is not None}],
+        "server": server,
+        "lines": [{key: value for key, value in line.items() if value is not None}],
         "routes": [{"unit": 7, "line": "yard"}]}))
     result = mbgated("--check", "-c", folder / "site.conf")
     assert result.returncode == 78 and words in result.stderr

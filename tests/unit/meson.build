@@ -45,6 +45,9 @@ foreach part, names : unit_tests
   endforeach
 endforeach
 
+# tests/e2e/test_reply_guard.py links and runs it. Here it only meets the compiler's warnings.
+static_library('explore_reply_guard', 'master/explore_reply_guard.c', dependencies: master)
+
 subdir('config/point_list')
 subdir('server/map')
 subdir('daemon')

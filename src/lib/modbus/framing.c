@@ -132,7 +132,7 @@ bool frame_decode(enum framing framing, const uint8_t *bytes, size_t length, str
 
 size_t rtu_request_size(const uint8_t *bytes, size_t length)
 {
-    /* Each function's PDU without its data. The last of those bytes counts the data, if any. */
+    /* By function: the size of the PDU without its data. Its last byte counts the data, if any. */
     static const uint8_t sizes[] = {
         [1] = 5, 5, 5, 5, 5, 5, 1, 5, [11] = 1, 1, [15] = 6, 6, 1, [20] = 2, 2, 7, 10, 3, [43] = 4};
     if (length < 2)

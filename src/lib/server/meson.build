@@ -21,7 +21,6 @@ server = declare_dependency(
     'status_block.c',
     'table.c',
     'listeners/accept_line.c',
-    'listeners/bind.c',
     'listeners/caller.c',
     'listeners/listeners.c',
     'map/fan_out.c',

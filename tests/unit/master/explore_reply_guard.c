@@ -74,6 +74,7 @@ static uint64_t *seen;
 static size_t seen_count, replies_accepted, replies_doubted;
 static usec_t slowest[2][3]; /* after one lost reply or after anything; by temper */
 
+/* NOLINTBEGIN(misc-no-recursion): the limits on events bound the depth */
 static void print_history(const struct history *step)
 {
     if (!step)
@@ -454,6 +455,8 @@ static void explore(const struct world *world, const struct history *step)
         explore(&next, &(struct history){step, "a pause"});
     }
 }
+
+/* NOLINTEND(misc-no-recursion) */
 
 /* Arguments: the most exchanges, foreign requests, busy replies and pauses; 1 for an echo. */
 int main(int argc, char **argv)

@@ -8,8 +8,8 @@
  *  2. We hear each request of another master whole. We hear an adapter's echo if it has one.
  *  3. A reply comes before GUARD_CAPACITY further requests have gone to the slave, or never.
  *  4. Where probes settle nothing (GUARD_SILENT and GUARD_WAITING), and only there: the slave needs
- *     at most its allowance for each request, and no reply is later than LONGEST_BACKLOG or one
- *     allowance, whichever is longer.
+ *     at most its allowance for each request, and no reply comes later after its request than
+ *     LONGEST_BACKLOG or one allowance, whichever is longer.
  * One case is exempt, so that a stop can be repeated at once to a slave that takes only writes.
  * If a slave has never answered a read and has ignored a probe, a confirmation may be that of our
  * earlier write with the same function, address, and value or count.

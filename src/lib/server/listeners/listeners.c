@@ -1,17 +1,19 @@
-#include "bind.h"
-
 #include <mbgate/base/log.h>
 #include <mbgate/base/memory.h>
+#include <mbgate/base/text.h>
 #include <mbgate/model/settings/network.h>
 #include <mbgate/server/listeners/listeners.h>
 
 #include <errno.h>
 #include <event2/event.h>
+#include <libgen.h>
 #include <poll.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/ioctl.h>
 #include <sys/queue.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #define ACCEPT_PAUSE_US 200000
@@ -46,6 +48,55 @@ static LIST_HEAD(, listener) all;
     for (struct listener *each = LIST_FIRST(&all), *next; each; each = next) \
         if (next = LIST_NEXT(each, link), (each)->set == (of_set))
 /* NOLINTEND(bugprone-macro-parentheses) */
+
+/* A socket file left by a crash is removed; one that a program still answers on is not. */
+static void clear_path(const struct endpoint *endpoint)
+{
+    char folder[ENDPOINT_TEXT_SIZE];
+    text_copy(folder, sizeof folder, endpoint->text);
+    mkdir(dirname(folder), 0750);
+    struct stat file;
+    if (lstat(endpoint->text, &file) != 0 || !S_ISSOCK(file.st_mode))
+        return;
+    int probe = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    if (probe < 0)
+        return;
+    if (connect(probe, (const struct sockaddr *)&endpoint->address, endpoint->length) != 0 &&
+        errno == ECONNREFUSED)
+        unlink(endpoint->text);
+    close(probe);
+}
+
+/* Returns a non-blocking descriptor, or -1 with errno set. */
+static int bind_socket(const struct endpoint *endpoint)
+{
+    int family = endpoint->address.ss_family;
+    if (family == AF_UNIX)
+        clear_path(endpoint);
+    int fd = socket(family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    if (fd < 0)
+        return -1;
+    setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int));
+    if (family == AF_INET6)
+        setsockopt(fd, IPPROTO_IPV6, IPV6_V6ONLY, &(int){endpoint->ipv6_only}, sizeof(int));
+    mode_t mask = umask(0117); /* a socket file is for its owner and group */
+    bool bound = bind(fd, (const struct sockaddr *)&endpoint->address, endpoint->length) == 0;
+    umask(mask);
+    if (bound && listen(fd, SOMAXCONN) == 0)
+        return fd;
+    int error = errno;
+    close(fd);
+    errno = error;
+    return -1;
+}
+
+static void explain_bind_failure(const struct endpoint *endpoint, int error, char *out, size_t size)
+{
+    unsigned port = endpoint_port(endpoint);
+    bool privileged = error == EACCES && port > 0 && port < 1024;
+    snprintf(out, size, "cannot listen on %s: %s%s", endpoint->text, strerror(error),
+             privileged ? "; a port below 1024 needs CAP_NET_BIND_SERVICE" : "");
+}
 
 static void on_pause_over(evutil_socket_t fd, short what, void *argument)
 {
