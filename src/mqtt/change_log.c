@@ -30,7 +30,7 @@ struct cached_batch {
     size_t saved;         /* the row covers the indexes below this */
     bool row_outdated;    /* the row has changes that are closed */
     usec_t unsaved_since; /* the arrival of the oldest unconfirmed change that the row lacks */
-    bool in_job;
+    size_t in_job;        /* the same as `saved` for the row that is being written, or 0 */
 };
 
 struct change_log {
@@ -113,7 +113,7 @@ static void set_fate(struct cached_batch *batch, size_t index, enum change_fate 
     batch->by_fate[batch->fates[index]]--;
     batch->by_fate[fate]++;
     batch->fates[index] = (uint8_t)fate;
-    batch->row_outdated |= fate == CHANGE_CLOSED && index < batch->saved;
+    batch->row_outdated |= fate == CHANGE_CLOSED && (index < batch->saved || index < batch->in_job);
 }
 
 /* Returns how many changes it has moved. */
@@ -429,8 +429,7 @@ static void plan_writes(struct change_log *log, usec_t now)
             continue;
         job->writes[job->write_count] = build_row(log, batch);
         bytes += job->writes[job->write_count++]->size;
-        batch->in_job = true;
-        batch->saved = batch->count;
+        batch->in_job = batch->count;
         batch->row_outdated = false;
     }
 }
@@ -476,14 +475,14 @@ static void take_writes(struct change_log *log, const struct spool_job *job)
 {
     for (size_t i = 0; i < job->write_count; i++) {
         struct cached_batch *batch = find(log, job->writes[i]->number);
-        batch->in_job = false;
         if (job->written) {
+            batch->saved = batch->in_job;
             log->in_spool += job->writes[i]->count - batch->in_row;
             batch->in_row = job->writes[i]->count;
         } else {
-            batch->saved = 0;
             batch->row_outdated = batch->in_row > 0;
         }
+        batch->in_job = 0;
     }
     log->notes_unsaved |= job->discarded || (job->writes_notes && !job->written);
     if (job->displaced)
@@ -726,8 +725,8 @@ bool change_log_destroy(struct change_log *log)
 {
     uint64_t unsaved = 0;
     for (size_t i = 0; i < log->count; i++) {
-        size_t open = open_count(log->batches[i]), in_row = log->batches[i]->in_row;
-        unsaved += open > in_row ? open - in_row : 0;
+        for (size_t k = log->batches[i]->saved; k < log->batches[i]->count; k++)
+            unsaved += log->batches[i]->fates[k] != CHANGE_CLOSED;
         free_batch(log, log->batches[i]);
     }
     log->loss_limit = LOG_LIMIT(LOSS_END, MINUTE);

@@ -35,16 +35,15 @@ static void on_signal(evutil_socket_t number, short what, void *publisher)
     }
 }
 
-static void feed_watchdog(void *timer)
+static void feed_watchdog(evutil_socket_t fd, short what, void *argument)
 {
-    uint64_t interval;
-    if (sd_watchdog_enabled(false, &interval) <= 0)
-        return;
+    (void)fd;
+    (void)what;
+    (void)argument;
     sd_notify(false, "WATCHDOG=1");
-    timer_arm(timer, clock_now(((struct timer *)timer)->clock) + (usec_t)interval / 4);
 }
 
-static void serve(struct event_base *base, struct clock *clock, struct publisher *publisher)
+static void serve(struct event_base *base, struct publisher *publisher)
 {
     static const int numbers[] = {SIGHUP, SIGTERM, SIGINT};
     struct event *signals[COUNT_OF(numbers)];
@@ -52,12 +51,13 @@ static void serve(struct event_base *base, struct clock *clock, struct publisher
         signals[i] = required(evsignal_new(base, numbers[i], on_signal, publisher));
         evsignal_add(signals[i], NULL);
     }
-    struct timer watchdog;
-    timer_init(&watchdog, clock, feed_watchdog, &watchdog);
-    feed_watchdog(&watchdog);
+    struct event *watchdog = required(event_new(base, -1, EV_PERSIST, feed_watchdog, NULL));
+    uint64_t limit;
+    if (sd_watchdog_enabled(false, &limit) > 0)
+        event_add(watchdog, &(struct timeval){limit / 4 / SECOND, limit / 4 % SECOND});
     sd_notify(false, "READY=1");
     event_base_dispatch(base);
-    timer_cancel(&watchdog);
+    event_free(watchdog);
     for (size_t i = 0; i < COUNT_OF(signals); i++)
         event_free(signals[i]);
 }
@@ -78,7 +78,7 @@ static int run(const char *path)
     struct publisher *publisher = publisher_create(base, clock, path);
     bool has_file = publisher_read_file(publisher, true) || access(path, R_OK) == 0;
     if (has_file)
-        serve(base, clock, publisher);
+        serve(base, publisher);
     if (!publisher_destroy(publisher))
         _exit(EX_OK); /* the libraries must not be torn down under a thread that is in them */
     mosquitto_lib_cleanup();

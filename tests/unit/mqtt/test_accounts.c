@@ -10,6 +10,7 @@
 #include "sparkplug.pb-c.h"
 
 #include <mbgate/admin/state/publisher.h>
+#include <mbgate/base/log.h>
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
 #include <mbgate/model/settings/network.h>
@@ -509,6 +510,7 @@ static void cause_fault(void)
 {
     bool sees_refusals = !is_sparkplug() && world.has_mqtt5 && world.settings.qos;
     int fault = random_between(&world.random, 0, 13);
+    log_message(LOG_INFO, NO_SUBJECT, "fault %d, after change %zu", fault, world.serials);
     if (fault == 0) {
         world.down_until = seconds_ahead(0, 20);
         world.forwarded = world.answered;
@@ -590,8 +592,10 @@ static void end_world(void)
     EXPECT(is_in_state("online") && reported("pending") + reported("held") == 0);
     EXPECT(reported("lost") <= machine.logged_lost);
     uint64_t missing = 0;
-    for (size_t serial = 1; serial <= world.serials; serial++)
-        missing += !world.changes[serial].heard && !world.changes[serial].excused;
+    for (size_t serial = 1; serial <= world.serials; serial++) {
+        if (!world.changes[serial].heard && !world.changes[serial].excused)
+            log_message(LOG_INFO, NO_SUBJECT, "missing %" PRIu64 ": change %zu", ++missing, serial);
+    }
     EXPECT(missing <= machine.logged_lost);
     if (!world.restarts && !world.kills)
         EXPECT(machine.logged_lost == 0 && reported("delivered") >= world.serials);
