@@ -2,7 +2,7 @@
 
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
-#include <mbgate/model/points/tag_pattern.h>
+#include <mbgate/model/tags/catalogue.h>
 
 #include <math.h>
 #include <stdlib.h>

@@ -1,2 +1,0 @@
-/* tag_matches() is in the catalogue; include that. */
-#include <mbgate/model/tags/catalogue.h>
