@@ -1,7 +1,7 @@
 /* A retained topic for each tag, and one that says whether they are live. */
 #include "format.h"
 
-#include <mbgate/admin/state/point_json.h>
+#include <mbgate/admin/state/emit.h>
 #include <mbgate/base/memory.h>
 
 #include <jansson.h>

@@ -178,6 +178,18 @@ def test_a_new_certificate_keeps_the_clients_and_a_bad_one_changes_nothing(
         assert client.is_served() and shown() == renewed.serial
 
 
+def test_a_renewal_gives_one_true_line_for_each_file(config, site, start_gateway):
+    gateway = start_gateway(config)
+    expected = ["server.tls.certificate changed", "server.tls.key changed"]
+    renewed = site.authority.issue("gateway")
+    os.replace(renewed.path, site.keys["certificate"])
+    os.replace(renewed.key_path, site.keys["key"])
+    assert gateway.reload() and gateway.log_lines("changed") == expected
+    moved = site.authority.issue("gateway")
+    site.keys.update(certificate=moved.path, key=moved.key_path)
+    assert gateway.reload() and gateway.log_lines("changed") == 2 * expected
+
+
 def test_either_port_can_be_closed_and_opened_by_a_reload(config, site, start_gateway):
     gateway = start_gateway(config)
     plain_address = config["server"]["listen"]

@@ -33,6 +33,7 @@ admin = declare_dependency(
     'state/events.c',
     'state/point_json.c',
     'state/publisher.c',
+    'state/publisher_status.c',
     'state/status.c',
     'state/values.c',
     'tag_list/export.c',

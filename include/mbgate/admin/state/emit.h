@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include <mbgate/base/clock.h>
+#include <mbgate/model/points/sample.h>
 
 #include <stdio.h>
 
@@ -34,6 +34,7 @@ void emit_count(struct emitter *json, const char *key, uint64_t count);
 void emit_flag(struct emitter *json, const char *key, bool flag);
 /* NEVER gives null. */
 void emit_seconds(struct emitter *json, const char *key, usec_t time);
+void emit_value(struct emitter *json, const char *key, const struct sample *sample);
 void emit_hex(struct emitter *json, const char *key, const uint8_t *bytes, size_t length);
 
 /* Printable and in quotes, as both JSON and Prometheus's labels take it. */

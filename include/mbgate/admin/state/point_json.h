@@ -5,7 +5,6 @@
 #include <mbgate/admin/state/state.h>
 
 /* These write members of an object that is open. */
-void emit_value(struct emitter *json, const char *key, const struct sample *sample);
 /* `image` is NULL for a value of the gateway's own. */
 void emit_sample(struct emitter *json, const struct image *image, const struct sample *sample);
 void emit_tag(struct emitter *json, const struct state *state, struct tag_ref tag);

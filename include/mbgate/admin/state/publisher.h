@@ -20,6 +20,8 @@ enum mqtt_count {
     MQTT_COUNT_END,
 };
 
+extern const char *const mqtt_count_names[MQTT_COUNT_END];
+
 struct publisher_report {
     usec_t valid_until;
     const char *state;

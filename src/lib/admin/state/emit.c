@@ -106,6 +106,16 @@ void emit_seconds(struct emitter *json, const char *key, usec_t time)
         write_seconds(begin_value(json, key), time);
 }
 
+/* Most JSON readers would round a 64-bit integer, so it travels as a string. */
+void emit_value(struct emitter *json, const char *key, const struct sample *sample)
+{
+    enum type type = sample->point->type;
+    if (type == TYPE_TEXT || type == TYPE_U64 || type == TYPE_I64)
+        emit_string(json, key, sample->text);
+    else
+        emit_literal(json, key, sample->text);
+}
+
 void emit_hex(struct emitter *json, const char *key, const uint8_t *bytes, size_t length)
 {
     static const char digits[] = "0123456789ABCDEF";

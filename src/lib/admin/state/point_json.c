@@ -1,16 +1,6 @@
 #include <mbgate/admin/state/point_json.h>
 #include <mbgate/model/points/display.h>
 
-/* Most JSON readers would round a 64-bit integer, so it travels as a string. */
-void emit_value(struct emitter *json, const char *key, const struct sample *sample)
-{
-    enum type type = sample->point->type;
-    if (type == TYPE_TEXT || type == TYPE_U64 || type == TYPE_I64)
-        emit_string(json, key, sample->text);
-    else
-        emit_literal(json, key, sample->text);
-}
-
 void emit_sample(struct emitter *json, const struct image *image, const struct sample *sample)
 {
     bool good = sample->quality == SAMPLE_GOOD;
