@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import json
 import re
 import struct
@@ -11,7 +12,7 @@ import pytest
 from admin import Admin
 from gateway import FORMATS, free_port, mbgated, wait_until
 from mqtt_site import Site
-from test_subscriptions import subscribe, until_ready
+from test_subscriptions import subscribe
 
 # They change while the test runs, so only their names and types are compared.
 RESTLESS = r"gateway\.(.*_)?(heartbeat|uptime|clients|age|reply_time|requests|failures)"
@@ -47,6 +48,13 @@ def exactly(kind, value):
     if kind == "text":
         return value
     return struct.pack(">" + FORMATS[kind], float(value) if kind[0] == "f" else int(value))
+
+
+def telemetry(admin, cleanup, *patterns):
+    """The tags with which the publisher's stream opens."""
+    lines = subscribe(admin, cleanup, *patterns)[1]
+    return [line for line in itertools.takewhile(lambda line: line.get("kind") != "ready", lines)
+            if "tag" in line]
 
 
 def idle_line():
@@ -97,8 +105,7 @@ def test_every_tag_has_one_name_type_and_value_on_every_way_out(plant, cleanup):
                 assert exactly(row["type"], point["value"]) == expected[point["tag"]], point
 
     agrees(admin.json("get", "*"), tags)
-    agrees([point for point in until_ready(subscribe(admin, cleanup, "*", "gateway")[1])
-            if "tag" in point], readable)
+    agrees(telemetry(admin, cleanup, "*", "gateway"), readable)
     agrees(list(map(json.loads, admin.run("watch", "*", "--json", "--count", str(len(tags)))
                     .stdout.splitlines())), tags)
 
@@ -168,6 +175,6 @@ def test_the_check_of_a_pattern_says_what_the_publisher_does(make_rig, folder, c
         site.keys["tags"] = [pattern]
         site.gateway.reload()
         complains = f'"{pattern}"' in mbgated("--check", "-c", site.gateway.path).stderr
-        assert complains == (not until_ready(subscribe(site.admin, cleanup, pattern)[1])), pattern
+        assert complains == (not telemetry(site.admin, cleanup, pattern)), pattern
         outcomes.add((pattern, complains))
     assert {("*.uptime", False), ("*.upt*", True)} <= outcomes
