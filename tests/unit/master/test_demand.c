@@ -97,7 +97,7 @@ static void start_heaters(unsigned count, const char *keys)
         world->wires[0].slaves[i].observe = count_poll;
         model_control(world->wires[0].slaves[i].model, "stamp", WATCHED);
     }
-    world_run(world, 2 * SECOND);
+    world_run(world, 2150 * MILLISECOND);
 }
 
 static void measure(usec_t settling, usec_t duration)

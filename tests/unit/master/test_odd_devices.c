@@ -70,7 +70,7 @@ static void a_lost_poll_does_not_hold_up_a_write_to_a_single_register(void **sta
 {
     (void)state;
     fixture_start_generic(SERIAL, ONE_REGISTER, "timeout_ms=1500;");
-    world_run(world, 500 * MILLISECOND);
+    world_run(world, 650 * MILLISECOND);
     stage("m", MISHAP_DEAF, 0, 1, NULL);
     world_run(world, 2200 * MILLISECOND);
     usec_t asked_at = world->now;
