@@ -54,7 +54,8 @@ static void serve(struct event_base *base, struct publisher *publisher)
     struct event *watchdog = required(event_new(base, -1, EV_PERSIST, feed_watchdog, NULL));
     uint64_t limit;
     if (sd_watchdog_enabled(false, &limit) > 0)
-        event_add(watchdog, &(struct timeval){limit / 4 / SECOND, limit / 4 % SECOND});
+        event_add(watchdog, &(struct timeval){(time_t)(limit / 4 / SECOND),
+                                              (suseconds_t)(limit / 4 % SECOND)});
     sd_notify(false, "READY=1");
     event_base_dispatch(base);
     event_free(watchdog);
