@@ -141,6 +141,19 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     try_options(file.text, &options);
     options.base = driver_find("yamato-type-v");
     try_options(file.text, &options);
+
+    options = point_list_defaults;
+    options.sheet = (struct sheet_options){
+        .header = {COLUMN_NAME, COLUMN_ADDRESS, SHEET_COLUMNS, COLUMN_TYPE, COLUMN_SCALE},
+        .header_count = 5,
+        .synonyms = {{1U << COLUMN_TYPE, "3", "f32"}},
+        .synonym_count = 1,
+        .only = {"!name*"},
+        .only_count = size % 2,
+        .table = SPACE_INPUT,
+        .type = "i16",
+    };
+    try_options(file.text, &options);
     free(file.text);
     return 0;
 }

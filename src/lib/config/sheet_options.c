@@ -1,7 +1,6 @@
 #include "sheet_options.h"
 
 #include <mbgate/base/text.h>
-#include <mbgate/config/sheet/notation.h>
 #include <mbgate/config/sheet/words.h>
 
 #include <stdlib.h>

@@ -1,7 +1,7 @@
 /* What a row shows when it cannot show the value, and whether it has room for every value. */
 #pragma once
 
-#include <mbgate/config/sheet/notation.h>
+#include <mbgate/config/sheet/sheet.h>
 #include <mbgate/model/settings/map.h>
 
 /* Both work on the sheet's current row. */

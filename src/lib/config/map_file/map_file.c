@@ -121,10 +121,8 @@ static void check_overlap(const struct sheet *sheet, const struct map_settings *
 
 static int compare_tags(const void *first, const void *second)
 {
-    const struct map_row *a = first;
-    const struct map_row *b = second;
-    int order = strcmp(a->tag, b->tag);
-    return order ? order : compare_rows(a, b);
+    int order = strcmp(((const struct map_row *)first)->tag, ((const struct map_row *)second)->tag);
+    return order ? order : compare_rows(first, second);
 }
 
 static void sort_rows(struct map_settings *map)

@@ -53,15 +53,6 @@ bool is_served_as_float(const struct sheet *sheet, const struct entry *entry)
            (type_words(point->raw) == 1 && entry->units[0]);
 }
 
-/* Only an f64 holds every 32-bit count. */
-static enum type table_type(const struct sheet *sheet, const struct entry *entry)
-{
-    enum type raw = entry->point.raw;
-    if (type_is_float(raw) || !is_served_as_float(sheet, entry))
-        return raw;
-    return type_words(raw) > 1 ? TYPE_F64 : TYPE_F32;
-}
-
 /* The least and the most that the device's type can hold, in engineering units. */
 static void find_extremes(const struct point *point, double *least, double *most)
 {
@@ -130,6 +121,9 @@ void read_conversion(const struct sheet *sheet, struct entry *entry)
         return;
     }
     read_no_values(sheet, entry);
-    point->type = table_type(sheet, entry);
+    point->type = point->raw;
+    /* Only an f64 holds every 32-bit count. */
+    if (!type_is_float(point->raw) && is_served_as_float(sheet, entry))
+        point->type = type_words(point->raw) > 1 ? TYPE_F64 : TYPE_F32;
     read_range(sheet, point);
 }

@@ -140,15 +140,6 @@ static void describe_generic_device(const struct loader *loader, struct listed_d
     listed->driver.regions = listed->regions;
 }
 
-static void keep_doubts(struct sheet *sheet, struct listed_driver *listed)
-{
-    listed->doubts = sheet_take_doubts(sheet);
-    listed->doubt_texts = allocate(listed->doubts.count + 1, sizeof *listed->doubt_texts);
-    for (size_t i = 0; i < listed->doubts.count; i++)
-        listed->doubt_texts[i] = listed->doubts.lines[i].text;
-    listed->driver.doubts = listed->doubt_texts;
-}
-
 /* Takes over the entries. */
 static const struct driver *build_driver(const struct loader *loader)
 {
@@ -167,7 +158,11 @@ static const struct driver *build_driver(const struct loader *loader)
     }
     for (size_t i = 0; i < loader->count; i++)
         listed->points[built_in + i] = point_of(&loader->entries[i]);
-    keep_doubts(loader->sheet, listed);
+    listed->doubts = sheet_take_doubts(loader->sheet);
+    listed->driver.doubts = listed->doubt_texts =
+        allocate(listed->doubts.count + 1, sizeof(char *));
+    for (size_t i = 0; i < listed->doubts.count; i++)
+        listed->doubt_texts[i] = listed->doubts.lines[i].text;
     listed->driver.points = listed->points;
     listed->driver.point_count = count;
     listed->driver.destroy = let_go;
@@ -197,7 +192,8 @@ static void read_entries(struct loader *loader)
                   "the list has %zu points, and a block has %d words; pick those that you need "
                   "with options.only",
                   count, BLOCK_WORDS);
-        sheet_ask(loader->sheet, "only", NULL, NULL, POINTS_TO_TAKE);
+
+        sheet_ask(loader->sheet, "only", NULL, NULL, "names or globs of the points to take");
         read_entry(loader, &spare);
         free(spare.choices);
     }

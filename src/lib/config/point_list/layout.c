@@ -230,7 +230,7 @@ static void assign_offsets(const struct loader *loader)
                          "the block's %u free words are used up before \"%s\"; pick the points "
                          "that you need with options.only",
                          BLOCK_WORDS - first, entry->name);
-            sheet_ask(loader->sheet, "only", NULL, NULL, POINTS_TO_TAKE);
+            sheet_ask(loader->sheet, "only", NULL, NULL, "names or globs of the points to take");
             return;
         }
         place(holders, entry, (unsigned)room);

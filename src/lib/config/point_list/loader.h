@@ -2,10 +2,8 @@
 #pragma once
 
 #include <mbgate/config/point_list/point_list.h>
-#include <mbgate/config/sheet/notation.h>
 #include <mbgate/config/sheet/words.h>
 
-#define POINTS_TO_TAKE "names or globs of the points to take"
 #define NO_VALUES_MAX 8
 #define UNITS_SIZE 48
 #define DESCRIPTION_SIZE 512

@@ -35,16 +35,6 @@ const struct sheet_kind point_list_kind = {
     .own[COLUMN_RATE] = {"rate", "rate", .any_will_do = true},
 };
 
-static void read_labels(const struct sheet *sheet, struct entry *entry)
-{
-    struct point_name name = name_of(sheet_cell(sheet, COLUMN_NAME));
-    text_copy(entry->name, sizeof entry->name, name.text);
-    entry->needs_address = name.cut || !name.text[0];
-    copy_whole_characters(entry->address, sizeof entry->address, sheet_cell(sheet, COLUMN_ADDRESS));
-    copy_whole_characters(entry->description, DESCRIPTION_SIZE,
-                          sheet_cell(sheet, COLUMN_DESCRIPTION));
-}
-
 static void take_placement(const struct placement *place, struct point *point)
 {
     const struct register_form *form = &place->form;
@@ -67,7 +57,12 @@ void read_entry(struct loader *loader, struct entry *entry)
     entry->row = sheet_row_number(sheet);
     entry->position = UNSET;
 
-    read_labels(sheet, entry);
+    struct point_name name = name_of(sheet_cell(sheet, COLUMN_NAME));
+    text_copy(entry->name, sizeof entry->name, name.text);
+    entry->needs_address = name.cut || !name.text[0];
+    copy_whole_characters(entry->address, sizeof entry->address, sheet_cell(sheet, COLUMN_ADDRESS));
+    copy_whole_characters(entry->description, DESCRIPTION_SIZE,
+                          sheet_cell(sheet, COLUMN_DESCRIPTION));
     read_access(loader, point);
     sheet_read_count(sheet, COLUMN_POSITION, loader->options->base ? FIRST_ADDED_OFFSET : 0,
                      BLOCK_WORDS - 1, &entry->position);

@@ -69,19 +69,16 @@ static const char *parse_number(const char *text, bool hex, struct address_text 
     return has_letters && address->notation != NOTATION_HEX ? NULL : text + length + has_suffix;
 }
 
-static bool is_hexadecimal(const struct address_text *address)
-{
-    return address->notation == NOTATION_HEX || address->notation == NOTATION_ZERO_X;
-}
-
 unsigned address_text_number(const struct address_text *address)
 {
-    return is_hexadecimal(address) ? address->hex : address->decimal;
+    return address->notation == NOTATION_HEX || address->notation == NOTATION_ZERO_X
+               ? address->hex
+               : address->decimal;
 }
 
 static bool parse_range_end(const char *text, struct address_text *first)
 {
-    bool hex = is_hexadecimal(first);
+    bool hex = first->notation == NOTATION_HEX || first->notation == NOTATION_ZERO_X;
     struct address_text last;
     text = parse_number(text + (*text == ' '), hex, &last);
     if (!text || *text || (last.space && last.space != first->space) ||

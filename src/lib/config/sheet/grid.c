@@ -1,4 +1,4 @@
-#include "grid.h"
+#include "reading.h"
 
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
@@ -59,22 +59,16 @@ static void tidy(char *cell)
     text_make_printable(cell);
 }
 
-static void mark_open_quote(struct grid_builder *builder)
-{
-    if (builder->grid->open_quote_row)
-        return;
-    builder->grid->open_quote_row = builder->row.number;
-    builder->grid->open_quote_cell = builder->row.count;
-}
-
 static void add_cell(void *bytes, size_t length, void *context)
 {
     struct grid_builder *builder = context;
     struct grid_row *row = &builder->row;
     char *cell = required(strndup(length ? bytes : "", length));
     /* Where quotes do not pair up, a cell of several lines is likelier to be several rows. */
-    if (!builder->strict && strchr(cell, '\n'))
-        mark_open_quote(builder);
+    if (!builder->strict && strchr(cell, '\n') && !builder->grid->open_quote_row) {
+        builder->grid->open_quote_row = row->number;
+        builder->grid->open_quote_cell = row->count;
+    }
     tidy(cell);
     row->cells = with_room(row->cells, row->count, sizeof *row->cells);
     row->cells[row->count++] = cell;

@@ -126,12 +126,8 @@ bool sheet_read_decimal(const struct sheet *sheet, unsigned column, double *numb
 {
     const char *text = sheet_cell(sheet, column);
     struct plain_number plain;
-    if (!text[0])
-        return true;
-    if (!read_plain(sheet, column, text, "", &plain))
-        return false;
-    *number = strtod(plain.text, NULL) + 0.0; /* without a sign on zero */
-    return true;
+    return !text[0] || (read_plain(sheet, column, text, "", &plain) &&
+                        sheet_parse_decimal(sheet, text, number));
 }
 
 bool sheet_read_count(const struct sheet *sheet, unsigned column, int least, int most, int *count)

@@ -1,14 +1,35 @@
 /* The state of reading one sheet, and the parts that share it. */
 #pragma once
 
-#include "grid.h"
-
-#include <mbgate/config/sheet/notation.h>
+#include <mbgate/config/sheet/sheet.h>
 #include <mbgate/config/sheet/words.h>
 
 #define MESSAGE_KINDS_MAX (HEADER_CELLS_MAX + 64)
 #define NO_CELL SIZE_MAX
 #define GUESSED "guessed from its cells"
+
+struct grid_row {
+    unsigned number; /* as a spreadsheet shows it */
+    char **cells;    /* printable, on one line and trimmed; the last is not empty */
+    size_t count;
+};
+
+/* Separated text as rows of cells. */
+struct grid {
+    char separator;
+    struct grid_row *rows; /* without the empty ones */
+    size_t count;
+    unsigned open_quote_row; /* where a quote swallows the rows after it; 0 if none does */
+    size_t open_quote_cell;
+};
+
+void grid_read(struct grid *grid, const char *text, char separator);
+void grid_release(struct grid *grid);
+
+static inline const char *row_cell(const struct grid_row *row, size_t index)
+{
+    return index < row->count ? row->cells[index] : "";
+}
 
 /* What has been said about the sheet. */
 struct sheet_findings {

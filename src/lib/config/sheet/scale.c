@@ -77,7 +77,6 @@ bool sheet_read_scale(const struct sheet *sheet, double *scale, double *bias)
 {
     size_t errors = sheet_error_count(sheet);
     int exponent = 0;
-    *scale = 1;
     *bias = 0;
     double factor = read_factor(sheet, COLUMN_SCALE);
     doubt_scale(sheet, factor);

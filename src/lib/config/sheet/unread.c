@@ -193,13 +193,6 @@ static char neutral_digit(const char *title)
     return is_factor && !word_among(&word, "isscale scaleddatatype") ? '1' : 0;
 }
 
-static bool is_telling_type(const char *text)
-{
-    struct type_form type;
-    return parse_type(text, &type) && type.raw != TYPE_U16 && !type.is_byte && !type.bcd &&
-           !type.hex && !type.characters;
-}
-
 /* Where it is more than a suspicion, the list is refused. True if it was. */
 static bool refuse_column(struct sheet *sheet, size_t cell)
 {
@@ -208,12 +201,14 @@ static bool refuse_column(struct sheet *sheet, size_t cell)
     for (const struct grid_row *row = sheet->picked; row < sheet->picked + sheet->picked_count;
          row++) {
         const char *text = row_cell(row, cell);
+        struct type_form type;
         if (neutral && !is_neutral(text, neutral)) {
             say_about(sheet, SAY_ONCE, row, cell, "may change the value",
                       "scale, divisor, exponent, offset or word_order");
             return true;
         }
-        if (sheet->cell_of[COLUMN_TYPE] == NO_CELL && is_telling_type(text)) {
+        if (sheet->cell_of[COLUMN_TYPE] == NO_CELL && parse_type(text, &type) &&
+            type.raw != TYPE_U16 && !type.is_byte && !type.bcd && !type.hex && !type.characters) {
             say_about(sheet, SAY_ONCE, row, cell,
                       "looks like a type; map the column or ignore it in options.columns", NULL);
             sheet_ask(sheet, "columns", "type", title, GUESSED);
