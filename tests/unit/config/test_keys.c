@@ -8,6 +8,7 @@
 #include <setjmp.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #include <cmocka.h>
 
@@ -77,7 +78,7 @@ static void every_digit_and_switch_of_a_file_is_compared(void **state)
     for (size_t at = 0; site[at]; at++) {
         struct settings *edited = NULL;
         if (isdigit((unsigned char)site[at]))
-            edited = parse_edited(at, 1, (char[]){site[at] == '9' ? '8' : (char)(site[at] + 1), 0});
+            edited = parse_edited(at, 1, (char[]){"1234567898"[site[at] - '0'], 0});
         else if (strncmp(site + at, "true", 4) == 0)
             edited = parse_edited(at, 4, "false");
         else if (strncmp(site + at, "false", 5) == 0)
@@ -129,6 +130,44 @@ static void only_another_machine_starts_afresh(void **state)
     settings_release(original);
 }
 
+static uint64_t identity_with_list(const char *path, const char *cells)
+{
+    FILE *file = fopen(path, "w");
+    assert_non_null(file);
+    fprintf(file, "name,address,table,writable,scale register,no value,choices\na,1,holding,%s\n",
+            cells);
+    fclose(file);
+    char text[TEXT_SIZE];
+    snprintf(text, sizeof text,
+             "lines = ( { name = \"l\"; tcp = \"127.0.0.1:1\"; } ); devices = ( { name = \"m\";"
+             "driver = \"generic\"; line = \"l\"; block = 1; options = { points = \"%s\"; }; } );",
+             path);
+    struct settings *settings = parse(text);
+    if (!settings)
+        fail_msg("%s", first_message);
+    uint64_t identity = settings ? settings->devices[0].identity : 0;
+    settings_release(settings);
+    return identity;
+}
+
+static void every_change_in_a_point_list_is_compared(void **state)
+{
+    (void)state;
+    static const char *const cells[] = {"r",   "rw",   "W",    "wo",          "r,2",        "rw,2",
+                                        "W,2", "r,,1", "r,,2", "r,,,0=a|1=b", "r,,,0=a|1=c"};
+    char path[] = "/tmp/mbgate-list-XXXXXX";
+    close(mkstemp(path));
+    uint64_t seen[COUNT_OF(cells)];
+    for (size_t i = 0; i < COUNT_OF(cells); i++) {
+        seen[i] = identity_with_list(path, cells[i]);
+        assert_int_equal(identity_with_list(path, cells[i]), seen[i]);
+        for (size_t k = 0; k < i; k++)
+            if (seen[i] == seen[k])
+                fail_msg("%s looks like %s", cells[i], cells[k]);
+    }
+    unlink(path);
+}
+
 static void a_key_in_the_wrong_group_is_told_where_it_belongs(void **state)
 {
     (void)state;
@@ -158,6 +197,7 @@ int main(void)
         cmocka_unit_test(every_digit_and_switch_of_a_file_is_compared),
         cmocka_unit_test(the_same_settings_in_other_words_are_no_change),
         cmocka_unit_test(only_another_machine_starts_afresh),
+        cmocka_unit_test(every_change_in_a_point_list_is_compared),
         cmocka_unit_test(a_key_in_the_wrong_group_is_told_where_it_belongs),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -1,14 +1,12 @@
 /* From a checked list to a driver like the built-in ones. */
 #include "loader.h"
 
+#include <mbgate/base/hash.h>
 #include <mbgate/base/memory.h>
 #include <mbgate/modbus/pdu.h>
 
 #include <stdlib.h>
 #include <string.h>
-
-#define FNV_START 0xCBF29CE484222325U
-#define FNV_PRIME 0x100000001B3U
 
 const struct point_list_options point_list_defaults = {
     .max_read = MODBUS_MAX_READ_REGISTERS,
@@ -16,66 +14,45 @@ const struct point_list_options point_list_defaults = {
     .write_functions = FUNCTION(5) | FUNCTION(6) | FUNCTION(15) | FUNCTION(16),
 };
 
-static void mix(uint64_t *hash, uint64_t bits)
-{
-    for (unsigned shift = 0; shift < 64; shift += 8)
-        *hash = (*hash ^ (uint8_t)(bits >> shift)) * FNV_PRIME;
-}
+/*
+ * These two hash a struct's own bytes, so that a new member cannot be forgotten. A pointer into the
+ * heap is replaced by what it points to. If one is missed, equal drivers look different: that costs
+ * a restart of the device, and loses no change.
+ */
 
-static void mix_numbers(uint64_t *hash, const double *numbers, size_t count)
+static uint64_t hash_point(uint64_t hash, const struct point *point)
 {
-    for (size_t i = 0; i < count; i++) {
-        value_t bits;
-        value_from_number(TYPE_F64, numbers[i], &bits);
-        mix(hash, bits);
-    }
-}
-
-static void mix_text(uint64_t *hash, const char *text)
-{
-    for (; text && *text; text++)
-        mix(hash, (uint8_t)*text);
-    mix(hash, 0);
-}
-
-static void mix_point(uint64_t *hash, const struct point *point)
-{
-    const double numbers[] = {
-        point->offset,       point->type,         point->raw,
-        point->access,       point->source.space, point->source.address,
-        point->source.count, point->mask,         point->swap_words,
-        point->swap_bytes,   point->scale,        point->bias,
-        point->min,          point->max,          (double)point->no_value_count,
-    };
-    const double more[] = {point->field,           point->bcd,  point->hex,   point->depends.space,
-                           point->depends.address, point->rate, point->alarm, point->once};
-    mix_numbers(hash, numbers, COUNT_OF(numbers));
-    mix_numbers(hash, more, COUNT_OF(more));
-    for (const struct choice *choice = point->choices; choice && choice->name; choice++) {
-        mix(hash, (uint64_t)choice->value);
-        mix_text(hash, choice->name);
-    }
-    for (size_t i = 0; i < point->no_value_count; i++)
-        mix(hash, point->no_values[i]);
-    mix_text(hash, point->name);
-    mix_text(hash, point->units);
-    mix_text(hash, point->description);
+    struct point bare;
+    memcpy(&bare, point, sizeof bare);
+    bare.name = bare.description = bare.units = NULL;
+    bare.choices = NULL;
+    bare.no_values = NULL;
+    hash = hash_bytes(hash, &bare, sizeof bare);
+    hash = hash_text(hash_text(hash_text(hash, point->name), point->description), point->units);
+    for (const struct choice *choice = point->choices; choice && choice->name; choice++)
+        hash = hash_text(hash_number(hash, (uint64_t)choice->value), choice->name);
+    return hash_bytes(hash, point->no_values, point->no_value_count * sizeof *point->no_values);
 }
 
 /* Over the result, not the file: saving the same list in another form disturbs no device. */
 static uint64_t fingerprint_of(const struct driver *driver)
 {
-    const double limits[] = {driver->functions,        driver->max_registers,
-                             driver->max_bits,         driver->max_gap,
-                             driver->connect_pause_ms, (double)driver->region_count};
-    uint64_t hash = FNV_START;
-    mix_numbers(&hash, limits, COUNT_OF(limits));
+    struct driver bare;
+    memcpy(&bare, driver, sizeof bare);
+    bare.points = NULL;
+    bare.regions = NULL;
+    bare.doubts = NULL;
+    uint64_t hash = hash_bytes(HASH_START, &bare, sizeof bare);
     for (size_t i = 0; i < driver->point_count; i++)
-        mix_point(&hash, &driver->points[i]);
-    /* A reload keeps an equal driver, and would go on showing a doubt that has been settled. */
-    for (const char *const *doubt = driver->doubts; *doubt; doubt++)
-        mix_text(&hash, *doubt);
-    return hash ? hash : 1;
+        hash = hash_point(hash, &driver->points[i]);
+    for (size_t i = 0; i < driver->region_count; i++) {
+        const struct region *region = &driver->regions[i];
+        hash = hash_number(hash_number(hash, region->kind), region->span.space);
+        hash = hash_number(hash_number(hash, region->span.address), region->span.count);
+    }
+    for (const char *const *doubt = driver->doubts; doubt && *doubt; doubt++)
+        hash = hash_text(hash, *doubt);
+    return hash;
 }
 
 static void release_entries(struct entry *entries, size_t count)
