@@ -6,6 +6,29 @@
 #include <stdlib.h>
 #include <string.h>
 
+static int compare_names(const void *first, const void *second)
+{
+    const struct entry *a = *(struct entry *const *)first, *b = *(struct entry *const *)second;
+    int order = strcmp(a->name, b->name);
+    order = order ? order : strcmp(a->address, b->address);
+    return order ? order : (a > b) - (a < b);
+}
+
+static void mark_shared_names(const struct loader *loader)
+{
+    struct entry *sorted[BLOCK_WORDS];
+    for (size_t i = 0; i < loader->count; i++)
+        sorted[i] = &loader->entries[i];
+    qsort(sorted, loader->count, sizeof(struct entry *), compare_names);
+    for (size_t i = 1; i < loader->count; i++) {
+        if (strcmp(sorted[i - 1]->name, sorted[i]->name) != 0)
+            continue;
+        sorted[i - 1]->needs_address = sorted[i]->needs_address = true;
+        if (strcmp(sorted[i - 1]->address, sorted[i]->address) == 0)
+            sorted[i]->twins = sorted[i - 1]->twins + 1;
+    }
+}
+
 /* A name that waits for its address is not yet anyone's. */
 static bool is_taken(const struct loader *loader, const char *name)
 {
@@ -19,12 +42,7 @@ static bool is_taken(const struct loader *loader, const char *name)
 static void make_names_unique(const struct loader *loader)
 {
     struct entry *end = loader->entries + loader->count;
-    for (struct entry *entry = loader->entries; entry < end; entry++)
-        for (struct entry *other = loader->entries; other < entry; other++)
-            if (strcmp(other->name, entry->name) == 0) {
-                other->needs_address = entry->needs_address = true;
-                entry->twins += strcmp(other->address, entry->address) == 0;
-            }
+    mark_shared_names(loader);
     const struct entry *first = NULL;
     size_t count = 0;
     for (struct entry *entry = loader->entries; entry < end; entry++) {
