@@ -113,7 +113,7 @@ _mbgatectl() {
     --baud) _mbgate_offer 1200 2400 4800 9600 19200 38400 57600 115200 ;;
     --driver) _mbgate_offer smc-hrl shimaden-pac46 sinclair yamato-type-v rk-ssa ;;
     --format) _mbgate_offer {7,8}{N,E,O}{1,2} ;;
-    --kind) _mbgate_offer state alarm write sequence failsafe reload start ;;
+    --kind) _mbgate_offer state alarm write stop sequence failsafe reload start ;;
     --framing) _mbgate_offer rtu ascii mbap ;;
     --address | --count | --interval | --or-signal | --seconds | --timeout) ;;
     *)

@@ -20,7 +20,7 @@ static const char usage[] =
     "  watch GLOB...         the same, and then each change\n"
     "      --interval MS       look only this often, and miss what lies between\n"
     "  events [DEVICE]       what has happened, oldest first\n"
-    "      --kind LIST         of state, alarm, write, sequence, failsafe, reload and start\n"
+    "      --kind LIST         of state, alarm, write, stop, sequence, failsafe, reload and start\n"
     "  set TAG VALUE         write a number, on, off or a choice's name\n"
     "  trace LINE            the frames on a line, timed and decoded\n"
     "      --pcap FILE         also write a capture for Wireshark; - is stdout\n"

@@ -60,6 +60,14 @@ static void add_device(json_t *table, const json_t *device)
         table_add(table, phrase_of("%s: %s (%s)", text_at(alarm, "level"), text_at(alarm, "text"),
                                    text_at(alarm, "point"))
                              .text);
+    json_t *stop;
+    json_array_foreach (json_object_get(device, "stops"), index, stop)
+        table_add(table,
+                  phrase_of("stop outstanding: %s = %s by %s, %s", text_at(stop, "tag"),
+                            text_at(stop, "value"), text_at(stop, "client"),
+                            json_is_true(json_object_get(stop, "repeated")) ? "being repeated"
+                                                                            : "given up")
+                      .text);
     json_t *warning;
     json_array_foreach (json_object_get(device, "warnings"), index, warning)
         table_add(table, json_string_value(warning));
@@ -116,7 +124,8 @@ static void print_expiries(const json_t *status)
 
 static bool has_tripped(const json_t *failsafe)
 {
-    return text_is(failsafe, "state", "tripped") || text_is(failsafe, "state", "outstanding");
+    return text_is(failsafe, "state", "tripped") || text_is(failsafe, "state", "outstanding") ||
+           text_is(failsafe, "state", "latched");
 }
 
 static void print_failsafe(const json_t *failsafe)
@@ -127,12 +136,17 @@ static void print_failsafe(const json_t *failsafe)
                             ? phrase_of("last fed %s ago", duration_at(failsafe, "unfed_for").text)
                             : phrase_of("not fed since the start");
     print_line(stdout, "Failsafe: %s; %s, timeout %s. Trips: %s.",
-               has_tripped(failsafe) ? "TRIPPED" : text_at(failsafe, "state"), fed.text,
-               duration_at(failsafe, "timeout").text, count_at(failsafe, "trips").text);
+               text_is(failsafe, "state", "latched") ? "LATCHED"
+               : has_tripped(failsafe)               ? "TRIPPED"
+                                                     : text_at(failsafe, "state"),
+               fed.text, duration_at(failsafe, "timeout").text, count_at(failsafe, "trips").text);
     size_t index;
     json_t *tag;
     json_array_foreach (json_object_get(failsafe, "outstanding"), index, tag)
         print_line(stdout, "  Not in effect yet: %s", json_string_value(tag));
+    if (json_is_true(json_object_get(failsafe, "latched")))
+        print_line(stdout, "  To acknowledge it: mbgatectl set gateway.failsafe_acknowledged %u",
+                   (uint16_t)json_integer_value(json_object_get(failsafe, "trips")));
 }
 
 static void print_publisher(const json_t *mqtt)
@@ -180,7 +194,8 @@ static size_t count_troubled(const json_t *status)
     json_t *device;
     json_array_foreach (json_object_get(status, "devices"), index, device)
         count += !text_is(device, "state", "disabled") &&
-                 !(text_is(device, "state", "online") && text_is(device, "alarm", "none"));
+                 !(text_is(device, "state", "online") && text_is(device, "alarm", "none") &&
+                   !json_array_size(json_object_get(device, "stops")));
     json_t *expiry;
     json_array_foreach (json_object_get(json_object_get(status, "server"), "expiries"), index,
                         expiry)

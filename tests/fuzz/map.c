@@ -39,8 +39,10 @@ static void write_back(struct world *world, struct map *map, struct span span, c
                                       .kept_bits = kept_bits,
                                       .client = "fuzzer",
                                       .client_allowed = true,
+                                      .origin = ORIGIN_SCADA,
+                                      .from = &in6addr_loopback,
                                       .asked_at = world->now},
-              true, &ticket);
+              &ticket);
     for (usec_t limit = world->now + 10 * MINUTE; !answered; world_step(world, limit))
         if (world->now >= limit)
             abort();

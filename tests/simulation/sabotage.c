@@ -1,9 +1,12 @@
 /* The linker routes some of the gateway's functions through these, so that each can be broken. */
+#include "../../src/lib/master/line/reply_guard.h"
+#include "../../src/lib/master/write/internal.h"
 #include "simulation.h"
 
 #include <string.h>
 
 enum sabotage sabotage;
+const char *sought_finding;
 
 /* NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp): the linker's names */
 typedef bool needs_probe_fn(struct line *line, uint8_t unit, const struct pdu *request);
@@ -16,6 +19,14 @@ quality_fn __real_cell_quality, __wrap_cell_quality;
 bool __wrap_line_needs_probe(struct line *line, uint8_t unit, const struct pdu *request)
 {
     return sabotage != NO_LATE_REPLY_GUARD && __real_line_needs_probe(line, unit, request);
+}
+
+__typeof__(guard_replied) __real_guard_replied, __wrap_guard_replied;
+
+enum verdict __wrap_guard_replied(struct reply_guard *guard, const struct pdu *reply, usec_t now)
+{
+    enum verdict verdict = __real_guard_replied(guard, reply, now);
+    return sabotage == NO_LATE_REPLY_GUARD ? VERDICT_OURS : verdict;
 }
 
 /* Repeats the request that failed, as a simple master would. */
@@ -44,7 +55,7 @@ enum quality __wrap_cell_quality(const struct cache *cache, const struct cell *c
 __typeof__(poller_learn) __real_poller_learn, __wrap_poller_learn;
 __typeof__(ticket_finish) __real_ticket_finish, __wrap_ticket_finish;
 __typeof__(device_write) __real_device_write, __wrap_device_write;
-__typeof__(failsafe_hear_request) __real_failsafe_hear_request, __wrap_failsafe_hear_request;
+__typeof__(failsafe_write) __real_failsafe_write, __wrap_failsafe_write;
 __typeof__(failsafe_refresh) __real_failsafe_refresh, __wrap_failsafe_refresh;
 __typeof__(health_inherit) __real_health_inherit, __wrap_health_inherit;
 
@@ -78,23 +89,72 @@ void __wrap_device_write(struct device *device, const struct write_request *requ
     struct write_request passed = *request;
     if (sabotage == NO_DEADLINE)
         passed.asked_at += MINUTE;
-    if (sabotage == FAILSAFE_PRETENDS && strcmp(request->client, "failsafe") == 0)
-        ticket->done(ticket, &(struct outcome){0}, NULL);
-    else
-        __real_device_write(device, &passed, ticket);
+    if (sabotage == STOP_AGES_IN_TURN)
+        passed.waited = 0;
+    __real_device_write(device, &passed, ticket);
 }
 
-void __wrap_failsafe_hear_request(struct failsafe *failsafe)
+__typeof__(device_take_action) __real_device_take_action, __wrap_device_take_action;
+
+void __wrap_device_take_action(struct device *device, const struct point *point, const char *value,
+                               struct action_ticket *ticket)
+{
+    if (sabotage == FAILSAFE_PRETENDS)
+        ticket->state = ACTION_DONE;
+    else
+        __real_device_take_action(device, point, value, ticket);
+}
+
+void __wrap_failsafe_write(struct failsafe *failsafe, unsigned address, uint16_t value,
+                           const struct write_request *request)
 {
     if (sabotage != FAILSAFE_DEAF || failsafe_status(failsafe).state != FAILSAFE_ARMED)
-        __real_failsafe_hear_request(failsafe);
+        __real_failsafe_write(failsafe, address, value, request);
 }
 
 void __wrap_failsafe_refresh(struct failsafe *failsafe)
 {
     __real_failsafe_refresh(failsafe);
-    if (sabotage == RELOAD_REARMS && failsafe_status(failsafe).state == FAILSAFE_TRIPPED)
-        __real_failsafe_hear_request(failsafe);
+    for (uint16_t beat = 0;
+         sabotage == RELOAD_REARMS && failsafe_status(failsafe).state == FAILSAFE_TRIPPED; beat++)
+        __real_failsafe_write(
+            failsafe, FAILSAFE_HEARTBEAT_ADDRESS, beat,
+            &(struct write_request){.from = &in6addr_loopback, .asked_at = NEVER - 1});
+}
+
+__typeof__(plant_hold) __real_plant_hold, __wrap_plant_hold;
+__typeof__(choose_turn) __real_choose_turn, __wrap_choose_turn;
+__typeof__(stops_bar) __real_stops_bar, __wrap_stops_bar;
+__typeof__(stops_note_end) __real_stops_note_end, __wrap_stops_note_end;
+
+void __wrap_plant_hold(struct plant *plant, const struct write_hold *hold)
+{
+    if (sabotage != TRIP_HOLDS_NOTHING)
+        __real_plant_hold(plant, hold);
+}
+
+const struct bid *__wrap_choose_turn(const struct bid *bids, size_t count,
+                                     const struct fairness *fairness, usec_t now, usec_t *wake_at)
+{
+    for (size_t i = 0; sabotage == STOP_QUEUES && i < count; i++)
+        ((struct bid *)bids)[i].stop &= bids[i].blocked;
+    return __real_choose_turn(bids, count, fairness, now, wake_at);
+}
+
+/* As if a request's date were when the gateway took it up, and not when it arrived. */
+void __wrap_stops_bar(const struct writer *writer, const struct write_source *source,
+                      const struct item *items, size_t count, struct outcome *outcome)
+{
+    struct write_source passed = *source;
+    if (sabotage == START_IS_UNDATED && source->origin == ORIGIN_CLIENT)
+        passed.asked_at = passed.taken_at;
+    __real_stops_bar(writer, &passed, items, count, outcome);
+}
+
+void __wrap_stops_note_end(const struct job *job)
+{
+    if (sabotage != STOP_IS_SENT_ONCE || job->kind != JOB_STOPS || !job->outcome.code)
+        __real_stops_note_end(job);
 }
 
 __typeof__(map_read) __real_map_read, __wrap_map_read;

@@ -4,6 +4,7 @@
 
 #include <stdarg.h>
 #include <stdio.h>
+#include <string.h>
 
 #define RECOVERY_TIME MINUTE
 
@@ -18,6 +19,8 @@ void violated(struct simulation *simulation, const char *format, ...)
     vsnprintf(simulation->violation + used, sizeof simulation->violation - (size_t)used, format,
               arguments);
     va_end(arguments);
+    if (sought_finding && !strstr(simulation->violation, sought_finding))
+        simulation->violation[0] = '\0';
 }
 
 size_t slave_index(const struct simulation *simulation, const struct slave *slave)
@@ -37,9 +40,15 @@ static void observe(struct slave *slave, const struct request *request, const st
     bool executed = reply && !(reply->bytes[0] & FC_EXCEPTION_FLAG);
     if (!request->writes && executed)
         readers_note_reply(slave->context, slave, request, reply);
-    if (request->writes && !switches_note_write(slave->context, slave, request, executed) &&
-        !scada_note_write(slave->context, slave, request))
-        writers_note_write(slave->context, slave, request);
+    struct simulation *simulation = slave->context;
+    bool is_action = request->writes && scada_note_write(simulation, slave, request);
+    if (!is_action)
+        stops_note_request(simulation, slave, request);
+    if (request->writes && !is_action &&
+        !switches_note_write(simulation, slave, request, executed) &&
+        !stops_note_write(simulation, slave, request))
+        writers_note_write(simulation, slave, request);
+    simulation->mishap = MISHAP_DEAF; /* as for a request that never reaches its slave */
 }
 
 static void run(struct simulation *simulation, usec_t duration)
@@ -66,8 +75,8 @@ static void check_recovery(struct simulation *simulation)
 struct simulation *simulate(uint64_t seed, usec_t duration)
 {
     struct simulation *simulation = allocate(1, sizeof *simulation);
-    simulation->random = seed;
-    struct world *world = simulation->world = world_create(varied_config(&simulation->random));
+    simulation->seed = simulation->random = seed;
+    struct world *world = simulation->world = world_create(varied_config(simulation));
     for (struct wire *wire = world->wires; wire < world->wires + world->wire_count; wire++) {
         for (size_t i = 0; i < wire->slave_count; i++) {
             wire->slaves[i].observe = observe;
@@ -78,6 +87,7 @@ struct simulation *simulate(uint64_t seed, usec_t duration)
     route_readers_start(simulation);
     writers_start(simulation);
     switches_start(simulation);
+    stops_start(simulation);
     scada_start(simulation);
     chronicle_start(simulation);
     troubles_start(simulation);
@@ -90,6 +100,7 @@ struct simulation *simulate(uint64_t seed, usec_t duration)
     troubles_stop(simulation);
     chronicle_stop(simulation);
     scada_stop(simulation);
+    stops_stop(simulation);
     switches_stop(simulation);
     writers_stop(simulation);
     route_readers_stop(simulation);

@@ -7,10 +7,11 @@
 #define ROUTED_UNIT 30
 #define CELL_TRACES 4096
 #define MAP_UNIT 2
+#define SWITCH_MAP_UNIT 3
 
 struct simulation {
     struct world *world;
-    uint64_t random;
+    uint64_t seed, random;
     bool calm;           /* no more faults, reloads or writes */
     char violation[512]; /* the first; empty while all is well */
 
@@ -18,16 +19,19 @@ struct simulation {
     struct trouble *troubles;
     struct writer *writers;
     struct switcher *switcher;
+    struct panel *panels;
     struct scada *scada;
     struct chronicle *chronicle;
     struct client *reader;
     struct route_reader *route_readers;
-    usec_t scan_period;
+    enum mishap_kind mishap; /* of the request that a slave is getting */
+    usec_t scan_period, reloaded_at;
     struct timer read_timer, scan_timer, fault_timer, reload_timer;
 
     unsigned long good_values, stale_reads, good_writes, failed_writes, mishaps, reloads, freezes;
     unsigned long mapped_values, merges;
     unsigned long routed_values, stops, losses, faults;
+    unsigned long first_stops, unanswered_stops;
 };
 
 extern enum sabotage {
@@ -43,7 +47,14 @@ extern enum sabotage {
     MAP_STANDS_STILL,
     MASK_KEEPS_NOTHING,
     RELOAD_FORGETS_ALARMS,
+    STOP_QUEUES,
+    STOP_AGES_IN_TURN,
+    START_IS_UNDATED,
+    STOP_IS_SENT_ONCE,
+    TRIP_HOLDS_NOTHING,
 } sabotage;
+/* Under a sabotage, other checks may fail first. Only a violation with this text counts then. */
+extern const char *sought_finding;
 
 /* Runs one seed. The caller frees the result. */
 struct simulation *simulate(uint64_t seed, usec_t duration);
@@ -78,12 +89,20 @@ void writers_note_write(struct simulation *simulation, struct slave *slave,
 /* switches.c: a confirmed stop of the chiller is never undone without a later start. */
 void switches_start(struct simulation *simulation);
 void switches_stop(struct simulation *simulation);
-/* This and scada_note_write() return false for a write that is none of their business. */
+/* This and its two namesakes below return false for a write that is none of their business. */
 bool switches_note_write(struct simulation *simulation, const struct slave *slave,
                          const struct request *request, bool executed);
 
-/* scada.c: the failsafe acts exactly once for each loss, and never while it is fed. */
-extern const char failsafe_config[];
+/* stops.c: the four rules for stops, among clients that pipeline, freeze and repeat themselves. */
+void stops_start(struct simulation *simulation);
+void stops_stop(struct simulation *simulation);
+void stops_note_request(struct simulation *simulation, const struct slave *slave,
+                        const struct request *request);
+bool stops_note_write(struct simulation *simulation, const struct slave *slave,
+                      const struct request *request);
+
+/* scada.c: the failsafe acts once for each loss, never while it is fed, and its trip holds. */
+const char *failsafe_config(const struct simulation *simulation);
 void scada_start(struct simulation *simulation);
 void scada_stop(struct simulation *simulation);
 bool scada_note_write(struct simulation *simulation, const struct slave *slave,
@@ -98,4 +117,4 @@ void troubles_start(struct simulation *simulation);
 /* Ends every fault. */
 void troubles_calm(struct simulation *simulation);
 void troubles_stop(struct simulation *simulation);
-const char *varied_config(uint64_t *random);
+const char *varied_config(struct simulation *simulation);

@@ -23,8 +23,9 @@ struct switcher {
     struct client *client;
     struct timer timer;
     enum move move;
-    bool took_stop; /* the chiller, during this move */
-    bool stopped;   /* by a stop that was confirmed, and that no start has followed */
+    usec_t stands_until; /* a stop that got 0B may be repeated */
+    bool took_stop;      /* the chiller, during this move */
+    bool stopped;        /* by a stop that was confirmed, and that no start has followed */
 };
 
 bool switches_note_write(struct simulation *simulation, const struct slave *slave,
@@ -34,7 +35,7 @@ bool switches_note_write(struct simulation *simulation, const struct slave *slav
     if (strcmp(slave->name, "chiller") != 0 || request->span.address != OPERATION)
         return false;
     bool runs = get_be16(request->data) & 1;
-    if (switcher->move == NO_MOVE)
+    if (switcher->move == NO_MOVE && (runs || simulation->world->now > switcher->stands_until))
         violated(simulation, "nobody asked for a write to the chiller's operation word");
     if (runs && switcher->stopped)
         violated(simulation, "a confirmed stop of the chiller was undone");
@@ -46,8 +47,10 @@ static void on_answered(struct client *client)
 {
     struct switcher *switcher = client->context;
     struct simulation *simulation = switcher->simulation;
-    if ((switcher->move == STOP || switcher->move == STOP_IN_VIEW) && !client->outcome &&
-        switcher->took_stop) {
+    bool stops = switcher->move == STOP || switcher->move == STOP_IN_VIEW;
+    if (stops && client->outcome == EXCEPTION_NO_ANSWER)
+        switcher->stands_until = simulation->world->now + 75 * SECOND;
+    if (stops && !client->outcome && switcher->took_stop) {
         switcher->stopped = true;
         simulation->stops++;
     }

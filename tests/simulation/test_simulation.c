@@ -28,6 +28,7 @@ static void a_day_of_faults_breaks_no_promise(void **state)
     assert_true(result->routed_values > 20000 && result->stops > 200 && result->losses > 200 &&
                 result->faults > 500);
     assert_true(result->mapped_values > 100000 && result->merges > 200);
+    assert_true(result->first_stops > 500 && result->unanswered_stops > 20);
     free(result);
 }
 
@@ -46,8 +47,14 @@ static void each_sabotage_is_caught(void **state)
         [MAP_STANDS_STILL] = "the map served",
         [MASK_KEEPS_NOTHING] = "kept bits",
         [RELOAD_FORGETS_ALARMS] = "the alarm count disagree",
+        [STOP_QUEUES] = "went ahead of a stop",
+        [STOP_AGES_IN_TURN] = "got 06",
+        [START_IS_UNDATED] = "an older start followed a stop",
+        [STOP_IS_SENT_ONCE] = "was not repeated",
+        [TRIP_HOLDS_NOTHING] = "undid an action",
     };
     for (sabotage = NO_SABOTAGE + 1; sabotage < COUNT_OF(findings); sabotage++) {
+        sought_finding = findings[sabotage];
         struct simulation *result = simulate(1, DAY);
         print_message("# caught %s\n", result->violation);
         assert_non_null(strstr(result->violation, findings[sabotage]));

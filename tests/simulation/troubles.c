@@ -15,10 +15,12 @@ struct trouble {
     int address;
 };
 
-const char *varied_config(uint64_t *random)
+const char *varied_config(struct simulation *simulation)
 {
+    uint64_t *random = &simulation->random;
     static const char *const keys[] = {"poll_ms=2000;", "poll_ms=3000; slow_poll_ms=20000;",
-                                       "poll_ms=2000; retries=0;", "poll_ms=2500; timeout_ms=400;",
+                                       "poll_ms=2000; retries=0; settle_ms=4500;",
+                                       "poll_ms=2500; timeout_ms=400;",
                                        "poll_ms=1000; slow_poll_ms=30000;"};
     static const char *const edits[][2] = {
         {"\"/virtual/1\";", "\"/virtual/1\"; gap_ms=5;"}, /* replaces a line */
@@ -33,6 +35,13 @@ const char *varied_config(uint64_t *random)
     static char text[4096];
     text_copy(text, sizeof text,
               standard_config("", keys[random_between(random, 0, COUNT_OF(keys) - 1)]));
+    /* A device without a driver of its own joins the end of the list, and the shared line. */
+    *strrchr(text, ')') = '\0';
+    text_append(text, sizeof text,
+                "{name=\"pump\"; driver=\"generic\"; line=\"bus\"; address=4; block=7; unit=17; "
+                "poll_ms=3000; timeout_ms=300; stops={run=0;}; "
+                "options={points=\"%s/pump.csv\"; addressing=\"wire\";};});",
+                SIMULATION_FOLDER);
     for (size_t i = 0; i < COUNT_OF(edits); i++) {
         char *at = strstr(text, edits[i][0]);
         char rest[sizeof text];
@@ -44,8 +53,10 @@ const char *varied_config(uint64_t *random)
     text_append(text, sizeof text,
                 "%s routes=({unit=30; line=\"bus\"; address=3; writable=true; timeout_ms=700; "
                 "retries=%d;});",
-                failsafe_config, random_between(random, 0, 1));
-    text_append(text, sizeof text, "maps={unit=%d; file=\"%s\";};", MAP_UNIT, SIMULATION_MAP);
+                failsafe_config(simulation), random_between(random, 0, 1));
+    text_append(text, sizeof text,
+                "maps=({unit=%d; file=\"%s/map.csv\";}, {unit=%d; file=\"%s/switches.csv\";});",
+                MAP_UNIT, SIMULATION_FOLDER, SWITCH_MAP_UNIT, SIMULATION_FOLDER);
     return text;
 }
 
@@ -67,7 +78,7 @@ static struct habits choose_habits(struct simulation *simulation, const struct s
     };
 }
 
-static struct mishap decide(struct slave *slave, const struct request *request)
+static struct mishap choose_mishap(struct slave *slave, const struct request *request)
 {
     struct simulation *simulation = slave->context;
     struct trouble *trouble = &simulation->troubles[slave_index(simulation, slave)];
@@ -81,7 +92,13 @@ static struct mishap decide(struct slave *slave, const struct request *request)
                   (request->span.address != trouble->address || request->span.count == 1);
     if (spared || !random_percent(random, trouble->percent))
         return (struct mishap){MISHAP_NONE};
-    simulation->mishaps++;
+    /* Another master gets in first, with a read whose reply looks like ours. */
+    if (++simulation->mishaps % 5 == 0 && slave->wire->settings.framing != FRAMING_MBAP &&
+        function_reads(request->function)) {
+        struct span beside = request->span;
+        beside.address++;
+        wire_read_as_other_master(slave, beside, 0);
+    }
     enum mishap_kind kind =
         trouble->kind ? trouble->kind
                       : (enum mishap_kind)random_between(random, 1, MISHAP_KIND_COUNT - 1);
@@ -91,6 +108,13 @@ static struct mishap decide(struct slave *slave, const struct request *request)
     /* Mostly just after a timeout, where it does the most harm. */
     return (struct mishap){kind,
                            random_between(random, 250, random_percent(random, 60) ? 600 : 3500)};
+}
+
+static struct mishap decide(struct slave *slave, const struct request *request)
+{
+    struct mishap mishap = choose_mishap(slave, request);
+    ((struct simulation *)slave->context)->mishap = mishap.kind;
+    return mishap;
 }
 
 static void change_a_value(struct simulation *simulation)
@@ -177,10 +201,11 @@ static void on_reload_timer(void *owner)
 {
     struct simulation *simulation = owner;
     bool broken = random_percent(&simulation->random, 15);
-    if (world_reload(simulation->world, broken ? "devices = ({ name = 1; });"
-                                               : varied_config(&simulation->random)) == broken)
+    if (world_reload(simulation->world,
+                     broken ? "devices = ({ name = 1; });" : varied_config(simulation)) == broken)
         violated(simulation, "a reload was misjudged");
     simulation->reloads++;
+    simulation->reloaded_at = simulation->world->now;
     arm_within(simulation, &simulation->reload_timer, 1,
                random_percent(&simulation->random, 30) ? 500 : 400000);
 }

@@ -64,7 +64,8 @@ struct writer {
     int value;
     uint16_t kept_bits; /* of FC22 */
     usec_t asked_at;
-    bool open; /* its frames may still come */
+    bool open;   /* its frames may still come */
+    bool stands; /* power_off was tried, and goes on until it has taken effect */
     bool confirmed;
     unsigned received[FRAMES_MAX];
 };
@@ -94,11 +95,11 @@ static void judge_frame(struct writer *writer, size_t frame)
     bool first = !writer->received[0] && !writer->received[1];
     if (writer->received[frame]++ && habit->kind != SETTING && habit->kind != STOP)
         violated(simulation, "a command to %s was sent twice", habit->device);
-    if (habit->kind != SEQUENCE && age > (first                 ? START_DEADLINE
-                                          : habit->kind == STOP ? NEVER
-                                                                : LAST_TRY))
+    if (habit->kind != SEQUENCE && habit->kind != STOP && age > (first ? START_DEADLINE : LAST_TRY))
         violated(simulation, "a write reached %s after its deadline", habit->device);
     /* The habits end with power_on and power_off. */
+    if (habit->kind == SEQUENCE)
+        writer[1].stands = false;
     if (habit->kind == SEQUENCE && writer[1].confirmed && writer[1].asked_at > writer->asked_at)
         violated(simulation, "a confirmed stop of the amplifier was undone");
 }
@@ -111,7 +112,8 @@ void writers_note_write(struct simulation *simulation, struct slave *slave,
     for (struct writer *writer = simulation->writers;
          writer < simulation->writers + COUNT_OF(habits); writer++) {
         const struct habit *habit = writer->habit;
-        bool open = writer->open && simulation->world->now - writer->asked_at < 4 * MINUTE;
+        bool open = writer->stands ||
+                    (writer->open && simulation->world->now - writer->asked_at < 4 * MINUTE);
         for (size_t i = 0;
              open && strcmp(habit->device, slave->name) == 0 && i < habit->frame_count; i++) {
             int value = habit->frames[i].value == ASKED ? writer->value : habit->frames[i].value;
@@ -153,9 +155,11 @@ static void judge_answer(struct writer *writer, const struct client *client)
     const struct habit *habit = writer->habit;
     bool never_sent = client->outcome == EXCEPTION_BUSY || client->outcome == EXCEPTION_NO_PATH;
     writer->open = runs_on(habit) && !never_sent;
+    writer->stands |= habit->kind == STOP && !never_sent;
     writer->confirmed = client->outcome == 0;
     /* A route passes on its slave's own 06 and 0A. */
-    if (never_sent && writer->received[0] && strcmp(habit->device, "unit30") != 0)
+    if (never_sent && writer->received[0] && !writer->stands &&
+        strcmp(habit->device, "unit30") != 0)
         violated(simulation, "a write to %s got %02X, yet was sent", habit->device,
                  client->outcome);
     if (client->outcome == 0)

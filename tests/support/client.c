@@ -36,16 +36,19 @@ static void work(void *owner)
     struct session *session = &client->session;
     struct frame frame;
     session_work(session);
-    if (session->output_length == 0)
-        return;
-    if (!frame_decode(FRAMING_MBAP, session->output, session->output_length, &frame) ||
-        !fits_request(&client->request, &frame.pdu))
-        abort();
-    session_sent(session, session->output_length);
-    client->reply = frame.pdu;
-    client->outcome = frame.pdu.bytes[0] & FC_EXCEPTION_FLAG ? frame.pdu.bytes[1] : 0;
-    if (client->answered)
-        client->answered(client);
+    while (session->output_length > 0) {
+        size_t length = 6U + get_be16(session->output + 4);
+        client->request = client->pipeline[0];
+        memmove(client->pipeline, client->pipeline + 1, --client->pending * sizeof client->request);
+        if (!frame_decode(FRAMING_MBAP, session->output, length, &frame) ||
+            !fits_request(&client->request, &frame.pdu))
+            abort();
+        session_sent(session, length);
+        client->reply = frame.pdu;
+        client->outcome = frame.pdu.bytes[0] & FC_EXCEPTION_FLAG ? frame.pdu.bytes[1] : 0;
+        if (client->answered)
+            client->answered(client);
+    }
 }
 
 static void on_resumed(struct session *session)
@@ -75,7 +78,9 @@ void client_send(struct client *client, unsigned unit, const struct pdu *request
 {
     struct session *session = &client->session;
     struct frame frame = {1, (uint8_t)unit, *request};
-    client->request = *request;
+    if (client->pending == PIPELINE_MAX)
+        abort();
+    client->pipeline[client->pending++] = *request;
     client->outcome = UNANSWERED;
     session_received(session,
                      frame_encode(FRAMING_MBAP, &frame, session->input + session->input_length),
@@ -137,7 +142,7 @@ void client_start_set(struct client *client, const char *name, double number)
 int client_finish(struct client *client)
 {
     usec_t limit = client->world->now + MINUTE;
-    while (client->outcome == UNANSWERED && client->world->now < limit)
+    while (client->pending && client->world->now < limit)
         world_step(client->world, limit);
     return client->outcome;
 }

@@ -58,6 +58,7 @@ struct clock {
     struct timer *earliest;
     uint64_t armed_count;
     bool running;
+    usec_t stalled_until; /* the last time that it came back from not running */
 };
 
 static inline usec_t clock_now(const struct clock *clock)
@@ -67,6 +68,8 @@ static inline usec_t clock_now(const struct clock *clock)
 
 /* When the next timer expires, or NEVER. */
 usec_t clock_next(const struct clock *clock);
+/* Whether the process has been stopped or suspended for seconds, at some time since `moment`. */
+bool clock_stalled_since(const struct clock *clock, usec_t moment);
 /* Fires the timers that are due, in order. Those that they arm wait for the next call. */
 void clock_run(struct clock *clock);
 

@@ -23,9 +23,11 @@ bool device_alarm_text(struct device *device, const struct point *point, char *t
 
 void device_write(struct device *device, const struct write_request *request,
                   struct ticket *ticket);
-/* See writer_check(). */
-void device_check_write(struct device *device, const struct write_request *request,
-                        struct outcome *outcome);
+/* See writer_take_action(). */
+void device_take_action(struct device *device, const struct point *point, const char *value,
+                        struct action_ticket *ticket);
+/* For checks and questions. Writes go through the two calls above. */
+struct writer *device_writer(const struct device *device);
 
 /* Polled addresses come from the cache at once; others are fetched, taking turns with the polls. */
 void device_read_view(struct device *device, struct span span, enum quality tolerated,

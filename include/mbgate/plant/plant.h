@@ -26,8 +26,11 @@ void plant_change_destroy(struct plant_change *change);
 /* Stops polling and taking requests. Follow with plant_destroy() once it is no longer writing. */
 void plant_wind_down(struct plant *plant);
 bool plant_is_writing(const struct plant *plant);
+void plant_hold(struct plant *plant, const struct write_hold *hold);
 
 const struct settings *plant_settings(const struct plant *plant);
+/* Likewise, for a caller who will call settings_release(). */
+struct settings *plant_hold_settings(const struct plant *plant);
 struct clock *plant_clock(const struct plant *plant);
 struct history *plant_history(const struct plant *plant);
 usec_t plant_uptime(const struct plant *plant);
@@ -36,7 +39,7 @@ struct device *plant_device(const struct plant *plant, size_t index);
 struct line *plant_line(const struct plant *plant, size_t index);
 /* For a route of the present settings. NULL until a client has used its slave. */
 struct relay *plant_relay(const struct plant *plant, const struct route_settings *route);
-void plant_pass(struct plant *plant, const struct passage *passage, struct ticket *ticket);
+void plant_pass(struct plant *plant, const struct routed_request *routed, struct ticket *ticket);
 /* NULL if there is none. */
 struct device *plant_find_device(const struct plant *plant, const char *name);
 size_t plant_answering_count(const struct plant *plant);

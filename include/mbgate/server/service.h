@@ -44,6 +44,7 @@ struct session {
 
     unsigned feeds_as_of; /* the service's refresh for which `feeds` was worked out */
     bool feeds, holds_failsafe;
+    bool hung_up; /* the client has closed its side */
 
     struct ticket ticket;
     bool waiting, working;
@@ -57,6 +58,7 @@ struct session {
     } stage;
     struct span span; /* that is read */
     usec_t asked_at;
+    usec_t waiting_since, answered_at; /* the latest run of requests that had to wait for devices */
 
     size_t input_length, output_length;
     uint8_t input[SESSION_INPUT_SIZE];
@@ -67,6 +69,9 @@ void session_open(struct session *session, struct service *service, const char *
                   void (*resumed)(struct session *));
 /* A write that was accepted still completes. */
 void session_close(struct session *session);
+/* The client will send no more. What it has sent is still answered, but it is not there any longer.
+ */
+void session_hang_up(struct session *session);
 /* `at` is when the first of these bytes may have arrived: a write's deadline counts from then. */
 void session_received(struct session *session, size_t length, usec_t at);
 enum session_state session_work(struct session *session);

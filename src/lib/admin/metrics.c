@@ -158,7 +158,7 @@ static void map_failing(struct document *document)
 static void failsafe_states(struct document *document)
 {
     enum failsafe_state current = failsafe_status(server_failsafe(document->state->server)).state;
-    for (enum failsafe_state state = FAILSAFE_WAITING; current && state <= FAILSAFE_OUTSTANDING;
+    for (enum failsafe_state state = FAILSAFE_WAITING; current && state <= FAILSAFE_LATCHED;
          state++)
         put_labelled(document, "state", failsafe_state_name(state), state == current);
 }
@@ -168,6 +168,13 @@ static void failsafe_trips(struct document *document)
     struct failsafe_status status = failsafe_status(server_failsafe(document->state->server));
     if (status.state)
         put_count(document, status.trips);
+}
+
+static void failsafe_latched(struct document *document)
+{
+    struct failsafe_status status = failsafe_status(server_failsafe(document->state->server));
+    if (status.state)
+        put_count(document, status.latched);
 }
 
 static void line_up(struct document *document)
@@ -244,6 +251,15 @@ static void device_alarms(struct document *document)
     enum alarm_level current = device_status(document->device)->alarm;
     for (enum alarm_level level = ALARM_NONE; level <= ALARM_UNKNOWN; level++)
         put_labelled(document, "level", alarm_level_name(level), level == current);
+}
+
+static void device_stops(struct document *document)
+{
+    struct outstanding_stop stop;
+    size_t count = 0;
+    while (writer_outstanding_stop(device_writer(document->device), count, &stop))
+        count++;
+    put_count(document, count);
 }
 
 static void device_reply(struct document *document)
@@ -334,6 +350,7 @@ const struct section metric_sections[] = {
     COUNTER(ONCE,        mqtt_changes,       "mqtt_changes_total",       "Changes since mbgate-mqtt started, by what became of them."),
     GAUGE(ONCE,          failsafe_states,    "failsafe_state",           "1 for the state that the failsafe is in. Absent without one."),
     COUNTER(ONCE,        failsafe_trips,     "failsafe_trips_total",     "Times that the failsafe has tripped."),
+    GAUGE(ONCE,          failsafe_latched,   "failsafe_latched",         "1 while a trip waits for its acknowledgement."),
     GAUGE(ONCE,          map_failing,        "map_failing_rows",         "Rows of a map that fail a read: they have no value, and no stale code."),
     GAUGE(EACH_LINE,     line_up,            "line_up",                  "0 if the port or connection cannot be opened."),
     GAUGE(EACH_LINE,     line_load,          "line_load_ratio",          "The share of the last seconds in which the line was busy."),
@@ -347,6 +364,7 @@ const struct section metric_sections[] = {
     GAUGE(EACH_DEVICE,   device_states,      "device_state",             "1 for the state that the device is in."),
     GAUGE(EACH_DEVICE,   device_alarms,      "device_alarm",             "1 for the level of the device's alarm summary."),
     COUNTER(EACH_DEVICE, device_raised,      "device_alarms_raised_total", "Alarms that the device has raised."),
+    GAUGE(EACH_DEVICE,   device_stops,       "device_stops_outstanding", "Stops that have failed, and were neither seen off nor undone since."),
     GAUGE(EACH_DEVICE,   device_doubts,      "device_list_warnings",     "Ways in which the device's point list may be misread."),
     GAUGE(EACH_DEVICE,   device_reply,       "device_reply_seconds",     "The device's last reply time."),
     GAUGE(EACH_DEVICE,   device_data_age,    "device_age_seconds",       "The age of the device's oldest measurement."),

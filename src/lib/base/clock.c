@@ -3,6 +3,9 @@
 
 #include <stddef.h>
 
+/* A timer that is this late shows that the process was not running. */
+#define STALL (2 * SECOND)
+
 static bool fires_before(const struct timer *a, const struct timer *b)
 {
     return a->at != b->at ? a->at < b->at : a->order < b->order;
@@ -50,6 +53,17 @@ static struct timer *meld_siblings(struct timer *list)
 usec_t clock_next(const struct clock *clock)
 {
     return clock->earliest ? clock->earliest->at : NEVER;
+}
+
+/* A timer for time 0 means "as soon as possible", and is never late. */
+static bool is_stalled(const struct clock *clock, usec_t now)
+{
+    return clock_next(clock) > 0 && now - clock_next(clock) > STALL;
+}
+
+bool clock_stalled_since(const struct clock *clock, usec_t moment)
+{
+    return clock->stalled_until > moment || is_stalled(clock, clock_now(clock));
 }
 
 void timer_init(struct timer *timer, struct clock *clock, void (*expired)(void *), void *owner)
@@ -102,6 +116,8 @@ void clock_run(struct clock *clock)
     clock->running = true;
     while (clock_next(clock) <= now && clock->earliest->order < armed_before) {
         struct timer *timer = clock->earliest;
+        if (is_stalled(clock, now))
+            clock->stalled_until = now;
         timer_cancel(timer);
         timer->expired(timer->owner);
     }

@@ -21,6 +21,7 @@ void config_destroy_settings(struct settings *settings)
         free(device->writable);
         free(device->unlocked);
         free(device->limits);
+        free(device->stops);
     }
     for (size_t i = 0; i < settings->map_count; i++)
         map_settings_release(&settings->maps[i]);

@@ -58,6 +58,29 @@ void check_link(const struct reader *reader, const struct device_settings *devic
                        driver->longest_silence_ms - SILENCE_MARGIN_MS, driver->long_poll_warning);
 }
 
+static void warn_of_silence(const struct reader *reader, const struct device_settings *device,
+                            const char *whose, unsigned timeout_ms)
+{
+    unsigned longest = device->driver && device->enabled ? device->driver->longest_silence_ms : 0;
+    unsigned silence = device->poll_ms + timeout_ms;
+    /* Its own timeout_ms has had a warning already, if that is too long. */
+    if (longest && timeout_ms > device->timeout_ms && silence + SILENCE_MARGIN_MS > longest)
+        setting_report(
+            reader->document, SEVERITY_WARNING, reader_place(reader, "timeout_ms"),
+            "one lost request to %s leaves \"%s\" on the same line without a poll for %u "
+            "ms; keep that at %u or less: %s",
+            whose, device->name, silence, longest - SILENCE_MARGIN_MS,
+            device->driver->long_poll_warning);
+}
+
+void check_silence(const struct reader *reader, const struct settings *settings,
+                   const struct line_settings *line, unsigned timeout_ms)
+{
+    for (size_t i = 0; i < settings->device_count; i++)
+        if (settings->devices[i].line == line)
+            warn_of_silence(reader, &settings->devices[i], "this route", timeout_ms);
+}
+
 static void check_pair(const struct reader *reader, const struct device_settings *device,
                        const struct device_settings *other, unsigned other_line)
 {
@@ -71,6 +94,10 @@ static void check_pair(const struct reader *reader, const struct device_settings
             "block %u is taken by \"%s\"; choose a free block from 1 to %d, or another table",
             device->block, other->name, BLOCK_LAST);
     check_quirk_clash(reader, device, other);
+    if (device->line && device->line == other->line && device->enabled && other->enabled) {
+        warn_of_silence(reader, other, device->name, device->timeout_ms);
+        warn_of_silence(reader, device, other->name, other->timeout_ms);
+    }
     /* A spare that is switched off may keep the address of the device that it replaces. */
     if (device->line && device->line == other->line && device->address == other->address &&
         device->enabled && other->enabled)

@@ -131,6 +131,7 @@ static void read_device(struct reader *reader, struct device_settings *device,
     device->quirks = read_quirks(reader, line);
     read_permissions(reader, device);
     read_site_limits(reader, device);
+    read_stops(reader, device);
     reader_finish(reader);
     device->digest = reader_digest(reader, 0);
     if (line)

@@ -3,36 +3,15 @@
 
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
-#include <mbgate/master/write/writer.h>
 #include <mbgate/model/settings/failsafe.h>
 #include <mbgate/model/settings/network.h>
 #include <mbgate/model/tags/catalogue.h>
+#include <mbgate/model/writes/item.h>
 
 #include <string.h>
 
 #define SHORTEST_TIMEOUT_MS 100
 #define LONGEST_TIMEOUT_MS 86400000
-
-static bool read_value(struct reader *reader, char *out, size_t size)
-{
-    if (!read_required(reader, "value", "0"))
-        return false;
-    const config_setting_t *setting = read_setting(reader, "value");
-    int type = config_setting_type(setting);
-    if (type == CONFIG_TYPE_STRING && strlen(config_setting_get_string(setting)) < size) {
-        text_copy(out, size, config_setting_get_string(setting));
-    } else if (type == CONFIG_TYPE_BOOL) {
-        snprintf(out, size, "%d", config_setting_get_bool(setting));
-    } else if (type == CONFIG_TYPE_FLOAT) {
-        snprintf(out, size, "%.15g", config_setting_get_float(setting));
-    } else if (config_setting_is_number(setting)) {
-        snprintf(out, size, "%lld", config_setting_get_int64(setting));
-    } else {
-        reader_error(reader, "value", "value must be a number, or the name of a choice in quotes");
-        return false;
-    }
-    return true;
-}
 
 static void read_action(struct reader *reader, struct settings *settings)
 {
@@ -40,7 +19,8 @@ static void read_action(struct reader *reader, struct settings *settings)
     struct failsafe_action *action = &failsafe->actions[failsafe->action_count];
     const char *tag =
         read_required(reader, "tag", "\"heater.stop_output\"") ? read_text(reader, "tag") : NULL;
-    bool has_value = read_value(reader, action->value, sizeof action->value);
+    bool has_value =
+        read_required(reader, "value", "0") && read_point_value(reader, "value", action->value);
     reader_finish(reader);
     char problem[REASON_SIZE];
     struct tag_ref ref;
@@ -112,6 +92,7 @@ void read_failsafe(struct reader *root, struct settings *settings)
         read_choice(&reader, "feed", (const char *[]){"request", "heartbeat", NULL}, 0);
     failsafe->from_start =
         read_choice(&reader, "arm", (const char *[]){"first-contact", "start", NULL}, 0);
+    failsafe->latch = read_switch(&reader, "latch", false);
     read_clients(&reader, settings);
     for (unsigned i = 0; i < count; i++) {
         struct reader action = reader_open(root->document, list_element(actions, i), "an action");

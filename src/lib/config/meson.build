@@ -22,6 +22,7 @@ config = declare_dependency(
     'sheet_options.c',
     'sheet_proposal.c',
     'source.c',
+    'stops.c',
     'tls_section.c',
     'unit_ids.c',
     'map_file/fit.c',

@@ -142,6 +142,8 @@ static void read_route(struct reader *reader, struct settings *settings)
     if (!key || !line)
         return;
     line->used = true;
+    if (!route.broadcast)
+        check_silence(reader, settings, line, route.timeout_ms);
     if (address < UNIT_COUNT && strcmp(key, "units") == 0)
         reader_error(
             reader, "address",

@@ -33,6 +33,10 @@ const struct driver *read_listed_driver(struct reader *reader, const struct driv
 void forget_lists(struct loaded_list *lists);
 void read_permissions(struct reader *reader, struct device_settings *device);
 void read_site_limits(struct reader *device_reader, struct device_settings *device);
+/* After its permissions and limits, which bind its stops too. */
+void read_stops(struct reader *device_reader, struct device_settings *device);
+/* As text that a point can parse. The key must be there. False, and reported, if it is no value. */
+bool read_point_value(struct reader *reader, const char *key, char out[VALUE_TEXT_MAX]);
 /* `line` may be NULL. */
 unsigned read_quirks(struct reader *reader, const struct line_settings *line);
 /* NULL, and reported, if there is no such line. */
@@ -41,6 +45,9 @@ void check_quirk_clash(const struct reader *reader, const struct device_settings
                        const struct device_settings *other);
 /* Whether the device can work on its line, with its address and interval. */
 void check_link(const struct reader *reader, const struct device_settings *device);
+/* Warns if a lost request to this slave would leave a device on its line silent for too long. */
+void check_silence(const struct reader *reader, const struct settings *settings,
+                   const struct line_settings *line, unsigned timeout_ms);
 /* Against the devices before it. `entries` is the list that they came from. */
 void check_clashes(const struct reader *reader, const config_setting_t *entries,
                    const struct device_settings *device);

@@ -119,30 +119,22 @@ static const char *unfit_for_voltage(const struct readings *readings)
     return rf ? "RF has come on, and the voltage is not changed under it" : dc_is_off(readings);
 }
 
+/* The amplifier's outputs, in the order in which they go off. */
 enum {
-    NOTE_OFF_FAILED,
+    RF = 1,
+    DC = 2,
 };
-
-static bool is_live(const struct readings *readings)
-{
-    return word(readings, DC_ENABLE) || word(readings, DC_ON) || word(readings, RF_ON);
-}
-
-static void note_off_failed(struct readings *readings)
-{
-    readings->notes[NOTE_OFF_FAILED] = true;
-}
-
-static void note_status(struct readings *readings, struct span span)
-{
-    if (span_contains(span, (struct span)HOLDINGS(DC_ENABLE, RF_ON)) && !is_live(readings))
-        readings->notes[NOTE_OFF_FAILED] = false;
-}
 
 static double off_failed(const struct readings *readings, double raw)
 {
     (void)raw;
-    return readings->notes[NOTE_OFF_FAILED] && is_live(readings);
+    return (readings->failed_stops & (RF | DC)) == (RF | DC);
+}
+
+static bool never(const struct readings *readings)
+{
+    (void)readings;
+    return false;
 }
 
 static const char *code_remains(const struct readings *readings)
@@ -209,12 +201,12 @@ static const struct sequence power_on = {.interruptible = true, .applies_held = 
 }};
 
 /* If RF will not go off, taking the DC away matters all the more. */
-static const struct sequence power_off = {.note_failure = note_off_failed, .steps = (const struct step[]){
-    {STEP_WRITE,  HOLDING(RF_ENABLE), .value = 0, .insistent = true, .carry_on = true},
+static const struct sequence power_off = {.steps = (const struct step[]){
+    {STEP_WRITE,  HOLDING(RF_ENABLE), .value = 0, .output = RF, .carry_on = true},
     {STEP_ACCEPT},
     {STEP_EXPECT, HOLDING(RF_ON), .carry_on = true, .then_wait_ms = 500, .hint = "RF did not go off"},
-    {STEP_WRITE,  HOLDING(DC_ENABLE), .value = 0, .insistent = true},
-    {STEP_EXPECT, HOLDING(DC_ON), .insistent = true, .hint = "DC did not go off"},
+    {STEP_WRITE,  HOLDING(DC_ENABLE), .value = 0},
+    {STEP_EXPECT, HOLDING(DC_ON), .hint = "DC did not go off"},
     {STEP_READ,   STATUS},
     {STEP_END},
 }};
@@ -285,7 +277,7 @@ static const struct choice sequence_states[] = {
     LIMITS((address) + 6, "final_amplifier_" #n "_heat_sink_temperature", AIR,     "the heat sink of final amplifier " #n), \
     LIMITS((address) + 8, "final_amplifier_" #n "_fan_speed",             FAN,     "the fan of final amplifier " #n)
 
-#define SWITCH WRITABLE, .once = true, .interrupts = true, .read_back = STATUS
+#define SWITCH WRITABLE, .once = true, .stored = never, .read_back = STATUS
 #define PERMIT(at, line) FLAG(at, "permit_" #line "_open", HOLDING(EXTERNAL_FAULT), "Permit line " #line " has opened, by the external fault code", .decode = permit_##line, .derived = true)
 
 static const struct point points[] = {
@@ -298,13 +290,13 @@ static const struct point points[] = {
     REAL(10, "control_voltage",      HOLDING(3),  1, "mV",  700,  2520, "Control voltage of the drain supply", WRITABLE),
     MEASURED(12, "drive_detector_voltage", 16, DRIVE, "Detector voltage behind drive_power"),
 
-    COMMAND(20, "power_on",       NO_SOURCE, "DC on, then target_drain_voltage, then RF on, in 12 s", .sequence = &power_on),
-    COMMAND(21, "power_off",      NO_SOURCE, "RF off, then DC off; ends a power_on", .sequence = &power_off, .interrupts = true, .stop_first = true),
+    COMMAND(20, "power_on",       NO_SOURCE, "DC on, then target_drain_voltage, then RF on, in 12 s", .sequence = &power_on, .outputs = RF | DC, .off = OFF_NEVER),
+    COMMAND(21, "power_off",      NO_SOURCE, "RF off, then DC off; ends a power_on", .sequence = &power_off, .outputs = RF | DC, .off = OFF_AT_1),
     COMMAND(22, "reset_faults",   NO_SOURCE, "Reset whichever faults and warnings are present; switches nothing on", .sequence = &reset_faults),
     MODE(23,    "sequence_state", NO_SOURCE, sequence_states, "Progress of the last power_on, power_off or reset_faults", .decode = sequence_state),
     FLAG(24, "ac_on", HOLDING(AC_ON), "The 480 V breaker is closed"),
-    FLAG(25, "dc_on", HOLDING(DC_ON), "The DC supply is on"),
-    FLAG(26, "rf_on", HOLDING(RF_ON), "RF is on"),
+    FLAG(25, "dc_on", HOLDING(DC_ON), "The DC supply is on", .outputs = DC),
+    FLAG(26, "rf_on", HOLDING(RF_ON), "RF is on", .outputs = RF),
     WORD(27, "internal_fault_code", HOLDING(INTERNAL_FAULT), "Internal fault", RANGE(0, 580), FAULT,   .explain = ssa_explain_code),
     WORD(28, "external_fault_code", HOLDING(EXTERNAL_FAULT), "External fault", RANGE(0, 525), FAULT,   .explain = ssa_explain_code),
     WORD(29, "warning_code",        HOLDING(WARNING_CODE),   "Warning",        RANGE(0, 503), WARNING, .explain = ssa_explain_code),
@@ -316,8 +308,8 @@ static const struct point points[] = {
     FLAG(35, "water_leak_fault", HOLDING(28), "The leak sensor is wet", FAULT),
     FLAG(36, "power_off_fault",   NO_SOURCE,   "A power_off has failed, and DC or RF was on when last read", FAULT, .decode = off_failed),
 
-    FLAG(40,    "dc_enable",            HOLDING(DC_ENABLE),   "Switches the DC directly, and ends a power_on", SWITCH),
-    FLAG(41,    "rf_enable",            HOLDING(RF_ENABLE),   "Switches RF directly, and ends a power_on", SWITCH, .stop_first = true),
+    FLAG(40,    "dc_enable",            HOLDING(DC_ENABLE),   "Switches the DC directly, and ends a power_on", SWITCH, .outputs = DC),
+    FLAG(41,    "rf_enable",            HOLDING(RF_ENABLE),   "Switches RF directly, and ends a power_on", SWITCH, .outputs = RF),
     COMMAND(42, "reset_internal_fault", HOLDING(FAULT_RESET), "Reset the internal fault alone (1 to address 4)", .on_word = RESET_INTERNAL, .read_back = STATUS),
     COMMAND(43, "reset_external_fault", HOLDING(FAULT_RESET), "Reset the external fault alone (2 to address 4)", .on_word = RESET_EXTERNAL, .read_back = STATUS),
     COMMAND(44, "reset_warning",        HOLDING(FAULT_RESET), "Reset the warning alone (4 to address 4)",        .on_word = RESET_WARNING,  .read_back = STATUS),
@@ -381,8 +373,8 @@ static const struct point points[] = {
     WORD(426, "power_supply_software_version",  HOLDING(126), "Software of the power supply, first number",  IDENTITY),
     WORD(427, "power_supply_software_revision", HOLDING(127), "Software of the power supply, second number", IDENTITY),
 
-    COMMAND(450, "reboot_xport",  HOLDING(5), "Restart the network module (address 5); the reply may never come", .hazardous = true, .interrupts = true),
-    COMMAND(451, "reboot_system", HOLDING(6), "Restart the amplifier (address 6); the reply may never come",      .hazardous = true, .interrupts = true),
+    COMMAND(450, "reboot_xport",  HOLDING(5), "Restart the network module (address 5); the reply may never come", .hazardous = true),
+    COMMAND(451, "reboot_system", HOLDING(6), "Restart the amplifier (address 6); the reply may never come",      .hazardous = true),
 
     LIMITS(128, "drive_detector_voltage",                 DRIVE,   "the drive detector"),
     LIMITS(130, "forward_power",                          OUTPUT,  "the forward power"),
@@ -457,6 +449,5 @@ const struct driver rk_ssa = {
     .max_registers = 125,
     .timeout_ms = 1500,
     .retries = 1,
-    .note_read = note_status,
     .signature = {HOLDINGS(DC_ENABLE, WARNING_CODE), looks_like_one},
 };

@@ -71,7 +71,7 @@ static const struct point points[] = {
     REAL(10, "control_input_override", HOLDING(0x306), 0,    "%",   -1, 100,    "Output demand in place of the control signal; -1 hands it back to the terminals",
          SETTING, OR_PANEL, .stored = unless_kept_in_ram, .has_ram_copy = true, .wear_advice = "set memory_mode (0x311) to 1 to keep it in RAM"),
 
-    FLAG(20, "stop_output",           HOLDING(0x310),    "1 holds the output off, 0 lets it run", WRITABLE, .stored = always),
+    FLAG(20, "stop_output",           HOLDING(0x310),    "1 holds the output off, 0 lets it run", WRITABLE, SWITCHES, .off = OFF_AT_1, .stored = always),
     BIT(21,  "phase_fault",           HOLDING(0x104), 0, "A supply phase is missing or out of sequence", FAULT),
     BIT(22,  "frequency_fault",       HOLDING(0x104), 1, "Supply frequency outside 45 to 65 Hz", FAULT),
     FLAG(23, "overcurrent_fault",     HOLDING(0x105),    "Overcurrent", FAULT),
@@ -121,7 +121,8 @@ static const struct point points[] = {
     MODE(145, "memory_mode",               HOLDING(0x311), memory_modes,      "Whether control_input_override goes to EEPROM like the other settings", EEPROM),
 
     MODE(160,    "control_mode",     HOLDING(0x30F), control_modes, "The quantity fed back; a change restarts the regulator and interrupts its output", EEPROM, .hazardous = true, .once = true, .restart_ms = 8000),
-    COMMAND(161, "reset_parameters", HOLDING(0x315),                "Factory values for all settings but control_mode (register 0x315); clears stop_output, and so can start the heater", .hazardous = true, .sequence = &reset_parameters),
+    COMMAND(161, "reset_parameters", HOLDING(0x315),                "Factory values for all settings but control_mode (register 0x315); clears stop_output, and so can start the heater", .hazardous = true,
+            .outputs = 1 | OUTPUTS_OF_SITE, .off = OFF_NEVER, .sequence = &reset_parameters),
 };
 // clang-format on
 

@@ -132,7 +132,7 @@ static const struct choice disinfection_states[] = {{0, "off"}, {1, "running"}, 
 
 static const struct point points[] = {
     MODE(0,    "mode",        HOLDING(2),   modes,    "Operating mode; changes only while the unit is off", WRITABLE, .before = while_off),
-    FLAG(1,    "power",       HOLDING(42),            "Switches the unit on or off; unit_status tells whether it runs", WRITABLE, .on_word = POWER_ON, .off_word = POWER_OFF, .once = true, .stop_first = true),
+    FLAG(1,    "power",       HOLDING(42),            "Switches the unit on or off; unit_status tells whether it runs", WRITABLE, .on_word = POWER_ON, .off_word = POWER_OFF, .once = true, SWITCHES),
     MODE(2,    "unit_status", HOLDING(117), statuses, "What the unit is doing"),
     COMMAND(3, "reset_faults", HOLDING(44),           "Error reset (word 44)"),
 

@@ -235,7 +235,7 @@ static const struct point points[] = {
     REAL(26, "refrigerant_pressure",            INPUTS(0x38, 0x3B), 0, "MPa",   -32.76, 32.76, "High side of the refrigerant circuit; NaN unless a data display selects it", SHOWN(refrigerant_pressure)),
     REAL(28, "maintenance_notices",             INPUTS(0x38, 0x3B), 0, NULL,    0,      65535, "Word of maintenance flags; NaN unless a data display selects it", SHOWN(maintenance)),
 
-    BIT(40,     "run",            INPUT(STATUS), 0, "The chiller runs; write 1 to start and 0 to stop, in remote mode", WRITABLE, .sequence = &run, .note_write = note_level),
+    BIT(40,     "run",            INPUT(STATUS), 0, "The chiller runs; write 1 to start and 0 to stop, in remote mode", WRITABLE, SWITCHES, .sequence = &run, .note_write = note_level),
     COMMAND(41, "request_remote", NO_SOURCE,        "Take remote control; the chiller neither starts nor stops", .sequence = &request_remote),
     COMMAND(42, "reset_alarm",    NO_SOURCE,        "Reset alarms, in remote mode; the chiller neither starts nor stops", .sequence = &reset_alarm),
 
@@ -254,7 +254,7 @@ static const struct point points[] = {
     WORD(71, "alarm_word_1",   INPUT(0x3D),      "Alarms AL01 to AL16, from bit 0"),
     WORD(72, "alarm_word_2",   INPUT(0x3E),      "Alarms AL17 to AL32, from bit 0"),
     WORD(73, "alarm_word_3",   INPUT(0x3F),      "Alarms AL33 to AL48, from bit 0"),
-    WORD(74, "operation_word", INPUT(OPERATION), "Run level, mode request and alarm reset as last written; only the device view writes it", WRITABLE, RANGE(0, 7), .view_only = true, .once = true, .unverified = true,
+    WORD(74, "operation_word", INPUT(OPERATION), "Run level, mode request and alarm reset as last written; only the device view writes it", WRITABLE, SWITCHES, RANGE(0, 7), .view_only = true, .once = true, .unverified = true,
          .note_write = note_level, .read_back = INPUTS(STATUS, OPERATION)),
 
     MODE(80,  "display_1_selection", INPUT(SELECTION), display_items, "What data display 1 shows", SELECTS, .mask = 0x000F),

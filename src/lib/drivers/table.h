@@ -50,6 +50,8 @@ extern const struct driver smc_hrl, shimaden_pac46, sinclair, yamato_type_v, rk_
 #define IDENTITY     .rate = RATE_IDENTITY
 #define WRITABLE     .access = ACCESS_READ_WRITE
 #define SETTING      WRITABLE, SLOW
+/* For a device with one output. */
+#define SWITCHES     .outputs = 1
 #define WARNING      .alarm = ALARM_WARNING
 #define FAULT        .alarm = ALARM_FAULT
 #define RANGE(low, high) .min = (low), .max = (high)

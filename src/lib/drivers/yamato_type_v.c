@@ -69,7 +69,7 @@ static const struct point points[] = {
     WORD(13, "program_step",    IN(30110), "Running step of the program; 0 in standby", .mask = 0x00FF),
 
     MODE(20, "mode", HOLD(46001), modes, "Kind of operation; all but local are remote, and leaving remote switches the controller off", WRITABLE, .once = true),
-    FLAG(21, "run",  HOLD(46002),        "1 starts the operation and 0 stops it, in a remote mode", WRITABLE, .once = true),
+    FLAG(21, "run",  HOLD(46002),        "1 starts the operation and 0 stops it, in a remote mode", WRITABLE, SWITCHES, .once = true),
 
     BIT(30, "auto_start_counting",         IN(30117), 0, "The auto start timer counts"),
     BIT(31, "auto_stop_counting",          IN(30117), 1, "The auto stop timer counts"),

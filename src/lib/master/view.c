@@ -5,18 +5,15 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define BUSY_PAUSE (100 * MILLISECOND)
-#define BUSY_TRIES 10
+#define LONGEST_BUSY SECOND
 
 struct fetch {
-    TAILQ_ENTRY(fetch) queue;
-    struct ticket *ticket;
+    struct queued queued;
     struct span span;
     enum quality tolerated;
     usec_t asked_at;
-    bool begun;
-    unsigned failures, busy_replies;
-    usec_t resume_at;
+    unsigned failures;
+    usec_t resume_at, busy_since;
     struct span chunk; /* the next run of addresses that the device must be asked for */
     uint16_t values[];
 };
@@ -25,13 +22,16 @@ struct view {
     struct work work;
     const struct cache *cache;
     const struct device_settings *settings;
-    TAILQ_HEAD(, fetch) fetches;
-    struct fetch *sent; /* NULL if it has ended meanwhile */
 };
 
 static struct view *view_of(struct work *work)
 {
     return CONTAINER_OF(work, struct view, work);
+}
+
+static struct fetch *fetch_of(struct queued *request)
+{
+    return request ? CONTAINER_OF(request, struct fetch, queued) : NULL;
 }
 
 static const struct cell *polled_cell(const struct view *view, struct span at)
@@ -95,68 +95,41 @@ void view_read(struct view *view, struct span span, enum quality tolerated, usec
         return;
     }
     struct fetch *fetch = allocate(1, sizeof *fetch + span.count * sizeof *values);
-    *fetch =
-        (struct fetch){.span = span, .tolerated = tolerated, .asked_at = asked_at, .chunk = chunk};
-    ticket_hold(ticket, &fetch->ticket);
-    TAILQ_INSERT_TAIL(&view->fetches, fetch, queue);
-    view->work.queued++;
-    work_wake(&view->work);
+    *fetch = (struct fetch){
+        {.deadline = asked_at + START_DEADLINE}, span, tolerated, asked_at, .chunk = chunk};
+    queued_add_waiter(&fetch->queued, ticket, "");
+    work_enqueue(&view->work, &fetch->queued);
 }
 
-static void end_fetch(struct view *view, struct fetch *fetch, const struct outcome *outcome)
+static void end_fetch(struct work *work, struct queued *request, const struct outcome *outcome)
 {
-    if (view->sent == fetch)
-        view->sent = NULL;
-    TAILQ_REMOVE(&view->fetches, fetch, queue);
-    view->work.queued--;
-    ticket_finish(&fetch->ticket, outcome, fetch->values);
-    free(fetch);
-}
-
-static void fail_all(struct view *view, enum exception code, const char *why)
-{
-    struct outcome outcome = {0};
-    outcome_fail(&outcome, code, "%s", why);
-    for (struct fetch *fetch = TAILQ_FIRST(&view->fetches), *next; fetch; fetch = next) {
-        next = TAILQ_NEXT(fetch, queue);
-        end_fetch(view, fetch, &outcome);
-    }
+    work_dequeue(work, request);
+    queued_answer(request, outcome, fetch_of(request)->values);
+    free(fetch_of(request));
 }
 
 static usec_t bid(struct work *work, usec_t now)
 {
-    struct view *view = view_of(work);
-    usec_t next_deadline = NEVER;
-    for (struct fetch *fetch = TAILQ_FIRST(&view->fetches), *next; fetch; fetch = next) {
-        next = TAILQ_NEXT(fetch, queue);
-        usec_t deadline = fetch->begun ? NEVER : fetch->asked_at + START_DEADLINE;
-        if (deadline <= now) {
-            struct outcome outcome = {0};
-            outcome_too_late(&outcome, work->station);
-            end_fetch(view, fetch, &outcome);
-        } else {
-            next_deadline = usec_min(next_deadline, deadline);
-        }
-    }
-    if (work->queued && now < TAILQ_FIRST(&view->fetches)->resume_at)
-        return usec_min(next_deadline, TAILQ_FIRST(&view->fetches)->resume_at);
-    if (work->queued)
-        work_bid(work, (struct bid){BID_READ, TAILQ_FIRST(&view->fetches)->asked_at});
+    usec_t next_deadline = work_expire(work, now);
+    const struct fetch *first = fetch_of(TAILQ_FIRST(&work->queue));
+    if (first && now < first->resume_at)
+        return usec_min(next_deadline, first->resume_at);
+    if (first)
+        work_bid(work, (struct bid){BID_READ, first->asked_at});
     return next_deadline;
 }
 
 static void build_request(struct work *work, size_t item, struct pdu *request)
 {
     (void)item;
-    pdu_build_read(request, TAILQ_FIRST(&view_of(work)->fetches)->chunk);
+    pdu_build_read(request, fetch_of(TAILQ_FIRST(&work->queue))->chunk);
 }
 
 static void sending(struct work *work, const struct turn *turn)
 {
     (void)turn;
-    struct view *view = view_of(work);
-    view->sent = TAILQ_FIRST(&view->fetches);
-    view->sent->begun = true;
+    work->sent = TAILQ_FIRST(&work->queue);
+    work->sent->deadline = NEVER;
 }
 
 static void finished(struct work *work, const struct turn *turn,
@@ -164,10 +137,12 @@ static void finished(struct work *work, const struct turn *turn,
 {
     (void)turn;
     struct view *view = view_of(work);
-    struct fetch *fetch = view->sent;
+    struct fetch *fetch = fetch_of(work->sent);
     if (!fetch)
         return;
     struct outcome outcome = {0};
+    fetch->resume_at =
+        station_retry_if_busy(work->station, result, LONGEST_BUSY, &fetch->busy_since);
     if (result->result == RESULT_OK) {
         pdu_reply_values(&result->reply, fetch->chunk,
                          fetch->values + (fetch->chunk.address - fetch->span.address));
@@ -175,33 +150,31 @@ static void finished(struct work *work, const struct turn *turn,
         if (fetch->chunk.count)
             return;
         fill_from_cache(view, fetch->span, fetch->tolerated, fetch->values, &outcome);
-    } else if (result_is_busy(result) && ++fetch->busy_replies < BUSY_TRIES) {
-        fetch->resume_at = station_now(work->station) + BUSY_PAUSE;
-        return;
-    } else if (!station_answered(result) && fetch->failures++ < view->settings->retries) {
+    } else if (fetch->resume_at ||
+               (!station_answered(result) && fetch->failures++ < view->settings->retries)) {
         return;
     } else {
         outcome_from_result(&outcome, view->settings->driver, result);
     }
-    end_fetch(view, fetch, &outcome);
+    end_fetch(work, &fetch->queued, &outcome);
 }
 
 static void notice(struct work *work, enum station_event event)
 {
     if (event == STATION_OFFLINE)
-        fail_all(view_of(work), EXCEPTION_NO_ANSWER, "the device is offline");
+        work_fail_queue(work, true, EXCEPTION_NO_ANSWER, "the device is offline");
     else if (event == STATION_RETIRED)
-        fail_all(view_of(work), EXCEPTION_BUSY, RETIRED_REASON);
+        work_fail_queue(work, true, EXCEPTION_BUSY, RETIRED_REASON);
 }
 
 struct view *view_create(struct station *station, const struct cache *cache,
                          const struct device_settings *settings)
 {
-    static const struct work_type reading_through = {bid, build_request, finished, sending, notice};
+    static const struct work_type reading_through = {bid,     build_request, finished,
+                                                     sending, notice,        .end = end_fetch};
     struct view *view = allocate(1, sizeof *view);
     *view = (struct view){.cache = cache, .settings = settings};
     work_attach(&view->work, &reading_through, station);
-    TAILQ_INIT(&view->fetches);
     return view;
 }
 

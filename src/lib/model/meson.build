@@ -16,6 +16,9 @@ model = declare_dependency(
     'settings/settings.c',
     'tags/catalogue.c',
     'tags/status_block.c',
+    'writes/check.c',
+    'writes/switching.c',
+    'writes/word_order.c',
     dependencies: [modbus],
   ),
 )

@@ -73,8 +73,8 @@ struct device *device_create(const struct plant_shared *shared, struct bus *bus,
     device->health =
         health_create(device->station, device->poller, &device->settings, shared->history);
     device->view = view_create(device->station, &device->image->cache, &device->settings);
-    device->writer =
-        writer_create(device->station, device->poller, &device->settings, shared->write_log);
+    device->writer = writer_create(device->station, device->poller, &device->settings,
+                                   shared->write_log, &shared->hold);
     timer_init(&device->watch, station_clock(device->station), tell_watcher, device);
     device_follow_watcher(device);
     return device;
@@ -88,20 +88,32 @@ void device_adopt(struct device *device, struct device_settings *settings)
     settings->driver = device->settings.driver;
     take_settings(device, settings);
     poller_configure(device->poller);
+    writer_configure(device->writer);
 }
 
-void device_inherit(struct device *device, const struct device *predecessor)
+static bool has_same_driver(const struct device *a, const struct device *b)
 {
+    return strcmp(a->settings.driver->name, b->settings.driver->name) == 0;
+}
+
+void device_inherit_health(struct device *device, const struct device *predecessor)
+{
+    health_inherit(device->health, predecessor->health,
+                   has_same_driver(device, predecessor) &&
+                       device->settings.address == predecessor->settings.address);
+}
+
+void device_inherit_stops(struct device *device, struct device *predecessor)
+{
+    int64_t *notes = device->image->readings.notes;
     const struct readings *earlier = &predecessor->image->readings;
-    bool same_machine =
-        device->settings.address == predecessor->settings.address &&
-        strcmp(device->settings.driver->name, predecessor->settings.driver->name) == 0;
-    health_inherit(device->health, predecessor->health, same_machine);
-    if (same_machine &&
-        memcmp(device->image->readings.notes, earlier->notes, sizeof earlier->notes) != 0) {
-        memcpy(device->image->readings.notes, earlier->notes, sizeof earlier->notes);
+    if (!has_same_driver(device, predecessor))
+        return;
+    if (memcmp(notes, earlier->notes, sizeof earlier->notes) != 0) {
+        memcpy(notes, earlier->notes, sizeof earlier->notes);
         image_invalidate(device->image);
     }
+    writer_inherit(device->writer, predecessor->writer);
 }
 
 void device_destroy(struct device *device)
@@ -122,9 +134,9 @@ struct station *device_station(const struct device *device)
     return device->station;
 }
 
-bool device_is_writing(const struct device *device)
+struct writer *device_writer(const struct device *device)
 {
-    return writer_is_busy(device->writer);
+    return device->writer;
 }
 
 const struct device_settings *device_settings(const struct device *device)
@@ -172,15 +184,24 @@ bool device_alarm_text(struct device *device, const struct point *point, char *t
     return point->alarm && alarm_text(device_image(device), point, text, size);
 }
 
+/* If it is a stop, it must not wait for the last write of a device that is retiring. */
+static void note_write(const struct device *device)
+{
+    if (station_status(device->station)->waiting)
+        device->shared->may_reap(device->shared->plant);
+}
+
 void device_write(struct device *device, const struct write_request *request, struct ticket *ticket)
 {
     writer_submit(device->writer, request, ticket);
+    note_write(device);
 }
 
-void device_check_write(struct device *device, const struct write_request *request,
-                        struct outcome *outcome)
+void device_take_action(struct device *device, const struct point *point, const char *value,
+                        struct action_ticket *ticket)
 {
-    writer_check(device->writer, request, outcome);
+    writer_take_action(device->writer, point, value, ticket);
+    note_write(device);
 }
 
 void device_read_view(struct device *device, struct span span, enum quality tolerated,

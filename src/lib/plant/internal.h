@@ -6,6 +6,9 @@
 struct plant_shared {
     struct history *history;
     struct write_log *write_log;
+    struct write_hold hold;
+    void (*may_reap)(void *plant);
+    void *plant;
     void (*changed)(void *owner, struct device *device);
     void *watcher;
 };
@@ -16,9 +19,10 @@ struct device *device_create(const struct plant_shared *shared, struct bus *bus,
 void device_destroy(struct device *device);
 /* Only with compatible settings. */
 void device_adopt(struct device *device, struct device_settings *settings);
-/* From the device that it replaces: its alarms, and what its driver has noted. */
-void device_inherit(struct device *device, const struct device *predecessor);
+/* From the device that had its name: the alarms. */
+void device_inherit_health(struct device *device, const struct device *predecessor);
+/* From the device that had its line and address: the stops, and what the driver has noted. */
+void device_inherit_stops(struct device *device, struct device *predecessor);
 /* Call when the plant's watcher has changed. */
 void device_follow_watcher(struct device *device);
 struct station *device_station(const struct device *device);
-bool device_is_writing(const struct device *device);

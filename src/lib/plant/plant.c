@@ -71,7 +71,8 @@ static bool has_finished(const struct retiring *old)
         return !bus_has_stations(old->bus);
     if (old->relay)
         return !station_has_line(relay_station(old->relay));
-    return !device_is_writing(old->device) && !station_has_line(device_station(old->device));
+    return !writer_is_busy(device_writer(old->device)) &&
+           !station_has_line(device_station(old->device));
 }
 
 /* Destroys those that have finished, up to a batch; or all, `at_once`. Returns how many. */
@@ -126,12 +127,30 @@ static void may_reap(void *owner)
     timer_arm(&plant->reaper, clock_now(plant->clock));
 }
 
+/* A stop on a device that waits to start does not wait for the writes of those that retire. */
+static void make_way_for_stops(struct plant *plant)
+{
+    for (size_t i = 0; !TAILQ_EMPTY(&plant->retiring) && i < plant->settings->device_count; i++) {
+        const struct station *station = device_station(plant->devices[i]);
+        if (!station_status(station)->waiting ||
+            !writer_is_stopping(device_writer(plant->devices[i])))
+            continue;
+        bool port_in_use = port_may_be_in_use(plant, station_bus(station));
+        const struct retiring *old;
+        TAILQ_FOREACH (old, &plant->retiring, link)
+            if (old->device &&
+                (port_in_use || station_bus(device_station(old->device)) == station_bus(station)))
+                writer_make_way(device_writer(old->device));
+    }
+}
+
 /* Destroys what has finished retiring, and starts what was waiting for that. */
 static void reap(void *owner)
 {
     struct plant *plant = owner;
     if (plant->winding_down)
         return;
+    make_way_for_stops(plant);
     size_t count = destroy_retired(plant, false);
     for (size_t i = 0; i < plant->settings->device_count && count < BATCH; i++)
         count += start_if_free(plant, device_station(plant->devices[i]));
@@ -147,6 +166,8 @@ struct plant *plant_create(struct clock *clock, transport_factory *create_transp
     plant->clock = clock;
     plant->shared.history = history_create(clock);
     plant->shared.write_log = write_log_create(clock, plant->shared.history);
+    plant->shared.may_reap = may_reap;
+    plant->shared.plant = plant;
     timer_init(&plant->reaper, clock, reap, plant);
     plant->create_transport = create_transport;
     plant->transport_context = context;
@@ -298,8 +319,23 @@ static struct device *keep_or_create_device(struct plant *plant, struct device_s
     struct device *fresh = device_create(&plant->shared, bus, change->poller, wanted);
     change->poller = NULL;
     if (old)
-        device_inherit(fresh, *old);
+        device_inherit_health(fresh, *old);
     return fresh;
+}
+
+/* A stop belongs to the device on its line and address, under whatever name. */
+static void pass_on_stops(struct plant *plant, const struct settings *settings,
+                          struct device **devices)
+{
+    for (size_t i = 0; plant->settings && i < plant->settings->device_count; i++) {
+        struct device *old = plant->devices[i];
+        if (!old || !writer_has_written(device_writer(old)))
+            continue;
+        struct device_place place = device_place_of(device_settings(old));
+        const struct device_settings *heir = settings_find_place(settings, &place);
+        if (heir)
+            device_inherit_stops(devices[device_index(heir)], old);
+    }
 }
 
 void plant_apply(struct plant *plant, struct settings *settings)
@@ -320,6 +356,7 @@ void plant_apply_change(struct plant *plant, struct plant_change *change)
                                            buses[wanted->line - settings->lines]);
     }
     plant_change_destroy(change);
+    pass_on_stops(plant, settings, devices);
     replace_tables(plant, settings_hold(settings), devices, buses);
     reap(plant);
     /* A disabled device has no exchange that would record its state, so record it now. */
@@ -344,17 +381,29 @@ bool plant_is_writing(const struct plant *plant)
     const struct retiring *old;
     TAILQ_FOREACH (old, &plant->retiring, link)
         writing |= old->relay ? relay_is_writing(old->relay)
-                              : old->device && device_is_writing(old->device);
+                              : old->device && writer_is_busy(device_writer(old->device));
     for (size_t i = 0; i < plant->relay_count; i++)
         writing |= relay_is_writing(plant->relays[i]);
     for (size_t i = 0; i < plant->settings->device_count; i++)
-        writing |= device_is_writing(plant->devices[i]);
+        writing |= writer_is_busy(device_writer(plant->devices[i]));
     return writing;
 }
 
 const struct settings *plant_settings(const struct plant *plant)
 {
     return plant->settings;
+}
+
+struct settings *plant_hold_settings(const struct plant *plant)
+{
+    return settings_hold(plant->settings);
+}
+
+void plant_hold(struct plant *plant, const struct write_hold *hold)
+{
+    plant->shared.hold = *hold;
+    for (size_t i = 0; i < plant->settings->device_count; i++)
+        writer_wake(device_writer(plant->devices[i]));
 }
 
 struct clock *plant_clock(const struct plant *plant)
@@ -395,18 +444,17 @@ struct relay *plant_relay(const struct plant *plant, const struct route_settings
     return NULL;
 }
 
-void plant_pass(struct plant *plant, const struct passage *passage, struct ticket *ticket)
+void plant_pass(struct plant *plant, const struct routed_request *routed, struct ticket *ticket)
 {
-    struct relay *relay = plant_relay(plant, passage->route);
+    struct relay *relay = plant_relay(plant, routed->route);
     if (!relay) {
-        relay =
-            relay_create(bus_of(plant, passage->route), passage->route, plant->shared.write_log);
+        relay = relay_create(bus_of(plant, routed->route), routed->route, plant->shared.write_log);
         plant->relays[plant->relay_count++] = relay;
         if (plant->winding_down)
             station_retire(relay_station(relay));
         start_if_free(plant, relay_station(relay));
     }
-    relay_pass(relay, passage, ticket);
+    relay_pass(relay, routed, ticket);
 }
 
 struct device *plant_find_device(const struct plant *plant, const char *name)

@@ -13,6 +13,8 @@ void client_close(struct client *client)
     session_close(&client->session);
     event_free(client->readable);
     event_free(client->writable);
+    if (client->closing)
+        event_free(client->closing);
     link_close(&client->link);
     free(client);
 }
@@ -44,6 +46,13 @@ static void watch(struct event *event, bool *watching, bool wanted)
     *watching = wanted;
 }
 
+static void on_closing(evutil_socket_t fd, short what, void *argument)
+{
+    (void)fd;
+    (void)what;
+    session_hang_up(&((struct client *)argument)->session);
+}
+
 /* Reading stops when the input is full, so a client cannot make anything grow. */
 static void watch_link(struct client *client)
 {
@@ -53,6 +62,12 @@ static void watch_link(struct client *client)
           !client->ended && session->input_length < sizeof session->input);
     if (client->reading && link_has_input(&client->link))
         event_active(client->readable, EV_READ, 0);
+    /* The failsafe must learn that a client has gone, though its last bytes are still unread. */
+    if (!client->reading && !client->closing && session->feeds) {
+        client->closing = required(
+            event_new(client->set->base, client->link.inlet.fd, EV_CLOSED, on_closing, client));
+        event_add(client->closing, NULL);
+    }
 }
 
 static void serve(struct client *client)
@@ -83,6 +98,8 @@ static void on_readable(evutil_socket_t fd, short what, void *argument)
     enum link_state state =
         link_receive(&client->link, client->set->service->clock, &client->session);
     client->ended = state == LINK_ENDED;
+    if (client->ended)
+        session_hang_up(&client->session);
     if (state == LINK_LOST)
         lose(client);
     else
@@ -112,6 +129,7 @@ struct client *client_open(struct clients *set, const struct link *link, const c
         required(event_new(set->base, fd, EV_READ | EV_PERSIST, on_readable, client));
     client->writable =
         required(event_new(set->base, fd, EV_WRITE | EV_PERSIST, on_writable, client));
+    client->closing = NULL;
     client->reading = client->writing = client->ended = false;
     session_open(&client->session, set->service, name, on_resumed);
     client->session.address = link->address;

@@ -21,6 +21,7 @@ struct client {
     struct link link;
     usec_t connected_at;
     struct event *readable, *writable;
+    struct event *closing;  /* NULL until it is needed */
     bool reading, writing;  /* which of them are added */
     bool ended;             /* it has sent all that it will */
     struct session session; /* last, for its buffers */

@@ -8,10 +8,41 @@ static const struct route *route_of(const struct session *session)
     return &session->service->routes[session_unit(session)];
 }
 
-static bool is_heartbeat(const struct session *session, const struct request *request)
+static struct write_source source_of(const struct session *session)
 {
-    return session->service->feeders && route_of(session)->table &&
-           span_equal(request->span, span_of(SPACE_HOLDING, FAILSAFE_HEARTBEAT_ADDRESS, 1));
+    struct write_source source = {session->feeds ? ORIGIN_SCADA : ORIGIN_CLIENT, session->asked_at};
+    if (session->asked_at < session->answered_at &&
+        !clock_stalled_since(session->service->clock, session->asked_at))
+        source.waited = session->answered_at - usec_max(session->asked_at, session->waiting_since);
+    return source;
+}
+
+/* `values` must have room for the request's. */
+static struct write_request write_of(const struct session *session, const struct request *request,
+                                     uint16_t *values)
+{
+    struct write_source source = source_of(session);
+    pdu_request_values(request, values);
+    return (struct write_request){
+        .through_view = session->through_view,
+        .span = request->span,
+        .values = values,
+        .kept_bits = request->kept_bits,
+        .client = session->client,
+        .client_allowed = session->may_write,
+        .judged_by_role = session->judged_by_role,
+        .origin = source.origin,
+        .from = &session->address,
+        .asked_at = source.asked_at,
+        .waited = source.waited,
+    };
+}
+
+static bool is_for_the_failsafe(const struct session *session, const struct request *request)
+{
+    return route_of(session)->table && request->span.space == SPACE_HOLDING &&
+           request->span.count == 1 &&
+           failsafe_takes_writes_at(session->service->failsafe, request->span.address);
 }
 
 static void refuse_stray_write(struct session *session, const struct request *request,
@@ -24,7 +55,8 @@ static void refuse_stray_write(struct session *session, const struct request *re
     snprintf(target, sizeof target, "unit %u %s:%u", session_unit(session),
              space_name(request->span.space), request->span.address);
     snprintf(value, sizeof value, "raw %u%s", values[0], request->span.count > 1 ? " ..." : "");
-    if (!session->may_write && code != EXCEPTION_NO_PATH && !is_heartbeat(session, request)) {
+    if (!session->may_write && code != EXCEPTION_NO_PATH &&
+        !is_for_the_failsafe(session, request)) {
         code = EXCEPTION_FUNCTION;
         reason = session->judged_by_role ? ROLE_MAY_NOT_WRITE : "the client is not in allow_write";
     }
@@ -37,36 +69,30 @@ static void start_write(struct session *session, struct device *device,
                         const struct request *request, struct span span)
 {
     uint16_t values[MODBUS_MAX_WRITE_BITS];
-    pdu_request_values(request, values);
-    struct write_request write = {
-        .through_view = session->through_view,
-        .span = span,
-        .values = values,
-        .kept_bits = request->kept_bits,
-        .client = session->client,
-        .client_allowed = session->may_write,
-        .judged_by_role = session->judged_by_role,
-        .asked_at = session->asked_at,
-    };
+    struct write_request write = write_of(session, request, values);
+    write.span = span;
     session->waiting = true;
     if (device)
         device_write(device, &write, &session->ticket);
     else
-        map_write(route_of(session)->map, &write, session->feeds, &session->ticket);
+        map_write(route_of(session)->map, &write, &session->ticket);
 }
 
-static void take_heartbeat(struct session *session, const struct request *request)
+static void write_to_failsafe(struct session *session, const struct request *request)
 {
+    struct failsafe *failsafe = session->service->failsafe;
+    unsigned address = request->span.address;
     uint16_t value;
-    if (!session->feeds) {
-        refuse_stray_write(session, request, EXCEPTION_FUNCTION,
-                           "the client is not among the failsafe's clients");
+    struct write_request write = write_of(session, request, &value);
+    struct outcome outcome = {0};
+    failsafe_check_write(address, &write, &outcome);
+    if (outcome.code) {
+        refuse_stray_write(session, request, outcome.code, outcome.reason);
         return;
     }
-    pdu_request_values(request, &value);
-    value |= failsafe_status(session->service->failsafe).heartbeat & request->kept_bits;
-    failsafe_hear_heartbeat(session->service->failsafe, value);
-    session->ticket.done(&session->ticket, &(struct outcome){0}, NULL);
+    failsafe_write(failsafe, address,
+                   value | (failsafe_read(failsafe, address) & request->kept_bits), &write);
+    session->ticket.done(&session->ticket, &outcome, NULL);
 }
 
 static void serve_table(struct session *session, const struct table *table,
@@ -79,8 +105,8 @@ static void serve_table(struct session *session, const struct table *table,
     }
     struct span span = request->span;
     struct device *device = table_device(table, span.address);
-    if (is_heartbeat(session, request))
-        take_heartbeat(session, request);
+    if (is_for_the_failsafe(session, request))
+        write_to_failsafe(session, request);
     else if (device)
         start_write(session, device, request,
                     span_of(span.space, span.address % BLOCK_WORDS, span.count));
@@ -173,8 +199,8 @@ static void pass_on(struct session *session, const uint8_t *pdu, size_t length)
     session->through_view = false;
     session->waiting = true;
     plant_pass(session->service->plant,
-               &(struct passage){route_of(session)->slave, pdu, length, session->client,
-                                 session->may_write ? NULL : why_not, session->asked_at},
+               &(struct routed_request){route_of(session)->slave, pdu, length, session->client,
+                                        session->may_write ? NULL : why_not, source_of(session)},
                &session->ticket);
 }
 

@@ -55,8 +55,9 @@ static void feed_failsafe(struct session *session)
         session->feeds =
             service->feeders && network_list_contains(service->feeders, &session->address);
     }
-    if (session->feeds)
-        failsafe_hear_request(service->failsafe);
+    /* Requests that a dead client has left behind do not show that it lives. */
+    if (session->feeds && !(session->hung_up && session->asked_at < session->answered_at))
+        failsafe_hear_request(service->failsafe, session->asked_at);
 }
 
 static void on_done(struct ticket *ticket, const struct outcome *outcome, const uint16_t *values)
@@ -82,8 +83,10 @@ static void on_done(struct ticket *ticket, const struct outcome *outcome, const 
     }
     session->waiting = false;
     hold_failsafe(session, false);
-    if (!session->working)
-        session->resumed(session);
+    if (session->working)
+        return;
+    session->answered_at = clock_now(session->service->clock);
+    session->resumed(session);
 }
 
 void session_open(struct session *session, struct service *service, const char *client,
@@ -106,6 +109,12 @@ void session_close(struct session *session)
     session->service->clients--;
 }
 
+void session_hang_up(struct session *session)
+{
+    session->hung_up = true;
+    hold_failsafe(session, false);
+}
+
 /* False if the next request has to wait for this one. */
 static bool goes_on(struct session *session)
 {
@@ -113,7 +122,7 @@ static bool goes_on(struct session *session)
         session->stage = STAGE_READS_AFTER_WRITE;
         dispatch_read_after_write(session);
     }
-    if (session->waiting && session->feeds)
+    if (session->waiting && session->feeds && !session->hung_up)
         hold_failsafe(session, true);
     return !session->waiting;
 }
@@ -209,6 +218,8 @@ static enum session_state answer_requests(struct session *session, size_t *used)
         feed_failsafe(session);
         session->stage = STAGE_ONLY;
         dispatch(session, next.body + 1, next.length);
+        if (session->waiting && session->asked_at >= session->answered_at)
+            session->waiting_since = clock_now(session->service->clock);
     }
     return SESSION_WAITING;
 }

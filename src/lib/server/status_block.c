@@ -34,6 +34,7 @@ static void failsafe_record(const struct service *service, uint16_t *words)
     words[0] = (uint16_t)status.state;
     words[FAILSAFE_HEARTBEAT_ADDRESS - FAILSAFE_STATE_ADDRESS] = status.heartbeat;
     words[FAILSAFE_TRIPS_ADDRESS - FAILSAFE_STATE_ADDRESS] = (uint16_t)status.trips;
+    words[FAILSAFE_ACKNOWLEDGED_ADDRESS - FAILSAFE_STATE_ADDRESS] = status.acknowledged;
 }
 
 static void device_record(const struct service *service, struct device *device, uint16_t *words)

@@ -359,7 +359,7 @@ static void each_request_behind_a_slow_one_has_its_own_deadline(void **state)
     static const struct {
         usec_t pause;
         uint16_t address;
-    } writes[] = {{0, 5326}, {100 * MILLISECOND, 1020}, {3 * SECOND, 6020}};
+    } writes[] = {{0, 5326}, {100 * MILLISECOND, 1145}, {3 * SECOND, 6145}};
     fixture_restart("", "timeout_ms=3500; retries=0;");
     stage("oven", MISHAP_DEAF, 0, -1, request_writes);
     struct session *session = &client->session;
@@ -377,7 +377,7 @@ static void each_request_behind_a_slow_one_has_its_own_deadline(void **state)
     while (session_work(session) == SESSION_WAITING)
         world_step(world, NEVER);
     assert_writes("heater", "");
-    assert_writes("heater2", "6:784=1");
+    assert_writes("heater2", "6:785=1");
 }
 
 static void a_write_completes_after_its_client_has_gone(void **state)

@@ -123,7 +123,8 @@ static void without_a_flood_the_oldest_go_and_the_size_holds(void **state)
     for (unsigned i = 0; i < 30000; i++) {
         char tag[16];
         snprintf(tag, sizeof tag, "t%u", i);
-        history_add(history, &(struct history_event){i % HISTORY_KIND_COUNT, i % 2, .tag = tag});
+        history_add(history,
+                    &(struct history_event){i / 2 % HISTORY_KIND_COUNT, i % 2, .tag = tag});
     }
     assert_int_equal(count(""), HISTORY_SIZE);
     assert_int_equal(count("t1 ") + count("t9999 "), 0);

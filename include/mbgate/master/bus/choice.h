@@ -23,6 +23,9 @@ struct bid {
     usec_t not_before; /* how early an aimed poll may go, to make room for others */
     bool under_way;    /* a write that has had a turn already */
     bool unattended;   /* a write for which no client waits */
+    bool stop;         /* a write that switches off, or a read that it needs first */
+    bool repeated;     /* part of a stop that has just been tried already */
+    bool blocked;      /* a stop for which its station is not ready: the line is kept free for it */
     bool offline;      /* a poll that only asks whether its station is back */
     struct work *work;
     size_t item; /* the work's own number for it */
@@ -32,6 +35,7 @@ struct bid {
 struct fairness {
     bool read_owed, client_read_last;
     usec_t poll_credit; /* line time that clients have had and polls have not */
+    usec_t repeat_debt; /* line time that repeated stops have had and other work has not */
 };
 
 /* NULL if nothing should go now. Lowers `wake_at` to when that may change. */

@@ -1,14 +1,8 @@
-/* How a client's request ended, and telling the client. */
+/* Telling a client how its request ended. */
 #pragma once
 
 #include <mbgate/master/bus/station.h>
-
-struct outcome {
-    enum exception code; /* EXCEPTION_NONE is success */
-    uint8_t device_code; /* the device's own exception, if that was the cause */
-    char reason[REASON_SIZE];
-    const struct pdu *reply; /* of a route: what the slave said, to be passed on as it is */
-};
+#include <mbgate/model/writes/outcome.h>
 
 /*
  * `done` is called exactly once, perhaps before the request returns, unless abandoned. It must not
@@ -22,19 +16,15 @@ struct ticket {
 /* The request still runs to its end. Harmless on a zeroed ticket, or one that is done. */
 void ticket_abandon(struct ticket *ticket);
 
-/* Likewise, but nothing more of a write is sent. */
-void ticket_withdraw(struct ticket *ticket);
-bool ticket_is_withdrawn(const struct ticket *ticket);
 void ticket_hold(struct ticket *ticket, struct ticket **holder);
 void ticket_finish(struct ticket **holder, const struct outcome *outcome, const uint16_t *values);
 
-/* The first failure is the cause: none of these changes an outcome that has a code. */
-void outcome_fail(struct outcome *outcome, enum exception code, const char *format, ...)
-    __attribute__((format(printf, 3, 4)));
 /* For an exchange that brought an exception or no reply. */
 void outcome_from_result(struct outcome *outcome, const struct driver *driver,
                          const struct exchange_result *result);
 /* For a request of which something was sent: 06 becomes 04, and 0A becomes 0B. */
 void outcome_admit_sending(struct outcome *outcome);
+/* Adds the outcome of one part of a request to that of the whole. The gravest counts. */
+void outcome_combine(struct outcome *whole, const struct outcome *part);
 /* For a request that did not get its turn in time. */
 void outcome_too_late(struct outcome *outcome, const struct station *station);

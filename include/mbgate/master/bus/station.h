@@ -71,10 +71,13 @@ static inline struct log_subject device_subject(const struct device_settings *de
 
 /* False for silence and garbage, and for a gateway's word that the device behind it is silent. */
 bool station_answered(const struct exchange_result *result);
-static inline bool result_is_busy(const struct exchange_result *result)
-{
-    return result->result == RESULT_EXCEPTION && result->reply.bytes[1] == EXCEPTION_BUSY;
-}
+/*
+ * The one policy for a device that says "busy": ask again after a short pause, which grows, for as
+ * long as `patience`. Returns when to ask again, or 0 if the device is not busy or has had its
+ * time. `busy_since` is the caller's memory of this spell, and starts as 0.
+ */
+usec_t station_retry_if_busy(const struct station *station, const struct exchange_result *result,
+                             usec_t patience, usec_t *busy_since);
 
 /* It is restarting: until then, silence does not count against it. */
 void station_expect_silence(struct station *station, usec_t until);

@@ -2,8 +2,7 @@
 #pragma once
 
 #include <mbgate/model/settings/settings.h>
-
-#define REASON_SIZE 400
+#include <mbgate/model/writes/outcome.h>
 
 struct transport_events {
     void (*opened)(void *owner);

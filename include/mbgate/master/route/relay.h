@@ -1,15 +1,16 @@
 /* Passes clients' requests, as they are, to one slave that has no driver. */
 #pragma once
 
+#include <mbgate/master/bus/write_source.h>
 #include <mbgate/master/write/write_log.h>
 
-struct passage {
+struct routed_request {
     const struct route_settings *route;
     const uint8_t *pdu;
     size_t length;
     const char *client;
     const char *why_not_allowed; /* NULL if the client may write */
-    usec_t asked_at;
+    struct write_source source;
 };
 
 struct relay_status {
@@ -29,6 +30,6 @@ struct relay_status relay_status(const struct relay *relay);
 bool relay_is_writing(const struct relay *relay);
 
 /* The ticket gets the slave's reply in `outcome.reply`, or the gateway's own exception. */
-void relay_pass(struct relay *relay, const struct passage *passage, struct ticket *ticket);
+void relay_pass(struct relay *relay, const struct routed_request *routed, struct ticket *ticket);
 /* Drops the writes that wait, where a reload has withdrawn their right. */
 void relay_revoke(struct relay *relay, const struct settings *settings);

@@ -3,8 +3,8 @@
 
 #include <mbgate/master/bus/outcome.h>
 #include <mbgate/model/history/history.h>
+#include <mbgate/model/writes/item.h>
 
-#define LOGGED_VALUE_SIZE 40
 #define CLIENT_NAME_SIZE 288 /* an address, and the role and subject of a certificate */
 
 struct write_record {

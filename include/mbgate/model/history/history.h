@@ -16,6 +16,7 @@ enum history_kind {
     HISTORY_FAILSAFE,
     HISTORY_RELOAD,
     HISTORY_START,
+    HISTORY_STOP,
     HISTORY_KIND_COUNT,
 };
 
@@ -73,4 +74,6 @@ uint64_t history_dropped(const struct history *history);
 usec_t history_real_time(struct history *history, usec_t at);
 
 const char *history_kind_name(enum history_kind kind);
+/* For the line in the log that goes with an event. */
+int history_log_priority(enum history_level level);
 const char *history_level_name(enum history_level level);

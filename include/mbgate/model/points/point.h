@@ -9,6 +9,8 @@
 #define BLOCK_WORDS 1000
 #define TEXT_WORDS_MAX 64
 #define NOTES_MAX 3
+/* Among a point's `outputs`: whatever the configuration's own stops and actions switch. */
+#define OUTPUTS_OF_SITE 0x80
 
 /* Serves for a value in the table and for its form on the device. */
 enum type {
@@ -63,6 +65,7 @@ struct readings {
     double requested;         /* in a write: the value asked for */
     time_t wall_time;         /* in a write: when it began */
     int64_t now;              /* in a write or a note: microseconds on the monotonic clock */
+    uint8_t failed_stops;     /* the outputs whose stop has failed, until they are seen off */
     int64_t notes[NOTES_MAX]; /* the driver's own memory, which only its `note_` hooks change */
 };
 
@@ -118,12 +121,21 @@ struct point {
     bool view_only;      /* written only through the device view */
     bool once;           /* never sent again after a timeout; commands never are */
     bool unverified;     /* need not read back as it was written */
-    bool interrupts;     /* a write ends an interruptible sequence */
-    bool stop_first;     /* switching it off, or the command, goes before the rest of a request */
     bool has_ram_copy;   /* what reads back may not be what is stored */
     unsigned restart_ms; /* the device may be silent this long after a write */
 
-    /* Whether a write would wear EEPROM or FRAM now. NULL: never. */
+    /*
+     * The outputs of the device that it switches, or that it shows if it is read-only. Each is a
+     * bit, and the lowest goes off first. This tells the core which writes are stops and starts.
+     */
+    uint8_t outputs;
+    enum {
+        OFF_AT_0, /* by the lowest bit of its value */
+        OFF_AT_1,
+        OFF_NEVER,
+    } off;
+
+    /* Whether a write would wear EEPROM or FRAM now. NULL: not as far as is known. */
     bool (*stored)(const struct readings *readings);
     const char *wear_advice;
     const char *hint; /* why the device might not hold a value that it confirmed */
@@ -154,6 +166,8 @@ uint16_t point_wire_mask(const struct point *point);
 bool point_is_polled(const struct point *point);
 bool point_has_range(const struct point *point);
 bool point_writable_in_table(const struct point *point);
+/* For a point with `outputs`. */
+bool point_means_off(const struct point *point, value_t value);
 
 /* From the source's registers to a table value. False means "no value". Not for text. */
 bool point_decode(const struct point *point, const struct readings *readings, const uint16_t *raw,

@@ -8,13 +8,14 @@
 
 enum step_kind {
     STEP_END,
-    STEP_READ,   /* refreshes `span`, for the hooks of later steps */
-    STEP_CHECK,  /* fails with exception 04 if `objection` returns a reason */
-    STEP_WRITE,  /* sends `value`, or what `compute` gives, to `span` */
-    STEP_EXPECT, /* reads `span` until it shows the last write, or until `objection` has none */
-    STEP_FINISH, /* ends it well, early; `hint` says why */
-    STEP_ACCEPT, /* answers the client; the rest runs behind `sequence_state` */
-    STEP_ENCODE, /* the core's own: works out the registers of a plain write */
+    STEP_READ,       /* refreshes `span`, for the hooks of later steps */
+    STEP_CHECK,      /* fails with exception 04 if `objection` returns a reason */
+    STEP_WRITE,      /* sends `value`, or what `compute` gives, to `span` */
+    STEP_EXPECT,     /* reads `span` until it shows the last write, or until `objection` has none */
+    STEP_FINISH,     /* ends it well, early; `hint` says why */
+    STEP_ACCEPT,     /* answers the client; the rest runs behind `sequence_state` */
+    STEP_ENCODE,     /* the core's own: works out the registers of a plain write */
+    STEP_END_IF_OFF, /* the core's own: ends a stop whose effect the reads before it have shown */
 };
 
 /* A reason in words, or NULL if there is none. */
@@ -30,7 +31,7 @@ struct step {
     bool (*only_if)(const struct readings *readings);
     unsigned then_wait_ms;
     bool repeatable;  /* a write that may be sent again after a timeout */
-    bool insistent;   /* part of a stop: repeated until it works, and sent however late */
+    uint8_t output;   /* of a stop's write: a repeat leaves it out if this output is seen off */
     bool carry_on;    /* its failure fails the sequence, but the later steps still run */
     const char *hint; /* added to the reason when it fails */
 };
@@ -39,12 +40,10 @@ struct sequence {
     const struct step *steps; /* ends with STEP_END */
     /* Asked after every reply once the sequence is accepted, also while it waits. */
     objection_fn *abort_if;
-    /* Ended by a write to a point that `interrupts`, by an unanswered request or a late step, or by
-     * a reload that replaces the device. */
+    /* Ended by a write to a switch or a hazardous point, by an unanswered request or a late step,
+     * or by a reload that replaces the device. */
     bool interruptible;
     bool applies_held; /* it sends the value of the driver's `held` point */
-    /* Called if it fails after its acceptance. It may change only `notes`. */
-    void (*note_failure)(struct readings *readings);
 };
 
 /* False for NULL. */

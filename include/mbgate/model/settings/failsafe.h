@@ -15,7 +15,7 @@ struct failsafe_action {
 struct failsafe_settings {
     unsigned timeout_ms;
     struct network_list clients;
-    bool by_heartbeat, from_start;
+    bool by_heartbeat, from_start, latch;
     size_t action_count;
     struct failsafe_action actions[];
 };

@@ -82,6 +82,12 @@ struct range {
     double min, max;
 };
 
+/* An entry of a device's `stops`. */
+struct stop_setting {
+    size_t point; /* by index */
+    char value[VALUE_TEXT_MAX];
+};
+
 struct device_settings {
     struct settings *owner;
     uint64_t identity; /* the digest of the keys that say which machine it is, and how it is read */
@@ -97,6 +103,8 @@ struct device_settings {
     bool enabled, verify_writes, raw_writes;
     bool *writable, *unlocked; /* by point */
     struct range *limits;      /* likewise, and infinite where there is none; or NULL */
+    struct stop_setting *stops;
+    size_t stop_count;
     double options[DRIVER_OPTIONS_MAX];
 };
 
@@ -214,6 +222,17 @@ const struct line_settings *settings_find_line(const struct settings *settings, 
 /* It uses the catalogue, so it cannot be called while the devices are being read. */
 const struct device_settings *settings_find_device(const struct settings *settings,
                                                    const char *name);
+/* Where a device is wired, whatever it is named. */
+struct device_place {
+    char line[NAME_SIZE];
+    char port[272]; /* as line_settings_describe() has it */
+    unsigned address;
+};
+
+struct device_place device_place_of(const struct device_settings *device);
+/* The device at that address on that port, or else on the line of that name; or NULL. */
+const struct device_settings *settings_find_place(const struct settings *settings,
+                                                  const struct device_place *place);
 const struct route_settings *settings_find_route(const struct settings *settings, unsigned unit);
 /* The port's path, or HOST:PORT. */
 void line_settings_describe(const struct line_settings *line, char *out, size_t size);

@@ -15,6 +15,7 @@ enum gateway_address {
     FAILSAFE_STATE_ADDRESS = 900,
     FAILSAFE_HEARTBEAT_ADDRESS = 901,
     FAILSAFE_TRIPS_ADDRESS = 902,
+    FAILSAFE_ACKNOWLEDGED_ADDRESS = 903,
 };
 
 /* The offsets of `device_status_points`. For the device in block N, they count from N * 10. */
@@ -45,6 +46,7 @@ enum failsafe_state {
     FAILSAFE_ARMED,
     FAILSAFE_TRIPPED,
     FAILSAFE_OUTSTANDING, /* tripped, and an action has not taken effect yet */
+    FAILSAFE_LATCHED,     /* fed again, and the trip has not been acknowledged */
 };
 
 /* Both lists are in order of address, and end with a NULL name. */

@@ -1,16 +1,24 @@
-/* Takes the plant to a safe state when the SCADA is lost. */
+/* Takes the plant to a safe state when the SCADA is lost, and holds it there. */
 #pragma once
 
 #include <mbgate/model/settings/failsafe.h>
 #include <mbgate/plant/plant.h>
 
+/* Which action it is, in terms that outlast a reload and a restart. */
+struct action_place {
+    char tag[ACTION_TAG_SIZE];
+    struct device_place device; /* zeroed if it is not known */
+};
+
 struct failsafe_status {
     enum failsafe_state state;
     uint64_t trips;
-    uint16_t heartbeat;
-    usec_t fed_at; /* NEVER if not since the start */
+    bool latched;                     /* whether it is fed or not */
+    uint16_t heartbeat, acknowledged; /* as last written */
+    bool acknowledged_before_trip;    /* so that value does not end the latch */
+    usec_t fed_at;                    /* NEVER if not since the start */
     size_t outstanding_count;
-    const char *outstanding[FAILSAFE_ACTIONS_MAX]; /* tags, valid until the loop runs again */
+    const struct action_place *outstanding[FAILSAFE_ACTIONS_MAX]; /* until the loop runs again */
 };
 
 struct failsafe *failsafe_create(struct plant *plant);
@@ -26,8 +34,16 @@ void failsafe_resume(struct failsafe *failsafe, const struct failsafe_status *ea
 void failsafe_refresh(struct failsafe *failsafe);
 struct failsafe_status failsafe_status(const struct failsafe *failsafe);
 
-/* These are only for its clients. */
-void failsafe_hear_request(struct failsafe *failsafe);
-void failsafe_hear_heartbeat(struct failsafe *failsafe, uint16_t value);
+/* These two are only for its clients. */
+void failsafe_hear_request(struct failsafe *failsafe, usec_t asked_at);
 /* A client that waits for the gateway's answer is not silent by its own doing. In pairs. */
 void failsafe_client_waits(struct failsafe *failsafe, bool waits);
+
+/* Its registers in block 0, by whichever way they are written. */
+bool failsafe_takes_writes_at(const struct failsafe *failsafe, unsigned address);
+uint16_t failsafe_read(const struct failsafe *failsafe, unsigned address);
+/* Fails the outcome if the request's client may not write that register. */
+void failsafe_check_write(unsigned address, const struct write_request *request,
+                          struct outcome *outcome);
+void failsafe_write(struct failsafe *failsafe, unsigned address, uint16_t value,
+                    const struct write_request *request);

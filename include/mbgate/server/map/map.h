@@ -24,10 +24,9 @@ bool map_read(struct map *map, struct span span, usec_t asked_at, uint8_t *out);
 
 /*
  * `request` has the map's addresses. It is checked whole, and then goes to all of its devices at
- * once. `feeds` says that the client is among the failsafe's.
+ * once.
  */
-void map_write(struct map *map, const struct write_request *request, bool feeds,
-               struct ticket *ticket);
+void map_write(struct map *map, const struct write_request *request, struct ticket *ticket);
 
 struct map_status {
     size_t coded;            /* rows that read as their stale code, or NaN */

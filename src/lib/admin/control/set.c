@@ -60,6 +60,21 @@ static usec_t asked_at(const struct call *call, const json_t *request)
                                              : call->drained_at;
 }
 
+static void acknowledge(struct call *call, const struct point *point,
+                        const struct write_request *write)
+{
+    struct outcome outcome = {0};
+    value_t value;
+    if (point_parse(point, write->text, &value)) {
+        failsafe_write(server_failsafe(call->state->server), point->offset, (uint16_t)value, write);
+    } else {
+        outcome_fail(&outcome, EXCEPTION_VALUE, "not a whole number from 0 to 65535");
+        plant_log_stray_write(call->state->plant, write->client, call->tag, write->text,
+                              outcome.code, outcome.reason);
+    }
+    on_written(&call->ticket, &outcome, NULL);
+}
+
 void command_set(struct call *call, json_t *request)
 {
     static const uint16_t no_words[TEXT_WORDS_MAX];
@@ -80,7 +95,12 @@ void command_set(struct call *call, json_t *request)
     }
     text_copy(call->tag, sizeof call->tag, tag);
     struct tag_ref ref;
-    if (!find_tag(call, &ref) || ref.group->kind != TAG_OF_DEVICE) {
+    bool found = find_tag(call, &ref);
+    struct failsafe *failsafe = server_failsafe(call->state->server);
+    bool acknowledges = found && ref.group->kind != TAG_OF_DEVICE &&
+                        tag_address(ref) == FAILSAFE_ACKNOWLEDGED_ADDRESS &&
+                        failsafe_takes_writes_at(failsafe, FAILSAFE_ACKNOWLEDGED_ADDRESS);
+    if (!acknowledges && (!found || ref.group->kind != TAG_OF_DEVICE)) {
         plant_log_stray_write(call->state->plant, client, tag, value, EXCEPTION_ADDRESS,
                               "no device has this tag");
         refuse_tag(call, ref.group != NULL);
@@ -89,14 +109,16 @@ void command_set(struct call *call, json_t *request)
     call->written = required(event_new(call->state->base, -1, 0, answer_write, call));
     call->ticket.done = on_written;
     const struct point *point = point_of_tag(ref);
-    device_write(state_device(call->state, ref.group),
-                 &(struct write_request){
-                     .span = span_of(SPACE_HOLDING, point->offset, point_words(point)),
-                     .values = no_words,
-                     .text = value,
-                     .client = client,
-                     .client_allowed = true,
-                     .asked_at = asked_at(call, request),
-                 },
-                 &call->ticket);
+    struct write_request write = {
+        .span = span_of(SPACE_HOLDING, point->offset, point_words(point)),
+        .values = no_words,
+        .text = value,
+        .client = client,
+        .client_allowed = true,
+        .asked_at = asked_at(call, request),
+    };
+    if (acknowledges)
+        acknowledge(call, point, &write);
+    else
+        device_write(state_device(call->state, ref.group), &write, &call->ticket);
 }

@@ -36,12 +36,13 @@ static void emit_failsafe(struct emitter *json, const struct state *state)
     emit_open(json, "failsafe", '{');
     emit_text(json, "state", failsafe_state_name(status.state));
     emit_count(json, "trips", status.trips);
+    emit_flag(json, "latched", status.latched);
     emit_seconds(json, "timeout", settings->timeout_ms * MILLISECOND);
     emit_seconds(json, "unfed_for",
                  status.fed_at == NEVER ? NEVER : state_now(state) - status.fed_at);
     emit_open(json, "outstanding", '[');
     for (size_t i = 0; i < status.outstanding_count; i++)
-        emit_text(json, NULL, status.outstanding[i]);
+        emit_text(json, NULL, status.outstanding[i]->tag);
     emit_close(json, ']');
     emit_close(json, '}');
 }
@@ -158,6 +159,25 @@ static void emit_doubts(struct emitter *json, const struct driver *driver)
     emit_close(json, ']');
 }
 
+static void emit_stops(struct emitter *json, struct history *history, struct device *device)
+{
+    struct outstanding_stop stop;
+    char tag[TAG_SIZE];
+    emit_open(json, "stops", '[');
+    for (size_t i = 0; writer_outstanding_stop(device_writer(device), i, &stop); i++) {
+        snprintf(tag, sizeof tag, "%s.%s", device_settings(device)->name, stop.point->name);
+        emit_open(json, NULL, '{');
+        emit_text(json, "tag", tag);
+        emit_text(json, "value", stop.value);
+        emit_text(json, "client", stop.client);
+        emit_seconds(json, "since", history_real_time(history, stop.since));
+        emit_flag(json, "repeated", stop.repeated);
+        emit_flag(json, "fault", stop.fault);
+        emit_close(json, '}');
+    }
+    emit_close(json, ']');
+}
+
 static void emit_device(struct document *document)
 {
     struct emitter *json = &document->json;
@@ -180,6 +200,7 @@ static void emit_device(struct document *document)
     emit_text(json, "alarm", alarm_level_name(status->alarm));
     emit_alarms(json, history, device);
     emit_count(json, "alarm_count", status->alarm_count);
+    emit_stops(json, history, device);
     emit_doubts(json, settings->driver);
     emit_seconds(json, "age", device_age(device));
     emit_seconds(json, "reply_time", status->reply_time ? status->reply_time : NEVER);

@@ -3,6 +3,7 @@
 /* Polls this late get as much of the line as clients have had. */
 #define STARVING (2 * SECOND)
 #define LARGEST_CREDIT (2 * SECOND)
+#define LARGEST_DEBT (500 * MILLISECOND)
 /* Aimed polls further off than this do not move the next one. */
 #define HORIZON SECOND
 
@@ -51,12 +52,13 @@ static const struct bid *choose_poll(const struct bid *bids, size_t count, const
     return due && is_before(due, aimed) ? due : aimed;
 }
 
-const struct bid *choose_turn(const struct bid *bids, size_t count, const struct fairness *fairness,
-                              usec_t now, usec_t *wake_at)
+static const struct bid *choose_ordinary(const struct bid *bids, size_t count,
+                                         const struct fairness *fairness, usec_t now,
+                                         usec_t *wake_at)
 {
     const struct bid *best[BID_KIND_COUNT] = {0};
     for (const struct bid *bid = bids; bid < bids + count; bid++)
-        if (is_before(bid, best[bid->kind]))
+        if (!bid->stop && is_before(bid, best[bid->kind]))
             best[bid->kind] = bid;
     const struct bid *write = best[BID_WRITE];
     const struct bid *read = best[BID_READ];
@@ -72,10 +74,31 @@ const struct bid *choose_turn(const struct bid *bids, size_t count, const struct
     return read && !starving && !(poll && fairness->client_read_last) ? read : poll;
 }
 
+const struct bid *choose_turn(const struct bid *bids, size_t count, const struct fairness *fairness,
+                              usec_t now, usec_t *wake_at)
+{
+    const struct bid *stop = NULL;
+    const struct bid *repeat = NULL;
+    bool kept_free = false;
+    for (const struct bid *bid = bids; bid < bids + count; bid++) {
+        const struct bid **best = bid->repeated ? &repeat : &stop;
+        kept_free |= bid->blocked;
+        if (bid->stop && !bid->blocked && is_before(bid, *best))
+            *best = bid;
+    }
+    if (stop || kept_free)
+        return stop;
+    /* Stops that come again and again get half of the line, so that they starve nothing. */
+    const struct bid *other = choose_ordinary(bids, count, fairness, now, wake_at);
+    return repeat && (!other || repeat->under_way || !fairness->repeat_debt) ? repeat : other;
+}
+
 void note_turn(struct fairness *fairness, const struct bid *bid, usec_t cost, bool spent)
 {
     usec_t credit = fairness->poll_credit + (bid->kind >= BID_POLL ? -cost : cost);
     fairness->poll_credit = usec_min(usec_max(credit, 0), LARGEST_CREDIT);
+    usec_t debt = fairness->repeat_debt + (bid->repeated ? cost : -cost);
+    fairness->repeat_debt = usec_min(usec_max(debt, 0), LARGEST_DEBT);
     if (bid->kind == BID_WRITE) {
         fairness->read_owed |= !bid->unattended;
     } else if (spent) {

@@ -1,19 +1,5 @@
 #include <mbgate/master/bus/outcome.h>
 
-#include <stdarg.h>
-#include <stdio.h>
-
-void outcome_fail(struct outcome *outcome, enum exception code, const char *format, ...)
-{
-    if (outcome->code)
-        return;
-    outcome->code = code;
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(outcome->reason, sizeof outcome->reason, format, arguments);
-    va_end(arguments);
-}
-
 static struct device_exception interpret(const struct driver *driver, uint8_t code)
 {
     for (size_t i = 0; i < driver->exception_count; i++)
@@ -50,6 +36,18 @@ void outcome_admit_sending(struct outcome *outcome)
     outcome->device_code = 0;
 }
 
+/* "The device may have acted" matters most, and "not sent" least. */
+static int gravity(enum exception code)
+{
+    return code == EXCEPTION_NO_ANSWER ? 3 : !code ? 0 : exception_says_unsent(code) ? 1 : 2;
+}
+
+void outcome_combine(struct outcome *whole, const struct outcome *part)
+{
+    if (gravity(part->code) > gravity(whole->code))
+        *whole = *part;
+}
+
 void outcome_too_late(struct outcome *outcome, const struct station *station)
 {
     if (!line_status(station_line(station))->open && !station_status(station)->waiting)
@@ -73,25 +71,10 @@ void ticket_abandon(struct ticket *ticket)
     ticket->held_by = NULL;
 }
 
-/* Takes the place of a ticket that was withdrawn. */
-static struct ticket withdrawn;
-
-void ticket_withdraw(struct ticket *ticket)
-{
-    if (ticket->held_by)
-        *ticket->held_by = &withdrawn;
-    ticket->held_by = NULL;
-}
-
-bool ticket_is_withdrawn(const struct ticket *ticket)
-{
-    return ticket == &withdrawn;
-}
-
 void ticket_finish(struct ticket **holder, const struct outcome *outcome, const uint16_t *values)
 {
     struct ticket *ticket = *holder;
-    if (!ticket || ticket == &withdrawn)
+    if (!ticket)
         return;
     ticket_abandon(ticket);
     ticket->done(ticket, outcome, values);

@@ -4,6 +4,7 @@
 
 #include <stdlib.h>
 
+#define FIRST_BUSY_PAUSE (50 * MILLISECOND)
 #define RESTART_RETRY (250 * MILLISECOND)
 /* A dead station gets one part in this many of a shared line, and is still back within 15 s. */
 #define DEAD_SHARE 14
@@ -102,6 +103,26 @@ bool station_answered(const struct exchange_result *result)
         return result->result == RESULT_OK || result->result == RESULT_WRONG_ECHO;
     uint8_t code = result->reply.bytes[1];
     return code != EXCEPTION_NO_PATH && code != EXCEPTION_NO_ANSWER;
+}
+
+static bool says_busy(const struct exchange_result *result)
+{
+    if (result->result != RESULT_EXCEPTION)
+        return false;
+    /* To a write, "acknowledge" would mean that it is being carried out. */
+    bool to_read = function_reads(result->reply.bytes[0] & (uint8_t)~FC_EXCEPTION_FLAG);
+    uint8_t code = result->reply.bytes[1];
+    return code == EXCEPTION_BUSY || (to_read && code == MODBUS_EXCEPTION_ACKNOWLEDGE);
+}
+
+usec_t station_retry_if_busy(const struct station *station, const struct exchange_result *result,
+                             usec_t patience, usec_t *busy_since)
+{
+    usec_t now = station_now(station);
+    *busy_since = !says_busy(result) ? 0 : *busy_since ? *busy_since : now;
+    if (!*busy_since || now - *busy_since >= patience)
+        return 0;
+    return now + FIRST_BUSY_PAUSE + (now - *busy_since) / 4;
 }
 
 static void set_offline(struct station *station, bool offline)

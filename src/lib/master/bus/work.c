@@ -8,6 +8,7 @@
 void work_attach(struct work *work, const struct work_type *type, struct station *station)
 {
     *work = (struct work){type, station};
+    TAILQ_INIT(&work->queue);
     TAILQ_INSERT_TAIL(&station->works, work, at_station);
 }
 
@@ -42,7 +43,8 @@ static bool must_wait(struct work *work, const struct bid *bid)
 void work_bid(struct work *work, struct bid bid)
 {
     struct bus *bus = work->station->bus;
-    if (must_wait(work, &bid))
+    bid.blocked = must_wait(work, &bid);
+    if (bid.blocked && (!bid.stop || bid.repeated || work->station->status.waiting))
         return;
     if (bus->bid_count == bus->bid_capacity) {
         bus->bid_capacity = 2 * bus->bid_capacity + 4;
@@ -84,13 +86,23 @@ bool work_line_has_aims(const struct work *work)
     return aimed_load(work->station->bus, AIMED_SHARE) > 0;
 }
 
-bool work_queue_is_full(const struct work *work)
+void work_check_broadcast(const struct work *sender, const struct broadcast *broadcast,
+                          struct outcome *outcome)
 {
-    unsigned queued = 0;
-    const struct station *station;
-    const struct work *other;
-    TAILQ_FOREACH (station, &work->station->bus->stations, on_bus)
-        TAILQ_FOREACH (other, &station->works, at_station)
-            queued += other->type == work->type ? other->queued : 0;
-    return queued >= QUEUE_LIMIT;
+    struct station *station;
+    struct work *work;
+    TAILQ_FOREACH (station, &sender->station->bus->stations, on_bus)
+        TAILQ_FOREACH (work, &station->works, at_station)
+            if (work->type->check_broadcast)
+                work->type->check_broadcast(work, broadcast, outcome);
+}
+
+void work_note_broadcast(const struct work *sender, const struct broadcast *broadcast)
+{
+    struct station *station;
+    struct work *work;
+    TAILQ_FOREACH (station, &sender->station->bus->stations, on_bus)
+        TAILQ_FOREACH (work, &station->works, at_station)
+            if (work->type->note_broadcast)
+                work->type->note_broadcast(work, broadcast);
 }

@@ -74,7 +74,7 @@ static bool log_change(struct alarms *alarms, const struct device_settings *devi
 enum alarm_level alarms_update(struct alarms *alarms, const struct device_settings *device,
                                const struct image *image, bool offline, usec_t now)
 {
-    enum alarm_level worst = ALARM_NONE;
+    enum alarm_level worst = image->readings.failed_stops ? ALARM_FAULT : ALARM_NONE;
     bool blind = offline || !device->enabled;
     alarms->unlogged = false;
     for (size_t i = 0; i < image->point_count; i++) {

@@ -20,7 +20,6 @@
 #define WATCHED_RETRY (2 * SECOND)
 /* An exception comes back at once. Without a pause, a short fault would use up all the tries. */
 #define EXCEPTION_PAUSE (250 * MILLISECOND)
-#define FIRST_BUSY_PAUSE (50 * MILLISECOND)
 #define LONGEST_BUSY (10 * SECOND)
 #define FIRST_REJOIN_WAIT (15 * SECOND)
 
@@ -98,15 +97,14 @@ static void give_up(struct poller *poller, size_t index, const struct exchange_r
 }
 
 /* "Busy" is not a failure at first. The values stay good until they are too old. */
-static bool waits_while_busy(struct read *read, const struct exchange_result *result, usec_t now)
+static bool waits_while_busy(const struct poller *poller, struct read *read,
+                             const struct exchange_result *result)
 {
-    bool busy = result_is_busy(result) || (result->result == RESULT_EXCEPTION &&
-                                           result->reply.bytes[1] == MODBUS_EXCEPTION_ACKNOWLEDGE);
-    read->busy_since = !busy ? 0 : read->busy_since ? read->busy_since : now;
-    if (!busy || now - read->busy_since >= LONGEST_BUSY)
-        return false;
-    read_make_due(read, now + FIRST_BUSY_PAUSE + (now - read->busy_since) / 4);
-    return true;
+    usec_t retry_at =
+        station_retry_if_busy(poller->work.station, result, LONGEST_BUSY, &read->busy_since);
+    if (retry_at)
+        read_make_due(read, retry_at);
+    return retry_at != 0;
 }
 
 /* When to repeat a read that has failed, and has not been given up. */
@@ -135,7 +133,7 @@ void failures_note(struct poller *poller, const struct turn *turn,
         note_refusal(poller, turn->bid.item, now);
         return;
     }
-    if (now < poller->station->away_until || waits_while_busy(read, result, now))
+    if (now < poller->station->away_until || waits_while_busy(poller, read, result))
         return;
     if (!turn->is_probe) {
         read->failures++;

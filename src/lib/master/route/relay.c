@@ -9,18 +9,12 @@
 #include <stdlib.h>
 #include <string.h>
 
-struct waiter {
-    struct waiter *next;
-    struct ticket *ticket;
-};
-
 /* One request, and the clients that wait for its reply. */
-struct errand {
-    TAILQ_ENTRY(errand) queue;
+struct pending {
+    struct queued queued;
     struct pdu request;
-    struct waiter *waiters;
     unsigned unit, failures;
-    usec_t asked_at, deadline;
+    struct write_source source;
     bool sent;
     char client[CLIENT_NAME_SIZE];
 };
@@ -29,8 +23,6 @@ struct errand {
 struct lane {
     struct work work;
     struct relay *relay;
-    TAILQ_HEAD(, errand) errands;
-    struct errand *on_line; /* NULL if it has ended meanwhile */
 };
 
 struct relay {
@@ -51,12 +43,17 @@ static struct lane *lane_of(struct work *work)
     return CONTAINER_OF(work, struct lane, work);
 }
 
+static struct pending *pending_of(struct queued *request)
+{
+    return request ? CONTAINER_OF(request, struct pending, queued) : NULL;
+}
+
 static bool writes(const struct lane *lane)
 {
     return lane == &lane->relay->writes;
 }
 
-static void log_write(const struct relay *relay, const struct errand *errand,
+static void log_write(const struct relay *relay, const struct pending *pending,
                       const struct outcome *outcome)
 {
     char target[48];
@@ -65,8 +62,8 @@ static void log_write(const struct relay *relay, const struct errand *errand,
     if (outcome->reply && outcome->reply->bytes[0] & FC_EXCEPTION_FLAG)
         outcome_fail(&logged, outcome->reply->bytes[1], "the slave refused it: %s",
                      exception_text(outcome->reply->bytes[1]));
-    pdu_describe(&errand->request, errand->unit, target, sizeof target, value, sizeof value);
-    write_log_add(relay->log, &(struct write_record){.client = errand->client,
+    pdu_describe(&pending->request, pending->unit, target, sizeof target, value, sizeof value);
+    write_log_add(relay->log, &(struct write_record){.client = pending->client,
                                                      .tag = target,
                                                      .old_value = "unknown",
                                                      .new_value = value,
@@ -74,74 +71,69 @@ static void log_write(const struct relay *relay, const struct errand *errand,
                                                      .outcome = &logged});
 }
 
-static void end_errand(struct lane *lane, struct errand *errand, const struct outcome *outcome)
+static void end(struct work *work, struct queued *request, const struct outcome *outcome)
 {
-    if (lane->on_line == errand)
-        lane->on_line = NULL;
-    TAILQ_REMOVE(&lane->errands, errand, queue);
-    lane->work.queued--;
+    struct lane *lane = lane_of(work);
+    struct pending *pending = pending_of(request);
+    struct outcome truth = *outcome;
+    if (pending->sent && writes(lane) && truth.code)
+        truth.code = EXCEPTION_NO_ANSWER;
+    work_dequeue(work, request);
     if (writes(lane))
-        log_write(lane->relay, errand, outcome);
-    for (struct waiter *waiter = errand->waiters, *next; waiter; waiter = next) {
-        next = waiter->next;
-        lane->relay->shared += next && outcome->reply;
-        ticket_finish(&waiter->ticket, outcome, NULL);
-        free(waiter);
-    }
-    free(errand);
+        log_write(lane->relay, pending, &truth);
+    for (const struct waiter *waiter = request->waiters; waiter; waiter = waiter->next)
+        lane->relay->shared += waiter->next && outcome->reply;
+    queued_answer(request, &truth, NULL);
+    free(pending);
 }
 
-static void fail_errand(struct lane *lane, struct errand *errand, enum exception code,
-                        const char *why)
+/* False unless the request is a broadcast, which the devices on the line take as a write. */
+static bool as_broadcast(const struct work *work, const struct pending *pending,
+                         struct broadcast *broadcast)
 {
-    struct outcome outcome = {0};
-    outcome_fail(&outcome, errand->sent && writes(lane) ? EXCEPTION_NO_ANSWER : code, "%s", why);
-    end_errand(lane, errand, &outcome);
+    broadcast->source = pending->source;
+    return station_rules(work->station)->broadcast &&
+           !pdu_parse_client_request(pending->request.bytes, pending->request.length,
+                                     &broadcast->request);
 }
 
-static void fail_lane(struct lane *lane, bool also_sent, enum exception code, const char *why)
+static void refuse_barred_broadcasts(struct work *work)
 {
-    for (struct errand *errand = TAILQ_FIRST(&lane->errands), *next; errand; errand = next) {
-        next = TAILQ_NEXT(errand, queue);
-        if (also_sent || !errand->sent || errand->failures)
-            fail_errand(lane, errand, code, why);
+    for (struct queued *request = TAILQ_FIRST(&work->queue), *next; request; request = next) {
+        struct broadcast broadcast;
+        struct outcome outcome = {0};
+        next = TAILQ_NEXT(request, link);
+        if (!pending_of(request)->sent && as_broadcast(work, pending_of(request), &broadcast))
+            work_check_broadcast(work, &broadcast, &outcome);
+        if (outcome.code)
+            end(work, request, &outcome);
     }
 }
 
 static usec_t bid(struct work *work, usec_t now)
 {
-    struct lane *lane = lane_of(work);
-    usec_t next_deadline = NEVER;
-    for (struct errand *errand = TAILQ_FIRST(&lane->errands), *next; errand; errand = next) {
-        next = TAILQ_NEXT(errand, queue);
-        struct outcome outcome = {0};
-        if (errand == lane->on_line && work_has_line(work))
-            continue;
-        if (errand->deadline > now) {
-            next_deadline = usec_min(next_deadline, errand->deadline);
-            continue;
-        }
-        outcome_too_late(&outcome, work->station);
-        end_errand(lane, errand, &outcome);
-    }
-    const struct errand *first = TAILQ_FIRST(&lane->errands);
+    usec_t next_deadline = work_expire(work, now);
+    refuse_barred_broadcasts(work);
+    const struct pending *first = pending_of(TAILQ_FIRST(&work->queue));
     if (first)
-        work_bid(work, writes(lane) ? (struct bid){BID_WRITE, first->deadline}
-                                    : (struct bid){BID_READ, first->asked_at});
+        work_bid(work, writes(lane_of(work)) ? (struct bid){BID_WRITE, first->queued.deadline}
+                                             : (struct bid){BID_READ, first->source.asked_at});
     return next_deadline;
 }
 
 static void build_request(struct work *work, size_t item, struct pdu *request)
 {
     (void)item;
-    *request = TAILQ_FIRST(&lane_of(work)->errands)->request;
+    *request = pending_of(TAILQ_FIRST(&work->queue))->request;
 }
 
 static void sending(struct work *work, const struct turn *turn)
 {
-    struct lane *lane = lane_of(work);
-    lane->on_line = TAILQ_FIRST(&lane->errands);
-    lane->on_line->sent |= !turn->is_probe;
+    struct broadcast broadcast;
+    work->sent = TAILQ_FIRST(&work->queue);
+    pending_of(work->sent)->sent |= !turn->is_probe;
+    if (as_broadcast(work, pending_of(work->sent), &broadcast))
+        work_note_broadcast(work, &broadcast);
 }
 
 static void finished(struct work *work, const struct turn *turn,
@@ -149,30 +141,30 @@ static void finished(struct work *work, const struct turn *turn,
 {
     struct lane *lane = lane_of(work);
     struct relay *relay = lane->relay;
-    struct errand *errand = lane->on_line;
+    struct pending *pending = pending_of(work->sent);
     struct outcome outcome = {0};
     if (relay->status->offline)
         relay->next_try = result->sent_at + station_backoff(work->station, result);
-    if (!errand)
+    if (!pending)
         return;
-    struct pdu confirmation = errand->request;
+    struct pdu confirmation = pending->request;
     confirmation.length = (uint16_t)confirmation_length(confirmation.bytes[0]);
     /* A connection that the slave had closed meanwhile says nothing of the slave. */
     unsigned retries = relay->retries + (result->result == RESULT_LINK_LOST);
     bool may_repeat = !writes(lane) && !relay->status->offline && !relay->status->retired;
     if (result_is_reply(result->result) && !turn->is_probe) {
         outcome.reply = station_rules(work->station)->broadcast ? &confirmation : &result->reply;
-    } else if (may_repeat && errand->failures++ < retries) {
-        errand->deadline = station_now(work->station) + START_DEADLINE;
+    } else if (may_repeat && pending->failures++ < retries) {
+        pending->queued.deadline = station_now(work->station) + START_DEADLINE;
         return;
     } else {
         outcome_fail(&outcome, EXCEPTION_NO_ANSWER, "no valid answer from the slave (%s)%s",
-                     result_name(result->result), errand->sent ? "" : "; it was not sent");
+                     result_name(result->result), pending->sent ? "" : "; it was not sent");
     }
-    end_errand(lane, errand, &outcome);
+    end(work, &pending->queued, &outcome);
     /* The others would each cost the line a timeout. */
     if (relay->status->offline)
-        fail_lane(&relay->reads, false, EXCEPTION_NO_ANSWER, "the slave is offline");
+        work_fail_queue(&relay->reads.work, false, EXCEPTION_NO_ANSWER, "the slave is offline");
 }
 
 static void log_state(struct relay *relay)
@@ -196,10 +188,10 @@ static void notice(void *owner, enum station_event event)
     struct lane *lanes[] = {&relay->reads, &relay->writes};
     for (size_t i = 0; i < COUNT_OF(lanes); i++) {
         if (event == STATION_LINE_DOWN)
-            fail_lane(lanes[i], true, EXCEPTION_NO_PATH,
-                      line_status(station_line(relay->station))->reason);
-        else if (event == STATION_RETIRED)
-            fail_lane(lanes[i], false, EXCEPTION_BUSY, RETIRED_REASON);
+            work_fail_queue(&lanes[i]->work, true, EXCEPTION_NO_PATH,
+                            line_status(station_line(relay->station))->reason);
+        else if (relay->status->retired)
+            work_fail_queue(&lanes[i]->work, false, EXCEPTION_BUSY, RETIRED_REASON);
     }
     if (event == STATION_LINE_DOWN) {
         relay->next_try = 0;
@@ -209,16 +201,16 @@ static void notice(void *owner, enum station_event event)
     }
 }
 
-static void refuse_unfit(const struct relay *relay, const struct passage *passage,
+static void refuse_unfit(const struct relay *relay, const struct routed_request *routed,
                          const struct pdu *request, struct outcome *outcome)
 {
     bool reads = pdu_only_reads(request);
-    if (!reads && !passage->route->writable)
+    if (!reads && !routed->route->writable)
         outcome_fail(outcome, EXCEPTION_FUNCTION,
                      "the route only reads; to let it write, add writable = true; to it");
-    if (!reads && passage->why_not_allowed)
-        outcome_fail(outcome, EXCEPTION_FUNCTION, "%s", passage->why_not_allowed);
-    if (passage->route->broadcast && !confirmation_length(request->bytes[0]))
+    if (!reads && routed->why_not_allowed)
+        outcome_fail(outcome, EXCEPTION_FUNCTION, "%s", routed->why_not_allowed);
+    if (routed->route->broadcast && !confirmation_length(request->bytes[0]))
         outcome_fail(outcome, EXCEPTION_FUNCTION, "only the standard writes can be broadcast");
     if (pdu_flaw(request))
         outcome_fail(outcome, pdu_flaw(request), "the request is malformed");
@@ -233,55 +225,55 @@ static void refuse_unfit(const struct relay *relay, const struct passage *passag
 }
 
 /* Only one that is yet to be sent: what is on the line may be from before this client's write. */
-static struct errand *find_twin(const struct lane *lane, const struct pdu *request)
+static struct pending *find_twin(const struct lane *lane, const struct pdu *request)
 {
-    struct errand *errand;
-    TAILQ_FOREACH (errand, &lane->errands, queue)
-        if (!errand->sent && function_reads(request->bytes[0]) &&
-            errand->request.length == request->length &&
-            memcmp(errand->request.bytes, request->bytes, request->length) == 0)
-            return errand;
+    struct queued *queued;
+    TAILQ_FOREACH (queued, &lane->work.queue, link) {
+        struct pending *pending = pending_of(queued);
+        if (!pending->sent && function_reads(request->bytes[0]) &&
+            pending->request.length == request->length &&
+            memcmp(pending->request.bytes, request->bytes, request->length) == 0)
+            return pending;
+    }
     return NULL;
 }
 
-void relay_pass(struct relay *relay, const struct passage *passage, struct ticket *ticket)
+void relay_pass(struct relay *relay, const struct routed_request *routed, struct ticket *ticket)
 {
-    struct pdu request = {(uint16_t)passage->length};
+    struct pdu request = {(uint16_t)routed->length};
     struct outcome outcome = {0};
-    memcpy(request.bytes, passage->pdu, passage->length);
+    memcpy(request.bytes, routed->pdu, routed->length);
     struct lane *lane = pdu_only_reads(&request) ? &relay->reads : &relay->writes;
-    refuse_unfit(relay, passage, &request, &outcome);
-    struct errand *errand = outcome.code ? NULL : find_twin(lane, &request);
-    if (!errand) {
+    refuse_unfit(relay, routed, &request, &outcome);
+    struct pending *pending = outcome.code ? NULL : find_twin(lane, &request);
+    if (!pending) {
         if (work_queue_is_full(&lane->work))
             outcome_fail(&outcome, EXCEPTION_BUSY, "the line's queue is full; it was not sent");
-        errand = allocate(1, sizeof *errand);
-        *errand = (struct errand){
-            .request = request, .unit = passage->route->unit, .asked_at = passage->asked_at};
-        text_copy(errand->client, sizeof errand->client, passage->client);
-        TAILQ_INSERT_TAIL(&lane->errands, errand, queue);
-        lane->work.queued++;
+        pending = allocate(1, sizeof *pending);
+        *pending = (struct pending){
+            .request = request, .unit = routed->route->unit, .source = routed->source};
+        pending->source.taken_at = station_now(relay->station);
+        text_copy(pending->client, sizeof pending->client, routed->client);
+        work_enqueue(&lane->work, &pending->queued);
     }
-    errand->deadline = usec_max(errand->deadline, passage->asked_at + START_DEADLINE);
-    struct waiter *waiter = allocate(1, sizeof *waiter);
-    waiter->next = errand->waiters;
-    errand->waiters = waiter;
-    ticket_hold(ticket, &waiter->ticket);
+    pending->queued.deadline =
+        usec_max(pending->queued.deadline, routed->source.asked_at + START_DEADLINE);
+    queued_add_waiter(&pending->queued, ticket, "");
     if (outcome.code)
-        end_errand(lane, errand, &outcome);
-    else
-        work_wake(&lane->work);
+        end(&lane->work, &pending->queued, &outcome);
 }
 
 void relay_revoke(struct relay *relay, const struct settings *settings)
 {
-    for (struct errand *errand = TAILQ_FIRST(&relay->writes.errands), *next; errand;
-         errand = next) {
-        next = TAILQ_NEXT(errand, queue);
-        const struct route_settings *route = settings_find_route(settings, errand->unit);
-        if (!errand->sent && !(route && route->writable))
-            fail_errand(&relay->writes, errand, EXCEPTION_FUNCTION,
-                        "a reload has closed the route to writes");
+    struct work *work = &relay->writes.work;
+    struct outcome outcome = {0};
+    outcome_fail(&outcome, EXCEPTION_FUNCTION, "a reload has closed the route to writes");
+    for (struct queued *request = TAILQ_FIRST(&work->queue), *next; request; request = next) {
+        next = TAILQ_NEXT(request, link);
+        const struct route_settings *route =
+            settings_find_route(settings, pending_of(request)->unit);
+        if (!pending_of(request)->sent && !(route && route->writable))
+            end(work, request, &outcome);
     }
 }
 
@@ -303,14 +295,14 @@ static void open_lane(struct relay *relay, struct lane *lane, const struct work_
 {
     work_attach(&lane->work, type, relay->station);
     lane->relay = relay;
-    TAILQ_INIT(&lane->errands);
 }
 
 struct relay *relay_create(struct bus *bus, const struct route_settings *route,
                            struct write_log *log)
 {
-    static const struct work_type reading = {bid, build_request, finished, sending};
-    static const struct work_type writing = {bid, build_request, finished, sending};
+    /* Two types, since each has a limit of its own on the line. */
+    static const struct work_type reading = {bid, build_request, finished, sending, .end = end};
+    static const struct work_type writing = {bid, build_request, finished, sending, .end = end};
     struct relay *relay = allocate(1, sizeof *relay);
     relay->station = station_create(bus, notice, relay);
     relay->status = station_status(relay->station);
@@ -324,8 +316,8 @@ struct relay *relay_create(struct bus *bus, const struct route_settings *route,
 
 void relay_destroy(struct relay *relay)
 {
-    fail_lane(&relay->reads, true, EXCEPTION_BUSY, "the gateway has stopped");
-    fail_lane(&relay->writes, true, EXCEPTION_BUSY, "the gateway has stopped");
+    work_fail_queue(&relay->reads.work, true, EXCEPTION_BUSY, "the gateway has stopped");
+    work_fail_queue(&relay->writes.work, true, EXCEPTION_BUSY, "the gateway has stopped");
     work_detach(&relay->reads.work);
     work_detach(&relay->writes.work);
     station_destroy(relay->station);
@@ -345,5 +337,5 @@ struct relay_status relay_status(const struct relay *relay)
 
 bool relay_is_writing(const struct relay *relay)
 {
-    return relay->writes.work.queued > 0;
+    return relay->writes.work.queue_length > 0;
 }

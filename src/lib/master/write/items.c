@@ -1,5 +1,5 @@
 /* Turns a write request into items, and refuses it whole before anything is sent. */
-#include "check.h"
+#include "internal.h"
 
 #include <mbgate/base/memory.h>
 
@@ -7,7 +7,7 @@
 #include <string.h>
 
 /* The state of one walk over a request. */
-struct reader {
+struct request_reader {
     const struct device_settings *device;
     const struct image *image;
     const struct write_request *request;
@@ -16,7 +16,8 @@ struct reader {
     struct outcome *outcome;
 };
 
-static struct item *add_item(struct reader *reader, const struct point *point, struct span span)
+static struct item *add_item(struct request_reader *reader, const struct point *point,
+                             struct span span)
 {
     struct item *item = &reader->items->list[reader->items->count++];
     *item = (struct item){.point = point, .span = span, .raw = reader->free_words};
@@ -44,7 +45,7 @@ static bool shows_what_is_in_force(const struct point *point)
 }
 
 /* `meaning` has the bits of the client's register that say anything about the item. */
-static void take_mask(struct reader *reader, struct item *item, uint16_t meaning)
+static void take_mask(struct request_reader *reader, struct item *item, uint16_t meaning)
 {
     item->kept_bits = reader->request->kept_bits & meaning;
     if (!item->kept_bits)
@@ -55,8 +56,17 @@ static void take_mask(struct reader *reader, struct item *item, uint16_t meaning
                      "it does not read as it is written, so a mask has no bits to keep");
 }
 
-static void take_number(struct reader *reader, struct item *item, const struct register_form *form,
-                        const uint16_t *words)
+/* Whether the client's register is the device's, bit for bit. */
+static bool is_whole_register(const struct point *point, const struct register_form *form)
+{
+    struct register_form in_table = form_in_table(point, false);
+    return point->type == TYPE_U16 && point->raw == TYPE_U16 && form_equal(form, &in_table) &&
+           !point->mask && !point->swap_bytes && !point->bcd && !point->decode &&
+           (point->scale == 0 || point->scale == 1) && point->bias == 0;
+}
+
+static void take_number(struct request_reader *reader, struct item *item,
+                        const struct register_form *form, const uint16_t *words)
 {
     bool on_or_off =
         form->type == TYPE_BOOL ||
@@ -71,9 +81,15 @@ static void take_number(struct reader *reader, struct item *item, const struct r
         item->unparsed = false;
     else if (item->unparsed)
         item->merge = MERGE_NONE;
+    /* It is known at once which of the device's bits such a mask sets, and so whether it is a stop.
+     */
+    if (item->merge == MERGE_DUE && is_whole_register(item->point, form)) {
+        item->raw[0] = words[0];
+        item->raw_given = true;
+    }
 }
 
-static void add_value(struct reader *reader, const struct spelled_value *value)
+static void add_value(struct request_reader *reader, const struct spelled_value *value)
 {
     const struct point *point = value->point;
     struct item *item = add_item(reader, point, point->source);
@@ -91,7 +107,7 @@ static void add_value(struct reader *reader, const struct spelled_value *value)
 }
 
 /* For the log, where a request gives no whole value. */
-static void add_fragment(struct reader *reader, const struct point *point, unsigned address)
+static void add_fragment(struct request_reader *reader, const struct point *point, unsigned address)
 {
     const struct write_request *request = reader->request;
     struct item *item = add_item(reader, point, span_of(SPACE_NONE, address, 1));
@@ -99,7 +115,7 @@ static void add_fragment(struct reader *reader, const struct point *point, unsig
     item->raw_given = true;
 }
 
-static void read_table_items(struct reader *reader)
+static void read_table_items(struct request_reader *reader)
 {
     const struct write_request *request = reader->request;
     struct outcome *outcome = reader->outcome;
@@ -153,7 +169,7 @@ static const struct point *find_view_point(const struct device_settings *device,
     return best;
 }
 
-static void read_unknown_address(struct reader *reader, struct span at, uint16_t word)
+static void read_unknown_address(struct request_reader *reader, struct span at, uint16_t word)
 {
     const struct device_settings *device = reader->device;
     struct items *items = reader->items;
@@ -174,7 +190,7 @@ static void read_unknown_address(struct reader *reader, struct span at, uint16_t
     check_permission(device, item, reader->outcome);
 }
 
-static void read_view_items(struct reader *reader)
+static void read_view_items(struct request_reader *reader)
 {
     const struct write_request *request = reader->request;
     struct span span = request->span;
@@ -206,7 +222,7 @@ static void read_view_items(struct reader *reader)
     }
 }
 
-static void take_view_mask(struct reader *reader)
+static void take_view_mask(struct request_reader *reader)
 {
     struct item *item = reader->items->list;
     take_mask(reader, item, UINT16_MAX);
@@ -214,33 +230,39 @@ static void take_view_mask(struct reader *reader)
         outcome_fail(reader->outcome, EXCEPTION_ADDRESS, "a reserved address is never read");
 }
 
-static void check_early(const struct reader *reader, struct item *item)
+const struct readings *readings_for(const struct image *image, const struct item *item, usec_t now)
+{
+    const struct cell *depends = item->point ? image_value(image, item->point)->depends : NULL;
+    bool blind = depends && cell_quality(&image->cache, depends, now) != QUALITY_GOOD;
+    return blind ? NULL : &image->readings;
+}
+
+static void check_early(const struct request_reader *reader, struct item *item)
 {
     const struct image *image = reader->image;
-    const struct point *point = item->point;
     if (item->merge)
         return;
-    /* Until the register that it depends on has been read, only the value's own range is known. */
-    const struct cell *depends = point ? image_value(image, point)->depends : NULL;
-    bool blind =
-        depends && cell_quality(&image->cache, depends, reader->request->asked_at) != QUALITY_GOOD;
-    check_value(reader->device, blind ? NULL : &image->readings, item, reader->outcome);
+    check_value(reader->device, readings_for(image, item, reader->request->asked_at), item,
+                reader->outcome);
 }
 
-static bool stops(const struct item *item)
+bool items_share_register(const struct item *a, const struct item *b)
 {
-    return item->point && !item->merge && item->point->stop_first &&
-           (item->value != 0) == item->point->command;
+    return a->point && b->point && a->point->mask && b->point->mask && span_equal(a->span, b->span);
 }
 
-static void put_stops_first(struct items *items)
+/* The bits of one register become neighbours, so that they go as one write. */
+static void gather_bits(struct items *items)
 {
-    for (size_t i = 0, front = 0; i < items->count; i++) {
-        struct item item = items->list[i];
-        if (!stops(&item))
+    for (struct item *item = items->list; item + 1 < items->list + items->count; item++) {
+        struct item *other = item + 1;
+        while (other < items->list + items->count && !items_share_register(item, other))
+            other++;
+        if (other == items->list + items->count)
             continue;
-        memmove(&items->list[front + 1], &items->list[front], (i - front) * sizeof item);
-        items->list[front++] = item;
+        struct item moved = *other;
+        memmove(item + 2, item + 1, (size_t)(other - item - 1) * sizeof moved);
+        item[1] = moved;
     }
 }
 
@@ -255,7 +277,7 @@ const struct item *items_read(const struct device_settings *device, const struct
         words += request->spelled[i].point->source.count;
     *items = (struct items){allocate(most, sizeof *items->list),
                             .words = allocate(words, sizeof *items->words)};
-    struct reader reader = {device, image, request, items, items->words, outcome};
+    struct request_reader reader = {device, image, request, items, items->words, outcome};
     if (request->through_view) {
         read_view_items(&reader);
         take_view_mask(&reader);
@@ -268,8 +290,49 @@ const struct item *items_read(const struct device_settings *device, const struct
     for (size_t i = 0; i < items->count && !outcome->code; i++)
         check_early(&reader, culprit = &items->list[i]);
     if (!outcome->code)
-        put_stops_first(items);
+        gather_bits(items);
     return culprit;
+}
+
+struct items items_of_broadcast(const struct device_settings *device, const struct image *image,
+                                const struct request *request)
+{
+    struct span span = request->span;
+    span.space = (uint8_t)driver_view_space(device->driver, span.space);
+    struct items items = {allocate(span.count, sizeof *items.list),
+                          .words = allocate(span.count, sizeof *items.words)};
+    pdu_request_values(request, items.words);
+    for (unsigned i = 0; i < span.count;) {
+        uint16_t free_bits;
+        struct span at = span_of(span.space, span.address + i, 1);
+        const struct point *point = find_view_point(device, at, items.words[i], &free_bits);
+        if (point && !(view_rank(device, point, items.words[i]) &&
+                       point->source.address == at.address && span_contains(span, point->source)))
+            point = NULL;
+        struct item *item = &items.list[items.count++];
+        *item = (struct item){point, point ? point->source : at, .raw = items.words + i,
+                              .raw_given = true, .kept_bits = request->kept_bits};
+        item->converted = point && point->type != TYPE_TEXT &&
+                          point_decode(point, &image->readings, item->raw, &item->value);
+        i += item->span.count;
+    }
+    return items;
+}
+
+struct items items_copy(const struct item *list, size_t count)
+{
+    size_t words = 0;
+    for (size_t i = 0; i < count; i++)
+        words += list[i].span.count;
+    struct items copy = {allocate(count, sizeof *list), count,
+                         allocate(words + STEP_WORDS_MAX, sizeof *copy.words)};
+    uint16_t *free_words = copy.words;
+    for (size_t i = 0; i < count; i++) {
+        copy.list[i] = list[i];
+        copy.list[i].raw = memcpy(free_words, list[i].raw, list[i].span.count * sizeof *free_words);
+        free_words += list[i].span.count;
+    }
+    return copy;
 }
 
 void items_release(struct items *items)

@@ -1,321 +1,407 @@
-/* A device's queue of writes. */
+/* Takes each job from item to item, and answers it. */
 #include "internal.h"
 
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
 
+#include <stdio.h>
 #include <stdlib.h>
 
-static const char overruled[] = "a later write has overruled it";
+/* A stop's deadline moves on at this pace, so that only a gateway that is not running misses it. */
+#define STOP_PULSE (100 * MILLISECOND)
+
+struct job *job_create(struct writer *writer, const char *client, struct write_source source)
+{
+    struct job *job = allocate(1, sizeof *job);
+    *job =
+        (struct job){.writer = writer, .source = source, .verify = writer->settings->verify_writes};
+    writer->was_asked = true;
+    text_copy(job->client, sizeof job->client, client);
+    return job;
+}
+
+static void leave_list(struct job *job)
+{
+    if (job->list == &job->writer->work.queue)
+        work_dequeue(&job->writer->work, &job->queued);
+    else if (job->list)
+        TAILQ_REMOVE(job->list, &job->queued, link);
+}
+
+void job_enqueue(struct job *job)
+{
+    leave_list(job);
+    job->list = &job->writer->work.queue;
+    job->queued.deadline = job->deadline;
+    work_enqueue(&job->writer->work, &job->queued);
+}
+
+void job_set_beside(struct job *job)
+{
+    leave_list(job);
+    job->list = &job->writer->beside;
+    work_wake(&job->writer->work);
+    EACH_JOB (later, job->list) {
+        if (later->source.taken_at > job->source.taken_at) {
+            TAILQ_INSERT_BEFORE(&later->queued, &job->queued, link);
+            return;
+        }
+    }
+    TAILQ_INSERT_TAIL(job->list, &job->queued, link);
+}
+
+void job_move(struct job *job, struct writer *heir)
+{
+    leave_list(job);
+    job->list = NULL;
+    job->writer = heir;
+    job_set_beside(job);
+    if (job->accepted)
+        heir->image->readings.sequence_state = SEQUENCE_RUNNING;
+}
+
+bool job_is_on_the_line(const struct job *job)
+{
+    return job->run && job->writer->last_run == job->run && work_has_line(&job->writer->work);
+}
 
 static struct item *next_item(const struct job *job)
 {
     return &job->items.list[job->next_item];
 }
 
-/* The points that go down with those from `culprit` to `end`, which have their own lines. */
-static void record_others(struct writer *writer, const struct job *job, const struct item *culprit,
-                          const struct item *end, enum exception code)
+static size_t items_left(const struct job *job)
 {
-    struct outcome outcome = {0};
-    outcome_fail(&outcome, code, "not sent, because another point of the request failed");
-    for (const struct item *item = next_item(job); item < job->items.list + job->items.count;
-         item++)
-        if (item < culprit || item >= end)
-            record_write(writer, job->client, item, NULL, &outcome);
+    return job->items.count - job->next_item;
 }
 
-static void answer(struct writer *writer, struct job *job, const struct outcome *outcome)
+/* Sequences */
+
+static void set_sequence_state(struct writer *writer, enum sequence_state state)
 {
-    writer->last_result = outcome->code;
-    ticket_finish(&job->ticket, outcome, NULL);
-    items_release(&job->items);
-    free(job);
+    writer->image->readings.sequence_state = state;
+    image_invalidate(writer->image);
 }
 
-/* Logs the job's next `count` items, and answers it if they failed or were its last. */
-static void conclude(struct writer *writer, struct job *job, size_t count, struct outcome outcome)
+/* There is one at most. */
+static struct job *running_sequence(const struct writer *writer)
 {
-    if (job->begun)
-        outcome_admit_sending(&outcome);
-    const struct item *first = next_item(job);
-    for (size_t i = 0; i < count; i++)
-        record_write(writer, job->client, &first[i], NULL, &outcome);
-    if (outcome.code)
-        record_others(writer, job, first, first + count, outcome.code);
-    else if ((job->next_item += count) < job->items.count)
-        return;
-    TAILQ_REMOVE(&writer->jobs, job, queue);
-    writer->work.queued--;
-    answer(writer, job, &outcome);
-}
-
-/* Ends a job at its next item, which may be running. */
-static void abort_job(struct writer *writer, struct job *job, enum exception code, const char *why)
-{
-    struct run *run = job == TAILQ_FIRST(&writer->jobs) ? writer->foreground : NULL;
-    size_t count = run ? run->item_count : 1;
-    struct outcome outcome = {0};
-    outcome_fail(&outcome, code, "%s", why);
-    if (run) {
-        writer->foreground = NULL;
-        run_destroy(run);
-    }
-    conclude(writer, job, count, outcome);
-}
-
-static bool acts(const struct item *item)
-{
-    return item->point && !item->merge && !(item->point->command && item->value == 0);
-}
-
-static bool interrupts(const struct item *item)
-{
-    return acts(item) && item->point->interrupts;
-}
-
-static bool starts_interruptible(const struct item *item)
-{
-    return acts(item) && item->point->sequence && item->point->sequence->interruptible;
-}
-
-/* A stop takes effect when it is asked for, not when it reaches the head of the queue. */
-static void interrupt_earlier_writes(struct writer *writer, const struct items *items)
-{
-    bool any = false;
-    for (size_t i = 0; i < items->count; i++)
-        any |= interrupts(&items->list[i]);
-    if (!any)
-        return;
-    sequence_interrupt(writer, overruled);
-    struct job *job;
-    TAILQ_FOREACH (job, &writer->jobs, queue)
-        job->overruled = true;
-}
-
-/* Returns the item to blame, should the request be refused now or by check_queue(). */
-static const struct item *take_request(struct writer *writer, const struct write_request *request,
-                                       struct job *job, struct outcome *outcome)
-{
-    text_copy(job->client, sizeof job->client, request->client);
-    job->deadline = request->asked_at + START_DEADLINE;
-    job->verify = request->verify;
-    image_update(writer->image, writer_now(writer));
-    const struct item *culprit =
-        items_read(writer->settings, writer->image, request, &job->items, outcome);
-    if (!request->client_allowed)
-        write_refuse_client(request, outcome);
-    /* At once, so that what piled up during a stall keeps no fresh write out of the queue. */
-    if (job->deadline <= writer_now(writer) && writer->settings->enabled)
-        outcome_fail(outcome, EXCEPTION_BUSY, "it had waited for over 3 s, and was not sent");
-    return culprit;
-}
-
-static void check_queue(struct writer *writer, struct outcome *outcome)
-{
-    bool retired = station_status(writer->work.station)->retired;
-    if (!writer->settings->enabled)
-        outcome_fail(outcome, EXCEPTION_NO_PATH, "the device is disabled");
-    if (retired || work_queue_is_full(&writer->work))
-        outcome_fail(outcome, EXCEPTION_BUSY, "%s; it was not sent",
-                     retired ? "the gateway is stopping" : "the line's queue of writes is full");
-}
-
-static void record_refusal(struct writer *writer, const struct job *job, const struct item *culprit,
-                           const char *text, const struct outcome *outcome)
-{
-    record_write(writer, job->client, culprit, text, outcome);
-    record_others(writer, job, culprit, culprit + 1, outcome->code);
-}
-
-void writer_check(struct writer *writer, const struct write_request *request,
-                  struct outcome *outcome)
-{
-    struct job job = {0};
-    struct outcome own = {0};
-    const struct item *culprit = take_request(writer, request, &job, &own);
-    check_queue(writer, &own);
-    if (outcome->code) {
-        record_others(writer, &job, culprit, culprit, outcome->code);
-    } else if (own.code) {
-        record_refusal(writer, &job, culprit, NULL, &own);
-        *outcome = own;
-    }
-    if (outcome->code)
-        writer->last_result = outcome->code;
-    items_release(&job.items);
-}
-
-void writer_submit(struct writer *writer, const struct write_request *request,
-                   struct ticket *ticket)
-{
-    struct job *job = allocate(1, sizeof *job);
-    struct outcome outcome = {0};
-    ticket_hold(ticket, &job->ticket);
-    const struct item *culprit = take_request(writer, request, job, &outcome);
-    if (!outcome.code)
-        interrupt_earlier_writes(writer, &job->items);
-    check_queue(writer, &outcome);
-    if (outcome.code) {
-        record_refusal(writer, job, culprit, request->text, &outcome);
-        answer(writer, job, &outcome);
-        return;
-    }
-    TAILQ_INSERT_TAIL(&writer->jobs, job, queue);
-    writer->work.queued++;
-    work_wake(&writer->work);
-}
-
-/* False if the item is settled without a run; `outcome` then says how. */
-static bool may_start(struct writer *writer, const struct job *job, struct outcome *outcome)
-{
-    const struct item *item = next_item(job);
-    /* A reload may have come between. */
-    for (size_t i = job->next_item; i < job->items.count; i++)
-        check_permission(writer->settings, &job->items.list[i], outcome);
-    if (outcome->code)
-        return false;
-    if (interrupts(item))
-        sequence_interrupt(writer, overruled);
-    /* A sequence that cannot be interrupted is a stop, which nothing may undo half way. */
-    const struct run *running = writer->background;
-    bool switches_on = interrupts(item) && item->value != 0;
-    if (!running || !acts(item) || !(switches_on || sequence_runs_behind(item->point->sequence)))
-        return true;
-    if (running->point == item->point && !running->outcome.code)
-        text_copy(outcome->reason, sizeof outcome->reason, "it is running already");
-    else
-        outcome_fail(outcome, EXCEPTION_BUSY, "%s is still running", running->point->name);
-    return false;
-}
-
-/* The write follows on the line without a gap, so that what was just read is still true. */
-static void leave_merge(struct writer *writer, struct job *job)
-{
-    struct run *reading = writer->foreground;
-    struct outcome outcome = reading->outcome;
-    bool has_line = writer->last_run == reading;
-    if (!outcome.code)
-        merge_finish(reading, job, &outcome);
-    writer->foreground = NULL;
-    run_destroy(reading);
-    if (outcome.code || !may_start(writer, job, &outcome)) {
-        conclude(writer, job, 1, outcome);
-        return;
-    }
-    writer->foreground = run_create(writer, job);
-    writer->foreground->exchanged = true;
-    if (has_line)
-        writer->last_run = writer->foreground;
-}
-
-static void leave_foreground(struct writer *writer, struct job *job, enum run_need need)
-{
-    struct run *run = writer->foreground;
-    struct outcome outcome = run->outcome;
-    size_t count = run->item_count;
-    bool lacks_function = count > 1 && outcome.device_code == EXCEPTION_FUNCTION && run->wrote;
-    writer->foreground = NULL;
-    if (need == RUN_ACCEPTED && !outcome.code)
-        text_copy(outcome.reason, sizeof outcome.reason, "the sequence has begun");
-    if (need == RUN_ACCEPTED)
-        sequence_begin(writer, run);
-    else
-        run_destroy(run);
-    job->one_by_one |= lacks_function;
-    if (!lacks_function)
-        conclude(writer, job, count, outcome);
-}
-
-/* Why a run's next write must stay unsent, or NULL. */
-static const char *reason_to_halt(const struct job *job, const struct run *run)
-{
-    const struct step *step = &run->steps[run->step];
-    if (step->kind != STEP_WRITE || (step->insistent && job->begun))
-        return NULL;
-    if (ticket_is_withdrawn(job->ticket))
-        return "it was withdrawn";
-    return job->late ? "it had begun, but was then held up for 3 s; the rest was dropped" : NULL;
-}
-
-/* False once the first job needs the line, or must wait. */
-static bool advance_first_job(struct writer *writer, struct job *job, usec_t now)
-{
-    bool retired = station_status(writer->work.station)->retired;
-    struct outcome outcome = {0};
-    if (run_is_on_the_line(writer->foreground))
-        return false;
-    job->late |= job->begun && job->deadline <= now;
-    if (((job->overruled || retired) && starts_interruptible(next_item(job))) ||
-        (retired && !writer->foreground)) {
-        abort_job(writer, job, EXCEPTION_FAILURE, retired ? RETIRED_REASON : overruled);
-        return true;
-    }
-    if (!writer->foreground && !may_start(writer, job, &outcome)) {
-        conclude(writer, job, 1, outcome);
-        return true;
-    }
-    if (!writer->foreground)
-        writer->foreground = run_create(writer, job);
-    enum run_need need = run_advance(writer->foreground, now);
-    const char *halt = need == RUN_SENDS ? reason_to_halt(job, writer->foreground) : NULL;
-    if (halt)
-        abort_job(writer, job, job->begun ? EXCEPTION_NO_ANSWER : EXCEPTION_BUSY, halt);
-    else if (need == RUN_SENDS || need == RUN_WAITS)
-        return false;
-    else if (writer->foreground->merges)
-        leave_merge(writer, job);
-    else
-        leave_foreground(writer, job, need);
-    return true;
-}
-
-static struct job *first_expired(const struct writer *writer, usec_t now, usec_t *next_deadline)
-{
-    struct job *job;
-    *next_deadline = NEVER;
-    TAILQ_FOREACH (job, &writer->jobs, queue) {
-        if (job->begun ||
-            (job == TAILQ_FIRST(&writer->jobs) && run_is_on_the_line(writer->foreground)))
-            continue;
-        if (job->deadline <= now)
+    EACH_JOB (job, &writer->beside)
+        if (job->accepted)
             return job;
-        *next_deadline = usec_min(*next_deadline, job->deadline);
-    }
     return NULL;
 }
 
-static usec_t resume_time(const struct run *run, usec_t now)
+static void report_sequence(const struct job *job, const struct outcome *outcome)
 {
-    return run && run->resume_at > now ? run->resume_at : NEVER;
+    char text[REASON_SIZE + 16];
+    set_sequence_state(job->writer, outcome->code ? SEQUENCE_FAILED : SEQUENCE_DONE);
+    snprintf(text, sizeof text, "failed: %s", outcome->reason);
+    struct history_event event = {HISTORY_SEQUENCE, outcome->code ? HISTORY_FAULT : HISTORY_INFO,
+                                  .client = job->client, .text = outcome->code ? text : "done"};
+    /* That a stop fails again and again is said once, by the stop. */
+    if (!outcome->code || !job->is_retry)
+        record_news(job->writer, event, job->items.list->point, outcome->code ? text : "is done");
+}
+
+void sequence_interrupt(struct writer *writer, const char *why)
+{
+    struct job *job = running_sequence(writer);
+    struct outcome outcome = {0};
+    outcome_fail(&outcome, EXCEPTION_FAILURE, "%s", why);
+    if (job && job->run->point->sequence->interruptible)
+        job_fail(job, &outcome);
+}
+
+void sequence_check(struct writer *writer)
+{
+    const struct job *job = running_sequence(writer);
+    objection_fn *abort_if = job ? job->run->point->sequence->abort_if : NULL;
+    const char *objection = abort_if ? abort_if(&writer->image->readings) : NULL;
+    if (objection)
+        sequence_interrupt(writer, objection);
+}
+
+/* The end of a job */
+
+static void record_items(struct job *job, size_t count, const struct outcome *outcome)
+{
+    for (const struct item *item = next_item(job); item < next_item(job) + count; item++) {
+        record_write(job->writer, job->client, item, NULL, outcome);
+        /* Those who have joined an equal stop. */
+        const struct waiter *first = job->queued.waiters;
+        for (const struct waiter *other = first ? first->next : NULL; other; other = other->next)
+            record_write(job->writer, other->client, item, NULL, outcome);
+    }
+}
+
+/* A stop that the device has refused is tried once more, after the other points of its request. */
+static bool tries_parts_again(struct job *job)
+{
+    if (job->last_try || !job->begun || station_status(job->writer->work.station)->retired)
+        return false;
+    job->last_try = true;
+    for (struct stop_part *part = job->parts; part < job->parts + job->part_count; part++) {
+        if (!part->outcome.device_code)
+            continue;
+        job->parts_pending++;
+        submit_stop(job, items_copy(part->items.list, part->items.count), &part->ticket);
+    }
+    if (job->parts_pending)
+        job_set_beside(job);
+    return job->parts_pending > 0;
+}
+
+static void finish(struct job *job)
+{
+    if (job->parts_pending || tries_parts_again(job))
+        return;
+    bool maybe_sent = job->begun;
+    struct outcome outcome = {0};
+    for (struct stop_part *part = job->parts; part < job->parts + job->part_count; part++) {
+        maybe_sent |= !exception_says_unsent(part->outcome.code);
+        outcome_combine(&outcome, &part->outcome);
+        items_release(&part->items);
+    }
+    outcome_combine(&outcome, &job->outcome);
+    if (outcome.code)
+        job->outcome = outcome;
+    if (maybe_sent)
+        outcome_admit_sending(&job->outcome);
+    leave_list(job);
+    if (!job->accepted)
+        job->writer->last_result = job->outcome.code;
+    stops_note_end(job);
+    queued_answer(&job->queued, &job->outcome, NULL);
+    items_release(&job->items);
+    free(job->parts);
+    free(job);
+}
+
+/* Ends the job's run, or else its next item. A failure takes the remaining items with it. */
+static void conclude(struct job *job, struct outcome outcome)
+{
+    size_t count = job->run ? job->run->item_count : items_left(job) > 0;
+    if (job->run)
+        run_destroy(job->run);
+    if (job->begun)
+        outcome_admit_sending(&outcome);
+    if (job->accepted)
+        report_sequence(job, &outcome);
+    else if (job->kind != JOB_REPEATS_STOP || job->begun || !job->is_retry)
+        record_items(job, count, &outcome);
+    job->next_item += count;
+    if (count && !job->outcome.code)
+        job->outcome = outcome;
+    for (; outcome.code && items_left(job); job->next_item++)
+        record_unsent(job->writer, job->client, next_item(job), outcome.code);
+    if (!items_left(job))
+        finish(job);
+}
+
+void job_fail(struct job *job, const struct outcome *outcome)
+{
+    struct outcome truth = *outcome;
+    /* "Not sent" would be untrue of a stop that stands and will be repeated. */
+    bool may_act = job->begun || (job->kind == JOB_STOPS && (job->tried || stops_stand(job)));
+    if (may_act && exception_says_unsent(truth.code))
+        truth.code = EXCEPTION_NO_ANSWER;
+    conclude(job, truth);
+}
+
+/* The client is answered, and the rest of the sequence goes on as a job of its own. */
+static void accept_sequence(struct job *job)
+{
+    struct run *run = job->run;
+    struct outcome outcome = run->outcome;
+    struct job *behind = job_create(job->writer, job->client, job->source);
+    behind->items = items_copy(run->items, 1);
+    behind->kind = job->kind;
+    behind->is_retry = job->is_retry;
+    behind->tried = job->tried;
+    behind->begun = run->wrote;
+    behind->heard = job->heard;
+    behind->verify = behind->accepted = true;
+    behind->run = run;
+    run->job = behind;
+    run->items = behind->items.list;
+    job_set_beside(behind);
+    set_sequence_state(job->writer, SEQUENCE_RUNNING);
+
+    job->run = NULL;
+    job->kind = JOB_WRITES; /* how its stop ends is for `behind` to tell */
+    if (!outcome.code)
+        text_copy(outcome.reason, sizeof outcome.reason, "the sequence has begun");
+    conclude(job, outcome);
+}
+
+/* Its way there */
+
+/* False if the next item is settled without a run; `outcome` then says how. */
+static bool may_start(struct job *job, struct outcome *outcome)
+{
+    struct writer *writer = job->writer;
+    const struct item *item = next_item(job);
+    const struct point *point = item_acts(item) ? item->point : NULL;
+    bool runs_behind = point && sequence_runs_behind(point->sequence);
+    /* A reload may have come between. */
+    for (size_t i = job->next_item; i < job->items.count; i++)
+        check_permission(writer->settings, &job->items.list[i], outcome);
+    if (job->kind == JOB_WRITES && station_status(writer->work.station)->retired)
+        outcome_fail(outcome, EXCEPTION_FAILURE, RETIRED_REASON);
+    if (outcome->code)
+        return false;
+    /* Whoever switches the device by hand, or restarts it, does not want a sequence to go on. */
+    if (point && (item_stops(item) || point->hazardous || (point->outputs && !runs_behind)))
+        sequence_interrupt(writer, "a later write has overruled it");
+    const struct job *running = running_sequence(writer);
+    if (!running || !runs_behind)
+        return true;
+    if (running->run->point != point)
+        outcome_fail(outcome, EXCEPTION_BUSY, "%s is still running", running->run->point->name);
+    else if (running->run->outcome.code)
+        *outcome = running->run->outcome;
+    else
+        text_copy(outcome->reason, sizeof outcome->reason, "it is running already");
+    if (running->run->point == point)
+        job->kind = JOB_WRITES; /* how its stop ends is for `running` to tell */
+    return false;
+}
+
+/* Fails the outcome if the job may write no more. */
+static void check_next_write(struct job *job, usec_t now, struct outcome *outcome)
+{
+    struct writer *writer = job->writer;
+    const struct sequence *sequence =
+        next_item(job)->point ? next_item(job)->point->sequence : NULL;
+    stops_bar(writer, &job->source, next_item(job), items_left(job), outcome);
+    job->barred = outcome->code != EXCEPTION_NONE;
+    if (job->barred && job->run && job->run->wrote && !job->heard && !job->accepted)
+        outcome->code = EXCEPTION_NO_ANSWER;
+    if (!stops_need(job))
+        outcome_fail(outcome, EXCEPTION_NO_ANSWER,
+                     "it was not sent again, since it no longer stands");
+    if (sequence && sequence->interruptible && station_status(writer->work.station)->retired)
+        outcome_fail(outcome, EXCEPTION_FAILURE, RETIRED_REASON);
+    /* After a suspend, say, nobody expects RF to come on any more. */
+    if (job->accepted && sequence && sequence->interruptible &&
+        now - job->run->resume_at > START_DEADLINE)
+        outcome_fail(outcome, EXCEPTION_FAILURE, "its next step could not be taken in time");
+    if (job->accepted || job->deadline > now || outcome->code)
+        return;
+    if (job->begun)
+        outcome_fail(outcome, EXCEPTION_NO_ANSWER,
+                     "it had begun, but was then held up for 3 s; the rest was dropped");
+    else
+        outcome_too_late(outcome, writer->work.station);
+}
+
+static void leave_run(struct job *job)
+{
+    struct run *run = job->run;
+    bool lacks_function =
+        run->wrote && run->outcome.device_code == EXCEPTION_FUNCTION && !job->one_by_one &&
+        !items_share_register(run->items, &run->items[run->item_count - 1]) && run->item_count > 1;
+    job->one_by_one |= lacks_function;
+    if (lacks_function)
+        run_destroy(run);
+    else
+        conclude(job, run->outcome);
+}
+
+/* False once the job needs the line, or must wait. It may be gone if the result is true. */
+static bool advance(struct job *job, usec_t now)
+{
+    struct outcome outcome = {0};
+    if (job->parts_pending || job_is_on_the_line(job))
+        return false;
+    if (!items_left(job)) {
+        finish(job);
+        return true;
+    }
+    if (job->part_count && job->list == &job->writer->beside) {
+        submit_rest(job);
+        return true;
+    }
+    if (!job->run || run_will_write(job->run))
+        check_next_write(job, now, &outcome);
+    if (outcome.code) {
+        job_fail(job, &outcome);
+        return true;
+    }
+    if (!job->run && stops_go_before(job))
+        return false;
+    if (!job->run && !may_start(job, &outcome)) {
+        conclude(job, outcome);
+        return true;
+    }
+    enum run_need need = run_advance(job->run ? job->run : run_create(job), now);
+    if (need == RUN_ACCEPTED)
+        accept_sequence(job);
+    else if (need == RUN_ENDED)
+        leave_run(job);
+    return need == RUN_ACCEPTED || need == RUN_ENDED;
+}
+
+/* A start that waits in the queue is refused as soon as a stop or the hold forbids it. */
+static void bar_queued(struct writer *writer)
+{
+    EACH_JOB (job, &writer->work.queue) {
+        struct outcome outcome = {0};
+        if (!job->run)
+            stops_bar(writer, &job->source, next_item(job), items_left(job), &outcome);
+        if (outcome.code)
+            job_fail(job, &outcome);
+    }
+}
+
+static bool advance_any(struct writer *writer, usec_t now)
+{
+    /* A job that starts may end the sequence, so the next one is looked up only afterwards. */
+    struct queued *queued;
+    TAILQ_FOREACH (queued, &writer->beside, link)
+        if (!job_of(queued)->accepted && advance(job_of(queued), now))
+            return true;
+    struct job *first = job_of(TAILQ_FIRST(&writer->work.queue));
+    if (first && advance(first, now))
+        return true;
+    struct job *sequence = running_sequence(writer);
+    return sequence && advance(sequence, now);
+}
+
+/* Waiting for a line that is open, or for the device that a reload replaced, is our own work. */
+static usec_t keep_stops_alive(struct writer *writer, usec_t now)
+{
+    const struct station *station = writer->work.station;
+    bool excused = line_status(station_line(station))->open || station_status(station)->waiting;
+    usec_t wake_at = NEVER;
+    EACH_JOB (job, &writer->beside) {
+        if (job->kind == JOB_WRITES)
+            continue;
+        if (excused && job->deadline > now)
+            job->deadline = now + START_DEADLINE;
+        wake_at = now + STOP_PULSE;
+    }
+    return wake_at;
+}
+
+static usec_t resume_time(const struct job *job, usec_t now)
+{
+    return job && job->run && job->run->resume_at > now ? job->run->resume_at : NEVER;
 }
 
 usec_t jobs_advance(struct writer *writer, usec_t now)
 {
-    usec_t next_deadline;
-    for (;;) {
-        sequence_advance(writer, now);
-        struct job *job = first_expired(writer, now, &next_deadline);
-        if (job) {
-            struct outcome outcome = {0};
-            outcome_too_late(&outcome, writer->work.station);
-            abort_job(writer, job, outcome.code, outcome.reason);
-        } else if ((job = TAILQ_FIRST(&writer->jobs)) == NULL ||
-                   !advance_first_job(writer, job, now)) {
-            break;
-        }
-    }
-    return usec_min(next_deadline, usec_min(resume_time(writer->foreground, now),
-                                            resume_time(writer->background, now)));
-}
-
-void jobs_fail(struct writer *writer, bool also_begun, enum exception untouched, const char *why)
-{
-    if (also_begun)
-        sequence_abort(writer, why);
-    for (struct job *job = TAILQ_FIRST(&writer->jobs), *next; job; job = next) {
-        next = TAILQ_NEXT(job, queue);
-        if (also_begun || !job->begun)
-            abort_job(writer, job, job->begun ? EXCEPTION_NO_ANSWER : untouched, why);
-    }
+    usec_t wake_at;
+    bool moved;
+    keep_stops_alive(writer, now);
+    bar_queued(writer);
+    do {
+        wake_at = usec_min(stops_advance(writer, now), work_expire(&writer->work, now));
+        moved = advance_any(writer, now);
+    } while (moved);
+    wake_at = usec_min(wake_at, keep_stops_alive(writer, now));
+    EACH_JOB (job, &writer->beside)
+        wake_at = usec_min(wake_at, resume_time(job, now));
+    return usec_min(wake_at, resume_time(job_of(TAILQ_FIRST(&writer->work.queue)), now));
 }

@@ -40,6 +40,28 @@ static void format_new_value(const struct item *item, const struct outcome *outc
         format_words(item->raw, item->span.count, out, size);
 }
 
+void record_unsent(struct writer *writer, const char *client, const struct item *item,
+                   enum exception code)
+{
+    struct outcome outcome = {0};
+    outcome_fail(&outcome, code, ANOTHER_POINT_FAILED);
+    record_write(writer, client, item, NULL, &outcome);
+}
+
+void record_news(struct writer *writer, struct history_event event, const struct point *point,
+                 const char *news)
+{
+    char tag[2 * NAME_SIZE];
+    snprintf(tag, sizeof tag, "%s.%s", writer->settings->name, point->name);
+    struct log_subject subject = device_subject(writer->settings);
+    subject.tag = event.tag = tag;
+    subject.client = event.client;
+    event.device = subject.device;
+    log_limited(&writer->log_limit, writer_now(writer), history_log_priority(event.level), subject,
+                "%s %s", tag, news);
+    history_add(write_log_history(writer->log), &event);
+}
+
 void record_write(struct writer *writer, const char *client, const struct item *item,
                   const char *new_value, const struct outcome *outcome)
 {

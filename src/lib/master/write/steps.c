@@ -10,9 +10,14 @@
 /* Two reads before the write, and two after. */
 #define STEPS_PER_ITEM 4
 
+static size_t most_steps(size_t item_count)
+{
+    return SEQUENCE_STEPS_MAX + STEPS_PER_ITEM * item_count;
+}
+
 static void add_step(struct run *run, struct step step)
 {
-    assert(run->step_count + 1 < SEQUENCE_STEPS_MAX + STEPS_PER_ITEM * (run->item_count - 1));
+    assert(run->step_count + 1 < most_steps(run->item_count));
     run->steps[run->step_count++] = step;
 }
 
@@ -26,20 +31,21 @@ static void add_steps(struct run *run, const struct step *steps)
 static void add_read(struct run *run, struct step step)
 {
     struct step *last = run->step_count ? &run->steps[run->step_count - 1] : NULL;
-    bool alike = last && last->kind == step.kind && !last->mask && !step.mask &&
-                 last->span.space == step.span.space;
-    if (alike && span_end(last->span) == step.span.address)
+    bool alike = last && last->kind == step.kind && last->span.space == step.span.space;
+    if (alike && span_equal(last->span, step.span))
+        last->mask = last->mask && step.mask ? last->mask | step.mask : 0;
+    else if (alike && !last->mask && !step.mask && span_end(last->span) == step.span.address)
         last->span.count += step.span.count;
-    else if (!alike || !span_equal(last->span, step.span))
+    else
         add_step(run, step);
 }
 
 struct readings *run_readings(const struct run *run)
 {
-    struct readings *readings = &run->writer->image->readings;
-    readings->requested = run->requested;
+    struct readings *readings = &run->job->writer->image->readings;
+    readings->requested = run->point ? value_to_number(run->point->type, run->items->value) : 0;
     readings->wall_time = run->wall_time;
-    readings->now = writer_now(run->writer);
+    readings->now = writer_now(run->job->writer);
     return readings;
 }
 
@@ -48,23 +54,15 @@ bool run_wears_memory(const struct run *run)
     return run->point && run->point->stored && run->point->stored(run_readings(run));
 }
 
-bool run_reads_source(const struct run *run, const struct item *item)
+static void plan_reads_before(struct run *run, const struct item *item)
 {
-    for (size_t i = 0; i < run->write_step && run->steps[i].kind == STEP_READ; i++)
-        if (span_contains(run->steps[i].span, item->span))
-            return true;
-    return false;
-}
-
-static void plan_reads_before(struct run *run, const struct point *point)
-{
-    const struct writer *writer = run->writer;
-    if (point->depends.count)
+    const struct point *point = item->point;
+    /* A stop has a look of its own, which it takes only if it is likely to be needless. */
+    bool spares_memory = run_wears_memory(run) && !run->single_try && !job_only_stops(run->job);
+    if (point && point->depends.count)
         add_read(run, (struct step){STEP_READ, point->depends});
-    if (point->mask || point->before || (run_wears_memory(run) && !run->single_try))
-        add_read(run, (struct step){STEP_READ, point->source});
-    if (point->mask && span_overlaps(point->source, writer->unsettled))
-        run->resume_at = writer->unsettled_until;
+    if (item->kept_bits || (point && (point->mask || point->before || spares_memory)))
+        add_read(run, (struct step){STEP_READ, item->span});
 }
 
 static void plan_read_back(struct run *run, const struct item *item)
@@ -79,7 +77,7 @@ static void plan_read_back(struct run *run, const struct item *item)
     } else if (!point) {
         /* The polls may cross it, and the view must not go on showing the old value. */
         while (back.count &&
-               !cache_find(&run->writer->image->cache, span_of(back.space, back.address, 1)))
+               !cache_find(&run->job->writer->image->cache, span_of(back.space, back.address, 1)))
             back = span_of(back.space, back.address + 1U, back.count - 1U);
         if (back.count)
             add_read(run, (struct step){STEP_READ, back});
@@ -93,12 +91,12 @@ static void plan_plain_write(struct run *run)
     write.span.count = (uint16_t)(span_end(end[-1].span) - write.span.address);
     for (const struct item *item = run->items; item < end; item++) {
         write.repeatable &= item->point && point_is_polled(item->point) && !item->point->once;
-        if (item->point)
-            plan_reads_before(run, item->point);
+        plan_reads_before(run, item);
     }
     add_step(run, (struct step){STEP_ENCODE});
     add_steps(run, run->point ? run->point->before : NULL);
     run->write_step = run->step_count;
+    run->words = reallocate(run->words, write.span.count + STEP_WORDS_MAX, sizeof *run->words);
     add_step(run, write);
     for (const struct item *item = run->items; item < end; item++)
         plan_read_back(run, item);
@@ -110,72 +108,102 @@ static void plan_plain_write(struct run *run)
 static bool is_plain(const struct item *item)
 {
     const struct point *point = item->point;
-    return !item->merge &&
-           (!point || !(point->sequence || point->held || (point->command && item->value == 0)));
+    return item_acts(item) && !(point && (point->sequence || point->held));
 }
 
-/* Some devices act only on a request that brings all of its registers at once. */
+/* The bits of one register go as one. Some devices act only on all their registers at once. */
 static size_t count_joined(const struct driver *driver, const struct job *job)
 {
     const struct item *first = &job->items.list[job->next_item];
     bool bits = space_has_bits(first->span.space);
     unsigned function = bits ? MODBUS_FC_WRITE_MULTIPLE_COILS : MODBUS_FC_WRITE_MULTIPLE_REGISTERS;
     unsigned most = bits ? MODBUS_MAX_WRITE_BITS : MODBUS_MAX_WRITE_REGISTERS;
+    bool joins = driver->joins_writes && !job->one_by_one && driver->functions & FUNCTION(function);
     size_t count = 1;
-    if (!driver->joins_writes || job->one_by_one || !(driver->functions & FUNCTION(function)) ||
-        !is_plain(first))
-        return 1;
     for (; job->next_item + count < job->items.count; count++) {
-        struct span span = first[count].span;
-        if (!is_plain(&first[count]) || span.space != first->span.space ||
-            span.address != span_end(first[count - 1].span) ||
-            span_end(span) - first->span.address > most)
+        const struct item *last = &first[count - 1];
+        const struct item *next = &first[count];
+        bool follows = joins && next->span.space == first->span.space &&
+                       next->span.address == span_end(last->span) &&
+                       span_end(next->span) - first->span.address <= most;
+        if (!is_plain(last) || !is_plain(next) || last->kept_bits || next->kept_bits ||
+            !(follows || items_share_register(last, next)))
             break;
     }
     return count;
 }
 
-struct run *run_create(struct writer *writer, struct job *job)
+/* A client that repeats a stop in every scan must not wear the device's EEPROM. */
+static bool is_likely_needless(const struct run *run)
 {
+    const struct point *point = run->point;
+    bool stored = point->stored
+                      ? run_wears_memory(run) && wear_is_needless(run->job->writer, run->items)
+                      : !point->sequence && stops_are_confirmed(run->job);
+    return stored && stops_are_seen_off(run->job, 0);
+}
+
+/* The reads that show whether a stop has taken effect. Its first try starts after them. */
+static void plan_look(struct run *run)
+{
+    const struct driver *driver = run->job->writer->settings->driver;
+    for (size_t i = 0; i < driver->point_count; i++)
+        if (stops_show_in(run->job, &driver->points[i]))
+            add_read(run, (struct step){STEP_READ, driver->points[i].source});
+    if (run->step_count)
+        add_step(run, (struct step){STEP_END_IF_OFF});
+    run->look_steps = run->step_count;
+    run->step = run->job->is_retry || is_likely_needless(run) ? 0 : run->look_steps;
+}
+
+static void hold_value(struct run *run)
+{
+    struct writer *writer = run->job->writer;
+    struct readings *readings = run_readings(run);
+    check_value(writer->settings, readings, run->items, &run->outcome);
+    if (!run->outcome.code)
+        readings->held = readings->requested;
+    image_invalidate(writer->image);
+}
+
+struct run *run_create(struct job *job)
+{
+    struct writer *writer = job->writer;
     struct item *item = &job->items.list[job->next_item];
     const struct point *point = item->point;
     size_t count = count_joined(writer->settings->driver, job);
-    struct run *run = allocate(
-        1, sizeof *run + (SEQUENCE_STEPS_MAX + STEPS_PER_ITEM * (count - 1)) * sizeof *run->steps);
+    struct run *run = job->run = allocate(1, sizeof *run + most_steps(count) * sizeof *run->steps);
     struct clock *clock = station_clock(writer->work.station);
-    run->writer = writer;
+    run->job = job;
     run->point = point;
     run->items = item;
     run->item_count = count;
-    run->requested = point ? value_to_number(point->type, item->value) : 0;
+    run->words = allocate(STEP_WORDS_MAX, sizeof *run->words);
     run->wall_time = clock->wall(clock);
-    run->verify = job->verify || writer->settings->verify_writes ||
-                  (point && sequence_runs_behind(point->sequence));
+    run->verify = job->verify || (point && sequence_runs_behind(point->sequence));
     run->single_try = station_status(writer->work.station)->offline;
-    text_copy(run->client, sizeof run->client, job->client);
     for (size_t i = 0; i < count; i++)
         describe_present(writer, item[i].point, item[i].old_value, sizeof item->old_value);
 
-    if (item->merge) {
-        merge_plan(run);
-    } else if (!point || is_plain(item)) {
+    if (point && job_only_stops(job))
+        plan_look(run);
+    if (!item_acts(item))
+        text_copy(run->outcome.reason, sizeof run->outcome.reason,
+                  item->merge ? "the mask changes nothing" : "a command ignores 0");
+    else if (!point || is_plain(item))
         plan_plain_write(run);
-    } else if (point->command && item->value == 0) {
-        text_copy(run->outcome.reason, sizeof run->outcome.reason, "a command ignores 0");
-    } else if (point->held) {
-        check_value(writer->settings, run_readings(run), item, &run->outcome);
-        if (!run->outcome.code)
-            writer->image->readings.held = run->requested;
-        image_invalidate(writer->image);
-    } else {
+    else if (point->held)
+        hold_value(run);
+    else
         add_steps(run, point->sequence->steps);
-    }
     return run;
 }
 
 void run_destroy(struct run *run)
 {
-    if (run->writer->last_run == run)
-        run->writer->last_run = NULL;
+    if (run->job->writer->last_run == run)
+        run->job->writer->last_run = NULL;
+    run->job->run = NULL;
+    free(run->words);
     free(run);
 }

@@ -10,6 +10,7 @@
 
 #include <stdlib.h>
 #include <string.h>
+#include <syslog.h>
 
 /* A smaller step of the wall clock is ignored. It may be only the jitter of reading two clocks. */
 #define CLOCK_STEP (20 * MILLISECOND)
@@ -314,8 +315,13 @@ usec_t history_real_time(struct history *history, usec_t at)
 const char *history_kind_name(enum history_kind kind)
 {
     static const char *const names[] = {"state",    "alarm",  "write", "sequence",
-                                        "failsafe", "reload", "start"};
+                                        "failsafe", "reload", "start", "stop"};
     return names[kind];
+}
+
+int history_log_priority(enum history_level level)
+{
+    return level == HISTORY_FAULT ? LOG_ERR : level == HISTORY_WARNING ? LOG_WARNING : LOG_NOTICE;
 }
 
 const char *history_level_name(enum history_level level)

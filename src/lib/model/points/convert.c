@@ -33,6 +33,11 @@ bool point_writable_in_table(const struct point *point)
     return point->access != ACCESS_READ && !point->view_only;
 }
 
+bool point_means_off(const struct point *point, value_t value)
+{
+    return point->off == (value & 1 ? OFF_AT_1 : OFF_AT_0);
+}
+
 static double scale_of(const struct point *point)
 {
     return point->scale != 0 ? point->scale : 1;

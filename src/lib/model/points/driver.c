@@ -11,6 +11,15 @@ const struct point *driver_find_point(const struct driver *driver, const char *n
     return NULL;
 }
 
+const struct point *driver_find_twin(const struct driver *driver, const struct point *point)
+{
+    const struct point *twin = driver_find_point(driver, point->name);
+    return twin && span_equal(twin->source, point->source) && twin->mask == point->mask &&
+                   twin->type == point->type && twin->sequence == point->sequence
+               ? twin
+               : NULL;
+}
+
 bool driver_has_region(const struct driver *driver, enum region_kind kind, struct span span)
 {
     for (size_t i = 0; i < driver->region_count; i++)

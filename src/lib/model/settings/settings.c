@@ -27,6 +27,36 @@ const struct line_settings *settings_find_line(const struct settings *settings, 
     return NULL;
 }
 
+struct device_place device_place_of(const struct device_settings *device)
+{
+    struct device_place place = {.address = device->address};
+    snprintf(place.line, sizeof place.line, "%s", device->line->name);
+    line_settings_describe(device->line, place.port, sizeof place.port);
+    return place;
+}
+
+const struct device_settings *settings_find_place(const struct settings *settings,
+                                                  const struct device_place *place)
+{
+    const struct device_settings *best = NULL;
+    unsigned best_fit = 0;
+    for (size_t i = 0; i < settings->device_count; i++) {
+        const struct device_settings *device = &settings->devices[i];
+        if (device->address != place->address)
+            continue;
+        struct device_place its = device_place_of(device);
+        unsigned fit = strcmp(its.port, place->port) == 0   ? 4
+                       : strcmp(its.line, place->line) == 0 ? 2
+                                                            : 0;
+        /* A spare that is switched off may have the address of the device in use. */
+        if (fit && fit + device->enabled > best_fit) {
+            best = device;
+            best_fit = fit + device->enabled;
+        }
+    }
+    return best;
+}
+
 const struct route_settings *settings_find_route(const struct settings *settings, unsigned unit)
 {
     const struct unit_use *use = &settings->units[unit];

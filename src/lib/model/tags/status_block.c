@@ -9,7 +9,7 @@ static const struct choice alarm_levels[] = {
     {ALARM_NONE, "none"}, {ALARM_WARNING, "warning"}, {ALARM_FAULT, "fault"}, {ALARM_UNKNOWN, "unknown"}, {0, NULL}};
 static const struct choice failsafe_states[] = {
     {FAILSAFE_NONE, "none"}, {FAILSAFE_WAITING, "waiting"}, {FAILSAFE_ARMED, "armed"},
-    {FAILSAFE_TRIPPED, "tripped"}, {FAILSAFE_OUTSTANDING, "outstanding"}, {0, NULL}};
+    {FAILSAFE_TRIPPED, "tripped"}, {FAILSAFE_OUTSTANDING, "outstanding"}, {FAILSAFE_LATCHED, "latched"}, {0, NULL}};
 
 const struct point gateway_points[] = {
     {"heartbeat",          "Counts seconds, and wraps",                               .offset = GATEWAY_HEARTBEAT, .restless = true},
@@ -22,6 +22,7 @@ const struct point gateway_points[] = {
     {"failsafe_state",     "State of the failsafe",                                   .offset = FAILSAFE_STATE_ADDRESS, .choices = failsafe_states},
     {"failsafe_heartbeat", "The failsafe's clients feed it by changing this",         .offset = FAILSAFE_HEARTBEAT_ADDRESS, .access = ACCESS_READ_WRITE, .restless = true},
     {"failsafe_trips",     "Counts the failsafe's trips, and wraps",                  .offset = FAILSAFE_TRIPS_ADDRESS},
+    {"failsafe_acknowledged", "Write failsafe_trips here to end the failsafe's latch", .offset = FAILSAFE_ACKNOWLEDGED_ADDRESS, .access = ACCESS_READ_WRITE},
     {0},
 };
 

@@ -3,137 +3,148 @@
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
 
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
-#define LOOK_INTERVAL (50 * MILLISECOND)
 /* How long the later actions wait for one that is under way. */
 #define PATIENCE SECOND
-/* The pause doubles, since each try of a write that does not take may wear an EEPROM. */
-#define FIRST_PAUSE SECOND
-#define LONGEST_PAUSE (30 * SECOND)
 
 struct action {
-    char tag[ACTION_TAG_SIZE];
-    enum {
-        DUE,
-        ASKED,
-        ACCEPTED,
-        FAILED,
-        DONE,
-    } phase;
-    struct ticket ticket;
-    usec_t first_tried_at, retry_at, pause;
-    bool was_away; /* its device, when it last failed */
+    struct actions *all;
+    struct action_place place;
+    const struct failsafe_action *wanted; /* in the present settings */
+    struct action_ticket ticket;
+    usec_t awaited_until; /* 0 until its turn has come */
+    bool ended;
 };
 
 struct actions {
     struct plant *plant;
     struct timer timer;
-    void (*progressed)(void *owner);
+    void (*ended)(void *owner);
     void *owner;
     size_t count;
     struct action list[];
 };
 
-/* By its tag, because a reload may change or remove it. */
-static const struct failsafe_action *find_action(const struct settings *settings, const char *tag)
+#define EACH_ACTION(name, all) \
+    for (struct action * (name) = (all)->list; (name) < (all)->list + (all)->count; (name)++)
+
+struct action_place action_place_of(const struct settings *settings,
+                                    const struct failsafe_action *action)
 {
-    for (size_t i = 0; settings->failsafe && i < settings->failsafe->action_count; i++)
-        if (strcmp(settings->failsafe->actions[i].tag, tag) == 0)
-            return &settings->failsafe->actions[i];
-    return NULL;
+    struct action_place place = {.device = device_place_of(&settings->devices[action->device])};
+    text_copy(place.tag, sizeof place.tag, action->tag);
+    return place;
 }
 
-static void on_answered(struct ticket *ticket, const struct outcome *outcome,
-                        const uint16_t *values)
+/* It belongs to the device on that line and address, under whatever name; failing that, its tag. */
+static const struct failsafe_action *find_action(const struct settings *settings,
+                                                 const struct action_place *place)
 {
-    (void)values;
-    CONTAINER_OF(ticket, struct action, ticket)->phase = outcome->code ? FAILED : ACCEPTED;
+    const struct device_settings *device = settings_find_place(settings, &place->device);
+    const struct failsafe_action *by_tag = NULL;
+    const char *point = strchr(place->tag, '.');
+    for (size_t i = 0; point && settings->failsafe && i < settings->failsafe->action_count; i++) {
+        const struct failsafe_action *action = &settings->failsafe->actions[i];
+        if (&settings->devices[action->device] == device &&
+            strcmp(strchr(action->tag, '.'), point) == 0)
+            return action;
+        if (strcmp(action->tag, place->tag) == 0)
+            by_tag = action;
+    }
+    return by_tag;
 }
 
-static void ask(struct action *action, struct device *device, const struct point *point,
-                const char *value, usec_t now)
+static void on_changed(struct action_ticket *ticket)
 {
-    static const uint16_t no_words[TEXT_WORDS_MAX];
-    action->phase = ASKED;
-    action->first_tried_at = usec_min(action->first_tried_at, now);
-    device_write(device,
-                 &(struct write_request){
-                     .span = span_of(SPACE_HOLDING, point->offset, point_words(point)),
-                     .values = no_words,
-                     .text = value,
-                     .client = "failsafe",
-                     .client_allowed = true,
-                     .verify = true,
-                     .asked_at = now,
-                 },
-                 &action->ticket);
+    timer_arm(&CONTAINER_OF(ticket, struct action, ticket)->all->timer, 0);
 }
 
-/* Returns whether the later actions should wait for this one. */
-static bool advance(struct plant *plant, struct action *action, usec_t now)
+static void hand_over(struct action *action)
 {
-    const struct failsafe_action *wanted = find_action(plant_settings(plant), action->tag);
-    if (!wanted) {
-        ticket_withdraw(&action->ticket);
-        action->phase = DONE;
-        return false;
-    }
-    struct device *device = plant_device(plant, wanted->device);
-    const struct point *point = &device_settings(device)->driver->points[wanted->point];
-    bool away = device_status(device)->state == DEVICE_OFFLINE;
-    unsigned sequence = sequence_runs_behind(point->sequence)
-                            ? device_image(device)->readings.sequence_state
-                            : SEQUENCE_DONE;
-    if (action->phase == ACCEPTED && sequence != SEQUENCE_RUNNING)
-        action->phase = sequence == SEQUENCE_DONE ? DONE : FAILED;
-    if (action->phase == FAILED) {
-        action->phase = DUE;
-        action->retry_at = now + action->pause;
-        action->pause = usec_min(2 * action->pause, LONGEST_PAUSE);
-    }
-    if (action->phase == DUE && action->was_away && !away) {
-        action->retry_at = now;
-        action->pause = FIRST_PAUSE;
-    }
-    action->was_away = away || (action->was_away && action->phase != DUE);
-    if (action->phase == DUE && now >= action->retry_at)
-        ask(action, device, point, wanted->value, now);
-    return (action->phase == ASKED || action->phase == ACCEPTED) && !away && !action->retry_at &&
-           now - action->first_tried_at < PATIENCE;
+    const struct failsafe_action *wanted = action->wanted;
+    struct device *device = plant_device(action->all->plant, wanted->device);
+    const struct device_settings *settings = device_settings(device);
+    action->ticket.state = ACTION_FAILING;
+    if (settings->enabled)
+        device_take_action(device, &settings->driver->points[wanted->point], wanted->value,
+                           &action->ticket);
+}
+
+static void drop(struct action *action, const char *why)
+{
+    char news[REASON_SIZE];
+    snprintf(news, sizeof news, "has dropped its action on %s: %s", action->place.tag, why);
+    failsafe_announce(action->all->plant, HISTORY_WARNING, news);
+    action->ticket.state = ACTION_DROPPED;
+}
+
+static bool holds_back_the_rest(const struct action *action, usec_t now)
+{
+    struct device *device = plant_device(action->all->plant, action->wanted->device);
+    return action->ticket.state == ACTION_UNDER_WAY && now < action->awaited_until &&
+           device_status(device)->state != DEVICE_OFFLINE;
 }
 
 static void look(void *owner)
 {
     struct actions *actions = owner;
     usec_t now = clock_now(plant_clock(actions->plant));
-    bool progressed = false;
-    bool hold_back = false;
-    for (struct action *action = actions->list;
-         action < actions->list + actions->count && !hold_back; action++) {
-        if (action->phase == DONE)
+    usec_t held_until = NEVER;
+    bool some_ended = false;
+    EACH_ACTION (action, actions) {
+        if (action->ended)
             continue;
-        hold_back = advance(actions->plant, action, now);
-        progressed |= action->phase == DONE;
+        if (action->wanted && !action->awaited_until && held_until == NEVER) {
+            action->awaited_until = now + PATIENCE;
+            hand_over(action);
+        }
+        if (action->ticket.state == ACTION_OVERRULED)
+            drop(action, "a newer stop has overruled it");
+        action->ended =
+            action->ticket.state == ACTION_DONE || action->ticket.state == ACTION_DROPPED;
+        some_ended |= action->ended;
+        if (!action->ended && held_until == NEVER && holds_back_the_rest(action, now))
+            held_until = action->awaited_until;
     }
-    timer_arm(&actions->timer, now + LOOK_INTERVAL);
-    if (progressed)
-        actions->progressed(actions->owner);
+    timer_arm(&actions->timer, held_until);
+    if (some_ended)
+        actions->ended(actions->owner);
 }
 
-struct actions *actions_create(struct plant *plant, const char *const *tags, size_t count,
-                               void (*progressed)(void *owner), void *owner)
+void actions_refresh(struct actions *actions)
+{
+    const struct settings *settings = plant_settings(actions->plant);
+    EACH_ACTION (action, actions) {
+        if (action->ended || action->ticket.state == ACTION_DONE ||
+            action->ticket.state == ACTION_OVERRULED)
+            continue;
+        action_withdraw(&action->ticket);
+        action->wanted = find_action(settings, &action->place);
+        EACH_ACTION (earlier, actions)
+            if (earlier < action && !earlier->ended && earlier->wanted == action->wanted)
+                action->wanted = NULL;
+        if (!action->wanted) {
+            drop(action, "it is no longer in the configuration");
+            continue;
+        }
+        action->place = action_place_of(settings, action->wanted);
+        if (action->awaited_until)
+            hand_over(action);
+    }
+    timer_arm(&actions->timer, 0);
+}
+
+struct actions *actions_create(struct plant *plant, const struct action_place *const *places,
+                               size_t count, void (*ended)(void *owner), void *owner)
 {
     struct actions *actions = allocate(1, sizeof *actions + count * sizeof *actions->list);
-    *actions = (struct actions){plant, .progressed = progressed, .owner = owner, .count = count};
-    for (size_t i = 0; i < count; i++) {
-        actions->list[i] = (struct action){
-            .ticket.done = on_answered, .first_tried_at = NEVER, .pause = FIRST_PAUSE};
-        text_copy(actions->list[i].tag, ACTION_TAG_SIZE, tags[i]);
-    }
+    *actions = (struct actions){plant, .ended = ended, .owner = owner, .count = count};
+    for (size_t i = 0; i < count; i++)
+        actions->list[i] = (struct action){actions, *places[i], .ticket.changed = on_changed};
     timer_init(&actions->timer, plant_clock(plant), look, actions);
-    timer_arm(&actions->timer, 0);
     return actions;
 }
 
@@ -141,17 +152,25 @@ void actions_destroy(struct actions *actions)
 {
     if (!actions)
         return;
-    for (size_t i = 0; i < actions->count; i++)
-        ticket_withdraw(&actions->list[i].ticket);
+    EACH_ACTION (action, actions)
+        action_withdraw(&action->ticket);
     timer_cancel(&actions->timer);
     free(actions);
 }
 
-size_t actions_outstanding(const struct actions *actions, const char **tags)
+size_t actions_outstanding(const struct actions *actions, const struct action_place **places)
 {
     size_t count = 0;
     for (size_t i = 0; actions && i < actions->count; i++)
-        if (actions->list[i].phase != DONE)
-            tags[count++] = actions->list[i].tag;
+        if (!actions->list[i].ended)
+            places[count++] = &actions->list[i].place;
     return count;
+}
+
+bool actions_all_took_effect(const struct actions *actions)
+{
+    for (size_t i = 0; i < actions->count; i++)
+        if (actions->list[i].ticket.state != ACTION_DONE)
+            return false;
+    return true;
 }

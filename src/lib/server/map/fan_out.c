@@ -20,12 +20,16 @@ struct fan {
 
 bool fan_out_check(const struct part *parts, size_t count, struct outcome *outcome)
 {
+    bool with_stop = false;
+    for (size_t i = 0; i < count; i++)
+        with_stop |= writer_finds_stop(device_writer(parts[i].device), &parts[i].request);
     size_t checked = 0;
     for (; checked < count && !outcome->code; checked++)
-        device_check_write(parts[checked].device, &parts[checked].request, outcome);
+        writer_check(device_writer(parts[checked].device), &parts[checked].request, with_stop,
+                     outcome);
     for (size_t i = 0; outcome->code && i < count; i++)
         if (i + 1 != checked)
-            device_check_write(parts[i].device, &parts[i].request, outcome);
+            writer_check(device_writer(parts[i].device), &parts[i].request, with_stop, outcome);
     return !outcome->code;
 }
 
@@ -39,19 +43,12 @@ static void finish_one(struct fan *fan)
     free(fan);
 }
 
-/* "The device may have acted" matters most, and "not sent" least. */
-static int gravity(enum exception code)
-{
-    return code == EXCEPTION_NO_ANSWER ? 3 : !code ? 0 : exception_says_unsent(code) ? 1 : 2;
-}
-
 static void on_done(struct ticket *ticket, const struct outcome *outcome, const uint16_t *values)
 {
     (void)values;
     struct fan *fan = CONTAINER_OF(ticket, struct branch, ticket)->fan;
     fan->maybe_sent |= !exception_says_unsent(outcome->code);
-    if (gravity(outcome->code) > gravity(fan->outcome.code))
-        fan->outcome = *outcome;
+    outcome_combine(&fan->outcome, outcome);
     finish_one(fan);
 }
 

@@ -10,12 +10,14 @@
 struct division {
     struct map *map;
     const struct write_request *request;
-    bool feeds;
     const struct slot **slots; /* of devices' points, in order of address */
     size_t count;
     const struct slot *culprit; /* or NULL */
-    bool beats;
-    uint16_t heartbeat;
+    /* For the failsafe's heartbeat and its acknowledgement, which take effect in that order. */
+    struct own_write {
+        unsigned address; /* 0 if the request has none */
+        uint16_t value;
+    } own[2];
     struct outcome outcome;
 };
 
@@ -24,24 +26,22 @@ static const uint16_t *words_for(const struct division *division, const struct s
     return division->request->values + (slot->address - division->request->span.address);
 }
 
-static void take_heartbeat(struct division *division, const struct slot *slot)
+static void take_failsafe_row(struct division *division, const struct slot *slot)
 {
+    unsigned address = tag_address(slot->row->ref);
     const struct register_form *form = &slot->row->form;
     uint16_t kept = division->request->kept_bits;
     uint16_t words[4] = {0};
-    value_t value = failsafe_status(division->map->own.failsafe).heartbeat;
+    value_t value = failsafe_read(division->map->own.failsafe, address);
     form_spell(form, TYPE_U16, value, words);
     for (unsigned i = 0; i < form->words; i++)
         words[i] = (words[i] & kept) | words_for(division, slot)[i];
-    if (!division->feeds)
-        outcome_fail(&division->outcome, EXCEPTION_FUNCTION,
-                     "the client is not among the failsafe's clients");
-    else if (!form_take(form, TYPE_U16, words, &value) && form->type != TYPE_I16)
+    failsafe_check_write(address, division->request, &division->outcome);
+    if (!form_take(form, TYPE_U16, words, &value) && form->type != TYPE_I16)
         outcome_fail(&division->outcome, EXCEPTION_VALUE, "not a whole number from 0 to 65535");
-    division->beats = true;
     /* A PLC's counter is signed, and wraps. */
-    division->heartbeat =
-        form->type == TYPE_I16 ? words[0] & form_wire_mask(form) : (uint16_t)value;
+    division->own[address != FAILSAFE_HEARTBEAT_ADDRESS] = (struct own_write){
+        address, form->type == TYPE_I16 ? words[0] & form_wire_mask(form) : (uint16_t)value};
 }
 
 /* A client that writes back what it has read must not turn the code into a setpoint. */
@@ -59,13 +59,12 @@ static bool is_stale_code(const struct division *division, const struct slot *sl
 static void take_row(struct division *division, const struct slot *slot)
 {
     struct span span = division->request->span;
-    bool is_heartbeat = slot->own && tag_address(slot->row->ref) == FAILSAFE_HEARTBEAT_ADDRESS &&
-                        plant_settings(division->map->plant)->failsafe;
     if (slot->address < span.address || slot->end > span_end(span))
         outcome_fail(&division->outcome, EXCEPTION_ADDRESS,
                      "it covers only part of the row's %u words", slot->row->form.words);
-    else if (is_heartbeat)
-        take_heartbeat(division, slot);
+    else if (slot->own &&
+             failsafe_takes_writes_at(division->map->own.failsafe, tag_address(slot->row->ref)))
+        take_failsafe_row(division, slot);
     else if (slot->own)
         outcome_fail(&division->outcome, EXCEPTION_ADDRESS, "the point is read-only");
     else if (point_writable_in_table(slot->point) && is_stale_code(division, slot))
@@ -150,10 +149,14 @@ static bool hand_over(struct division *division, struct ticket *ticket)
     struct spelled_value *values = allocate(division->count, sizeof *values);
     struct part *parts = allocate(division->count, sizeof *parts);
     size_t count = divide(division, values, parts);
-    bool alone = count == 1 && !division->beats;
+    bool alone = count == 1 && !division->own[0].address && !division->own[1].address;
     bool accepted = alone || fan_out_check(parts, count, &division->outcome);
-    if (accepted && division->beats)
-        failsafe_hear_heartbeat(division->map->own.failsafe, division->heartbeat);
+    /* First, so that the request's own writes come after the end of the hold. */
+    for (const struct own_write *own = division->own; own < division->own + COUNT_OF(division->own);
+         own++)
+        if (accepted && own->address)
+            failsafe_write(division->map->own.failsafe, own->address, own->value,
+                           division->request);
     if (accepted)
         fan_out(parts, count, ticket);
     free(values);
@@ -161,15 +164,14 @@ static bool hand_over(struct division *division, struct ticket *ticket)
     return accepted;
 }
 
-void map_write(struct map *map, const struct write_request *request, bool feeds,
-               struct ticket *ticket)
+void map_write(struct map *map, const struct write_request *request, struct ticket *ticket)
 {
     const struct plane *plane = &map->planes[request->span.space];
     size_t most =
         plane_find(plane, span_end(request->span)) - plane_find(plane, request->span.address);
-    struct division division = {map, request, feeds, allocate(most, sizeof(struct slot *))};
+    struct division division = {map, request, allocate(most, sizeof(struct slot *))};
     take_rows(&division, plane);
-    bool lacks_right = !request->client_allowed && (!division.beats || division.count > 0);
+    bool lacks_right = !request->client_allowed && (!division.own[0].address || division.count > 0);
     if (lacks_right && (division.outcome.code || division.count == 0))
         write_refuse_client(request, &division.outcome);
     if (division.outcome.code)

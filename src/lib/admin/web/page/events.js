@@ -6,7 +6,7 @@ import { badge, day, duration, matches, plural, timeOfDay, unitsOf } from "./par
 const LATEST = 200;
 const FILTERS = [
   ["", "All"],
-  ["state,alarm,sequence,failsafe", "Trouble"],
+  ["state,alarm,stop,sequence,failsafe", "Trouble"],
   ["write,sequence", "Writes"],
   ["reload,start", "Reloads"],
 ];

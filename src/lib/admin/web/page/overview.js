@@ -11,19 +11,23 @@ const SEARCH_FROM_DEVICES = 13;
 const CLIENTS_SHOWN = 50;
 
 const needsAttention = (device) => device.state !== "disabled" && device.state !== "starting" &&
-  (device.state !== "online" || device.alarm !== "none");
+  (device.state !== "online" || device.alarm !== "none" || device.stops.length > 0);
 
-const hasTripped = (failsafe) => failsafe && ["tripped", "outstanding"].includes(failsafe.state);
+const hasTripped = (failsafe) => failsafe && ["tripped", "outstanding", "latched"].includes(failsafe.state);
 
 const failsafeTroubles = ({ failsafe }) => (hasTripped(failsafe) ? [{
   kind: "fault",
   word: "failsafe",
-  text: `The SCADA is lost. ${failsafe.outstanding.length ?
-    `Not in effect yet: ${failsafe.outstanding.join(", ")}.` : "All safe actions have taken effect."}`,
+  text: [
+    failsafe.state === "latched" ? "The SCADA is back." : "The SCADA is lost.",
+    failsafe.outstanding.length ?
+      `Not in effect yet: ${failsafe.outstanding.join(", ")}.` : "No safe action is outstanding.",
+    failsafe.latched && `The trip holds until ${failsafe.trips % 65536} is written to gateway.failsafe_acknowledged.`,
+  ].filter(Boolean).join(" "),
 }] : []);
 
 const failsafeSummary = ({ state, unfed_for: unfedFor, timeout, trips }) => h("p.failsafe",
-  `${{ waiting: "Waiting for its first contact", armed: "Armed" }[state] || "Tripped"}. `,
+  `${{ waiting: "Waiting for its first contact", armed: "Armed", latched: "Latched" }[state] || "Tripped"}. `,
   unfedFor !== null && `Last fed ${duration(unfedFor)} ago. `,
   `Timeout ${duration(timeout)}; ${plural(trips, "trip")} so far.`);
 
@@ -32,6 +36,7 @@ function headline({ devices, failsafe, routes: routed, server }, lost) {
   const starting = devices.filter((device) => device.state === "starting").length;
   const online = devices.filter((device) => device.state === "online").length;
   if (lost) return "The state of the plant is unknown";
+  if (failsafe && failsafe.state === "latched") return "The failsafe waits for an acknowledgement";
   if (hasTripped(failsafe)) return "The failsafe has tripped";
   if ((server.expiries || []).some((file) => file.locks_out)) return "Clients cannot connect over TLS";
   if (!devices.length && routed.length) return `Routing ${plural(routed.length, "unit")}`;

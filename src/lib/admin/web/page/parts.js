@@ -82,6 +82,10 @@ export function reading(point, lost, format = (shown) => shown) {
 export function troubles(device) {
   const found = device.alarms
     .map(({ level, text, since }) => ({ device, kind: level, word: level, text, since }));
+  for (const { tag, value, client, since, repeated, fault } of device.stops) {
+    const text = `${tag} = ${value} by ${client} has not taken effect, and ${repeated ? "is repeated" : "was given up"}`;
+    found.push({ device, kind: fault ? "fault" : "warning", word: "stop", text, since });
+  }
   if (device.state === "offline" || device.state === "degraded") {
     const kind = device.state === "offline" ? "doubt" : "warning";
     found.push({ device, kind, word: device.state, text: device.cause, since: device.since });

@@ -2,7 +2,7 @@
  * A round number with its words swapped is a float next to zero, which most ranges take: 100.0
  * becomes 2.4e-41. A client that means such a value has none that is round the other way.
  */
-#include "check.h"
+#include <mbgate/model/writes/item.h>
 
 #include <math.h>
 #include <stdio.h>

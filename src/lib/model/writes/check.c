@@ -1,11 +1,24 @@
-#include "check.h"
+#include <mbgate/model/writes/item.h>
 
 #include <mbgate/base/text.h>
 
 #include <math.h>
+#include <stdarg.h>
+#include <stdio.h>
 #include <string.h>
 
 #define WORD_ORDER_ADVICE "its words seem swapped: match the client's word order to word_order"
+
+void outcome_fail(struct outcome *outcome, enum exception code, const char *format, ...)
+{
+    if (outcome->code)
+        return;
+    outcome->code = code;
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(outcome->reason, sizeof outcome->reason, format, arguments);
+    va_end(arguments);
+}
 
 bool text_to_raw(const struct point *point, const uint8_t *bytes, size_t length, uint16_t *raw)
 {
@@ -25,6 +38,17 @@ bool item_parse(struct item *item, const char *text)
     return item->raw_given
                ? text_to_raw(item->point, (const uint8_t *)text, strlen(text), item->raw)
                : point_parse(item->point, text, &item->value);
+}
+
+void item_format(const struct item *item, char *out, size_t size)
+{
+    uint8_t text[VALUE_TEXT_MAX] = {0};
+    if (item->point->type != TYPE_TEXT) {
+        value_format(item->point->type, item->value, out, size);
+        return;
+    }
+    point_decode_text(item->point, item->raw, text);
+    text_copy(out, size, (const char *)text);
 }
 
 void check_permission(const struct device_settings *device, const struct item *item,
@@ -148,6 +172,7 @@ void check_value(const struct device_settings *device, const struct readings *re
     if (item->raw_given ? !check_given(point, readings, item)
                         : sends_value && !point_encode(point, readings, item->value, item->raw))
         refuse_value(item, outcome);
+    item->converted = !outcome->code && (item->raw_given || sends_value);
     if (!sends_value || outcome->code)
         return;
     check_limit(device, readings, point, item->raw, outcome); /* as it is after rounding */
@@ -171,17 +196,6 @@ void check_step(const struct device_settings *device, const struct readings *rea
             check_limit(device, readings, point,
                         words + (point->source.address - step->span.address), outcome);
     }
-}
-
-void write_refuse_client(const struct write_request *request, struct outcome *outcome)
-{
-    *outcome = (struct outcome){0};
-    if (request->judged_by_role)
-        outcome_fail(outcome, EXCEPTION_FUNCTION, ROLE_MAY_NOT_WRITE);
-    else
-        outcome_fail(outcome, EXCEPTION_FUNCTION,
-                     "the client may not write; to let it, add allow_write = [ \"%s\" ]; to server",
-                     request->client);
 }
 
 void write_check_text(const struct device_settings *device, const struct point *point,

@@ -1,7 +1,13 @@
-/* What may be written. Pure: it goes by the settings and the last readings alone. */
+/* What may be written, and what a write switches. Pure: it goes by the settings and the last
+ * readings alone. */
 #pragma once
 
-#include <mbgate/master/write/writer.h>
+#include <mbgate/model/points/form.h>
+#include <mbgate/model/points/image.h>
+#include <mbgate/model/settings/settings.h>
+#include <mbgate/model/writes/outcome.h>
+
+#define LOGGED_VALUE_SIZE 40
 
 /* One point of a write request, or a run of addresses that the driver does not know. */
 struct item {
@@ -10,6 +16,7 @@ struct item {
     value_t value;
     uint16_t *raw;       /* what to send: span.count words, owned by the job */
     bool raw_given;      /* else it is worked out from `value` */
+    bool converted;      /* `value` and `raw` are both known, and agree */
     bool unparsed;       /* what the client gave is no value of the point's type */
     uint16_t fixed_bits; /* in a view write: the register's bits that must not change */
     uint16_t power;      /* of ten, for which `raw` was worked out */
@@ -25,20 +32,10 @@ struct item {
     char old_value[LOGGED_VALUE_SIZE];
 };
 
-struct items {
-    struct item *list; /* in the order in which they go */
-    size_t count;
-    uint16_t *words;
-};
-
-/* items.c. Returns the item to blame, should it or the caller refuse. */
-const struct item *items_read(const struct device_settings *device, const struct image *image,
-                              const struct write_request *request, struct items *items,
-                              struct outcome *outcome);
-void items_release(struct items *items);
-
 /* check.c */
 bool item_parse(struct item *item, const char *text);
+/* Its value as item_parse() takes it. */
+void item_format(const struct item *item, char *out, size_t size);
 bool text_to_raw(const struct point *point, const uint8_t *bytes, size_t length, uint16_t *raw);
 void check_permission(const struct device_settings *device, const struct item *item,
                       struct outcome *outcome);
@@ -51,6 +48,22 @@ void check_neighbours(const struct device_settings *device, const struct reading
 /* The site's limits bind what a sequence writes, too. */
 void check_step(const struct device_settings *device, const struct readings *readings,
                 const struct sequence *sequence, const struct step *step, struct outcome *outcome);
+
+/* The checks that need no device, for a value that the configuration gives as text. */
+void write_check_text(const struct device_settings *device, const struct point *point,
+                      const char *text, struct outcome *outcome);
+
+/* switching.c */
+/* False for a command's 0, and for a mask that keeps every bit. */
+bool item_acts(const struct item *item);
+/* The bits of each of its registers that it sets. */
+uint16_t item_bits(const struct item *item);
+/* The outputs that the driver knows it to switch off, or on. */
+uint8_t item_stops(const struct item *item);
+uint8_t item_starts(const struct item *item);
+/* Whether it carries out `stop`, through whichever point or register. */
+bool item_gives(const struct item *item, const struct item *stop);
+bool item_undoes(const struct item *item, const struct item *stop);
 
 /* word_order.c. Whether a float is likelier its own words swapped than meant as it is. */
 bool would_be_false_zero(const struct item *item, const struct readings *readings);
