@@ -1,10 +1,10 @@
-# Each part is a library that may use only those before it.
+# Each part is a library that may use only those before it. scripts/circles checks this order.
 subdir('base')
 subdir('modbus')
 subdir('model')
 subdir('drivers')
+subdir('config')
 subdir('master')
 subdir('plant')
 subdir('server')
-subdir('config')
 subdir('admin')

@@ -1,5 +1,5 @@
 config = declare_dependency(
-  dependencies: [drivers, server, libconfig, libcsv],
+  dependencies: [drivers, libconfig, libcsv],
   link_with: static_library(
     'mbgate-config',
     'config.c',
@@ -50,6 +50,6 @@ config = declare_dependency(
     'sheet/scale.c',
     'sheet/unread.c',
     'sheet/words.c',
-    dependencies: [drivers, server, libconfig, libcsv],
+    dependencies: [drivers, libconfig, libcsv],
   ),
 )
