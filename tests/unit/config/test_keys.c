@@ -85,7 +85,7 @@ static void every_digit_and_switch_of_a_file_is_compared(void **state)
             edited = parse_edited(at, 5, "true");
         tried += edited != NULL;
         if (edited && digest_and_release(edited) == original)
-            fail_msg("a change went unseen at: %.30s", site + at - 15);
+            fail_msg("a change went unseen at: %.30s", site + at);
     }
     assert_true(tried > 70);
 }
