@@ -96,6 +96,10 @@ static void add_value(struct request_reader *reader, const struct spelled_value 
     if (!point_writable_in_table(point))
         outcome_fail(reader->outcome, EXCEPTION_ADDRESS, "the point is read-only");
     check_permission(reader->device, item, reader->outcome);
+    /* A client that writes back what it has read must not turn a mark into a setpoint. */
+    if (reader->device->owner->on_stale == ON_STALE_MARK && !reader->request->text &&
+        !reader->request->kept_bits && form_is_mark(value->form, value->words))
+        outcome_fail(reader->outcome, EXCEPTION_VALUE, "it is the mark of a missing value");
     if (reader->request->text) {
         item->unparsed = !item_parse(item, reader->request->text);
     } else if (point->type == TYPE_TEXT) {
