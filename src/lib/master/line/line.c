@@ -97,53 +97,6 @@ const struct line_status *line_status(struct line *line)
     return &line->status;
 }
 
-/* A slave that may give any unit id is alone on its line, but a reload may change its address. */
-static void adopt_guard(struct line *line, uint8_t unit)
-{
-    struct reply_guard *own = line_guard(line, unit);
-    for (size_t other = 0; other < UNIT_COUNT && own->state == GUARD_CLEAR; other++) {
-        if (line->guards[other] && line->guards[other]->state != GUARD_CLEAR) {
-            *own = *line->guards[other];
-            *line->guards[other] = (struct reply_guard){0};
-        }
-    }
-}
-
-bool line_needs_probe(struct line *line, uint8_t unit, const struct pdu *request)
-{
-    if (is_numbered(line, unit))
-        return false;
-    if (line->quirks[unit] & QUIRK_UNIT_ID)
-        adopt_guard(line, unit);
-    /* Until a read has shown whether the adapter echoes, an echo could pass for a confirmation. */
-    if (line->settings.framing != FRAMING_MBAP && pdu_confirms_by_echo(request) &&
-        !line->echo_tested && !line->settings.echo)
-        return true;
-    return guard_blocks(line_guard(line, unit), request, clock_now(line->clock));
-}
-
-usec_t line_waits_until(struct line *line, uint8_t unit, const struct pdu *request)
-{
-    return guard_waits_until(line_guard(line, unit), request);
-}
-
-bool line_owes_reply(struct line *line, uint8_t unit)
-{
-    return line_guard(line, unit)->state != GUARD_CLEAR;
-}
-
-bool line_probe_would_settle(struct line *line, uint8_t unit, struct span probe)
-{
-    struct pdu request;
-    pdu_build_read(&request, probe);
-    return guard_probe_would_settle(line_guard(line, unit), &request);
-}
-
-void line_guess_probe(struct line *line, uint8_t unit, struct pdu *request)
-{
-    guard_guess_probe(line_guard(line, unit), request);
-}
-
 void line_inherit(struct line *line, struct line *predecessor)
 {
     for (size_t unit = 0; unit < UNIT_COUNT; unit++)
