@@ -39,6 +39,7 @@ config = declare_dependency(
     'point_list/scaling.c',
     'sheet/address.c',
     'sheet/address_text.c',
+    'sheet/cells.c',
     'sheet/formula.c',
     'sheet/grid.c',
     'sheet/header.c',

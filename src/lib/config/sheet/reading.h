@@ -111,15 +111,15 @@ struct address_text {
 #define refuse_unless_map(sheet, column, ...) \
     sheet_say(sheet, ABOUT(column, WARN_IN_A_MAP(sheet) | SAY_CELL | ASK_ROW), __VA_ARGS__)
 
-/* header.c */
+/* cells.c */
 const struct column_spelling *spelling_of(const struct sheet_kind *kind, unsigned column);
-/* Fills the grid, the header and its columns. `points` is then every row below the header. */
+/* The current row's name with its address. */
+struct point_name full_name(const struct sheet *sheet);
+/* header.c. Fills the grid, the header and its columns. `points` is then every row below it. */
 bool read_header(struct sheet *sheet, const char *text);
 void assign_column(struct sheet *sheet, unsigned column, size_t cell);
 /* unread.c */
 void check_unread_columns(struct sheet *sheet);
-/* rows.c: the current row's name with its address. */
-struct point_name full_name(const struct sheet *sheet);
 /* keywords.c. An empty type cell gives a u16 that is not `stated`. */
 bool parse_type(const char *text, struct type_form *type);
 bool read_type(const struct sheet *sheet, struct type_form *type);

@@ -1,4 +1,4 @@
-/* Tells the points from the other rows of a sheet, and gives their cells. */
+/* Tells the points from the other rows of a sheet, and gives them one by one. */
 #include "reading.h"
 
 #include <mbgate/base/memory.h>
@@ -10,17 +10,6 @@
 #include <string.h>
 
 #define SLAVE_ID_SIZE 32
-
-const char *sheet_cell(const struct sheet *sheet, unsigned column)
-{
-    const char *text = row_cell(sheet->row, sheet->cell_of[column]);
-    for (size_t i = 0; text[0] && i < sheet->options->synonym_count; i++) {
-        const struct synonym *synonym = &sheet->options->synonyms[i];
-        if (synonym->columns & 1U << column && strcasecmp(text, synonym->word) == 0)
-            return synonym->meaning;
-    }
-    return is_blank(text) ? "" : text;
-}
 
 static bool repeats_header(const struct sheet *sheet)
 {
@@ -95,11 +84,6 @@ static void find_points(struct sheet *sheet)
     if (skipped[0])
         report_add(sheet->report, SEVERITY_NOTE, sheet->path, 0,
                    "these rows are taken as headings or comments, not as points: %s", skipped);
-}
-
-struct point_name full_name(const struct sheet *sheet)
-{
-    return name_with_address(sheet_cell(sheet, COLUMN_NAME), sheet_cell(sheet, COLUMN_ADDRESS), 0);
 }
 
 /* A glob matches the name as written or as in a tag. Name_40347 picks one of several Names. */
@@ -185,25 +169,6 @@ void sheet_close(struct sheet *sheet)
     free(sheet->points);
     free(sheet->picked);
     free(sheet);
-}
-
-size_t sheet_row_count(const struct sheet *sheet)
-{
-    return sheet->picked_count;
-}
-
-unsigned sheet_row_number(const struct sheet *sheet)
-{
-    return sheet->row->number;
-}
-
-bool sheet_any_cell(const struct sheet *sheet, unsigned column, bool (*test)(const char *text))
-{
-    struct sheet cursor = *sheet;
-    for (cursor.row = sheet->points; cursor.row < sheet->points + sheet->point_count; cursor.row++)
-        if (sheet_cell(&cursor, column)[0] && test(sheet_cell(&cursor, column)))
-            return true;
-    return false;
 }
 
 bool sheet_next_row(struct sheet *sheet)
