@@ -1,14 +1,7 @@
 /* What a format publishes on a connection. The uplink decides when, and makes sure of room. */
 #pragma once
 
-#include "broker.h"
-#include "change_log.h"
-
-enum cargo {
-    CARGO_NOTICE, /* no value: a status, a death, the clearing of a topic */
-    CARGO_LIVE,
-    CARGO_HISTORY,
-};
+#include "outbox.h"
 
 enum announcement {
     ANNOUNCED_ALL,
@@ -22,8 +15,7 @@ struct publishing_format {
     const struct mqtt_settings *settings;
     struct tag_set *set;
     struct change_log *log;
-    struct uplink *uplink;
-    struct broker *broker; /* only to subscribe */
+    struct outbox *outbox;
 
     /* Set by the format. */
     char waiting_for[CAUSE_SIZE]; /* why nothing may be published yet, or empty */
@@ -60,14 +52,3 @@ struct format_kind {
 };
 
 extern const struct format_kind json_format, sparkplug_format;
-
-/* What a format may ask of the uplink. */
-bool uplink_fits(const struct uplink *uplink, const struct mqtt_message *message);
-/*
- * The message delivers those changes: one at most at QoS 1. False if it is too large, which counts
- * as a refusal. Without a message, they count as told by what has been published before.
- */
-bool uplink_publish(struct uplink *uplink, const struct mqtt_message *message, enum cargo cargo,
-                    const struct change *changes, size_t count);
-/* The subscriber has been away: all that was sent within `resend_s` is to be sent again. */
-void uplink_resend(struct uplink *uplink);

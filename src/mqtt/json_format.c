@@ -77,7 +77,7 @@ static size_t publish(struct publishing_format *format, const struct change *cha
     emit_finish(&json);
     struct mqtt_message message = {topic, json.bytes, json.length, (int)format->settings->qos,
                                    cargo == CARGO_LIVE};
-    uplink_publish(format->uplink, &message, cargo, change, 1);
+    outbox_publish(format->outbox, &message, cargo, change, 1);
     free(json.bytes);
     return 1;
 }
@@ -165,11 +165,11 @@ static enum announcement announce(struct publishing_format *format, usec_t now)
     if (self->step == SAY_OFFLINE || self->step == SAY_ONLINE) {
         struct mqtt_message status =
             status_message(self, self->step++ == SAY_ONLINE ? "online" : "offline");
-        uplink_publish(format->uplink, &status, CARGO_NOTICE, NULL, 0);
+        outbox_publish(format->outbox, &status, CARGO_NOTICE, NULL, 0);
     } else if (self->step == CLEAR_GONE && self->next_topic) {
         struct mqtt_message empty = {json_object_iter_key(self->next_topic), NULL, 0, 1, true};
         if (json_is_false(json_object_iter_value(self->next_topic)))
-            self->has_cleared |= uplink_publish(format->uplink, &empty, CARGO_NOTICE, NULL, 0);
+            self->has_cleared |= outbox_publish(format->outbox, &empty, CARGO_NOTICE, NULL, 0);
         self->next_topic = json_object_iter_next(self->topics, self->next_topic);
     } else if (self->step == TELL_VALUES && self->next_tag < format->set->count) {
         struct mqtt_tag *tag = &format->set->tags[self->next_tag++];

@@ -17,6 +17,7 @@ mqtt_parts = declare_dependency(
     'broker.c',
     'change_log.c',
     'json_format.c',
+    'outbox.c',
     'publisher.c',
     'sparkplug_format.c',
     'sparkplug_payload.c',

@@ -66,7 +66,7 @@ static struct mqtt_message finish(struct sparkplug *self, const char *verb,
 static bool send_message(struct sparkplug *self, struct mqtt_message message, enum cargo cargo,
                          const struct change *changes, size_t count)
 {
-    bool sent = uplink_publish(self->format.uplink, &message, cargo, changes, count);
+    bool sent = outbox_publish(self->format.outbox, &message, cargo, changes, count);
     self->sequence = (self->sequence + sent) % SEQUENCE_COUNT;
     free((void *)message.payload);
     return sent;
@@ -182,7 +182,7 @@ static size_t send_data(struct sparkplug *self, const struct mqtt_device *device
     for (;; count /= 2) {
         struct mqtt_message message =
             finish(self, "DATA", device, build_data(self, device, changes, &count, cargo));
-        if (count == 1 || uplink_fits(self->format.uplink, &message)) {
+        if (count == 1 || outbox_fits(self->format.outbox, &message)) {
             send_message(self, message, cargo, changes, count);
             return count;
         }
@@ -203,7 +203,7 @@ static size_t publish(struct publishing_format *format, const struct change *cha
         return send_data(self, tag->device, changes, count, cargo);
     else if (cargo == CARGO_LIVE && tag->device->was_offline &&
              changes->reading.quality != SAMPLE_GOOD)
-        uplink_publish(format->uplink, NULL, cargo, changes, 1); /* its death has said as much */
+        outbox_publish(format->outbox, NULL, cargo, changes, 1); /* its death has said as much */
     return 1;
 }
 
@@ -242,10 +242,10 @@ static void connected(struct publishing_format *format)
     struct sparkplug *self = self_of(format);
     self->node = NODE_UNBORN;
     format->wants_new_connection = false;
-    broker_subscribe(format->broker, self->command_topic);
+    broker_subscribe(format->outbox->broker, self->command_topic);
     if (format->settings->primary_host[0]) {
         wait_for_host(self, "has published no STATE of Sparkplug 3");
-        broker_subscribe(format->broker, self->host_topic);
+        broker_subscribe(format->outbox->broker, self->host_topic);
     }
 }
 
@@ -278,7 +278,7 @@ static void take_host_state(struct sparkplug *self, const struct mqtt_message *m
         log_limited(&self->complaints, now, LOG_WARNING, NO_SUBJECT, "the primary host %s has %s",
                     format->settings->primary_host, online ? "been away" : "gone offline");
     if (returned || !online)
-        uplink_resend(format->uplink);
+        outbox_resend(format->outbox);
     if (returned)
         ask_rebirth(self);
     format->wants_new_connection |= was_online && !online;
