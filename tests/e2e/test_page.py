@@ -8,8 +8,9 @@ import pytest
 
 from admin import MARKUP, start, start_hostile
 from browser import Browser
-from gateway import wait_until
+from gateway import free_port, wait_until
 from pki import DAY, Site
+from raw_client import RawClient
 from wall_clock import WallClock
 
 COLOURED = """return [...document.querySelectorAll("body *")].filter(e => e.checkVisibility())
@@ -152,6 +153,24 @@ def test_clients_over_tls_and_a_certificate_that_runs_out(make_rig, folder, page
     clock.set_offset(-2000 * DAY)
     wait_for_text(page, "h1", "Clients cannot connect over TLS")
     wait_for_text(page, ".troubles .fault", "this machine's clock says")
+
+
+def test_an_rtu_client_and_a_line_that_accepts(make_rig, page):
+    rig = make_rig("heater")
+    port, yard = free_port(), free_port()
+    rig.config["server"]["rtu_listen"] = f"127.0.0.1:{port}"
+    rig.config["lines"].append(
+        {"name": "yard", "accept": f"127.0.0.1:{yard}", "from": ["127.0.0.1"]})
+    rig.config["routes"] = [{"unit": 99, "line": "yard"}]
+    admin, _, _ = start(rig)
+    page.get(admin.url)
+    wait_for_text(page, ".lines td", f"accepts on 127.0.0.1:{yard}")
+    wait_for_text(page, ".lines .badge", "down")
+    with RawClient(port, source="127.0.0.2"), RawClient(yard) as device_server:
+        wait_for_text(page, ".clients td", "127.0.0.2 (RTU)")
+        device_server.send(bytes.fromhex("01 03 01 00 00 0A C4 31"))
+        wait_for_text(page, ".lines td", "another master")
+        photograph(page, "rtu")
 
 
 def test_a_long_page_has_an_index_and_its_trends_do_not_magnify_noise(make_rig, page):

@@ -3,6 +3,7 @@
 import os
 import struct
 import subprocess
+import time
 import tty
 
 import pytest
@@ -12,8 +13,10 @@ from pymodbus.utilities import computeCRC
 
 from admin import Admin
 from gateway import config_text, free_port, mbgated, outcome, wait_until
-from peers import LIBMODBUS, peer
+from peers import LIBMODBUS, PYMODBUS, peer
+from process import stopped
 from raw_client import RawClient, read_pdu, write_pdu
+from writes import BUSY, DONE, TOO_LONG, override, overrides_sent
 
 GARBAGE = [b"\x00", b"\xff\xff\x00\x00\x00", b"HEARTBEAT\r\n", b"\x01\x03\x00",
            b"\x01\x10\x00\x00\x00\x01", bytes(range(256)) * 12]
@@ -118,6 +121,54 @@ def test_rtu_on_the_plain_port_is_closed_with_advice(bridge):
         assert len(gateway.log_lines("looks like RTU.*rtu_listen")) == seen
 
 
+def add_rtu_port(rig):
+    port = free_port()
+    rig.config["server"]["rtu_listen"] = f"127.0.0.1:{port}"
+    return port
+
+
+def test_a_write_in_rtu_ages_from_its_arrival(make_rig):
+    rig = make_rig("heater")
+    port = add_rtu_port(rig)
+    gateway = rig.start()
+    with RawClient(port) as client, RawClient(port) as slow:
+        with stopped(gateway.process):
+            client.send(rtu(override(1)) + b"\xff")
+            slow.send(rtu(override(30))[:-1])
+            time.sleep(TOO_LONG)
+            client.send(rtu(override(20)))
+            slow.send(rtu(override(30))[-1:])
+        assert receive(client.socket, 13) == rtu(BUSY) + rtu(DONE)
+        assert receive(slow.socket, 8) == rtu(DONE)
+    assert overrides_sent(rig.sim) == [20, 30]
+
+
+def test_requests_in_rtu_feed_the_failsafe_and_hold_it_but_garbage_does_not(make_rig, folder):
+    rig = make_rig("heater")
+    port, yard_port = add_rtu_port(rig), free_port()
+    admin = Admin(rig.config, folder)
+    rig.config["lines"].append(
+        {"name": "yard", "accept": f"127.0.0.1:{yard_port}", "from": ["127.0.0.1"]})
+    rig.config["routes"] = [{"unit": 99, "line": "yard", "timeout_ms": 10000}]
+    rig.config["failsafe"] = {"timeout_ms": 1000, "clients": ["127.0.0.2"],
+                              "actions": [{"tag": "heater.stop_output", "value": "on"}]}
+    gateway = rig.start()
+    request, reply = rtu(read_pdu(5, 1), 99), rtu(b"\x03\x02\x12\x34", 99)
+    with RawClient(yard_port) as slave, RawClient(port, source="127.0.0.2") as scada:
+        wait_until(lambda: admin.json("status")["lines"][1]["state"] == "up")
+        scada.send(request)
+        assert receive(slave.socket, len(request)) == request
+        time.sleep(2)  # the SCADA waits for its answer, for longer than the failsafe would
+        assert gateway.log_lines("failsafe is armed") and not gateway.log_lines("has tripped")
+        slave.send(reply)
+        assert receive(scada.socket, len(reply)) == reply
+        damaged = request[:-1] + bytes([request[-1] ^ 1])
+        wait_until(lambda: scada.send(damaged) or gateway.log_lines("has tripped"), "the trip")
+        gateway.wait_for("heater.stop_output", 1)
+        scada.send(rtu(read_pdu(1, 1)))
+        gateway.wait_for_log("failsafe is armed again")
+
+
 @pytest.fixture
 def yard(start_gateway, folder):
     port = free_port()
@@ -159,6 +210,38 @@ def serve_one_read(gateway, server, garbage=b""):
         for byte in garbage + rtu(b"\x03\x02\x12\x34"):
             server.send(bytes([byte]))
         assert client.receive()[1] == b"\x03\x02\x12\x34"
+
+
+def test_pymodbus_is_a_slave_on_a_line_that_accepts(yard, cleanup, folder):
+    gateway, port, admin = yard
+    socat(cleanup, f"pty,raw,echo=0,link={folder}/tty", f"tcp:127.0.0.1:{port},nodelay")
+    wait_until((folder / "tty").exists)
+    cleanup.enter_context(peer(PYMODBUS, "rtu", folder / "tty"))
+    wait_for_state(admin, "up")
+    assert outcome(gateway.client.write_registers(10, [41, 42], slave=1)) == 0
+    assert gateway.words(10, 125) == [41, 42, *range(12, 135)]
+    assert outcome(gateway.client.read_holding_registers(9000, 1, slave=1)) == 2
+
+
+def test_the_trace_of_a_line_that_accepts_shows_what_an_rtu_client_asks(yard, cleanup):
+    gateway, port, admin = yard
+    rtu_port = free_port()
+    gateway.config["server"]["rtu_listen"] = f"127.0.0.1:{rtu_port}"
+    assert gateway.reload()
+    trace = admin.spawn(cleanup, "trace", "yard", "--count", "20")
+    request, reply = rtu(read_pdu(5, 1), 3), rtu(b"\x03\x02\x12\x34", 3)
+    with RawClient(port) as slave, RawClient(rtu_port) as client:
+        def ask():
+            client.send(request)
+            assert receive(slave.socket, len(request)) == request
+            slave.send(reply)
+            assert receive(client.socket, len(reply)) == reply
+
+        wait_for_state(admin, "up")
+        wait_until(lambda: ask() or trace.poll() is not None, "the trace to end")
+    shown = trace.stdout.read()
+    assert "> unit 3 FC3 read holding 5" in shown and "ms: 4660\n" in shown
+    assert request.hex(" ").upper() in shown and reply.hex(" ").upper() in shown
 
 
 def test_a_new_connection_replaces_the_old_and_a_stranger_is_closed(yard):

@@ -1,6 +1,6 @@
 """A pymodbus slave in which each register starts out as its own address, less 100 if an input.
 
-pymodbus_server.py tcp PORT, or ascii PATH. It prints "ready" once it listens.
+pymodbus_server.py tcp PORT, ascii PATH or rtu PATH. It prints "ready" once it listens.
 """
 
 import asyncio
@@ -8,7 +8,7 @@ import sys
 
 from pymodbus.datastore import ModbusSequentialDataBlock, ModbusServerContext, ModbusSlaveContext
 from pymodbus.server.async_io import ModbusSerialServer, ModbusTcpServer
-from pymodbus.transaction import ModbusAsciiFramer
+from pymodbus.transaction import ModbusAsciiFramer, ModbusRtuFramer
 
 
 async def serve(kind, where):
@@ -22,7 +22,8 @@ async def serve(kind, where):
         running = asyncio.create_task(server.serve_forever())
         await server.serving
     else:
-        server = ModbusSerialServer(context, ModbusAsciiFramer, port=where, baudrate=19200)
+        framer = ModbusAsciiFramer if kind == "ascii" else ModbusRtuFramer
+        server = ModbusSerialServer(context, framer, port=where, baudrate=19200)
         await server.start()
         running = asyncio.Event().wait()
     print("ready", flush=True)
