@@ -5,6 +5,7 @@ import sys
 
 from footprint import footprint
 from freshness import freshness
+from instructions import instructions
 from mapping import maps
 from measure import CLIENT_CORE
 from polling import lines
@@ -15,7 +16,7 @@ from security import tls
 from serving import reads, stalls
 
 BENCHMARKS = {benchmark.__name__: benchmark for benchmark in (
-    freshness, reads, stalls, reloads, lines, routes, footprint, maps, tls, mqtt)}
+    freshness, reads, instructions, stalls, reloads, lines, routes, footprint, maps, tls, mqtt)}
 
 if not set(sys.argv[1:]) <= set(BENCHMARKS):
     sys.exit(f"Usage: scripts/bench [{'|'.join(BENCHMARKS)}]...")
