@@ -1,6 +1,5 @@
 /* Puts the parts together, and starts, reloads and stops them. */
 #include "daemon.h"
-#include "failsafe_file.h"
 #include "setup.h"
 #include "systemd.h"
 
@@ -59,7 +58,8 @@ struct daemon {
     struct reload reload;
     struct blocking_call reading;
     struct timer reload_timer;
-    uint64_t reloads_asked, reloads_begun, reloads_ended;
+    uint64_t reloads_asked, reloads_begun;
+    bool is_reading;
 };
 
 static void log_report(const struct report *report)
@@ -162,17 +162,12 @@ static void read_files(struct blocking_call *call)
 static void end_reload(struct blocking_call *call)
 {
     struct daemon *daemon = CONTAINER_OF(call, struct daemon, reading);
-    daemon->reloads_ended = daemon->reloads_begun;
+    daemon->is_reading = false;
     if (!daemon->stop_by) {
         swap_in(daemon, &daemon->reload);
         timer_arm(&daemon->reload_timer, 0);
     }
     reload_release(&daemon->reload);
-}
-
-static bool is_reading(const struct daemon *daemon)
-{
-    return daemon->reloads_ended < daemon->reloads_begun;
 }
 
 static void refuse_reloads(struct daemon *daemon)
@@ -188,9 +183,10 @@ static void begin_reload(void *owner)
     struct daemon *daemon = owner;
     if (daemon->stop_by)
         refuse_reloads(daemon);
-    if (daemon->stop_by || is_reading(daemon) || daemon->reloads_begun == daemon->reloads_asked)
+    if (daemon->stop_by || daemon->is_reading || daemon->reloads_begun == daemon->reloads_asked)
         return;
     daemon->reloads_begun++;
+    daemon->is_reading = true;
     supervision_reloading();
     daemon->reload = (struct reload){daemon->path, daemon->setup};
     daemon->reading = (struct blocking_call){read_files, end_reload};
@@ -340,6 +336,20 @@ static bool start(struct daemon *daemon)
     return true;
 }
 
+static int serve(struct daemon *daemon)
+{
+    int status = EX_UNAVAILABLE;
+    create_parts(daemon);
+    if (start(daemon)) {
+        mask_signals(SIG_UNBLOCK);
+        status = event_base_dispatch(daemon->base) < 0 ? EX_OSERR : EX_OK;
+        mask_signals(SIG_BLOCK);
+    }
+    destroy_parts(daemon);
+    system_clock_destroy(daemon->clock);
+    return status;
+}
+
 int daemon_run(const char *path)
 {
     mask_signals(SIG_BLOCK); /* until there are handlers */
@@ -355,23 +365,12 @@ int daemon_run(const char *path)
     struct daemon daemon = {path, setup, .base = create_event_base()};
     daemon.clock = system_clock_create(daemon.base);
     int status = EX_OSERR;
-    if (daemon.clock) {
-        create_parts(&daemon);
-        status = start(&daemon) ? EX_OK : EX_UNAVAILABLE;
-    } else {
+    if (daemon.clock)
+        status = serve(&daemon);
+    else
         log_message(LOG_ERR, NO_SUBJECT, "cannot create a timer: %s", strerror(errno));
-    }
-    if (status == EX_OK) {
-        mask_signals(SIG_UNBLOCK);
-        status = event_base_dispatch(daemon.base) < 0 ? EX_OSERR : EX_OK;
-        mask_signals(SIG_BLOCK);
-    }
-    if (daemon.clock) {
-        destroy_parts(&daemon);
-        system_clock_destroy(daemon.clock);
-    }
     /* A stop does not wait for a reload's thread, and exit() would free libraries that it uses. */
-    if (is_reading(&daemon))
+    if (daemon.is_reading)
         _exit(status);
     setup_release(&daemon.setup);
     event_base_free(daemon.base);

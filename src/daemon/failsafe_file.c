@@ -1,4 +1,5 @@
-#include "failsafe_file.h"
+/* Carries the failsafe's state from one process to the next, in a small file. */
+#include "daemon.h"
 
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>

@@ -144,11 +144,17 @@ static int inspect(const struct daemon_options *options)
 {
     struct report report = {0};
     /* A map needs no key, which only the service may be able to read. */
-    struct settings *settings = options->action == CHECK ? setup_check(options->path, &report)
-                                                         : config_load(options->path, &report);
+    struct setup setup = options->action == CHECK
+                             ? setup_load(options->path, &report)
+                             : (struct setup){config_load(options->path, &report)};
+    if (setup.credentials)
+        check_service_can_read(&setup.settings->tls, options->path, &report);
+    if (report.errors)
+        setup_release(&setup);
     for (size_t i = 0; i < report.count; i++)
         fprintf(stderr, "%s\n", report.lines[i].text);
     report_release(&report);
+    const struct settings *settings = setup.settings;
     if (!settings)
         return EX_CONFIG;
 
@@ -158,7 +164,7 @@ static int inspect(const struct daemon_options *options)
     if (options->action == EXPLAIN)
         explain_lists(settings);
     bool usable = options->action != MAP || print_map(settings, options);
-    settings_release(settings);
+    setup_release(&setup);
     if (fflush(stdout) == 0 && !ferror(stdout))
         return usable ? EX_OK : EX_USAGE;
     perror("mbgated: cannot write the output");

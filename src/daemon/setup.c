@@ -28,17 +28,6 @@ void setup_release(struct setup *setup)
     *setup = (struct setup){0};
 }
 
-struct settings *setup_check(const char *path, struct report *report)
-{
-    struct setup setup = setup_load(path, report);
-    if (setup.credentials)
-        check_service_can_read(&setup.settings->tls, path, report);
-    struct settings *settings =
-        setup.settings && !report->errors ? settings_hold(setup.settings) : NULL;
-    setup_release(&setup);
-    return settings;
-}
-
 static void destroy(void *settings)
 {
     config_destroy_settings(settings);

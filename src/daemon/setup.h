@@ -11,8 +11,6 @@ struct setup {
 
 struct setup setup_load(const char *path, struct report *report);
 void setup_release(struct setup *setup);
-/* For --check: the settings, if the service could start with them. */
-struct settings *setup_check(const char *path, struct report *report);
 /* Like setup_release(), but the settings are freed in a thread, once their last holder has gone. */
 void setup_retire(struct setup *setup);
 

@@ -20,7 +20,6 @@ admin = declare_dependency(
   dependencies: [server, libjansson],
   link_with: static_library(
     'mbgate-admin',
-    'metrics.c',
     'control/call.c',
     'control/commands.c',
     'control/control.c',
@@ -31,6 +30,7 @@ admin = declare_dependency(
     'state/document.c',
     'state/emit.c',
     'state/events.c',
+    'state/metrics.c',
     'state/point_json.c',
     'state/publisher.c',
     'state/publisher_status.c',

@@ -6,11 +6,24 @@
 
 #include <mbgate/admin/state/emit.h>
 #include <mbgate/admin/state/events.h>
-#include <mbgate/admin/state/selection.h>
 #include <mbgate/admin/state/state.h>
 #include <mbgate/admin/tag_list/export.h>
 
 #include <sys/queue.h>
+
+#define PATTERNS_MAX 64
+
+/* The tags that a caller has asked for by patterns. */
+struct selection {
+    json_t *patterns; /* a list of strings */
+    enum tag_use use;
+    bool matched[PATTERNS_MAX];
+};
+
+/* Also notes which patterns have matched. */
+bool selection_has(struct selection *selection, struct tag_ref tag);
+/* The member "unmatched": the patterns that have matched nothing so far. */
+void emit_unmatched(struct emitter *json, const struct selection *selection);
 
 struct document;
 
@@ -29,8 +42,8 @@ enum repeat {
 struct section {
     enum repeat repeat;
     void (*write)(struct document *document);
-    const char *array;   /* the key of a JSON array around it */
-    const char *heading; /* text that goes before it */
+    const char *array;            /* the key of a JSON array around it */
+    const char *heading, *ending; /* texts that go before and after all that */
     const char *metric;
 };
 
@@ -72,12 +85,12 @@ struct document {
     TAILQ_ENTRY(document) in_queue;
 };
 
+struct document *document_create(struct state *state, const struct section *sections);
 /* The first part comes in a later pass of the loop. */
-struct document *document_create(struct state *state, const struct section *sections,
-                                 deliver_fn *deliver, void *reader);
+void document_start(struct document *document, deliver_fn *deliver, void *reader);
 /* Takes NULL, and may be called from `deliver`. */
 void document_destroy(struct document *document);
 void document_continue(struct document *document);
 
 extern const struct section status_sections[], device_sections[], value_sections[],
-    event_sections[], event_csv_sections[];
+    event_sections[], event_csv_sections[], metric_sections[];

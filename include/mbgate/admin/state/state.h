@@ -35,3 +35,7 @@ static inline struct sample state_sample(const struct state *state, struct tag_r
         return device_sample(state_device(state, tag.group), point_of_tag(tag));
     return sample_of_value(point_of_tag(tag), server_status_value(state->server, tag));
 }
+
+/* point_json.c. These write members of an open object. `image` is NULL for the gateway's values. */
+void emit_sample(struct emitter *json, const struct image *image, const struct sample *sample);
+void emit_tag(struct emitter *json, const struct state *state, struct tag_ref tag);

@@ -3,7 +3,6 @@
 
 #include <mbgate/admin/control/control.h>
 #include <mbgate/admin/state/document.h>
-#include <mbgate/admin/state/point_json.h>
 
 #include <event2/bufferevent.h>
 
@@ -11,13 +10,17 @@ struct control {
     struct state *state;
     reload_fn *reload;
     void *reload_context;
-    struct traces *traces;
     struct subscriptions *subscriptions;
     struct listeners *listeners;
     TAILQ_HEAD(, call) calls; /* oldest first */
-    size_t call_count;
+    size_t call_count, trace_count;
     struct timer lookout;
     usec_t drained_at; /* when no call was last seen waiting to be accepted */
+};
+
+struct trace {
+    char line[NAME_SIZE]; /* empty unless the call is a trace */
+    uint64_t exchanges, dropped;
 };
 
 struct call {
@@ -29,7 +32,7 @@ struct call {
     usec_t drained_at; /* its request came after this */
 
     struct document *document;
-    struct trace *trace;
+    struct trace trace;
     uint64_t reload; /* the number of the reload that it waits for, or 0 */
 
     char tag[TAG_SIZE];
@@ -37,6 +40,11 @@ struct call {
     struct outcome outcome;
     struct event *written;
 };
+
+static inline bool call_is_trace(const struct call *call)
+{
+    return call->trace.line[0] != '\0';
+}
 
 /* call.c. A call ends once its last part has been sent. */
 deliver_fn call_send;
@@ -51,3 +59,12 @@ void call_fail(struct call *call, const char *kind, const char *format, ...)
 void command_run(struct call *call, json_t *request);
 /* set.c */
 void command_set(struct call *call, json_t *request);
+
+/* trace.c */
+void command_trace(struct call *call, json_t *request);
+/* Says that all that was written has been sent. */
+void trace_drained(struct call *call);
+/* Harmless for a call that is no trace. */
+void trace_end(struct call *call);
+/* Ends the traces of lines that a reload has removed. */
+void traces_refresh(struct control *control);

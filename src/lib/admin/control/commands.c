@@ -1,7 +1,6 @@
 /* What a call on the control socket may ask for. */
 #include "call.h"
 #include "subscriptions.h"
-#include "trace.h"
 
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
@@ -9,10 +8,17 @@
 
 #include <string.h>
 
+static struct document *answer_with(struct call *call, const struct section *sections)
+{
+    call->document = document_create(call->state, sections);
+    document_start(call->document, call_send, call);
+    return call->document;
+}
+
 static void command_status(struct call *call, json_t *request)
 {
     (void)request;
-    call->document = document_create(call->state, status_sections, call_send, call);
+    answer_with(call, status_sections);
 }
 
 static bool are_patterns(const json_t *patterns)
@@ -27,12 +33,10 @@ static bool are_patterns(const json_t *patterns)
 static void command_get(struct call *call, json_t *request)
 {
     json_t *patterns = json_object_get(request, "patterns");
-    if (!are_patterns(patterns) || json_array_size(patterns) == 0) {
+    if (are_patterns(patterns) && json_array_size(patterns) > 0)
+        answer_with(call, value_sections)->selection.patterns = json_incref(patterns);
+    else
         call_fail(call, "request", "get takes 1 to %d patterns", PATTERNS_MAX);
-        return;
-    }
-    call->document = document_create(call->state, value_sections, call_send, call);
-    call->document->selection.patterns = json_incref(patterns);
 }
 
 static void command_events(struct call *call, json_t *request)
@@ -44,12 +48,10 @@ static void command_events(struct call *call, json_t *request)
     if (json_unpack(request, "{s?s, s?s, s?s, s?s}", "device", &wishes.device, "kind",
                     &wishes.kinds, "after", &wishes.after, "limit", &wishes.limit) == 0)
         verdict = event_query_parse(call->state->plant, wishes, &query, problem, sizeof problem);
-    if (verdict != QUERY_GOOD) {
+    if (verdict == QUERY_GOOD)
+        answer_with(call, event_sections)->events = query;
+    else
         call_fail(call, verdict == QUERY_BAD ? "request" : "not_found", "%s", problem);
-        return;
-    }
-    call->document = document_create(call->state, event_sections, call_send, call);
-    call->document->events = query;
 }
 
 static void command_subscribe(struct call *call, json_t *request)
@@ -70,42 +72,6 @@ static void command_subscribe(struct call *call, json_t *request)
         call->socket = NULL;
     else
         call_fail(call, "busy", "the gateway has %d subscribers already", SUBSCRIPTIONS_MAX);
-}
-
-static void on_line_removed(void *owner)
-{
-    struct call *call = owner;
-    trace_drained(call->trace);
-    trace_destroy(call->trace);
-    call->trace = NULL;
-    call_fail(call, "not_found", "a reload has removed the line");
-}
-
-static void refuse_line(struct call *call, const struct settings *settings, const char *name)
-{
-    const struct device_settings *device = settings_find_device(settings, name);
-    struct nearest search = {.word = name};
-    for (size_t i = 0; i < settings->line_count; i++)
-        nearest_offer(&search, settings->lines[i].name);
-    if (device)
-        call_fail(call, "not_found", "%s is a device; its line is %s", name, device->line->name);
-    else if (nearest_is_close(&search))
-        call_fail(call, "not_found", "no line is named %s; did you mean %s?", name, search.best);
-    else
-        call_fail(call, "not_found", "no line is named %s; status lists them", name);
-}
-
-static void command_trace(struct call *call, json_t *request)
-{
-    const struct settings *settings = plant_settings(call->state->plant);
-    const char *name = json_string_value(json_object_get(request, "line"));
-    if (!name)
-        call_fail(call, "request", "trace takes a line");
-    else if (!settings_find_line(settings, name))
-        refuse_line(call, settings, name);
-    else
-        call->trace = trace_create(call->control->traces, name,
-                                   bufferevent_get_output(call->socket), on_line_removed, call);
 }
 
 static void command_reload(struct call *call, json_t *request)

@@ -1,10 +1,10 @@
 /* The connections of the control socket. */
 #include "call.h"
 #include "subscriptions.h"
-#include "trace.h"
 
 #include <mbgate/base/memory.h>
 
+#include <event2/buffer.h>
 #include <event2/event.h>
 #include <stdlib.h>
 
@@ -21,7 +21,7 @@ static void call_destroy(struct call *call)
     ticket_abandon(&call->ticket);
     if (call->written)
         event_free(call->written);
-    trace_destroy(call->trace);
+    trace_end(call);
     document_destroy(call->document);
     if (call->socket)
         bufferevent_free(call->socket);
@@ -47,7 +47,7 @@ static void on_readable(struct bufferevent *socket, void *argument)
     json_decref(request);
     free(line);
     /* On a silent line, only reading shows that a trace's reader has gone. */
-    if (call->trace)
+    if (call_is_trace(call))
         bufferevent_enable(socket, EV_READ);
     if (!call->socket)
         call_destroy(call);
@@ -61,8 +61,8 @@ static void on_drained(struct bufferevent *socket, void *argument)
         call_destroy(call);
     else if (call->document)
         document_continue(call->document);
-    else if (call->trace)
-        trace_drained(call->trace);
+    else
+        trace_drained(call);
 }
 
 static void on_closed(struct bufferevent *socket, short what, void *argument)
@@ -122,7 +122,7 @@ struct control *control_create(struct state *state, reload_fn *reload, void *rel
 {
     static const struct listener_hooks hooks = {.accepted = on_accepted};
     struct control *control = allocate(1, sizeof *control);
-    *control = (struct control){state, reload, reload_context, traces_create(state->plant)};
+    *control = (struct control){state, reload, reload_context};
     control->subscriptions = subscriptions_create(state);
     control->listeners = listeners_create(state->base, &hooks, control);
     TAILQ_INIT(&control->calls);
@@ -140,7 +140,6 @@ void control_destroy(struct control *control)
     timer_cancel(&control->lookout);
     listeners_destroy(control->listeners);
     subscriptions_destroy(control->subscriptions);
-    free(control->traces);
     free(control);
 }
 
@@ -151,6 +150,6 @@ struct listeners *control_listeners(struct control *control)
 
 void control_refresh(struct control *control)
 {
-    traces_refresh(control->traces);
+    traces_refresh(control);
     subscriptions_refresh(control->subscriptions);
 }

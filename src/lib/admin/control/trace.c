@@ -1,29 +1,13 @@
-#include "trace.h"
-#include <mbgate/admin/state/emit.h>
+/* The traffic of one line as lines of JSON. What its reader cannot take is dropped and counted. */
+#include "call.h"
 
-#include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
 
+#include <event2/buffer.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/queue.h>
 
 #define BACKLOG_BYTES 65536
-
-struct traces {
-    struct plant *plant;
-    LIST_HEAD(, trace) list;
-};
-
-struct trace {
-    LIST_ENTRY(trace) link;
-    struct traces *traces;
-    char line[NAME_SIZE];
-    struct evbuffer *output;
-    void (*ended)(void *owner);
-    void *owner;
-    uint64_t exchanges, dropped;
-};
 
 static void emit_values(struct emitter *json, const uint16_t *values, unsigned count)
 {
@@ -90,32 +74,33 @@ static void emit_exchange(struct emitter *json, const struct traffic *traffic)
 
 static void begin_record(struct emitter *json, const char *kind)
 {
-    emit_start(json);
-    emit_open(json, NULL, '{');
+    call_begin_answer(json);
     emit_seconds(json, "time", real_time());
     emit_text(json, "kind", kind);
 }
 
-static void send_record(struct trace *trace, struct emitter *json)
+static void send_record(struct call *call, struct emitter *json)
 {
     emit_end_line(json);
     emit_finish(json);
-    evbuffer_add(trace->output, json->bytes, json->length);
+    bufferevent_write(call->socket, json->bytes, json->length);
     free(json->bytes);
 }
 
-static void record(struct trace *trace, const struct traffic *traffic)
+static void record(struct call *call, const struct traffic *traffic)
 {
     static const char *const kinds[] = {"request", "reply", "failure", "stray"};
+    struct trace *trace = &call->trace;
     trace->exchanges += traffic->kind == TRAFFIC_REQUEST;
     if (traffic->exchange && trace->exchanges == 0)
         return; /* its request came before the trace */
     /* Dropping until all has drained makes one long gap, not many short ones. */
-    if (trace->dropped || evbuffer_get_length(trace->output) > BACKLOG_BYTES) {
+    if (trace->dropped ||
+        evbuffer_get_length(bufferevent_get_output(call->socket)) > BACKLOG_BYTES) {
         trace->dropped++;
         return;
     }
-    struct emitter json = {0};
+    struct emitter json;
     begin_record(&json, kinds[traffic->kind]);
     emit_text(&json, "framing", framing_name(traffic->line->framing));
     if (traffic->exchange) {
@@ -123,62 +108,74 @@ static void record(struct trace *trace, const struct traffic *traffic)
         emit_exchange(&json, traffic);
     }
     emit_hex(&json, "bytes", traffic->bytes, traffic->length);
-    send_record(trace, &json);
+    send_record(call, &json);
 }
 
-void trace_drained(struct trace *trace)
+void trace_drained(struct call *call)
 {
-    if (!trace->dropped)
+    if (!call->trace.dropped)
         return;
-    struct emitter json = {0};
+    struct emitter json;
     begin_record(&json, "dropped");
-    emit_count(&json, "frames", trace->dropped);
-    trace->dropped = 0;
-    send_record(trace, &json);
+    emit_count(&json, "frames", call->trace.dropped);
+    call->trace.dropped = 0;
+    send_record(call, &json);
 }
 
 static void observe(void *owner, const struct traffic *traffic)
 {
-    struct traces *traces = owner;
-    struct trace *trace;
-    LIST_FOREACH (trace, &traces->list, link)
-        if (strcmp(trace->line, traffic->line->name) == 0)
-            record(trace, traffic);
+    struct control *control = owner;
+    struct call *call;
+    TAILQ_FOREACH (call, &control->calls, link)
+        if (strcmp(call->trace.line, traffic->line->name) == 0)
+            record(call, traffic);
 }
 
-struct trace *trace_create(struct traces *traces, const char *line, struct evbuffer *output,
-                           void (*ended)(void *owner), void *owner)
+static void refuse_line(struct call *call, const struct settings *settings, const char *name)
 {
-    struct trace *trace = allocate(1, sizeof *trace);
-    *trace = (struct trace){.traces = traces, .output = output, .ended = ended, .owner = owner};
-    text_copy(trace->line, sizeof trace->line, line);
-    LIST_INSERT_HEAD(&traces->list, trace, link);
-    plant_set_tap(traces->plant, (struct line_tap){observe, traces});
-    return trace;
+    const struct device_settings *device = settings_find_device(settings, name);
+    struct nearest search = {.word = name};
+    for (size_t i = 0; i < settings->line_count; i++)
+        nearest_offer(&search, settings->lines[i].name);
+    if (device)
+        call_fail(call, "not_found", "%s is a device; its line is %s", name, device->line->name);
+    else if (nearest_is_close(&search))
+        call_fail(call, "not_found", "no line is named %s; did you mean %s?", name, search.best);
+    else
+        call_fail(call, "not_found", "no line is named %s; status lists them", name);
 }
 
-void trace_destroy(struct trace *trace)
+void command_trace(struct call *call, json_t *request)
 {
-    if (!trace)
-        return;
-    LIST_REMOVE(trace, link);
-    if (LIST_EMPTY(&trace->traces->list))
-        plant_set_tap(trace->traces->plant, (struct line_tap){0});
-    free(trace);
+    const struct settings *settings = plant_settings(call->state->plant);
+    const char *name = json_string_value(json_object_get(request, "line"));
+    if (!name) {
+        call_fail(call, "request", "trace takes a line");
+    } else if (!settings_find_line(settings, name)) {
+        refuse_line(call, settings, name);
+    } else {
+        text_copy(call->trace.line, sizeof call->trace.line, name);
+        call->control->trace_count++;
+        plant_set_tap(call->state->plant, (struct line_tap){observe, call->control});
+    }
 }
 
-struct traces *traces_create(struct plant *plant)
+void trace_end(struct call *call)
 {
-    struct traces *traces = allocate(1, sizeof *traces);
-    traces->plant = plant;
-    return traces;
+    if (call_is_trace(call) && --call->control->trace_count == 0)
+        plant_set_tap(call->state->plant, (struct line_tap){0});
+    call->trace = (struct trace){0};
 }
 
-void traces_refresh(struct traces *traces)
+void traces_refresh(struct control *control)
 {
-    for (struct trace *trace = LIST_FIRST(&traces->list), *next; trace; trace = next) {
-        next = LIST_NEXT(trace, link);
-        if (!settings_find_line(plant_settings(traces->plant), trace->line))
-            trace->ended(trace->owner);
+    const struct settings *settings = plant_settings(control->state->plant);
+    struct call *call;
+    TAILQ_FOREACH (call, &control->calls, link) {
+        if (call_is_trace(call) && !settings_find_line(settings, call->trace.line)) {
+            trace_drained(call);
+            trace_end(call);
+            call_fail(call, "not_found", "a reload has removed the line");
+        }
     }
 }

@@ -1,7 +1,6 @@
 #include "tracker.h"
 
-#include <mbgate/admin/state/point_json.h>
-#include <mbgate/admin/state/selection.h>
+#include <mbgate/admin/state/document.h>
 #include <mbgate/base/hash.h>
 #include <mbgate/base/memory.h>
 

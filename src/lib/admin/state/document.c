@@ -13,21 +13,20 @@ struct document_queue {
     struct event *next_part;
 };
 
-struct document *document_create(struct state *state, const struct section *sections,
-                                 deliver_fn *deliver, void *reader)
+struct document *document_create(struct state *state, const struct section *sections)
 {
     struct settings *settings = settings_hold((struct settings *)plant_settings(state->plant));
     struct document *document = allocate(1, sizeof *document);
-    *document = (struct document){
-        .state = state,
-        .settings = settings,
-        .end_device = settings->device_count,
-        .section = sections,
-        .deliver = deliver,
-        .reader = reader,
-    };
-    document_continue(document);
+    *document = (struct document){state, settings, .end_device = settings->device_count,
+                                  .section = sections};
     return document;
+}
+
+void document_start(struct document *document, deliver_fn *deliver, void *reader)
+{
+    document->deliver = deliver;
+    document->reader = reader;
+    document_continue(document);
 }
 
 void document_destroy(struct document *document)
@@ -167,6 +166,8 @@ static void step(struct document *document)
     } else if (document->item >= section_end(document)) {
         if (document->section->array)
             emit_close(&document->json, ']');
+        if (document->section->ending)
+            fputs(document->section->ending, document->json.out);
         document->in_section = false;
         document->section++;
     } else if (document->section->repeat == EACH_POINT || document->section->repeat == EACH_TAG) {

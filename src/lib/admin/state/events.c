@@ -139,15 +139,9 @@ static void write_event(struct document *document)
     emit_close(json, '}');
 }
 
-static void write_end(struct document *document)
-{
-    emit_end_line(&document->json);
-}
-
 const struct section event_sections[] = {
     {ONCE, write_start},
-    {UNTIL_EXHAUSTED, write_event, .array = "events"},
-    {ONCE, write_end},
+    {UNTIL_EXHAUSTED, write_event, .array = "events", .ending = "}\n"},
     {0},
 };
 

@@ -1,4 +1,5 @@
-#include <mbgate/admin/state/point_json.h>
+/* A tag and its sample as JSON. */
+#include <mbgate/admin/state/state.h>
 #include <mbgate/model/points/display.h>
 
 void emit_sample(struct emitter *json, const struct image *image, const struct sample *sample)

@@ -1,6 +1,5 @@
 /* The health of the gateway, and one device with all its points, as JSON. */
 #include <mbgate/admin/state/document.h>
-#include <mbgate/admin/state/point_json.h>
 
 #include <mbgate/model/points/display.h>
 
@@ -22,7 +21,7 @@ static void emit_expiry(void *json, const char *of, const struct validity *valid
     emit_open(json, NULL, '{');
     emit_text(json, "of", of);
     emit_count(json, "expires", validity->expiry > 0 ? validity->expiry : 0);
-    emit_text(json, "warning", validity->warning[0] ? validity->warning : NULL);
+    emit_text(json, "warning", validity->warning);
     emit_flag(json, "locks_out", validity->locks_out);
     emit_close(json, '}');
 }
@@ -274,11 +273,6 @@ static void write_client(struct document *document)
     emit_close(json, '}');
 }
 
-static void write_start(struct document *document)
-{
-    emit_open(&document->json, NULL, '{');
-}
-
 static void write_point(struct document *document)
 {
     emit_open(&document->json, NULL, '{');
@@ -289,25 +283,17 @@ static void write_point(struct document *document)
     emit_close(&document->json, '}');
 }
 
-static void write_end(struct document *document)
-{
-    emit_end_line(&document->json);
-}
-
 const struct section status_sections[] = {
     {ONCE, write_gateway},
     {EACH_LINE, write_line, .array = "lines"},
     {EACH_DEVICE, write_device, .array = "devices"},
     {EACH_ROUTE, write_route, .array = "routes"},
-    {EACH_CLIENT, write_client, .array = "clients"},
-    {ONCE, write_end},
+    {EACH_CLIENT, write_client, .array = "clients", .ending = "}\n"},
     {0},
 };
 
 const struct section device_sections[] = {
-    {ONCE, write_start},
-    {EACH_DEVICE, emit_device},
-    {EACH_POINT, write_point, .array = "points"},
-    {ONCE, write_end},
+    {EACH_DEVICE, emit_device, .heading = "{"},
+    {EACH_POINT, write_point, .array = "points", .ending = "}\n"},
     {0},
 };

@@ -1,6 +1,5 @@
 /* Choosing tags by patterns, and the answer to `get`: a line for each tag that is chosen. */
 #include <mbgate/admin/state/document.h>
-#include <mbgate/admin/state/point_json.h>
 
 static const char *pattern_at(const struct selection *selection, size_t index)
 {

@@ -1,7 +1,6 @@
 #include "routes.h"
 #include "page.h"
 
-#include <mbgate/admin/metrics.h>
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
 
@@ -15,6 +14,8 @@
 #define EXPORT_FOLDER "export/"
 #define JSON "application/json"
 #define CSV "text/csv; charset=utf-8"
+#define PROMETHEUS_TEXT "text/plain; version=0.0.4; charset=utf-8"
+#define SAVE_AS(name) "attachment; filename=\"" name "\""
 
 static void write_export_list(struct document *document)
 {
@@ -50,24 +51,6 @@ static void write_export_part(struct document *document)
 static const struct section export_list_sections[] = {{ONCE, write_export_list}, {0}};
 static const struct section export_file_sections[] = {{UNTIL_EXHAUSTED, write_export_part}, {0}};
 
-static const struct http_route {
-    const char *path;
-    const char *type;
-    const struct section *sections;
-    const char *disposition;
-} routes[] = {
-    {"/api/v1/devices", JSON, status_sections},
-    {"/api/v1/exports", JSON, export_list_sections},
-    {"/metrics", "text/plain; version=0.0.4; charset=utf-8", metric_sections},
-    {"/map.csv", CSV, export_file_sections, "attachment; filename=\"map.csv\""},
-};
-
-static const struct http_route device_route = {DEVICE_PATH, JSON, device_sections};
-static const struct http_route event_routes[] = {
-    {EVENTS_PATH, JSON, event_sections},
-    {"/events.csv", CSV, event_csv_sections, "attachment; filename=\"events.csv\""},
-};
-
 static void add_header(struct evhttp_request *request, const char *name, const char *value)
 {
     evhttp_add_header(evhttp_request_get_output_headers(request), name, value);
@@ -102,29 +85,31 @@ static void send_whole(struct evhttp_request *request, int code, const char *typ
     evhttp_send_reply(request, code, NULL, NULL);
 }
 
-static void refuse(struct evhttp_request *request, int code, const char *why)
+/* Returns NULL, as there is no document. */
+static struct document *refuse(struct evhttp_request *request, int code, const char *why)
 {
     /* evhttp leaves the body of some methods unread, which would pass for the next request. */
     if (code != HTTP_NOTFOUND)
         add_header(request, "Connection", "close");
     send_whole(request, code, "text/plain; charset=utf-8", why, strlen(why));
+    return NULL;
 }
 
-static struct long_answer begin_document(struct evhttp_request *request,
-                                         const struct http_route *route,
-                                         const struct device_settings *only_device)
+/* With a `disposition`, a browser saves the document. */
+static struct document *begin_document(struct state *state, struct evhttp_request *request,
+                                       const struct section *sections, const char *type,
+                                       const char *disposition)
 {
-    add_usual_headers(request, route->type);
-    if (route->disposition)
-        add_header(request, "Content-Disposition", route->disposition);
-    if (wants_body(request))
-        return (struct long_answer){route->sections, only_device, .export.format = &csv_export};
-    evhttp_send_reply(request, HTTP_OK, NULL, NULL);
-    return (struct long_answer){0};
+    add_usual_headers(request, type);
+    if (disposition)
+        add_header(request, "Content-Disposition", disposition);
+    struct document *document = document_create(state, sections);
+    document->export.format = &csv_export; /* unless the caller names another */
+    return document;
 }
 
-static struct long_answer answer_events(const struct plant *plant, struct evhttp_request *request,
-                                        const struct http_route *route)
+static struct document *answer_events(struct state *state, struct evhttp_request *request,
+                                      bool as_csv)
 {
     const char *text = evhttp_uri_get_query(evhttp_request_get_evhttp_uri(request));
     struct evkeyvalq given;
@@ -138,82 +123,92 @@ static struct long_answer answer_events(const struct plant *plant, struct evhttp
     struct event_query query;
     char problem[REASON_SIZE] = "the query may hold device=, kind=, after= and limit=";
     enum query_verdict verdict =
-        sound ? event_query_parse(plant, wishes, &query, problem, sizeof problem) : QUERY_BAD;
+        sound ? event_query_parse(state->plant, wishes, &query, problem, sizeof problem)
+              : QUERY_BAD;
     evhttp_clear_headers(&given);
     if (verdict != QUERY_GOOD) {
         text_append(problem, sizeof problem, "\n");
-        refuse(request, verdict == QUERY_BAD ? HTTP_BADREQUEST : HTTP_NOTFOUND, problem);
-        return (struct long_answer){0};
+        return refuse(request, verdict == QUERY_BAD ? HTTP_BADREQUEST : HTTP_NOTFOUND, problem);
     }
-    struct long_answer answer = begin_document(request, route, NULL);
-    answer.events = query;
-    return answer;
+    struct document *document =
+        as_csv ? begin_document(state, request, event_csv_sections, CSV, SAVE_AS("events.csv"))
+               : begin_document(state, request, event_sections, JSON, NULL);
+    document->events = query;
+    return document;
 }
 
-static struct long_answer answer_export(const struct settings *settings,
-                                        struct evhttp_request *request, const char *wanted)
+static struct document *answer_export(struct state *state, struct evhttp_request *request,
+                                      const char *wanted)
 {
     struct export_file export;
-    for (size_t i = 0; export_at(settings, i, &export); i++) {
+    for (size_t i = 0; export_at(plant_settings(state->plant), i, &export); i++) {
         char name[EXPORT_NAME_SIZE];
         export_file_name(&export, name);
         if (strcmp(name, wanted) != 0)
             continue;
-        struct long_answer answer =
-            begin_document(request,
-                           &(struct http_route){NULL, export.format->media_type,
-                                                export_file_sections, "attachment"},
-                           NULL);
-        answer.export = export;
-        return answer;
+        struct document *document = begin_document(state, request, export_file_sections,
+                                                   export.format->media_type, "attachment");
+        document->export = export;
+        return document;
     }
-    refuse(request, HTTP_NOTFOUND, "There is no such file; /api/v1/exports lists them.\n");
-    return (struct long_answer){0};
+    return refuse(request, HTTP_NOTFOUND, "There is no such file; /api/v1/exports lists them.\n");
 }
 
-static struct long_answer answer_path(const struct plant *plant, struct evhttp_request *request,
-                                      const char *path)
+static struct document *answer_device(struct state *state, struct evhttp_request *request,
+                                      const char *name)
 {
-    const struct settings *settings = plant_settings(plant);
-    for (size_t i = 0; i < COUNT_OF(event_routes); i++)
-        if (strcmp(path, event_routes[i].path) == 0)
-            return answer_events(plant, request, &event_routes[i]);
-    if (strncmp(path, "/" EXPORT_FOLDER, strlen("/" EXPORT_FOLDER)) == 0)
-        return answer_export(settings, request, path + strlen("/" EXPORT_FOLDER));
-    for (const struct http_route *route = routes; route < routes + COUNT_OF(routes); route++)
-        if (strcmp(path, route->path) == 0)
-            return begin_document(request, route, NULL);
-    bool names_device = strncmp(path, DEVICE_PATH, strlen(DEVICE_PATH)) == 0;
-    const struct device_settings *device =
-        names_device ? settings_find_device(settings, path + strlen(DEVICE_PATH)) : NULL;
-    if (device)
-        return begin_document(request, &device_route, device);
-    const struct page_file *file = page_files;
-    while (file->path && strcmp(path, file->path) != 0)
-        file++;
-    if (file->path)
-        send_whole(request, HTTP_OK, file->type, file->bytes, file->length);
-    else if (names_device)
-        refuse(request, HTTP_NOTFOUND, "No device has this name.\n");
-    else
-        refuse(request, HTTP_NOTFOUND,
-               "Try /, /api/v1/devices, " DEVICE_PATH "NAME, " EVENTS_PATH
-               ", /map.csv or /metrics.\n");
-    return (struct long_answer){0};
+    const struct device_settings *device = settings_find_device(plant_settings(state->plant), name);
+    if (!device)
+        return refuse(request, HTTP_NOTFOUND, "No device has this name.\n");
+    struct document *document = begin_document(state, request, device_sections, JSON, NULL);
+    document->first_device = device_index(device);
+    document->end_device = document->first_device + 1;
+    return document;
 }
 
-struct long_answer routes_answer(const struct plant *plant, struct evhttp_request *request,
-                                 bool allowed)
+static struct document *answer_path(struct state *state, struct evhttp_request *request,
+                                    const char *path)
+{
+    if (strcmp(path, "/api/v1/devices") == 0)
+        return begin_document(state, request, status_sections, JSON, NULL);
+    if (strcmp(path, "/api/v1/exports") == 0)
+        return begin_document(state, request, export_list_sections, JSON, NULL);
+    if (strcmp(path, "/metrics") == 0)
+        return begin_document(state, request, metric_sections, PROMETHEUS_TEXT, NULL);
+    if (strcmp(path, "/map.csv") == 0)
+        return begin_document(state, request, export_file_sections, CSV, SAVE_AS("map.csv"));
+    if (strcmp(path, EVENTS_PATH) == 0 || strcmp(path, "/events.csv") == 0)
+        return answer_events(state, request, strcmp(path, EVENTS_PATH) != 0);
+    if (strncmp(path, "/" EXPORT_FOLDER, strlen("/" EXPORT_FOLDER)) == 0)
+        return answer_export(state, request, path + strlen("/" EXPORT_FOLDER));
+    if (strncmp(path, DEVICE_PATH, strlen(DEVICE_PATH)) == 0)
+        return answer_device(state, request, path + strlen(DEVICE_PATH));
+    for (const struct page_file *file = page_files; file->path; file++) {
+        if (strcmp(path, file->path) == 0) {
+            send_whole(request, HTTP_OK, file->type, file->bytes, file->length);
+            return NULL;
+        }
+    }
+    return refuse(request, HTTP_NOTFOUND,
+                  "Try /, /api/v1/devices, " DEVICE_PATH "NAME, " EVENTS_PATH
+                  ", /map.csv or /metrics.\n");
+}
+
+struct document *routes_answer(struct state *state, struct evhttp_request *request, bool allowed)
 {
     const struct evhttp_uri *uri = evhttp_request_get_evhttp_uri(request);
     const char *path = uri ? evhttp_uri_get_path(uri) : NULL;
-    if (!allowed) {
-        refuse(request, HTTP_FORBIDDEN, "This address is not in the gateway's allow_read.\n");
-    } else if (wants_body(request) && evhttp_request_get_command(request) != EVHTTP_REQ_GET) {
+    if (!allowed)
+        return refuse(request, HTTP_FORBIDDEN,
+                      "This address is not in the gateway's allow_read.\n");
+    if (wants_body(request) && evhttp_request_get_command(request) != EVHTTP_REQ_GET) {
         add_header(request, "Allow", "GET, HEAD");
-        refuse(request, HTTP_BADMETHOD, "This server is read-only.\n");
-    } else {
-        return answer_path(plant, request, path && path[0] ? path : "/");
+        return refuse(request, HTTP_BADMETHOD, "This server is read-only.\n");
     }
-    return (struct long_answer){0};
+    struct document *document = answer_path(state, request, path && path[0] ? path : "/");
+    if (!document || wants_body(request))
+        return document;
+    document_destroy(document);
+    evhttp_send_reply(request, HTTP_OK, NULL, NULL);
+    return NULL;
 }

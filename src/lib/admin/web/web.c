@@ -174,7 +174,7 @@ static void send_part(void *reader, const char *bytes, size_t length, bool last)
 }
 
 static void stream(struct http_connection *connection, struct evhttp_request *request,
-                   struct long_answer answer)
+                   struct document *document)
 {
     /* To an HTTP/1.0 client that asks for keep-alive, evhttp would promise a length of 0. */
     struct evkeyvalq *headers = evhttp_request_get_input_headers(request);
@@ -182,14 +182,7 @@ static void stream(struct http_connection *connection, struct evhttp_request *re
                            strcasecmp(wish, "close") != 0;)
         evhttp_remove_header(headers, "Connection");
 
-    struct document *document =
-        document_create(connection->web->state, answer.sections, send_part, connection);
-    if (answer.only_device) {
-        document->first_device = answer.only_device - document->settings->devices;
-        document->end_device = document->first_device + 1;
-    }
-    document->events = answer.events;
-    document->export = answer.export;
+    document_start(document, send_part, connection);
     connection->request = request;
     connection->document = document;
     evhttp_send_reply_start(request, HTTP_OK, NULL);
@@ -208,9 +201,9 @@ static void on_request(struct evhttp_request *request, void *argument)
         address_format(&connection->address, client);
         log_refused_reader(&web->refusal_limit, state_now(web->state), client);
     }
-    struct long_answer answer = routes_answer(web->state->plant, request, allowed);
-    if (answer.sections)
-        stream(connection, request, answer);
+    struct document *document = routes_answer(web->state, request, allowed);
+    if (document)
+        stream(connection, request, document);
     stop_reading(connection);
 }
 

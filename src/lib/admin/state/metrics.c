@@ -1,5 +1,5 @@
-/* A value that is not fresh has no sample. */
-#include <mbgate/admin/metrics.h>
+/* The plant's state in Prometheus's text format. A value that is not fresh has no sample. */
+#include <mbgate/admin/state/document.h>
 
 #include <inttypes.h>
 #include <string.h>
