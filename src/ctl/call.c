@@ -1,4 +1,4 @@
-#include "call.h"
+#include "ctl.h"
 
 #include <mbgate/base/memory.h>
 #include <mbgate/model/settings/network.h>
@@ -17,17 +17,7 @@ static int connect_to(const char *path)
         errno = path[0] ? ENAMETOOLONG : ENOENT;
         return -1;
     }
-    int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
-    if (fd < 0)
-        return -1;
-    struct timeval patience = {CALL_PATIENCE / SECOND, 0};
-    setsockopt(fd, SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof patience);
-    if (connect(fd, (struct sockaddr *)&endpoint.address, endpoint.length) == 0)
-        return fd;
-    int error = errno;
-    close(fd);
-    errno = error;
-    return -1;
+    return connect_within((struct sockaddr *)&endpoint.address, endpoint.length, CALL_PATIENCE);
 }
 
 static bool means_absent(int error)
@@ -134,4 +124,18 @@ int call_close(struct ctl_call *call)
     if (call->fd >= 0)
         close(call->fd);
     return call->status;
+}
+
+int call_once(const struct options *options, json_t *request, usec_t patience,
+              void (*show)(const json_t *answer), int (*judge)(const json_t *answer))
+{
+    struct ctl_call call = call_open(options, request, patience);
+    if (call_next(&call)) {
+        if (options->json)
+            puts(call.line);
+        else
+            show(call.answer);
+        call.status = judge ? judge(call.answer) : EX_OK;
+    }
+    return call_close(&call);
 }

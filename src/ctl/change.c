@@ -1,5 +1,5 @@
 /* `set` and `reload`. */
-#include "call.h"
+#include "ctl.h"
 
 #include <mbgate/modbus/pdu.h>
 
@@ -9,11 +9,6 @@
 
 /* A write may wait behind others, and a reload may have a thousand files to read. */
 #define CHANGE_PATIENCE (5 * MINUTE)
-
-static bool is_ok(const struct ctl_call *call)
-{
-    return json_is_true(json_object_get(call->answer, "ok"));
-}
 
 static void print_written(const json_t *answer)
 {
@@ -45,10 +40,10 @@ int run_set(const struct options *options)
     struct ctl_call call = call_open(options, request, CHANGE_PATIENCE);
     bool sent = call.status == EX_OK;
     if (call_next(&call)) {
-        call.status = is_ok(&call) ? EX_OK : EXIT_NOT_WRITTEN;
+        call.status = flag_at(call.answer, "ok") ? EX_OK : EXIT_NOT_WRITTEN;
         if (options->json)
             puts(call.line);
-        else if (is_ok(&call))
+        else if (flag_at(call.answer, "ok"))
             print_written(call.answer);
         else
             print_refusal(options, call.answer);
@@ -71,28 +66,25 @@ static int signal_daemon(const struct options *options)
     return EX_OK;
 }
 
-static void print_report(const struct ctl_call *call)
+static void print_report(const json_t *answer)
 {
-    FILE *out = is_ok(call) ? stdout : stderr;
-    size_t index;
-    json_t *message;
-    json_array_foreach (json_object_get(call->answer, "messages"), index, message)
+    bool good = flag_at(answer, "ok");
+    FILE *out = good ? stdout : stderr;
+    const json_t *message;
+    for (size_t i = 0; (message = element_at(answer, "messages", i)); i++)
         print_line(out, "%s", text_at(message, "text"));
-    fputs(is_ok(call) ? "Reloaded.\n" : "Not reloaded. The gateway carries on as it was.\n", out);
+    fputs(good ? "Reloaded.\n" : "Not reloaded. The gateway carries on as it was.\n", out);
+}
+
+static int judge_report(const json_t *answer)
+{
+    return flag_at(answer, "ok") ? EX_OK : EX_CONFIG;
 }
 
 int run_reload(const struct options *options)
 {
     if (options->signal_pid && daemon_is_absent(options))
         return signal_daemon(options);
-    struct ctl_call call =
-        call_open(options, json_pack("{s:s}", "command", "reload"), CHANGE_PATIENCE);
-    if (call_next(&call)) {
-        if (options->json)
-            puts(call.line);
-        else
-            print_report(&call);
-        call.status = is_ok(&call) ? EX_OK : EX_CONFIG;
-    }
-    return call_close(&call);
+    return call_once(options, json_pack("{s:s}", "command", "reload"), CHANGE_PATIENCE,
+                     print_report, judge_report);
 }

@@ -1,5 +1,5 @@
 /* `events`. */
-#include "call.h"
+#include "ctl.h"
 
 #define TIME_WIDTH 23
 
@@ -44,21 +44,20 @@ static void print_event(const json_t *event)
     print_values(json_object_get(event, "values"));
 }
 
+static void print_events(const json_t *answer)
+{
+    const json_t *event;
+    for (size_t i = 0; (event = element_at(answer, "events", i)); i++)
+        print_event(event);
+    if (!element_at(answer, "events", 0))
+        puts("No such event is kept.");
+}
+
 int run_events(const struct options *options)
 {
     json_t *request =
         json_pack("{s:s, s:s*, s:s*, s:s*}", "command", "events", "device",
                   options->argument_count ? options->arguments[0] : NULL, "kind", options->kinds,
                   "limit", options->count ? phrase_of("%u", options->count).text : NULL);
-    struct ctl_call call = call_open(options, request, CALL_PATIENCE);
-    if (!call_next(&call))
-        return call_close(&call);
-    const json_t *events = json_object_get(call.answer, "events");
-    if (options->json)
-        puts(call.line);
-    else if (json_array_size(events) == 0)
-        puts("No such event is kept.");
-    for (size_t i = 0; !options->json && i < json_array_size(events); i++)
-        print_event(json_array_get(events, i));
-    return call_close(&call);
+    return call_once(options, request, CALL_PATIENCE, print_events, NULL);
 }

@@ -52,6 +52,16 @@ double number_at(const json_t *object, const char *key)
     return json_number_value(json_object_get(object, key));
 }
 
+bool flag_at(const json_t *object, const char *key)
+{
+    return json_is_true(json_object_get(object, key));
+}
+
+const json_t *element_at(const json_t *object, const char *key, size_t index)
+{
+    return json_array_get(json_object_get(object, key), index);
+}
+
 bool text_is(const json_t *object, const char *key, const char *expected)
 {
     return strcmp(text_at(object, key), expected) == 0;
@@ -65,6 +75,11 @@ struct phrase phrase_of(const char *format, ...)
     vsnprintf(phrase.text, sizeof phrase.text, format, arguments);
     va_end(arguments);
     return phrase;
+}
+
+struct phrase count_at(const json_t *object, const char *key)
+{
+    return phrase_of("%.0f", number_at(object, key));
 }
 
 struct phrase duration_at(const json_t *object, const char *key)

@@ -1,5 +1,7 @@
 #include "scan.h"
 
+#include <stdlib.h>
+
 /* The known devices can be set to delay a reply by up to 250 ms. */
 #define SERIAL_TIMEOUT_MS 300
 #define TCP_TIMEOUT_MS 1000
@@ -169,6 +171,7 @@ int run_scan(const struct options *options)
     int status = scan_plan_build(&scan.plan, options);
     if (!status)
         status = search(&scan);
-    scan_plan_release(&scan.plan);
+    free(scan.plan.setups);
+    free(scan.plan.attempts);
     return status;
 }

@@ -38,9 +38,9 @@ struct findings {
     bool garbled;  /* bytes came that were no reply */
 };
 
-/* scan_plan.c. Returns the exit code. Release the plan either way. */
+/* scan_plan.c. Returns the exit code. Free `setups` and `attempts` either way. */
 int scan_plan_build(struct scan_plan *plan, const struct options *options);
-void scan_plan_release(struct scan_plan *plan);
+struct phrase describe_setup(const struct line_settings *setup);
 bool driver_suits(const struct driver *driver, const struct line_settings *setup);
 bool driver_takes_address(const struct driver *driver, const struct line_settings *setup,
                           unsigned address);

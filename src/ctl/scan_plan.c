@@ -24,26 +24,21 @@ static const char *const usual_setups[] = {
     "ascii 9600 7E1", "rtu 19200 8E1", "rtu 9600 8E1",
 };
 
-static bool split_list(const char *list, struct words *words)
+/* Splits a list at its commas. False unless each word is among those `allowed`. */
+static bool all_listed(const char *list, const char *allowed, struct words *words)
 {
     words->count = 0;
     for (const char *at = list;; at++) {
         size_t length = strcspn(at, ",");
         if (length == 0 || length >= sizeof words->word[0] || words->count == WORDS_MAX)
             return false;
-        text_copy(words->word[words->count++], length + 1, at);
+        text_copy(words->word[words->count], length + 1, at);
+        if (!word_listed(allowed, words->word[words->count++]))
+            return false;
         at += length;
         if (*at == '\0')
             return true;
     }
-}
-
-static bool all_listed(const char *list, const char *allowed, struct words *words)
-{
-    bool valid = split_list(list, words);
-    for (size_t i = 0; valid && i < words->count; i++)
-        valid = word_listed(allowed, words->word[i]);
-    return valid;
 }
 
 bool driver_suits(const struct driver *driver, const struct line_settings *setup)
@@ -66,10 +61,16 @@ bool driver_takes_address(const struct driver *driver, const struct line_setting
            address <= rules->last_address;
 }
 
+struct phrase describe_setup(const struct line_settings *setup)
+{
+    const char *framing = framing_name(setup->framing);
+    return line_is_serial(setup) ? phrase_of("%s %u %s", framing, setup->baud, setup->format)
+                                 : phrase_of("%s", framing);
+}
+
 static size_t setup_rank(const struct line_settings *setup)
 {
-    struct phrase name =
-        phrase_of("%s %u %s", framing_name(setup->framing), setup->baud, setup->format);
+    struct phrase name = describe_setup(setup);
     size_t rank = 0;
     while (rank < COUNT_OF(usual_setups) && strcmp(usual_setups[rank], name.text) != 0)
         rank++;
@@ -247,10 +248,4 @@ int scan_plan_build(struct scan_plan *plan, const struct options *options)
     if (plan->attempt_count == 0)
         return fail(options, EX_USAGE, "these options leave nothing that could answer");
     return EX_OK;
-}
-
-void scan_plan_release(struct scan_plan *plan)
-{
-    free(plan->setups);
-    free(plan->attempts);
 }

@@ -13,32 +13,15 @@
 #define LONGEST_NOISE_WAIT (500 * MILLISECOND)
 #define LOSSES_TO_GIVE_UP 8
 
-static int connect_within_time(const struct addrinfo *address)
-{
-    int fd = socket(address->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-    if (fd < 0)
-        return -1;
-    int error = connect(fd, address->ai_addr, address->ai_addrlen) == 0 ? 0 : errno;
-    if (error == EINPROGRESS) {
-        error = ETIMEDOUT;
-        if (wait_for(fd, POLLOUT, time_on(CLOCK_MONOTONIC) + CONNECT_TIMEOUT))
-            getsockopt(fd, SOL_SOCKET, SO_ERROR, &error, &(socklen_t){sizeof error});
-    }
-    if (!error)
-        return fd;
-    close(fd);
-    errno = error;
-    return -1;
-}
-
 static int open_connection(const struct line_settings *setup, char *reason, size_t size)
 {
     struct addrinfo *addresses = NULL;
     int error = getaddrinfo(setup->host, phrase_of("%u", setup->port).text,
                             &(struct addrinfo){.ai_socktype = SOCK_STREAM}, &addresses);
     int fd = -1;
-    for (const struct addrinfo *each = addresses; each && fd < 0; each = each->ai_next)
-        fd = connect_within_time(each);
+    for (const struct addrinfo *each = addresses; each && fd < 0 && !stop_requested();
+         each = each->ai_next)
+        fd = connect_within(each->ai_addr, each->ai_addrlen, CONNECT_TIMEOUT);
     if (fd < 0 && !stop_requested())
         snprintf(reason, size, "cannot connect to %s port %u: %s", setup->host, setup->port,
                  error ? gai_strerror(error) : strerror(errno));

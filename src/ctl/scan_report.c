@@ -12,13 +12,6 @@
 #define BAR "########################"
 #define BAR_WIDTH ((int)sizeof BAR - 1)
 
-static struct phrase describe_setup(const struct line_settings *setup)
-{
-    const char *framing = framing_name(setup->framing);
-    return line_is_serial(setup) ? phrase_of("%s %u %s", framing, setup->baud, setup->format)
-                                 : phrase_of("%s", framing);
-}
-
 void scan_show_progress(size_t done, size_t total, const struct line_settings *setup,
                         unsigned address)
 {
@@ -136,8 +129,7 @@ static const char *advice(const struct findings *findings)
         return findings->complete ? "" : "Not every address was tried; --all looks for more.\n";
     if (findings->garbled)
         return "Nothing was found, but garbled bytes came. Try other speeds with --baud, swap A "
-               "and "
-               "B, and check for another master on the line.\n";
+               "and B, and check for another master on the line.\n";
     return findings->complete
                ? "Nothing answered. Check the wiring, the power, and that the device is set to "
                  "speak Modbus.\n"

@@ -1,14 +1,8 @@
-#include "call.h"
-#include "table.h"
+#include "ctl.h"
 
 #include <mbgate/base/text.h>
 
 #include <string.h>
-
-static struct phrase count_at(const json_t *object, const char *key)
-{
-    return phrase_of("%.0f", number_at(object, key));
-}
 
 static struct phrase describe_errors(const json_t *object)
 {
@@ -34,7 +28,7 @@ static void add_line(json_t *table, const json_t *line)
     if (json_object_get(line, "baud"))
         text_append(setup.text, sizeof setup.text, " %.0f %s", number_at(line, "baud"),
                     text_at(line, "format"));
-    if (json_is_true(json_object_get(line, "accepts")))
+    if (flag_at(line, "accepts"))
         text_append(setup.text, sizeof setup.text, ", accepts");
     table_add(table, text_at(line, "name"), text_at(line, "state"), text_at(line, "port"),
               setup.text, phrase_of("%.0f %%", 100 * number_at(line, "load")).text,
@@ -51,25 +45,17 @@ static void add_device(json_t *table, const json_t *device)
               count_at(device, "requests").text, describe_errors(device).text);
     add_cause(table, device);
     if (number_at(device, "tolerated") > 0)
-        table_add(table, phrase_of("replies that bent the protocol and were taken: %s",
-                                   count_at(device, "tolerated").text)
-                             .text);
-    size_t index;
-    json_t *alarm;
-    json_array_foreach (json_object_get(device, "alarms"), index, alarm)
-        table_add(table, phrase_of("%s: %s (%s)", text_at(alarm, "level"), text_at(alarm, "text"),
-                                   text_at(alarm, "point"))
-                             .text);
-    json_t *stop;
-    json_array_foreach (json_object_get(device, "stops"), index, stop)
-        table_add(table,
-                  phrase_of("stop outstanding: %s = %s by %s, %s", text_at(stop, "tag"),
-                            text_at(stop, "value"), text_at(stop, "client"),
-                            json_is_true(json_object_get(stop, "repeated")) ? "being repeated"
-                                                                            : "given up")
-                      .text);
-    json_t *warning;
-    json_array_foreach (json_object_get(device, "warnings"), index, warning)
+        table_note(table, "replies that bent the protocol and were taken: %s",
+                   count_at(device, "tolerated").text);
+    const json_t *alarm, *stop, *warning;
+    for (size_t i = 0; (alarm = element_at(device, "alarms", i)); i++)
+        table_note(table, "%s: %s (%s)", text_at(alarm, "level"), text_at(alarm, "text"),
+                   text_at(alarm, "point"));
+    for (size_t i = 0; (stop = element_at(device, "stops", i)); i++)
+        table_note(table, "stop outstanding: %s = %s by %s, %s", text_at(stop, "tag"),
+                   text_at(stop, "value"), text_at(stop, "client"),
+                   flag_at(stop, "repeated") ? "being repeated" : "given up");
+    for (size_t i = 0; (warning = element_at(device, "warnings", i)); i++)
         table_add(table, json_string_value(warning));
 }
 
@@ -79,9 +65,8 @@ static void add_route(json_t *table, const json_t *route)
         return;
     table_add(table, count_at(route, "unit").text, text_at(route, "state"),
               phrase_of("%s@%.0f", text_at(route, "line"), number_at(route, "address")).text,
-              json_is_true(json_object_get(route, "writable")) ? "read, write" : "read",
-              count_at(route, "requests").text, count_at(route, "shared").text,
-              describe_errors(route).text);
+              flag_at(route, "writable") ? "read, write" : "read", count_at(route, "requests").text,
+              count_at(route, "shared").text, describe_errors(route).text);
     add_cause(table, route);
 }
 
@@ -95,31 +80,26 @@ static void add_map(json_t *table, const json_t *map)
 static void add_client(json_t *table, const json_t *client)
 {
     table_add(table, text_at(client, "address"), count_at(client, "port").text,
-              json_is_true(json_object_get(client, "may_write")) ? "read, write" : "read",
+              flag_at(client, "may_write") ? "read, write" : "read",
               duration_at(client, "connected_for").text, duration_at(client, "idle_for").text,
               count_at(client, "requests").text);
     const char *role = text_at(client, "role");
     if (text_is(client, "framing", "rtu"))
         table_add(table, "RTU over TCP");
     if (text_at(client, "subject")[0])
-        table_add(table, phrase_of("TLS: %s%s, %s", role[0] ? "role " : "no role", role,
-                                   text_at(client, "subject"))
-                             .text);
+        table_note(table, "TLS: %s%s, %s", role[0] ? "role " : "no role", role,
+                   text_at(client, "subject"));
 }
 
 static void print_expiries(const json_t *status)
 {
-    size_t index;
-    json_t *expiry;
-    json_array_foreach (json_object_get(json_object_get(status, "server"), "expiries"), index,
-                        expiry)
+    const json_t *server = json_object_get(status, "server"), *expiry;
+    for (size_t i = 0; (expiry = element_at(server, "expiries", i)); i++)
         if (text_at(expiry, "warning")[0])
             print_line(stdout, "Warning: %s%s %s.%s",
                        text_is(expiry, "of", "client") ? "the certificate of a " : "server.tls.",
                        text_at(expiry, "of"), text_at(expiry, "warning"),
-                       json_is_true(json_object_get(expiry, "locks_out"))
-                           ? " Clients cannot connect over TLS."
-                           : "");
+                       flag_at(expiry, "locks_out") ? " Clients cannot connect over TLS." : "");
 }
 
 static bool has_tripped(const json_t *failsafe)
@@ -140,11 +120,10 @@ static void print_failsafe(const json_t *failsafe)
                : has_tripped(failsafe)               ? "TRIPPED"
                                                      : text_at(failsafe, "state"),
                fed.text, duration_at(failsafe, "timeout").text, count_at(failsafe, "trips").text);
-    size_t index;
-    json_t *tag;
-    json_array_foreach (json_object_get(failsafe, "outstanding"), index, tag)
+    const json_t *tag;
+    for (size_t i = 0; (tag = element_at(failsafe, "outstanding", i)); i++)
         print_line(stdout, "  Not in effect yet: %s", json_string_value(tag));
-    if (json_is_true(json_object_get(failsafe, "latched")))
+    if (flag_at(failsafe, "latched"))
         print_line(stdout, "  To acknowledge it: mbgatectl set gateway.failsafe_acknowledged %u",
                    (uint16_t)json_integer_value(json_object_get(failsafe, "trips")));
 }
@@ -165,7 +144,7 @@ static void print_publisher(const json_t *mqtt)
         print_line(stdout, "  Of %s changes taken, %s are delivered and %s are pending.",
                    count_at(mqtt, "taken").text, count_at(mqtt, "delivered").text,
                    count_at(mqtt, "pending").text);
-    if (text_at(mqtt, "protocol")[0] && !json_is_true(json_object_get(mqtt, "sees_refusals")))
+    if (text_at(mqtt, "protocol")[0] && !flag_at(mqtt, "sees_refusals"))
         print_line(stdout, "  If the broker refuses a value, that cannot be seen %s.",
                    strcmp(text_at(mqtt, "protocol"), "5") == 0 ? "at QoS 0" : "with MQTT 3.1.1");
     if (text_at(mqtt, "guard_problem")[0])
@@ -190,16 +169,15 @@ static void print_list(const json_t *status, const char *key, const char *const 
 
 static size_t count_troubled(const json_t *status)
 {
-    size_t index, count = 0;
-    json_t *device;
-    json_array_foreach (json_object_get(status, "devices"), index, device)
+    size_t count = 0;
+    const json_t *device;
+    for (size_t i = 0; (device = element_at(status, "devices", i)); i++)
         count += !text_is(device, "state", "disabled") &&
                  !(text_is(device, "state", "online") && text_is(device, "alarm", "none") &&
-                   !json_array_size(json_object_get(device, "stops")));
-    json_t *expiry;
-    json_array_foreach (json_object_get(json_object_get(status, "server"), "expiries"), index,
-                        expiry)
-        count += json_is_true(json_object_get(expiry, "locks_out"));
+                   !element_at(device, "stops", 0));
+    const json_t *server = json_object_get(status, "server"), *expiry;
+    for (size_t i = 0; (expiry = element_at(server, "expiries", i)); i++)
+        count += flag_at(expiry, "locks_out");
     return count;
 }
 
@@ -220,7 +198,7 @@ static void print_status(const json_t *status)
     print_publisher(json_object_get(status, "mqtt"));
     print_list(status, "lines", lines, add_line);
     print_list(status, "devices", devices, add_device);
-    if (json_array_size(json_object_get(status, "routes")))
+    if (element_at(status, "routes", 0))
         print_list(status, "routes",
                    (const char *const[]){"ROUTE IN USE", "STATE", "LINE@ADDRESS", "MAY", "REQUESTS",
                                          "SHARED", "ERRORS", NULL},
@@ -230,19 +208,14 @@ static void print_status(const json_t *status)
     print_list(status, "clients", clients, add_client);
 }
 
+static int judge_status(const json_t *status)
+{
+    bool troubled = count_troubled(status) || has_tripped(json_object_get(status, "failsafe"));
+    return troubled ? EXIT_TROUBLE : EX_OK;
+}
+
 int run_status(const struct options *options)
 {
-    struct ctl_call call =
-        call_open(options, json_pack("{s:s}", "command", "status"), CALL_PATIENCE);
-    if (call_next(&call)) {
-        if (options->json)
-            puts(call.line);
-        else
-            print_status(call.answer);
-        call.status =
-            count_troubled(call.answer) || has_tripped(json_object_get(call.answer, "failsafe"))
-                ? EXIT_TROUBLE
-                : EX_OK;
-    }
-    return call_close(&call);
+    return call_once(options, json_pack("{s:s}", "command", "status"), CALL_PATIENCE, print_status,
+                     judge_status);
 }

@@ -1,4 +1,4 @@
-#include "table.h"
+#include "ctl.h"
 
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>

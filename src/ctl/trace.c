@@ -1,4 +1,4 @@
-#include "call.h"
+#include "ctl.h"
 #include "pcap.h"
 
 #include <mbgate/base/text.h>
@@ -45,8 +45,8 @@ static struct phrase describe_request(const json_t *record)
         phrase_of("> unit %.0f FC%.0f", number_at(record, "unit"), number_at(record, "function"));
     if (json_object_get(record, "address"))
         text_append(phrase.text, sizeof phrase.text, " %s %s %s%s",
-                    json_is_true(json_object_get(record, "writes")) ? "WRITE" : "read",
-                    text_at(record, "space"), describe_addresses(record, "address", "count").text,
+                    flag_at(record, "writes") ? "WRITE" : "read", text_at(record, "space"),
+                    describe_addresses(record, "address", "count").text,
                     describe_values(record).text);
     if (json_object_get(record, "kept_bits"))
         text_append(phrase.text, sizeof phrase.text, ", keeping the bits 0x%04X",

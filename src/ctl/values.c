@@ -1,6 +1,5 @@
 /* `get` and `watch`. */
-#include "call.h"
-#include "table.h"
+#include "ctl.h"
 
 #include <mbgate/base/text.h>
 
@@ -19,11 +18,10 @@ static json_t *request_for_tags(const struct options *options, const char *comma
 
 static void refuse_unmatched(struct ctl_call *call)
 {
-    const json_t *unmatched = json_object_get(call->answer, "unmatched");
-    if (json_array_size(unmatched))
-        call->status =
-            fail(call->options, EXIT_NOT_FOUND, "no tag matches %s; get '*' lists them all",
-                 json_string_value(json_array_get(unmatched, 0)));
+    const char *unmatched = json_string_value(element_at(call->answer, "unmatched", 0));
+    if (unmatched)
+        call->status = fail(call->options, EXIT_NOT_FOUND,
+                            "no tag matches %s; get '*' lists them all", unmatched);
 }
 
 static bool is_doubtful(const json_t *point)
@@ -45,9 +43,9 @@ static struct phrase describe_raw(const json_t *point)
 static void add_row(json_t *table, const json_t *point)
 {
     table_add(table, text_at(point, "tag"), describe_value(point).text,
-              duration_at(point, "age").text, phrase_of("%.0f", number_at(point, "unit")).text,
-              phrase_of("%.0f", number_at(point, "address")).text, text_at(point, "type"),
-              text_at(point, "access"), text_at(point, "source"), describe_raw(point).text);
+              duration_at(point, "age").text, count_at(point, "unit").text,
+              count_at(point, "address").text, text_at(point, "type"), text_at(point, "access"),
+              text_at(point, "source"), describe_raw(point).text);
 }
 
 static void print_array(const json_t *lines)

@@ -3,6 +3,7 @@
 
 #include <mbgate/base/memory.h>
 
+#include <errno.h>
 #include <poll.h>
 #include <signal.h>
 #include <unistd.h>
@@ -44,4 +45,19 @@ bool wait_for(int fd, short events, usec_t deadline)
     }
     sigprocmask(SIG_SETMASK, &usual, NULL);
     return ready > 0;
+}
+
+int connect_within(const struct sockaddr *address, socklen_t length, usec_t patience)
+{
+    int fd = socket(address->sa_family, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    if (fd < 0)
+        return -1;
+    struct timeval limit = {(time_t)(patience / SECOND), 0};
+    setsockopt(fd, SOL_SOCKET, SO_SNDTIMEO, &limit, sizeof limit);
+    if (connect(fd, address, length) == 0)
+        return fd;
+    int error = errno == EINPROGRESS ? ETIMEDOUT : errno;
+    close(fd);
+    errno = error;
+    return -1;
 }

@@ -9,6 +9,7 @@
 #include <event2/listener.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/queue.h>
 #include <sys/stat.h>
 #include <sys/un.h>
 #include <unistd.h>
@@ -16,8 +17,8 @@
 #define COMMAND_MAX 65536
 
 struct control_client {
-    struct control_client *next;
-    struct sim_control *control;
+    LIST_ENTRY(control_client) link;
+    struct sim_plant *plant;
     struct bufferevent *stream;
     bool leaving;
 };
@@ -26,15 +27,12 @@ struct sim_control {
     struct sim_plant *plant;
     struct sockaddr_un address;
     struct evconnlistener *listener;
-    struct control_client *clients;
+    LIST_HEAD(, control_client) clients;
 };
 
 static void client_destroy(struct control_client *client)
 {
-    struct control_client **link = &client->control->clients;
-    while (*link != client)
-        link = &(*link)->next;
-    *link = client->next;
+    LIST_REMOVE(client, link);
     bufferevent_free(client->stream);
     free(client);
 }
@@ -42,10 +40,9 @@ static void client_destroy(struct control_client *client)
 static void answer(struct control_client *client, const char *text, size_t length)
 {
     json_t *command = json_loadb(text, length, 0, NULL);
-    json_t *result = command_run(client->control->plant, command);
+    json_t *result = command_run(client->plant, command);
     char *line = required(json_dumps(result, JSON_COMPACT));
-    bufferevent_write(client->stream, line, strlen(line));
-    bufferevent_write(client->stream, "\n", 1);
+    evbuffer_add_printf(bufferevent_get_output(client->stream), "%s\n", line);
     free(line);
     json_decref(result);
     json_decref(command);
@@ -85,9 +82,8 @@ static void on_client(struct evconnlistener *listener, evutil_socket_t fd, struc
     (void)length;
     struct sim_control *control = owner;
     struct control_client *client = allocate(1, sizeof *client);
-    client->next = control->clients;
-    control->clients = client;
-    client->control = control;
+    LIST_INSERT_HEAD(&control->clients, client, link);
+    client->plant = control->plant;
     client->stream =
         required(bufferevent_socket_new(control->plant->base, fd, BEV_OPT_CLOSE_ON_FREE));
     bufferevent_setcb(client->stream, on_progress, on_progress, on_end, client);
@@ -131,11 +127,9 @@ struct sim_control *control_create(struct sim_plant *plant, const char *path)
 
 void control_destroy(struct sim_control *control)
 {
-    struct control_client *next;
-    for (struct control_client *client = control->clients; client; client = next) {
-        next = client->next;
-        bufferevent_free(client->stream);
-        free(client);
+    for (struct control_client *each = LIST_FIRST(&control->clients), *next; each; each = next) {
+        next = LIST_NEXT(each, link);
+        client_destroy(each);
     }
     evconnlistener_free(control->listener);
     unlink(control->address.sun_path);

@@ -52,40 +52,6 @@ static int failure(const char *action, const char *subject)
     return EXIT_FAILURE;
 }
 
-static int add_line(struct sim_plant *plant, const char *spec)
-{
-    const char *error = plant_add_line(plant, spec);
-    if (error)
-        fprintf(stderr, "mbgate-sim: --line %s: %s\n", spec, error);
-    return error ? EX_USAGE : KEEP_GOING;
-}
-
-static int take_option(int letter, struct sim_options *options, struct sim_plant *plant)
-{
-    switch (letter) {
-    case 'd':
-        options->directory = optarg;
-        return KEEP_GOING;
-    case 'l':
-        return add_line(plant, optarg);
-    case 's':
-        options->listen = optarg;
-        return KEEP_GOING;
-    case 'f':
-        options->frozen = true;
-        return KEEP_GOING;
-    case 'h':
-        fputs(usage, stdout);
-        return EXIT_SUCCESS;
-    case 'V':
-        puts("mbgate-sim " MBGATE_VERSION);
-        return EXIT_SUCCESS;
-    default:
-        fputs(usage, stderr);
-        return EX_USAGE;
-    }
-}
-
 static int parse_arguments(int argc, char **argv, struct sim_options *options,
                            struct sim_plant *plant)
 {
@@ -98,17 +64,31 @@ static int parse_arguments(int argc, char **argv, struct sim_options *options,
         {"version", no_argument, NULL, 'V'},
         {0},
     };
-    int status = KEEP_GOING;
     int letter;
-    while (status == KEEP_GOING && (letter = getopt_long(argc, argv, "h", known, NULL)) != -1)
-        status = take_option(letter, options, plant);
-    if (status != KEEP_GOING)
-        return status;
-    if (optind < argc)
-        return take_option('?', options, plant);
+    while ((letter = getopt_long(argc, argv, "h", known, NULL)) != -1 && letter != '?') {
+        if (letter == 'h' || letter == 'V') {
+            fputs(letter == 'h' ? usage : "mbgate-sim " MBGATE_VERSION "\n", stdout);
+            return EXIT_SUCCESS;
+        }
+        const char *error = letter == 'l' ? plant_add_line(plant, optarg) : NULL;
+        if (error) {
+            fprintf(stderr, "mbgate-sim: --line %s: %s\n", optarg, error);
+            return EX_USAGE;
+        }
+        if (letter == 'd')
+            options->directory = optarg;
+        else if (letter == 's')
+            options->listen = optarg;
+        else if (letter == 'f')
+            options->frozen = true;
+    }
+    if (letter == '?' || optind < argc) {
+        fputs(usage, stderr);
+        return EX_USAGE;
+    }
     if (!plant->lines) {
         for (size_t i = 0; i < COUNT_OF(default_lines); i++)
-            add_line(plant, default_lines[i]);
+            plant_add_line(plant, default_lines[i]);
     }
     return KEEP_GOING;
 }
@@ -117,15 +97,6 @@ static const char *path_in(const struct sim_plant *plant, const char *name, char
 {
     snprintf(path, PATH_MAX, "%s/%s", plant->directory, name);
     return path;
-}
-
-static bool write_config(const struct sim_plant *plant, const char *listen, const char *path)
-{
-    FILE *out = fopen(path, "we");
-    if (!out)
-        return false;
-    gateway_config_print(plant, listen, out);
-    return fclose(out) == 0;
 }
 
 static void announce(const struct sim_plant *plant)
@@ -154,7 +125,10 @@ static int serve(struct sim_plant *plant, const struct sim_options *options)
         }
     }
     char path[PATH_MAX];
-    if (!write_config(plant, options->listen, path_in(plant, "mbgate.conf", path)))
+    FILE *config = fopen(path_in(plant, "mbgate.conf", path), "we");
+    if (config)
+        gateway_config_print(plant, options->listen, config);
+    if (!config || fclose(config) != 0)
         return failure("write", path);
     announce(plant);
     return event_base_dispatch(plant->base) < 0 ? EXIT_FAILURE : EXIT_SUCCESS;
