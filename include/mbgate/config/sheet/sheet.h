@@ -115,10 +115,11 @@ bool sheet_read_register(const struct sheet *sheet, unsigned column, const char 
 enum message_flags {
     SAY_WARNING = 1, /* else it is an error */
     SAY_NOTE = 2,
-    SAY_ONCE = 4,                       /* else for the first few rows */
-    SAY_DOUBT = SAY_WARNING | SAY_ONCE, /* stays in the status */
-    SAY_CELL = 8,                       /* it begins with the cell, in quotes */
-    ASK_ROW = 16,                       /* proposes to leave the row out with `only` */
+    SAY_ONCE = 4,      /* else for the first few rows */
+    SAY_STANDING = 64, /* stays in the status */
+    SAY_DOUBT = SAY_WARNING | SAY_ONCE | SAY_STANDING,
+    SAY_CELL = 8,     /* it begins with the cell, in quotes */
+    ASK_ROW = 16,     /* proposes to leave the row out with `only` */
     ASK_MEANING = 32, /* proposes `synonyms` for the cell; once for all rows that have it */
 };
 

@@ -54,6 +54,12 @@ static double take_factor(const struct sheet *sheet, const char **units)
     return factor;
 }
 
+/* Under _ADDRESS or _Address, the rules of other lists hold wherever they give a value. */
+static bool is_as_iobroker_saves_it(const struct sheet *sheet)
+{
+    return strcmp(sheet_title(sheet, COLUMN_ADDRESS), "_address") == 0;
+}
+
 /* Returns the factor that stood in the units, or 1. */
 static double read_units(const struct sheet *sheet, char *units)
 {
@@ -65,7 +71,7 @@ static double read_units(const struct sheet *sheet, char *units)
         return 1;
     }
     /* ioBroker shows the units beside the value as they stand, so they are true as they stand. */
-    bool has_factor = holds_factor(text) && !sheet_is_from_iobroker(sheet);
+    bool has_factor = holds_factor(text) && !is_as_iobroker_saves_it(sheet);
     double factor = has_factor ? take_factor(sheet, &rest) : 1;
     text_copy(units, UNITS_SIZE, rest);
     if (factor != 0)
@@ -107,14 +113,15 @@ static void read_formula(const struct sheet *sheet, struct entry *entry)
 {
     struct point *point = &entry->point;
     const char *text = sheet_cell(sheet, COLUMN_FORMULA);
-    bool replaces_factors = sheet_is_from_iobroker(sheet);
+
     struct formula formula;
     if (is_neutral(text, '0'))
         return;
     /* Of a bare number, only a fraction is sure to be a multiplier. */
     if (!sheet_parse_formula(text, &formula) || !sheet_is_factor(formula.scale) ||
         fabs(formula.bias) > FACTOR_MAX ||
-        (formula.constant && (replaces_factors || formula.scale < 0 || formula.scale > 1))) {
+        (formula.constant &&
+         (is_as_iobroker_saves_it(sheet) || formula.scale < 0 || formula.scale > 1))) {
         sheet_refuse_cell(
             sheet, COLUMN_FORMULA,
             "is more than a scale, an offset or a scale register, and mbgate runs no formulas. "
@@ -122,6 +129,7 @@ static void read_formula(const struct sheet *sheet, struct entry *entry)
             sheet_title(sheet, COLUMN_FORMULA));
         return;
     }
+    bool replaces_factors = sheet_is_from_iobroker(sheet) && !formula.constant;
     if (!replaces_factors && ((point->scale != 1 && !factors_agree(point->scale, formula.scale)) ||
                               (point->bias != 0 && !factors_agree(point->bias, formula.bias))))
         sheet_refuse_cell(sheet, COLUMN_FORMULA, "differs from the row's scale or offset");
@@ -164,6 +172,11 @@ void read_scaling(const struct loader *loader, struct entry *entry)
         return;
     sheet_read_scale(loader->sheet, &point->scale, &point->bias);
     read_formula(loader->sheet, entry);
+    if (point->scale == 1 && units_factor != 1 && sheet_is_from_iobroker(loader->sheet) &&
+        !sheet_is_mapped(loader->sheet, COLUMN_UNITS))
+        sheet_doubt(
+            loader->sheet, COLUMN_UNITS, "units, if its factors count",
+            "gives the scale here, but is only a label to ioBroker, whose header is _address");
     /* Lists that have both say the same twice: scale 0.1 and units 0.1V. */
     if (point->scale == 1 && sheet_is_factor(units_factor))
         point->scale = units_factor;

@@ -182,6 +182,16 @@ static void guess_header(struct sheet *sheet)
     }
 }
 
+/* One that holds tables is read as such, so that the questions about its rows come at once. */
+static void ask_about_rival(struct sheet *sheet, size_t cell, const char *key)
+{
+    bool has_tables =
+        sheet->cell_of[COLUMN_TABLE] == NO_CELL && count_like(sheet, cell, COLUMN_TABLE);
+    assign_column(sheet, has_tables ? COLUMN_TABLE : SHEET_COLUMNS, cell);
+    sheet_ask(sheet, "columns", has_tables ? "table" : NULL, sheet->header.cells[cell],
+              has_tables ? GUESSED : key);
+}
+
 static void report_rivals(struct sheet *sheet, unsigned column, size_t cell)
 {
     const char *key = sheet_column_key(sheet->kind, column);
@@ -196,9 +206,8 @@ static void report_rivals(struct sheet *sheet, unsigned column, size_t cell)
         sheet_ask(sheet, "columns", key, sheet_title(sheet, column), GUESSED);
         return;
     }
-    sheet->taken[first] = sheet->taken[cell] = true;
-    sheet_ask(sheet, "columns", NULL, sheet->header.cells[first], key);
-    sheet_ask(sheet, "columns", NULL, sheet->header.cells[cell], key);
+    ask_about_rival(sheet, first, key);
+    ask_about_rival(sheet, cell, key);
     if (column > COLUMN_ADDRESS)
         sheet->cell_of[column] = NO_CELL; /* the wrong one would raise false questions */
 }

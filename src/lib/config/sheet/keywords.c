@@ -220,20 +220,8 @@ uint32_t sheet_keyword_columns(const char *text)
 bool read_type(const struct sheet *sheet, struct type_form *type)
 {
     const char *text = sheet_cell(sheet, COLUMN_TYPE);
-    const char *title = sheet_title(sheet, COLUMN_TYPE);
-    if (parse_type(text, type) || !text[0])
-        return true;
-    uint32_t columns = sheet_keyword_columns(text);
-    const char *key =
-        columns ? sheet_column_key(sheet->kind, (unsigned)__builtin_ctz(columns)) : NULL;
-    if (!key)
-        return sheet_ask_meaning(sheet, COLUMN_TYPE, TYPE_CHOICES,
-                                 "is not a type that mbgate reads");
-    type->space = sheet_parse_table(text);
-    sheet_ask(sheet, "columns", key, title, GUESSED);
-    return sheet_say(sheet, ABOUT(COLUMN_TYPE, SAY_ONCE | SAY_CELL),
-                     "is %s %s, not a type; map the column in options.columns",
-                     key[0] == 'a' ? "an" : "a", key);
+    return parse_type(text, type) || !text[0] ||
+           sheet_ask_meaning(sheet, COLUMN_TYPE, TYPE_CHOICES, "is not a type that mbgate reads");
 }
 
 bool read_table(const struct sheet *sheet, const struct type_form *type, enum space *table)

@@ -69,7 +69,7 @@ bool sheet_say(const struct sheet *sheet, struct sheet_message message, const ch
                     ". Map the column, or set columns = { ignore = \"%.60s\"; };", message.title);
     report_add(sheet->report, severity, sheet->path, message.row, "%s%s", text,
                count == most ? " (later rows like this one are not listed)" : "");
-    if ((flags & SAY_DOUBT) == SAY_DOUBT)
+    if (flags & SAY_STANDING)
         report_add(&findings->doubts, SEVERITY_NOTE, sheet->path, message.row, "%s", text);
     return severity != SEVERITY_ERROR;
 }

@@ -97,13 +97,18 @@ static unsigned count_readings(const struct sheet *sheet, const char *text,
 }
 
 static bool read_plain(const struct sheet *sheet, unsigned column, const char *text,
-                       const char *other_forms, struct plain_number *plain)
+                       struct plain_number *plain)
 {
+    static const char *const forms[2][2] = {{"one like -12.5", "one like -12.5 or 0x8000"},
+                                            {"one like -12,5", "one like -12,5 or 0x8000"}};
     struct plain_number other;
     unsigned readings = count_readings(sheet, text, plain, &other);
     if (readings == 0)
-        return sheet_refuse(sheet, column, "\"%.60s\" is not a number; write one like %s%s", text,
-                            sheet->options->decimal_mark == ',' ? "-12,5" : "-12.5", other_forms);
+        return sheet_say(
+            sheet,
+            ABOUT(column, ASK_MEANING,
+                  forms[sheet->options->decimal_mark == ','][column == COLUMN_NO_VALUE]),
+            "\"%.60s\" is not a number", text);
     if (readings == 1)
         return true;
     sheet_ask(sheet, "decimal", NULL, NULL, "point or comma");
@@ -126,8 +131,8 @@ bool sheet_read_decimal(const struct sheet *sheet, unsigned column, double *numb
 {
     const char *text = sheet_cell(sheet, column);
     struct plain_number plain;
-    return !text[0] || (read_plain(sheet, column, text, "", &plain) &&
-                        sheet_parse_decimal(sheet, text, number));
+    return !text[0] ||
+           (read_plain(sheet, column, text, &plain) && sheet_parse_decimal(sheet, text, number));
 }
 
 bool sheet_read_count(const struct sheet *sheet, unsigned column, int least, int most, int *count)
@@ -171,7 +176,7 @@ bool sheet_read_code(const struct sheet *sheet, const char *text, enum type type
 {
     unsigned column = COLUMN_NO_VALUE;
     struct plain_number plain;
-    if (!read_plain(sheet, column, text, " or 0x8000", &plain))
+    if (!read_plain(sheet, column, text, &plain))
         return false;
     bool fits;
     if (type_is_float(type) && !is_hex(plain.text))

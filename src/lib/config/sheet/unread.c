@@ -13,6 +13,7 @@
 #include <string.h>
 
 #define REFERENCE_STEP 10000
+#define NUMBERS_IN_A_CELL 8
 #define WORDS_IN_A_RANGE 5 /* "-40 to 85 deg C"; more is prose */
 
 /* What one cell says about a suspicion. It holds after one PROOF, or if few cells are AGAINST. */
@@ -54,12 +55,81 @@ static enum cell_vote as_power(const struct sheet *sheet, const char *text)
     return power == 0 || power == 1 ? VOTE_NEUTRAL : VOTE_FOR;
 }
 
-/* "-50~80", "(-)40 to 248" or "±10", beside a type without a sign. */
-static enum cell_vote as_negative_bound(const struct sheet *sheet, const char *text)
+static struct type_form row_type(const struct sheet *sheet)
 {
     struct type_form type;
     const char *written = sheet_cell(sheet, COLUMN_TYPE);
     parse_type(written[0] || !sheet->options->type ? written : sheet->options->type, &type);
+    return type;
+}
+
+static bool is_unscaled(const struct sheet *sheet)
+{
+    return is_neutral(sheet_cell(sheet, COLUMN_SCALE), '1') &&
+           is_neutral(sheet_cell(sheet, COLUMN_DIVISOR), '1') &&
+           is_neutral(sheet_cell(sheet, COLUMN_EXPONENT), '0') &&
+           !sheet_cell(sheet, COLUMN_FORMULA)[0] &&
+           !isdigit((unsigned char)sheet_cell(sheet, COLUMN_UNITS)[0]);
+}
+
+/* A flag may be 1 beside any row. A decimal belongs to a whole number that has units. */
+static enum cell_vote as_one_decimal(const struct sheet *sheet, const char *text)
+{
+    enum type type = row_type(sheet).raw;
+    if (is_neutral(text, '0'))
+        return VOTE_NEUTRAL;
+    bool could_have_decimals = sheet_cell(sheet, COLUMN_UNITS)[0] && is_unscaled(sheet) &&
+                               !type_is_float(type) && type != TYPE_BOOL && type != TYPE_TEXT;
+    return is_neutral(text, '1') && could_have_decimals ? VOTE_FOR : VOTE_AGAINST;
+}
+
+/* "50~350 (5,0~35,0 °C)": the same digits stand once as a whole number and once with decimals. */
+static enum cell_vote as_scaled_example(const struct sheet *sheet, const char *text)
+{
+    struct {
+        double digits;
+        bool has_decimals;
+    } numbers[NUMBERS_IN_A_CELL];
+    size_t count = 0;
+    for (; count < NUMBERS_IN_A_CELL && (text = strpbrk(text, DIGITS)) != NULL; count++) {
+        size_t whole = strspn(text, DIGITS);
+        size_t mark = strncmp(text + whole, "\u2019", 3) == 0 ? 3 : strspn(text + whole, ".,'");
+        size_t decimals = strspn(text + whole + mark, DIGITS);
+        numbers[count].has_decimals = decimals > 0;
+        numbers[count].digits = 0;
+        for (const char *end = text + whole + mark + decimals; text < end; text++)
+            if (isdigit((unsigned char)*text))
+                numbers[count].digits = 10 * numbers[count].digits + (*text - '0');
+        for (size_t i = 0; i < count; i++)
+            if (numbers[i].digits == numbers[count].digits && numbers[i].digits >= 10 &&
+                numbers[i].has_decimals != numbers[count].has_decimals && is_unscaled(sheet))
+                return VOTE_PROOF;
+    }
+    return VOTE_AGAINST;
+}
+
+/* Beside a measurement, and not as the end of a range, these patterns say that there is none. */
+static enum cell_vote as_no_value(const struct sheet *sheet, const char *text)
+{
+    struct word word = word_of(text);
+    bool names_code = word_contains_any(&word, "0x8000 0x7fff 0xffff 8000h 7fffh ffffh") &&
+                      !strchr(text, '~') && !strstr(text, "..") && !strstr(text, "-0x") &&
+                      !strstr(text, "- 0x") && !strstr(text, "to 0x");
+    return names_code && sheet_cell(sheet, COLUMN_UNITS)[0] &&
+                   !sheet_cell(sheet, COLUMN_NO_VALUE)[0]
+               ? VOTE_PROOF
+               : VOTE_AGAINST;
+}
+
+static enum cell_vote as_bcd(const struct sheet *sheet, const char *text)
+{
+    return word_listed(text, "bcd") && !row_type(sheet).bcd ? VOTE_PROOF : VOTE_AGAINST;
+}
+
+/* "-50~80", "(-)40 to 248" or "±10", beside a type without a sign. */
+static enum cell_vote as_negative_bound(const struct sheet *sheet, const char *text)
+{
+    struct type_form type = row_type(sheet);
     if ((type.raw != TYPE_U16 && type.raw != TYPE_U32 && type.raw != TYPE_U64) ||
         (sheet->kind->is_map && !type.stated))
         return VOTE_AGAINST;
@@ -106,8 +176,16 @@ static enum cell_vote as_order(const struct sheet *sheet, const char *text)
 static const struct suspicion {
     enum cell_vote (*vote)(const struct sheet *sheet, const char *text);
     const char *looks_like, *choices;
+    bool needs_zero; /* or a negative number, which ids do not have */
+    bool in_prose;   /* a description is searched for it too */
 } suspicions[] = {
     {as_step, "looks like a step, so the value may need a scale", "scale, divisor or units"},
+    {as_scaled_example, "gives a number with and without decimals, so the value may need a scale",
+     "scale, with synonyms for its cells", .in_prose = true},
+    {as_no_value, "names a code that may mean \"no value\", but would be served as a number",
+     "no_value, with synonyms for its cells", .in_prose = true},
+    {as_bcd, "speaks of BCD, but the row is read as binary", "type, with synonyms for its cells",
+     .in_prose = true},
     {as_negative_bound, "looks like a bound with a sign, but the row is read as unsigned",
      "nothing, but see that the type is signed"},
     {as_second_address, "looks like a second address: perhaps the row spans two registers or more",
@@ -115,7 +193,9 @@ static const struct suspicion {
     {as_table, "looks like a table", "table"},
     {as_order, "looks like a word order", "word_order or byte_order"},
     {as_power, "looks like an exponent or a number of decimals",
-     "exponent, or divisor with synonyms"},
+     "exponent, or divisor with synonyms", .needs_zero = true},
+    {as_one_decimal, "is 1 only beside units, so it may be a number of decimals",
+     "divisor with synonyms", .needs_zero = true},
 };
 
 /* The first row that speaks for the suspicion, if it holds for the column. */
@@ -138,7 +218,7 @@ static const struct grid_row *find_evidence(struct sheet *sheet, size_t cell,
         first = !first && vote == VOTE_FOR ? sheet->row : first;
     }
     bool holds = 3 * votes[VOTE_AGAINST] <= votes[VOTE_FOR] + votes[VOTE_NEUTRAL];
-    return holds && (has_zero || suspicion->vote != as_power) ? first : NULL;
+    return holds && (has_zero || !suspicion->needs_zero) ? first : NULL;
 }
 
 /* 1, 2, 3 and so on, which may run beside the addresses by chance. */
@@ -164,17 +244,17 @@ static void say_about(const struct sheet *sheet, unsigned flags, const struct gr
               "\"%.60s\" %s", row_cell(row, cell), suspicion);
 }
 
+/* It says all that holds, since one answer settles the whole column. */
 static void doubt_column(struct sheet *sheet, size_t cell)
 {
     if (cell == sheet->cell_of[COLUMN_SLAVE] || !sheet->picked_count ||
         numbers_the_rows(sheet, cell))
         return;
     for (const struct suspicion *it = suspicions; it < suspicions + COUNT_OF(suspicions); it++) {
-        const struct grid_row *row = find_evidence(sheet, cell, it);
-        if (row) {
-            say_about(sheet, SAY_DOUBT, row, cell, it->looks_like, it->choices);
-            return;
-        }
+        const struct grid_row *row =
+            !sheet->taken[cell] || it->in_prose ? find_evidence(sheet, cell, it) : NULL;
+        if (row)
+            say_about(sheet, SAY_WARNING | SAY_STANDING, row, cell, it->looks_like, it->choices);
     }
 }
 
@@ -219,9 +299,45 @@ static bool refuse_column(struct sheet *sheet, size_t cell)
     return false;
 }
 
+/*
+ * A header such as "type" often stands over tables or access. The list is refused, but read on as
+ * the user will map it, so that the questions behind this one come in the same run.
+ */
+static void check_type_column(struct sheet *sheet)
+{
+    const struct grid_row *first = NULL;
+    uint32_t suit_all = UINT32_MAX;
+    for (sheet->row = sheet->picked; sheet->row < sheet->picked + sheet->picked_count;
+         sheet->row++) {
+        uint32_t columns = sheet_keyword_columns(sheet_cell(sheet, COLUMN_TYPE));
+        suit_all &= columns ? columns : UINT32_MAX;
+        if (columns && !(columns & 1U << COLUMN_TYPE) && !first)
+            first = sheet->row;
+    }
+    if (!first || !suit_all)
+        return;
+    sheet->row = first;
+    unsigned column = (unsigned)__builtin_ctz(suit_all);
+    const char *key = sheet_column_key(sheet->kind, column);
+    if (!key)
+        return;
+    sheet_ask(sheet, "columns", key, sheet_title(sheet, COLUMN_TYPE), GUESSED);
+    sheet_say(sheet, ABOUT(COLUMN_TYPE, SAY_ONCE | SAY_CELL),
+              "is %s %s, not a type; map the column in options.columns", key[0] == 'a' ? "an" : "a",
+              key);
+    if (sheet->cell_of[column] == NO_CELL)
+        assign_column(sheet, column, sheet->cell_of[COLUMN_TYPE]);
+    sheet->cell_of[COLUMN_TYPE] = NO_CELL;
+    sheet->has_types = false;
+}
+
 void check_unread_columns(struct sheet *sheet)
 {
     char titles[800] = "";
+    check_type_column(sheet);
+    if (sheet->cell_of[COLUMN_DESCRIPTION] != NO_CELL &&
+        !sheet_is_mapped(sheet, COLUMN_DESCRIPTION))
+        doubt_column(sheet, sheet->cell_of[COLUMN_DESCRIPTION]);
     /* Slave ids that pick no rows are named in the note too. */
     if (sheet->cell_of[COLUMN_SLAVE] != NO_CELL && !sheet_is_mapped(sheet, COLUMN_SLAVE))
         sheet->taken[sheet->cell_of[COLUMN_SLAVE]] = sheet->options->picks_slave;

@@ -14,9 +14,16 @@ struct word word_of(const char *text)
     return word;
 }
 
+/* Every cell is held against hundreds of words, so it searches the list and does not split it. */
 bool word_among(const struct word *word, const char *list)
 {
-    return list && word->text[0] && word_listed(list, word->text);
+    for (const char *at = list; at && word->text[0] && (at = strstr(at, word->text)) != NULL;
+         at++) {
+        char next = at[strlen(word->text)];
+        if ((at == list || at[-1] == ' ') && (next == ' ' || !next))
+            return true;
+    }
+    return false;
 }
 
 bool word_contains_any(const struct word *word, const char *list)

@@ -155,6 +155,17 @@ static void a_six_digit_bit_is_no_alias(void **state)
     expect_points("name,address,bit\na,0x1,0\n", "a@0 bool coil:0");
 }
 
+static void iobrokers_header_in_capitals_keeps_its_values(void **state)
+{
+    (void)state;
+    expect_reading(load("name,_address,unit\na,input:1,0.1V\n")->points, 2300, "2300");
+    expect_doubt(NULL);
+    expect_reading(load("NAME,_ADDRESS,UNIT\na,input:1,0.1V\n")->points, 2300, "230");
+    expect_doubt("only a label to ioBroker");
+    expect_reading(load("NAME,_ADDRESS,FORMULA\na,input:1,1/10\n")->points, 2300, "230");
+    expect_reading(load("NAME,_ADDRESS,FACTOR\na,input:1,0\n")->points, 2300, "2300");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -167,6 +178,7 @@ int main(void)
         LIST_TEST(w_under_writable_is_read_too),
         LIST_TEST(columns_that_mean_something_else_change_nothing),
         LIST_TEST(a_scale_register_of_ones_moves_no_tag_and_fails_no_list),
+        LIST_TEST(iobrokers_header_in_capitals_keeps_its_values),
         LIST_TEST(a_six_digit_bit_is_no_alias),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

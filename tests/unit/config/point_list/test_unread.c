@@ -31,6 +31,10 @@ static void cells_that_would_change_values_earn_a_warning(void **state)
         {"10", "20", "30", "a second address"},
         {"input", "holding", "input", "a table"},
         {"ABCD", "CDAB", "", "a word order"},
+        {"0: off 1: on", "50~350 (5,0~35,0 °C)", "", "with and without decimals"},
+        {"0~510 (0’00~5’10 MPa)", "", "", "with and without decimals"},
+        {"", "235 means 23.5 degrees", "", "with and without decimals"},
+        {"", "", "hours and minutes in BCD", "speaks of BCD"},
         {"0", "2", "1", "an exponent or a number of decimals"},
     };
     for (size_t t = 0; t < COUNT_OF(titles); t++) {
@@ -108,11 +112,61 @@ static void an_end_address_under_any_header_is_noticed(void **state)
     expect_doubt("spans two registers");
 }
 
+static void ones_beside_units_may_be_decimals(void **state)
+{
+    (void)state;
+    load("name,address,units,Stellen\na,input:0,V,1\nb,input:1,,0\nc,input:2,h,0\n");
+    expect_doubt("a number of decimals");
+    load("name,address,units,log\na,input:0,V,1\nb,input:1,,1\nc,input:2,h,0\n");
+    expect_doubt(NULL);
+    load("name,address,units,Stellen\na,input:0,0.1V,1\nb,input:1,,0\n");
+    expect_doubt(NULL);
+}
+
+static void a_code_or_scale_in_prose_is_noticed_until_it_is_applied(void **state)
+{
+    (void)state;
+    point_of("units;Uwagi", "K;0x8000 (hex) oznacza brak odczytu");
+    expect_doubt("may mean \"no value\"");
+    point_of("units;comment", "K;0x8000 without a sensor");
+    expect_doubt("may mean \"no value\"");
+    point_of("units;comment;no value", "K;0x8000 without a sensor;0x8000");
+    expect_doubt(NULL);
+    point_of("units;range", "h;0 to 0xFFFF");
+    expect_doubt(NULL);
+    point_of("comment;scale", "235 is 23.5;0.1");
+    expect_doubt(NULL);
+}
+
+static void every_suspicion_of_a_column_is_said(void **state)
+{
+    (void)state;
+    load_column("range", "u16", (const char *const[]){"-50~80", "0~30 (0.0~3.0)", ""});
+    expect_doubt("a bound with a sign");
+    expect_doubt("with and without decimals");
+}
+
+static void a_column_under_the_wrong_header_hides_no_question(void **state)
+{
+    (void)state;
+    options.sheet.type = NULL;
+    expect_errors("name,address,type\na,holding:0,R/W\nb,holding:1,RWP\n", 2, "is an access");
+    expect_message("\"RWP\" is not an access");
+    expect_message("no type is given");
+    expect_errors("name,address,type,value type,format\na,0,coils,switch,u8\n", 2,
+                  "could give the");
+    expect_message("does not fit a coil");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         LIST_TEST(cells_that_would_change_values_earn_a_warning),
         LIST_TEST(prose_flags_and_ids_earn_none),
+        LIST_TEST(ones_beside_units_may_be_decimals),
+        LIST_TEST(a_code_or_scale_in_prose_is_noticed_until_it_is_applied),
+        LIST_TEST(every_suspicion_of_a_column_is_said),
+        LIST_TEST(a_column_under_the_wrong_header_hides_no_question),
         LIST_TEST(a_list_without_types_earns_a_warning),
         LIST_TEST(a_negative_min_doubts_an_unsigned_type),
         LIST_TEST(an_end_address_under_any_header_is_noticed),
