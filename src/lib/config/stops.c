@@ -81,7 +81,7 @@ void read_stops(struct reader *device_reader, struct device_settings *device)
                      STOPS_MAX);
         return;
     }
-    device->stops = count ? allocate(count, sizeof *device->stops) : NULL;
+    device->stops = allocate(count, sizeof *device->stops);
     for (unsigned i = 0; i < count; i++)
         read_stop(&reader, device, config_setting_name(config_setting_get_elem(reader.group, i)));
 }
