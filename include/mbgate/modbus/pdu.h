@@ -128,6 +128,8 @@ enum exception pdu_parse_request(const uint8_t *bytes, size_t length, struct req
 /* Likewise, but FC22 and FC23 are valid too. */
 enum exception pdu_parse_client_request(const uint8_t *bytes, size_t length,
                                         struct request *request);
+/* Likewise, where the function is known to be a read. */
+enum exception pdu_parse_read(const uint8_t *bytes, size_t length, struct request *request);
 /* Those of FC22 have 0 in the bits that are kept. */
 void pdu_request_values(const struct request *request, uint16_t *values);
 /* These write a reply PDU and return its length. */

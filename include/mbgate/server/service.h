@@ -72,6 +72,8 @@ void session_close(struct session *session);
 /* The client will send no more. What it has sent is still answered, but it is not there any longer.
  */
 void session_hang_up(struct session *session);
+/* For bytes that have been put behind the input: false if it does not matter when they came. */
+bool session_needs_date(const struct session *session, size_t length);
 /* `at` is when the first of these bytes may have arrived: a write's deadline counts from then. */
 void session_received(struct session *session, size_t length, usec_t at);
 enum session_state session_work(struct session *session);

@@ -119,20 +119,22 @@ static const struct function_form {
     [MODBUS_FC_WRITE_MULTIPLE_REGISTERS] = {SPACE_HOLDING, MODBUS_MAX_WRITE_REGISTERS},
 };
 
-static enum exception parse_read(const uint8_t *bytes, size_t length, struct request *request)
+enum exception pdu_parse_read(const uint8_t *bytes, size_t length, struct request *request)
 {
+    if (length != 5)
+        return EXCEPTION_VALUE;
     const struct function_form *form = &forms[bytes[0]];
     struct span span = span_of(form->space, get_be16(bytes + 1), get_be16(bytes + 3));
     *request = (struct request){bytes[0], false, span, bytes + 3};
-    if (length != 5 || span.count == 0 || span.count > form->most)
+    if (span.count == 0 || span.count > form->most)
         return EXCEPTION_VALUE;
     return span_end(span) > 0x10000 ? EXCEPTION_ADDRESS : EXCEPTION_NONE;
 }
 
 enum exception pdu_parse_request(const uint8_t *bytes, size_t length, struct request *request)
 {
-    if (length >= 5 && function_reads(bytes[0]))
-        return parse_read(bytes, length, request);
+    if (length > 0 && function_reads(bytes[0]))
+        return pdu_parse_read(bytes, length, request);
     if (length == 0 || bytes[0] > MODBUS_FC_WRITE_MULTIPLE_REGISTERS || !forms[bytes[0]].most)
         return EXCEPTION_FUNCTION;
     if (length < 5)

@@ -54,7 +54,7 @@ static void on_closing(evutil_socket_t fd, short what, void *argument)
 }
 
 /* Reading stops when the input is full, so a client cannot make anything grow. */
-static void watch_link(struct client *client)
+static inline void watch_link(struct client *client)
 {
     const struct session *session = &client->session;
     watch(client->writable, &client->writing, session->output_length > 0);
@@ -64,13 +64,13 @@ static void watch_link(struct client *client)
         event_active(client->readable, EV_READ, 0);
     /* The failsafe must learn that a client has gone, though its last bytes are still unread. */
     if (!client->reading && !client->closing && session->feeds) {
-        client->closing = required(
-            event_new(client->set->base, client->link.inlet.fd, EV_CLOSED, on_closing, client));
+        client->closing =
+            required(event_new(client->set->base, client->link.fd, EV_CLOSED, on_closing, client));
         event_add(client->closing, NULL);
     }
 }
 
-static void serve(struct client *client)
+static inline void serve(struct client *client)
 {
     struct session *session = &client->session;
     enum session_state state;
@@ -121,7 +121,7 @@ static void on_resumed(struct session *session)
 struct client *client_open(struct clients *set, const struct link *link, const char *name)
 {
     struct client *client = required(malloc(sizeof *client));
-    int fd = link->inlet.fd;
+    int fd = link->fd;
     client->set = set;
     client->link = *link;
     client->connected_at = clock_now(set->service->clock);

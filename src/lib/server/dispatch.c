@@ -2,6 +2,7 @@
 #include "internal.h"
 
 #include <stdio.h>
+#include <string.h>
 
 static const struct route *route_of(const struct session *session)
 {
@@ -95,12 +96,18 @@ static void write_to_failsafe(struct session *session, const struct request *req
     session->ticket.done(&session->ticket, &outcome, NULL);
 }
 
+static void serve_table_read(struct session *session, const struct table *table,
+                             const struct request *request)
+{
+    session_reply(session, table_read(session->service, table, request, session->asked_at,
+                                      session_reply_pdu(session)));
+}
+
 static void serve_table(struct session *session, const struct table *table,
                         const struct request *request)
 {
     if (!request->writes) {
-        session_reply(session, table_read(session->service, table, request, session->asked_at,
-                                          session_reply_pdu(session)));
+        serve_table_read(session, table, request);
         return;
     }
     struct span span = request->span;
@@ -204,15 +211,19 @@ static void pass_on(struct session *session, const uint8_t *pdu, size_t length)
                &session->ticket);
 }
 
-void dispatch(struct session *session, const uint8_t *pdu, size_t length)
+/* Not inlined, so that the usual read does not pay for its frame. */
+__attribute__((noinline)) static void dispatch_other(struct session *session, const uint8_t *pdu,
+                                                     size_t length)
 {
-    if (route_of(session)->slave) {
+    const struct route *route = route_of(session);
+    if (route->slave) {
         pass_on(session, pdu, length);
         return;
     }
-    const struct route *route = route_of(session);
     struct request request;
     enum exception flaw = pdu_parse_client_request(pdu, length, &request);
+    if (!flaw) /* a write is confirmed with its own start */
+        memcpy(session->header + MBAP_HEADER, pdu, confirmation_length(pdu[0]));
     if (!route->table && !route->view && !route->map) {
         if (!flaw && request.writes)
             refuse_stray_write(session, &request, EXCEPTION_NO_PATH,
@@ -233,4 +244,15 @@ void dispatch(struct session *session, const uint8_t *pdu, size_t length)
     } else {
         serve(session, route, &request);
     }
+}
+
+void dispatch(struct session *session, const uint8_t *pdu, size_t length)
+{
+    /* Nearly every request is a sound read of a table. */
+    const struct table *table = route_of(session)->table;
+    struct request read;
+    if (table && function_reads(pdu[0]) && pdu_parse_read(pdu, length, &read) == EXCEPTION_NONE)
+        serve_table_read(session, table, &read);
+    else
+        dispatch_other(session, pdu, length);
 }

@@ -78,7 +78,7 @@ static void on_ready(evutil_socket_t fd, short what, void *argument)
 static void wait_for(struct handshake *handshake, short what)
 {
     handshake->ready_since = NEVER;
-    event_assign(handshake->socket, handshake->set->base, handshake->link.inlet.fd, what, on_ready,
+    event_assign(handshake->socket, handshake->set->base, handshake->link.fd, what, on_ready,
                  handshake);
     event_add(handshake->socket, NULL);
 }
@@ -142,7 +142,7 @@ void handshakes_add(struct handshakes *set, const struct link *link)
     struct handshake *handshake = allocate(1, sizeof *handshake);
     handshake->set = set;
     handshake->link = *link;
-    handshake->deadline = link->inlet.empty_at + HANDSHAKE_DEADLINE; /* from its connecting */
+    handshake->deadline = link->empty_at + HANDSHAKE_DEADLINE; /* from its connecting */
     handshake->socket = required(event_new(set->base, -1, 0, on_ready, handshake));
     TAILQ_INSERT_TAIL(&set->all, handshake, by_age);
     set->count++;
@@ -179,7 +179,7 @@ void handshakes_look(struct handshakes *set, usec_t now)
 {
     struct handshake *handshake;
     TAILQ_FOREACH (handshake, &set->all, by_age)
-        inlet_look(&handshake->link.inlet, now);
+        link_look(&handshake->link, now);
 }
 
 size_t handshakes_count(const struct handshakes *set)

@@ -1,10 +1,16 @@
+/*
+ * The kernel dates only the latest bytes: it merges the segments that wait, and a merged one takes
+ * the newer SO_TIMESTAMP, which is wall time besides. So TCP_INFO dates the last byte, and those
+ * before it count from when the socket was last seen empty.
+ */
 #include "link.h"
 
 #include <mbgate/base/memory.h>
 #include <mbgate/model/settings/network.h>
+#include <mbgate/server/listeners/listeners.h>
 
 #include <errno.h>
-#include <netinet/tcp.h>
+#include <linux/tcp.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -15,6 +21,14 @@
 #define FEED_SIZE 4096
 /* What was kept back follows the handshake within a round trip. */
 #define ROUND_TRIP_MAX (2 * SECOND)
+/* Bytes that cannot be older than this count as new, which spares a busy client any system call. */
+#define NEGLIGIBLE_WAIT (20 * MILLISECOND)
+
+static bool ask_kernel(int fd, struct tcp_info *info)
+{
+    *info = (struct tcp_info){0};
+    return getsockopt(fd, IPPROTO_TCP, TCP_INFO, info, &(socklen_t){sizeof *info}) == 0;
+}
 
 void link_open(struct link *link, int fd, const struct sockaddr *peer, usec_t now)
 {
@@ -28,19 +42,61 @@ void link_open(struct link *link, int fd, const struct sockaddr *peer, usec_t no
     };
     for (size_t i = 0; i < COUNT_OF(options); i++)
         setsockopt(fd, options[i][0], options[i][1], &options[i][2], sizeof(int));
+    struct tcp_info info;
+    ask_kernel(fd, &info);
     *link = (struct link){
+        .fd = fd,
+        /* Until something is sent, this is the age of the connection. */
+        .empty_at = now - info.tcpi_last_data_sent * MILLISECOND,
         .address = address_of(peer),
         .port = ntohs(((const struct sockaddr_in *)peer)->sin_port),
         .held_until = NEVER,
     };
     address_format(&link->address, link->name);
-    inlet_open(&link->inlet, fd, now);
 }
 
 void link_close(struct link *link)
 {
     channel_destroy(link->channel);
-    close(link->inlet.fd);
+    close(link->fd);
+}
+
+void link_look(struct link *link, usec_t now)
+{
+    if (socket_is_drained(link->fd))
+        link->empty_at = now;
+}
+
+/* Once the process has had a thread, recv() also sets up thread cancellation, on every call. */
+static ssize_t read_socket(const struct link *link, void *buffer, size_t room)
+{
+    return syscall(SYS_recvfrom, link->fd, buffer, room, 0, NULL, NULL);
+}
+
+/* Dates the bytes that have just been read. */
+static struct arrived date_by_kernel(struct link *link, usec_t now)
+{
+    struct arrived arrived = {link->empty_at, link->empty_at};
+    struct tcp_info info;
+    /* In this order, so that the answer is not about bytes that came after the read. */
+    if (ask_kernel(link->fd, &info) && socket_is_drained(link->fd)) {
+        arrived.last = usec_max(link->empty_at, now - info.tcpi_last_data_recv * MILLISECOND);
+        if (info.tcpi_data_segs_in - link->segments == 1)
+            arrived.first = arrived.last;
+        link->empty_at = now;
+        link->segments = info.tcpi_data_segs_in;
+    }
+    return arrived;
+}
+
+/* Likewise, if they count as new. `took_all` says that the read had room to spare. */
+static bool date_as_new(struct link *link, usec_t now, bool took_all)
+{
+    if (now - link->empty_at >= NEGLIGIBLE_WAIT || !took_all)
+        return false;
+    link->empty_at = now;
+    link->segments++;
+    return true;
 }
 
 static bool is_passing(int error)
@@ -61,9 +117,12 @@ static enum link_state feed(struct link *link, const struct clock *clock)
     if (channel_has_input(link->channel))
         return LINK_OPEN;
     uint8_t bytes[FEED_SIZE];
-    ssize_t length = inlet_read(&link->inlet, clock, bytes, sizeof bytes, &link->fed);
+    ssize_t length = read_socket(link, bytes, sizeof bytes);
     if (length <= 0)
         return state_after(length);
+    usec_t now = clock_now(clock);
+    link->fed = date_as_new(link, now, length < FEED_SIZE) ? (struct arrived){now, now}
+                                                           : date_by_kernel(link, now);
     channel_feed(link->channel, bytes, (size_t)length);
     if (link->fed.first < link->held_until)
         link->fed.first -= link->held_for;
@@ -76,7 +135,7 @@ enum channel_result link_shake_hands(struct link *link, const struct clock *cloc
                                      struct credentials *credentials)
 {
     if (!link->channel) {
-        link->channel = channel_create(credentials, link->inlet.fd);
+        link->channel = channel_create(credentials, link->fd);
         link->fed.last = clock_now(clock);
     }
     if (feed(link, clock) != LINK_OPEN)
@@ -94,8 +153,9 @@ static size_t input_room(const struct session *session)
     return sizeof session->input - session->input_length;
 }
 
-static enum link_state receive_records(struct link *link, const struct clock *clock,
-                                       struct session *session)
+/* Not inlined, so that a plain client does not pay for its frame. */
+__attribute__((noinline)) static enum link_state
+receive_records(struct link *link, const struct clock *clock, struct session *session)
 {
     enum link_state state = feed(link, clock);
     while (input_room(session) > 0 && channel_has_input(link->channel)) {
@@ -113,20 +173,36 @@ static enum link_state receive_records(struct link *link, const struct clock *cl
     return state;
 }
 
+/* Not inlined, so that a busy client does not pay for its frame. */
+__attribute__((noinline)) static void receive_after_pause(struct link *link, usec_t now,
+                                                          struct session *session, size_t length)
+{
+    /* `empty_at` stays: the process may have been stopped between the read and `now`. */
+    if (now - link->empty_at < LOOKOUT_INTERVAL && !session_needs_date(session, length)) {
+        link->segments++;
+        session_received(session, length, now);
+        return;
+    }
+    struct arrived arrived = date_by_kernel(link, now);
+    /* A request counts from its last byte. */
+    size_t early = arrived.first < arrived.last ? length - 1 : 0;
+    if (early)
+        session_received(session, early, arrived.first);
+    session_received(session, length - early, arrived.last);
+}
+
 enum link_state link_receive(struct link *link, const struct clock *clock, struct session *session)
 {
     if (link->channel)
         return receive_records(link, clock, session);
-    struct arrived arrived;
-    ssize_t length = inlet_read(&link->inlet, clock, session->input + session->input_length,
-                                input_room(session), &arrived);
+    ssize_t length = read_socket(link, session->input + session->input_length, input_room(session));
     if (length <= 0)
         return state_after(length);
-    /* A request counts from its last byte. */
-    size_t early = arrived.first < arrived.last ? (size_t)length - 1 : 0;
-    if (early)
-        session_received(session, early, arrived.first);
-    session_received(session, (size_t)length - early, arrived.last);
+    usec_t now = clock_now(clock);
+    if (date_as_new(link, now, (size_t)length < input_room(session)))
+        session_received(session, (size_t)length, now);
+    else
+        receive_after_pause(link, now, session, (size_t)length);
     return LINK_OPEN;
 }
 
@@ -142,7 +218,7 @@ bool link_send(struct link *link, struct session *session)
         return result == CHANNEL_DONE || result == CHANNEL_BLOCKED;
     }
     /* Not send(), which would set up thread cancellation on every call. */
-    ssize_t sent = syscall(SYS_sendto, link->inlet.fd, session->output, session->output_length,
+    ssize_t sent = syscall(SYS_sendto, link->fd, session->output, session->output_length,
                            MSG_NOSIGNAL, NULL, 0);
     if (sent < 0)
         return is_passing(errno);

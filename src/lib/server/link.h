@@ -1,13 +1,18 @@
 /* A client's connection as a stream of dated bytes, with or without TLS. */
 #pragma once
 
-#include "inlet.h"
-
 #include <mbgate/server/service.h>
 #include <mbgate/server/tls/channel.h>
 
+/* How early the bytes of one read may have come. More is often known of the last byte. */
+struct arrived {
+    usec_t first, last;
+};
+
 struct link {
-    struct inlet inlet;
+    int fd;
+    usec_t empty_at;   /* whatever is unread came after this */
+    uint32_t segments; /* at least so many have been read to their end */
     struct in6_addr address;
     unsigned port;
     char name[INET6_ADDRSTRLEN];
@@ -28,8 +33,11 @@ enum link_state {
     LINK_LOST,
 };
 
+/* For a connection that has just been accepted, however long it waited for that. */
 void link_open(struct link *link, int fd, const struct sockaddr *peer, usec_t now);
 void link_close(struct link *link);
+/* Call it every LOOKOUT_INTERVAL, so that a quiet connection's next bytes do not count as old. */
+void link_look(struct link *link, usec_t now);
 
 /* One step. `credentials` serve from the first. */
 enum channel_result link_shake_hands(struct link *link, const struct clock *clock,

@@ -13,7 +13,6 @@ server = declare_dependency(
     'diagnostics.c',
     'dispatch.c',
     'handshakes.c',
-    'inlet.c',
     'link.c',
     'server.c',
     'service.c',

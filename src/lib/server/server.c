@@ -105,7 +105,7 @@ static const char *objection_to(const struct server *server, const struct link *
         !settings->listen.count) /* systemd may hold it open all the same */
         return "server.listen = [ ] closes the plain port";
     if (!link->channel)
-        return settings->mqtt ? suspect_publisher(link->inlet.fd) : NULL;
+        return settings->mqtt ? suspect_publisher(link->fd) : NULL;
     if (!server->credentials)
         return "server.tls is gone";
     return channel_is_trusted(link->channel, server->credentials) ? NULL
@@ -162,7 +162,7 @@ static void look_out(void *owner)
     int64_t wall = wall_time(server);
     EACH_CLIENT_OF(client, server)
     {
-        inlet_look(&client->link.inlet, now);
+        link_look(&client->link, now);
         const struct identity *identity = identity_of(&client->link);
         if (identity && identity->expiry < wall)
             review(server, client);

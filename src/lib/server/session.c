@@ -8,7 +8,8 @@
 #include <string.h>
 
 #define REPLY_MAX (MBAP_HEADER + MODBUS_MAX_PDU_LENGTH)
-#define LENGTH_END 6 /* the MBAP length counts what follows it */
+#define LENGTH_END 6  /* the MBAP length counts what follows it */
+#define READ_LENGTH 5 /* of the PDU that asks for a read */
 
 /* The PDU was written behind the room for an MBAP header. */
 static size_t wrap_in_rtu(const struct session *session, uint8_t *reply, size_t pdu_length)
@@ -77,9 +78,8 @@ static void on_done(struct ticket *ticket, const struct outcome *outcome, const 
     } else if (function_reads(function) || session->stage == STAGE_READS_AFTER_WRITE) {
         session_reply(session, pdu_put_values(reply, function, session->span, values));
     } else {
-        size_t length = function == MODBUS_FC_MASK_WRITE_REGISTER ? 7 : 5;
-        memcpy(reply, session->header + MBAP_HEADER, length);
-        session_reply(session, length);
+        memcpy(reply, session->header + MBAP_HEADER, confirmation_length(function));
+        session_reply(session, confirmation_length(function));
     }
     session->waiting = false;
     hold_failsafe(session, false);
@@ -206,9 +206,7 @@ static enum session_state answer_requests(struct session *session, size_t *used)
             return state;
         if (!next.body)
             continue;
-        size_t room = sizeof session->header - LENGTH_END;
-        memcpy(session->header + LENGTH_END, next.body,
-               next.length < room ? 1 + next.length : room);
+        memcpy(session->header + LENGTH_END, next.body, 2);
         const struct arrival *arrival = session->arrivals;
         while (arrival->end < *used)
             arrival++;
@@ -242,11 +240,27 @@ enum session_state session_work(struct session *session)
     session->working = true;
     enum session_state state = answer_requests(session, &used);
     session->working = false;
-    drop_input(session, used);
+    if (used == session->input_length)
+        session->input_length = session->arrival_count = 0;
+    else
+        drop_input(session, used);
     /* A request that is still incomplete counts from its last byte. */
     if (state == SESSION_HUNGRY)
         session->arrival_count = 0;
     return state;
+}
+
+/* Only one whole read that is answered from memory, and cannot feed the failsafe, needs none. */
+bool session_needs_date(const struct session *session, size_t length)
+{
+    const struct service *service = session->service;
+    const uint8_t *frame = session->input;
+    if (session->input_length || session->waiting || session->speaks_rtu || session->feeds ||
+        session->feeds_as_of != service->refreshes || length != MBAP_HEADER + READ_LENGTH)
+        return true;
+    const struct route *route = &service->routes[frame[MBAP_HEADER - 1]];
+    return get_be16(frame + 4) != 1 + READ_LENGTH || !function_reads(frame[MBAP_HEADER]) ||
+           !(route->table || route->map);
 }
 
 void session_received(struct session *session, size_t length, usec_t at)
@@ -261,5 +275,6 @@ void session_received(struct session *session, size_t length, usec_t at)
 void session_sent(struct session *session, size_t length)
 {
     session->output_length -= length;
-    memmove(session->output, session->output + length, session->output_length);
+    if (session->output_length)
+        memmove(session->output, session->output + length, session->output_length);
 }
