@@ -125,7 +125,7 @@ static void print_failsafe(const json_t *failsafe)
         print_line(stdout, "  Not in effect yet: %s", json_string_value(tag));
     if (flag_at(failsafe, "latched"))
         print_line(stdout, "  To acknowledge it: mbgatectl set gateway.failsafe_acknowledged %u",
-                   (uint16_t)json_integer_value(json_object_get(failsafe, "trips")));
+                   (uint16_t)(uint64_t)number_at(failsafe, "trips"));
 }
 
 static void print_publisher(const json_t *mqtt)

@@ -78,6 +78,19 @@ def test_killing_the_scada_switches_off_and_shows_everywhere(plant):
     assert "mbgate_failsafe_trips_total 1" in metrics
 
 
+def test_the_command_that_status_suggests_acknowledges_the_trip(make_rig, folder):
+    rig = make_rig("heater")
+    admin = Admin(rig.config, folder)
+    rig.config["failsafe"] = {"timeout_ms": 100, "clients": ["127.0.0.9"], "arm": "start",
+                              "latch": True,
+                              "actions": [{"tag": "heater.stop_output", "value": "on"}]}
+    rig.start().wait_for("heater.stop_output", 1)
+    assert admin.json("status")["failsafe"]["latched"]
+    advice = admin.run("status").stdout.split("To acknowledge it: mbgatectl ")[1].splitlines()[0]
+    assert admin.run(*advice.split()).returncode == 0
+    assert not admin.json("status")["failsafe"]["latched"]
+
+
 @pytest.mark.parametrize("away, other", [("ssa", "heater"), ("heater", "ssa")])
 @pytest.mark.parametrize("restart", [False, True])
 def test_a_device_that_is_away_goes_safe_when_it_returns(plant, away, other, restart):
