@@ -1,6 +1,7 @@
 """The stream of changes on the control socket, and the caller that may only read."""
 
 import json
+import select
 import signal
 import socket
 import struct
@@ -106,6 +107,23 @@ def test_a_long_opening_waits_for_its_reader_and_begins_anew_after_a_reload(
     tags = {line.get("tag", "").split(".")[0] for line in iter(lambda: next(lines), {
         "kind": "ready", "unmatched": []})}
     assert tags == {"gateway", "d0", ""}
+
+
+def test_polls_go_on_during_long_openings(start_gateway, folder, cleanup):
+    admin, gateway = start_large(start_gateway, folder)
+    counter = Counter(folder)
+    cleanup.callback(counter.close)
+    counter.add_to(gateway.config, "meter", 0)
+    gateway.config["devices"][-1].update(table=5, block=1)
+    assert gateway.reload()
+    counter.advance(1)
+    # Patterns that match nothing keep the gateway searching, with no full buffer to stop it.
+    patterns = [f"*nothing{n}*" for n in range(64)]
+    subscribers = [cleanup.enter_context(admin.call(request(*patterns))) for _ in range(8)]
+    for subscriber in subscribers:
+        assert json.loads(subscriber.recv(4096))["kind"] == "begin"
+    counter.advance(5)
+    assert not select.select(subscribers, [], [], 0)[0], "the polls waited for an opening to end"
 
 
 def test_subscribers_are_limited_and_are_not_pushed_out_by_other_callers(make_rig, cleanup):

@@ -31,9 +31,11 @@ struct subscriptions {
     struct timer turn, tick;
 };
 
+/* Not for time 0: that goes before the timers that are due, and turn after turn would starve them.
+ */
 static void ask_for_turn(struct subscriptions *set)
 {
-    timer_arm(&set->turn, 0);
+    timer_arm(&set->turn, usec_min(set->turn.at, state_now(set->state)));
 }
 
 static struct subscription *next_with_work(const struct subscriptions *set)
