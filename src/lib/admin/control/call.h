@@ -1,6 +1,8 @@
 /* A call on the control socket: one line of JSON comes in, lines of JSON go out, and it ends. */
 #pragma once
 
+#include "tracker.h"
+
 #include <mbgate/admin/control/control.h>
 #include <mbgate/admin/state/document.h>
 
@@ -68,3 +70,16 @@ void trace_drained(struct call *call);
 void trace_end(struct call *call);
 /* Ends the traces of lines that a reload has removed. */
 void traces_refresh(struct control *control);
+
+/* subscriptions.c */
+#define SUBSCRIPTIONS_MAX 32
+struct subscriptions *subscriptions_create(struct state *state);
+void subscriptions_destroy(struct subscriptions *set);
+/* After a reload, each stream begins anew. */
+void subscriptions_refresh(struct subscriptions *set);
+/*
+ * Takes over the socket, unless there are too many. With an `interval`, it looks that often, in
+ * place of at each change.
+ */
+bool subscriptions_add(struct subscriptions *set, struct bufferevent *socket, json_t *patterns,
+                       enum stream_form form, usec_t interval);

@@ -1,6 +1,5 @@
 /* What a call on the control socket may ask for. */
 #include "call.h"
-#include "subscriptions.h"
 
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>

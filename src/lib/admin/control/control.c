@@ -1,6 +1,5 @@
 /* The connections of the control socket. */
 #include "call.h"
-#include "subscriptions.h"
 
 #include <mbgate/base/memory.h>
 

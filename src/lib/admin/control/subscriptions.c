@@ -1,4 +1,5 @@
-#include "subscriptions.h"
+/* Callers that stay, and are sent each change. They only read the cache, and so are no demand. */
+#include "call.h"
 
 #include <mbgate/base/memory.h>
 
