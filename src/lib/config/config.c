@@ -1,7 +1,4 @@
-#include "file.h"
-#include "mqtt_section.h"
 #include "sections.h"
-#include "tls_section.h"
 
 #include <mbgate/base/text.h>
 #include <mbgate/config/config.h>
@@ -54,7 +51,6 @@ static void read_all(struct reader *root, struct settings *settings)
     read_maps(root, settings);
     read_failsafe(root, settings);
     read_mqtt(root, settings);
-    check_mqtt_tags(root, settings);
     reader_finish(root);
 }
 

@@ -39,19 +39,18 @@ void check_link(const struct reader *reader, const struct device_settings *devic
                      "line \"%s\" has format %s, but with %s framing %s needs one of: %s",
                      line->name, line->format, framing_name(line->framing), driver->name, formats);
     if (line->baud && !word_listed(rules->bauds, baud))
-        setting_report(
-            reader->document, rules->other_bauds_exist ? SEVERITY_WARNING : SEVERITY_ERROR,
-            reader_place(reader, "line"), "line \"%s\" runs at %s baud, but %s %s one of: %s",
-            line->name, baud, driver->name, rules->other_bauds_exist ? "normally uses" : "needs",
-            rules->bauds);
+        setting_report(reader, rules->other_bauds_exist ? SEVERITY_WARNING : SEVERITY_ERROR,
+                       reader_place(reader, "line"),
+                       "line \"%s\" runs at %s baud, but %s %s one of: %s", line->name, baud,
+                       driver->name, rules->other_bauds_exist ? "normally uses" : "needs",
+                       rules->bauds);
     check_address(reader, device);
     if (driver->longest_poll_ms && device->poll_ms > driver->longest_poll_ms)
-        setting_report(reader->document, SEVERITY_WARNING, reader_place(reader, "poll_ms"),
-                       "poll_ms is %u; keep it at %u or less: %s", device->poll_ms,
-                       driver->longest_poll_ms, driver->long_poll_warning);
+        reader_warning(reader, "poll_ms", "poll_ms is %u; keep it at %u or less: %s",
+                       device->poll_ms, driver->longest_poll_ms, driver->long_poll_warning);
     else if (driver->longest_silence_ms &&
              device->poll_ms + device->timeout_ms + SILENCE_MARGIN_MS > driver->longest_silence_ms)
-        setting_report(reader->document, SEVERITY_WARNING, reader_place(reader, "timeout_ms"),
+        reader_warning(reader, "timeout_ms",
                        "after one lost request, poll_ms and timeout_ms add up to %u ms of silence; "
                        "keep that at %u or less: %s",
                        device->poll_ms + device->timeout_ms,
@@ -65,8 +64,8 @@ static void warn_of_silence(const struct reader *reader, const struct device_set
     unsigned silence = device->poll_ms + timeout_ms;
     /* Its own timeout_ms has had a warning already, if that is too long. */
     if (longest && timeout_ms > device->timeout_ms && silence + SILENCE_MARGIN_MS > longest)
-        setting_report(
-            reader->document, SEVERITY_WARNING, reader_place(reader, "timeout_ms"),
+        reader_warning(
+            reader, "timeout_ms",
             "one lost request to %s leaves \"%s\" on the same line without a poll for %u "
             "ms; keep that at %u or less: %s",
             whose, device->name, silence, longest - SILENCE_MARGIN_MS,
@@ -81,6 +80,14 @@ void check_silence(const struct reader *reader, const struct settings *settings,
             warn_of_silence(reader, &settings->devices[i], "this route", timeout_ms);
 }
 
+/* Whether a late reply of `other` could pass for one of `device`. */
+static bool could_be_mistaken(const struct device_settings *device,
+                              const struct device_settings *other)
+{
+    return !replies_are_numbered(device->line->framing, device->quirks) &&
+           (device->quirks | other->quirks) & QUIRK_UNIT_ID;
+}
+
 static void check_pair(const struct reader *reader, const struct device_settings *device,
                        const struct device_settings *other, unsigned other_line)
 {
@@ -93,14 +100,17 @@ static void check_pair(const struct reader *reader, const struct device_settings
             reader, "block",
             "block %u is taken by \"%s\"; choose a free block from 1 to %d, or another table",
             device->block, other->name, BLOCK_LAST);
-    check_quirk_clash(reader, device, other);
-    if (device->line && device->line == other->line && device->enabled && other->enabled) {
-        warn_of_silence(reader, other, device->name, device->timeout_ms);
-        warn_of_silence(reader, device, other->name, other->timeout_ms);
-    }
     /* A spare that is switched off may keep the address of the device that it replaces. */
-    if (device->line && device->line == other->line && device->address == other->address &&
-        device->enabled && other->enabled)
+    if (!device->line || device->line != other->line || !device->enabled || !other->enabled)
+        return;
+    if (could_be_mistaken(device, other) || could_be_mistaken(other, device))
+        reader_error(reader, "quirks",
+                     "with the quirk \"unit-id\" and no transaction ids, replies of \"%s\" and "
+                     "\"%s\" cannot be told apart; give each a line of its own",
+                     device->name, other->name);
+    warn_of_silence(reader, other, device->name, device->timeout_ms);
+    warn_of_silence(reader, device, other->name, other->timeout_ms);
+    if (device->address == other->address)
         reader_error(
             reader, "address",
             "address %u on line \"%s\" is taken by \"%s\"; each device on a line needs its own",
@@ -120,5 +130,5 @@ void check_clashes(const struct reader *reader, const config_setting_t *entries,
     for (unsigned i = 0;
          &settings->devices[i] != device && reader->document->report->errors - errors < 4; i++)
         check_pair(reader, device, &settings->devices[i],
-                   setting_origin(reader->document, list_element(entries, i)).line);
+                   setting_origin(reader, list_element(entries, i)).line);
 }

@@ -46,8 +46,7 @@ static void report_unknown_driver(const struct reader *reader, const char *name)
 static void read_driver(struct reader *reader, struct device_settings *device,
                         struct loaded_list **lists)
 {
-    const char *name =
-        read_required(reader, "driver", "\"smc-hrl\"") ? read_text(reader, "driver") : NULL;
+    const char *name = read_required_text(reader, "driver", "\"smc-hrl\"");
     struct reader options = reader_enter(reader, "options");
     if (!name)
         return;
@@ -70,7 +69,7 @@ static void read_driver(struct reader *reader, struct device_settings *device,
 
 struct line_settings *read_line_name(struct reader *reader, struct settings *settings)
 {
-    const char *name = read_required(reader, "line", "\"bus1\"") ? read_text(reader, "line") : NULL;
+    const char *name = read_required_text(reader, "line", "\"bus1\"");
     if (!name)
         return NULL;
     const struct line_settings *line = name[0] ? settings_find_line(settings, name) : NULL;
@@ -129,9 +128,7 @@ static void read_device(struct reader *reader, struct device_settings *device,
     device->verify_writes = read_switch(reader, "verify_writes", true);
     device->settle_ms = read_whole(reader, "settle_ms", 1000, 0, TIMEOUT_MS_MAX);
     device->quirks = read_quirks(reader, line);
-    read_permissions(reader, device);
-    read_site_limits(reader, device);
-    read_stops(reader, device);
+    read_write_rules(reader, device);
     reader_finish(reader);
     device->digest = reader_digest(reader, 0);
     if (line)
@@ -142,12 +139,8 @@ static void read_device(struct reader *reader, struct device_settings *device,
 
 void read_devices(struct reader *root, struct settings *settings)
 {
-    const config_setting_t *entries = read_setting(root, "devices");
+    const config_setting_t *entries = read_list(root, "devices", DEVICES_MAX, NULL);
     unsigned count = list_length(entries);
-    if (count > DEVICES_MAX) {
-        reader_error(root, "devices", "there are %u devices; the limit is %d", count, DEVICES_MAX);
-        return;
-    }
     struct loaded_list *lists = NULL;
     settings->devices = allocate(count, sizeof *settings->devices);
     for (unsigned i = 0; i < count; i++) {

@@ -17,8 +17,7 @@ static void read_action(struct reader *reader, struct settings *settings)
 {
     struct failsafe_settings *failsafe = settings->failsafe;
     struct failsafe_action *action = &failsafe->actions[failsafe->action_count];
-    const char *tag =
-        read_required(reader, "tag", "\"heater.stop_output\"") ? read_text(reader, "tag") : NULL;
+    const char *tag = read_required_text(reader, "tag", "\"heater.stop_output\"");
     bool has_value =
         read_required(reader, "value", "0") && read_point_value(reader, "value", action->value);
     reader_finish(reader);
@@ -42,8 +41,8 @@ static void read_action(struct reader *reader, struct settings *settings)
         reader_error(reader, "value", "the failsafe could not set %s to %.40s: %s", tag,
                      action->value, outcome.reason);
     else if (!device->enabled)
-        setting_report(reader->document, SEVERITY_WARNING, reader_place(reader, "tag"),
-                       "%s is disabled, so this action would stay outstanding", device->name);
+        reader_warning(reader, "tag", "%s is disabled, so this action would stay outstanding",
+                       device->name);
     for (const struct failsafe_action *other = failsafe->actions; other < action; other++)
         if (strcmp(other->tag, tag) == 0)
             reader_error(reader, "tag", "%s has an action already; a tag has one safe value", tag);
@@ -66,7 +65,7 @@ static void read_clients(struct reader *reader, const struct settings *settings)
         if (clients->networks[i].prefix == 128 &&
             !network_list_contains(&settings->allow_read, &clients->networks[i].address))
             setting_report(
-                reader->document, SEVERITY_WARNING, setting,
+                reader, SEVERITY_WARNING, setting,
                 "entry %zu of clients is not in allow_read, so it cannot feed the failsafe", i + 1);
 }
 

@@ -1,4 +1,5 @@
-#include "file.h"
+/* From a file's text to settings, of which the caller chooses the sections. */
+#include "sections.h"
 
 #include <mbgate/base/memory.h>
 

@@ -14,7 +14,7 @@
 struct loaded_list {
     struct loaded_list *next;
     char *path;
-    char *options; /* as written */
+    uint64_t options; /* their digest */
     const struct driver *base;
     const struct driver *driver; /* NULL if the list was refused */
 };
@@ -29,8 +29,8 @@ static uint32_t read_write_functions(struct reader *reader)
             (code == 5 || code == 6 || code == 15 || code == 16))
             functions |= FUNCTION((unsigned)code);
         else
-            setting_report(reader->document, SEVERITY_ERROR, list_element(list, i),
-                           "write_functions takes some of 5, 6, 15 and 16, as in [ 6, 16 ]");
+            setting_error(reader, list_element(list, i),
+                          "write_functions takes some of 5, 6, 15 and 16, as in [ 6, 16 ]");
     }
     return functions;
 }
@@ -62,18 +62,17 @@ static const struct driver *load_list(const struct reader *reader, const char *p
 static const struct driver *find_list(const struct reader *reader, struct loaded_list **lists,
                                       char *path, struct point_list_options *options)
 {
-    char *written = group_as_text(reader->group);
+    uint64_t digest = reader_digest(reader, 0);
     for (const struct loaded_list *list = *lists; list; list = list->next) {
-        if (strcmp(list->path, path) == 0 && strcmp(list->options, written) == 0 &&
+        if (strcmp(list->path, path) == 0 && list->options == digest &&
             list->base == options->base) {
             free(path);
-            free(written);
             return list->driver ? point_list_hold(list->driver) : NULL;
         }
     }
     struct loaded_list *list = allocate(1, sizeof *list);
-    *list = (struct loaded_list){*lists, path, written, options->base,
-                                 load_list(reader, path, options)};
+    *list =
+        (struct loaded_list){*lists, path, digest, options->base, load_list(reader, path, options)};
     *lists = list;
     return list->driver;
 }
@@ -83,8 +82,7 @@ const struct driver *read_listed_driver(struct reader *reader, const struct driv
 {
     size_t errors = reader->document->report->errors;
     struct point_list_options options = point_list_defaults;
-    const char *name =
-        read_required(reader, "points", "\"meter.csv\"") ? read_text(reader, "points") : NULL;
+    const char *name = read_required_text(reader, "points", "\"meter.csv\"");
     read_sheet_options(reader, &point_list_kind, &options.sheet);
     struct sheet_questions questions = {0};
     options.sheet.questions = &questions;
@@ -96,8 +94,7 @@ const struct driver *read_listed_driver(struct reader *reader, const struct driv
     reader_finish(reader);
     if (!usable)
         return NULL;
-    struct origin origin = setting_origin(reader->document, reader_place(reader, "points"));
-    return find_list(reader, lists, path_beside(origin.file, name), &options);
+    return find_list(reader, lists, reader_path(reader, "points", name), &options);
 }
 
 void forget_lists(struct loaded_list *lists)
@@ -105,7 +102,6 @@ void forget_lists(struct loaded_list *lists)
     for (struct loaded_list *next; lists; lists = next) {
         next = lists->next;
         free(lists->path);
-        free(lists->options);
         free(lists);
     }
 }

@@ -14,8 +14,7 @@
 
 static void read_format(struct reader *reader, struct line_settings *line)
 {
-    const char *format =
-        read_required(reader, "format", "\"8N1\"") ? read_text(reader, "format") : NULL;
+    const char *format = read_required_text(reader, "format", "\"8N1\"");
     if (!format)
         return;
     if (strlen(format) == 3 && strchr("78", format[0]) && strchr("NEOneo", format[1]) &&
@@ -193,12 +192,8 @@ static void check_line_clashes(const struct reader *reader, const struct setting
 
 void read_lines(struct reader *root, struct settings *settings)
 {
-    const config_setting_t *entries = read_setting(root, "lines");
+    const config_setting_t *entries = read_list(root, "lines", LINES_MAX, NULL);
     unsigned count = list_length(entries);
-    if (count > LINES_MAX) {
-        reader_error(root, "lines", "there are %u lines; the limit is %d", count, LINES_MAX);
-        return;
-    }
     settings->lines = allocate(count, sizeof *settings->lines);
     char **ports = allocate(count, sizeof *ports);
     for (unsigned i = 0; i < count; i++) {

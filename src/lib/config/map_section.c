@@ -25,16 +25,14 @@ static void read_map(struct reader *reader, const struct settings *settings,
     struct sheet_questions questions = {0};
     struct sheet_options options = {.order.swap_words = settings->low_word_first,
                                     .questions = &questions};
-    const char *name =
-        read_required(reader, "file", "\"plc.csv\"") ? read_text(reader, "file") : NULL;
+    const char *name = read_required_text(reader, "file", "\"plc.csv\"");
     const config_setting_t *group = read_options(reader, &options);
     /* Read under the wrong options, a sound map would seem full of mistakes. */
     bool usable = name && report->errors == errors;
     reader_finish(reader);
     if (!usable)
         return;
-    map->path =
-        path_beside(setting_origin(reader->document, reader_place(reader, "file")).file, name);
+    map->path = reader_path(reader, "file", name);
     char *text = read_sheet_file(reader, "file", "map", map->path);
     if (text)
         map_file_parse(map, text, &options, settings, report);
@@ -44,12 +42,8 @@ static void read_map(struct reader *reader, const struct settings *settings,
 
 void read_map_units(struct reader *root, struct settings *settings)
 {
-    const config_setting_t *list = read_setting(root, "maps");
+    const config_setting_t *list = read_list(root, "maps", MAPS_MAX, NULL);
     unsigned count = list_length(list);
-    if (count > MAPS_MAX) {
-        reader_error(root, "maps", "there are %u maps; %d is the most", count, MAPS_MAX);
-        return;
-    }
     settings->maps = allocate(count, sizeof *settings->maps);
     for (unsigned i = 0; i < count; i++) {
         struct reader reader = reader_open(root->document, list_element(list, i), "a map");

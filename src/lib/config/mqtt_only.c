@@ -1,6 +1,5 @@
 /* All that the publisher reads from the file. The gateway tells it the rest. */
-#include "file.h"
-#include "mqtt_section.h"
+#include "sections.h"
 
 #include <mbgate/config/config.h>
 #include <mbgate/model/settings/network.h>
@@ -49,8 +48,8 @@ static void search_text(const char *path, struct endpoint *socket)
 void config_find_control_socket(const char *path, struct endpoint *socket, struct report *report)
 {
     struct text_file file;
-    struct settings *settings =
-        read_settings(read_own, path, text_file_read(path, &file), &file, report);
+    struct settings *settings = read_document(read_own, (struct config_document){.report = report},
+                                              path, text_file_read(path, &file), &file);
     if (!settings)
         search_text(path, socket);
     else if (settings->control_socket.count)

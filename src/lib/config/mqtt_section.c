@@ -1,9 +1,10 @@
 /* Files are named here, not opened: the gateway's user need not be able to read the secrets. */
-#include "mqtt_section.h"
+#include "sections.h"
 
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
 #include <mbgate/model/settings/network.h>
+#include <mbgate/model/tags/catalogue.h>
 
 #include <stdlib.h>
 #include <string.h>
@@ -12,6 +13,67 @@
 #define PLAIN_PORT 1883
 #define TLS_PORT 8883
 #define DEFAULT_SPOOL "/var/lib/mbgate/spool"
+
+static void check_pattern(const struct reader *reader, const config_setting_t *list, size_t index,
+                          const char *pattern, const struct settings *settings, enum tag_use use)
+{
+    if (!list || pattern_selects_any(pattern, settings->catalogue, use))
+        return;
+    const config_setting_t *place = list_element(list, (unsigned)index);
+    if (pattern_selects_any(pattern, settings->catalogue, USE_VALUES))
+        setting_report(
+            reader, SEVERITY_WARNING, place,
+            "tags: \"%.60s\" publishes nothing: it matches only the gateway's clocks and "
+            "counters; begin it with \"gateway.\" to publish those",
+            pattern);
+    else
+        setting_error(reader, place,
+                      "%s: \"%.60s\" matches no tag that can be read; mbgated --map lists them",
+                      config_setting_name(list), pattern);
+}
+
+static int compare_names(const void *a, const void *b)
+{
+    return strcasecmp(*(const char *const *)a, *(const char *const *)b);
+}
+
+static void warn_of_case_clash(const struct reader *reader, const char **names, size_t count)
+{
+    qsort(names, count, sizeof *names, compare_names);
+    for (size_t i = 1; i < count; i++)
+        if (strcasecmp(names[i - 1], names[i]) == 0)
+            reader_warning(reader, "format",
+                           "a Sparkplug host may take %s and %s for one name; rename one",
+                           names[i - 1], names[i]);
+}
+
+static void check_cases(const struct reader *reader, const struct settings *settings)
+{
+    const char **names = allocate(settings->device_count + BLOCK_WORDS, sizeof *names);
+    for (size_t i = 0; i < settings->device_count; i++) {
+        const struct driver *driver = settings->devices[i].driver;
+        for (size_t k = 0; k < driver->point_count; k++)
+            names[k] = driver->points[k].name;
+        warn_of_case_clash(reader, names, driver->point_count);
+    }
+    for (size_t i = 0; i < settings->device_count; i++)
+        names[i] = settings->devices[i].name;
+    warn_of_case_clash(reader, names, settings->device_count);
+    free(names);
+}
+
+static void check_tags(struct reader *reader, const struct settings *settings)
+{
+    const struct mqtt_settings *mqtt = settings->mqtt;
+    for (size_t i = 0; i < mqtt->tag_count; i++)
+        check_pattern(reader, read_setting(reader, "tags"), i, mqtt->tags[i], settings,
+                      USE_TELEMETRY);
+    for (size_t i = 0; i < mqtt->deadband_count; i++)
+        check_pattern(reader, read_setting(reader, "deadbands"), i, mqtt->deadbands[i].pattern,
+                      settings, USE_VALUES);
+    if (mqtt->format == MQTT_SPARKPLUG)
+        check_cases(reader, settings);
+}
 
 /* MQTT forbids control characters, and Unicode's non-characters. */
 static bool mqtt_allows(const char *text)
@@ -57,9 +119,7 @@ static void read_id(struct reader *reader, const char *key, char *out)
 static void read_path(struct reader *reader, const char *key, const char *fallback, char *out)
 {
     const char *name = read_text(reader, key);
-    char *path =
-        name ? path_beside(setting_origin(reader->document, reader_place(reader, key)).file, name)
-             : duplicate(fallback);
+    char *path = name ? reader_path(reader, key, name) : duplicate(fallback);
     /* The publisher has another working directory than the gateway. */
     char *folder = name && path[0] != '/' ? getcwd(NULL, 0) : NULL;
     int length =
@@ -70,7 +130,7 @@ static void read_path(struct reader *reader, const char *key, const char *fallba
     free(path);
 }
 
-static void read_tls(struct reader *parent, struct mqtt_settings *mqtt)
+static void read_broker_tls(struct reader *parent, struct mqtt_settings *mqtt)
 {
     const config_setting_t *setting = read_setting(parent, "tls");
     if (!setting || setting_as_switch(setting, &mqtt->tls))
@@ -88,10 +148,8 @@ static void read_tls(struct reader *parent, struct mqtt_settings *mqtt)
 static void read_connection(struct reader *reader, struct mqtt_settings *mqtt)
 {
     static const char *const protocols[] = {"auto", "5", "3.1.1", NULL};
-    const char *broker = read_required(reader, "broker", "\"broker.example:1883\"")
-                             ? read_text(reader, "broker")
-                             : NULL;
-    read_tls(reader, mqtt);
+    const char *broker = read_required_text(reader, "broker", "\"broker.example:1883\"");
+    read_broker_tls(reader, mqtt);
     mqtt->port = mqtt->tls ? TLS_PORT : PLAIN_PORT;
     if (broker && (!fits(broker, SIZE_MAX, " /@") ||
                    !split_host_port(broker, mqtt->host, sizeof mqtt->host, &mqtt->port)))
@@ -139,10 +197,10 @@ static void take_pattern(const struct reader *reader, const config_setting_t *se
     if (text && fits(text, MQTT_PATTERN_SIZE, "\"\\"))
         text_copy(out, MQTT_PATTERN_SIZE, text);
     else if (text)
-        setting_report(reader->document, SEVERITY_ERROR, setting,
-                       "\"%.60s\" will not do: write a tag or glob of 1 to %d bytes, as in "
-                       "\"heater.*\"",
-                       text, MQTT_PATTERN_SIZE - 1);
+        setting_error(reader, setting,
+                      "\"%.60s\" will not do: write a tag or glob of 1 to %d bytes, as in "
+                      "\"heater.*\"",
+                      text, MQTT_PATTERN_SIZE - 1);
 }
 
 static void read_tags(struct reader *reader, struct mqtt_settings *mqtt)
@@ -155,17 +213,12 @@ static void read_tags(struct reader *reader, struct mqtt_settings *mqtt)
     }
     for (unsigned i = 0; i < mqtt->tag_count; i++)
         take_pattern(reader, list ? list_element(list, i) : NULL,
-                     list ? list_text(reader->document, list, i) : "*", mqtt->tags[i]);
+                     list ? list_text(reader, list, i) : "*", mqtt->tags[i]);
 }
 
 static void read_deadbands(struct reader *parent, struct mqtt_settings *mqtt)
 {
-    const config_setting_t *list = read_setting(parent, "deadbands");
-    if (list_length(list) > MQTT_PATTERNS_MAX) {
-        reader_error(parent, "deadbands", "deadbands has more than %d entries; use globs",
-                     MQTT_PATTERNS_MAX);
-        return;
-    }
+    const config_setting_t *list = read_list(parent, "deadbands", MQTT_PATTERNS_MAX, "use globs");
     for (unsigned i = 0; i < list_length(list); i++) {
         struct mqtt_deadband *deadband = &mqtt->deadbands[mqtt->deadband_count++];
         struct reader reader = reader_open(parent->document, list_element(list, i), "a deadband");
@@ -202,4 +255,6 @@ void read_mqtt(struct reader *root, struct settings *settings)
                      "mbgate-mqtt gets its values through the control socket; add control = { "
                      "socket = \"/run/mbgate/control\"; };");
     reader_finish(&reader);
+    if (!root->document->report->errors)
+        check_tags(&reader, settings);
 }

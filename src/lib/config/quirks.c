@@ -19,38 +19,18 @@ unsigned read_quirks(struct reader *reader, const struct line_settings *line)
     const config_setting_t *list = read_setting(reader, "quirks");
     for (unsigned i = 0; i < list_length(list); i++) {
         const config_setting_t *place = list_element(list, i);
-        const char *name = list_text(reader->document, list, i);
+        const char *name = list_text(reader, list, i);
         unsigned quirk = name ? quirk_named(name) : 0;
         char known[80] = "";
         for (unsigned bit = 0; !quirk && quirk_names[bit]; bit++)
             text_append(known, sizeof known, "%s\"%s\"", bit ? ", " : "", quirk_names[bit]);
         if (name && !quirk)
-            setting_report(reader->document, SEVERITY_ERROR, place,
-                           "unknown quirk \"%.60s\"; the quirks are %s", name, known);
+            setting_error(reader, place, "unknown quirk \"%.60s\"; the quirks are %s", name, known);
         else if (quirk & ~QUIRK_UNIT_ID && line && line->framing != FRAMING_MBAP)
-            setting_report(reader->document, SEVERITY_ERROR, place,
-                           "the quirk \"%s\" belongs to mbap framing; remove it", name);
+            setting_error(reader, place, "the quirk \"%s\" belongs to mbap framing; remove it",
+                          name);
         else
             quirks |= quirk;
     }
     return quirks;
-}
-
-/* Whether a late reply of `other` could pass for one of `device`. */
-static bool could_be_mistaken(const struct device_settings *device,
-                              const struct device_settings *other)
-{
-    return !replies_are_numbered(device->line->framing, device->quirks) &&
-           (device->quirks | other->quirks) & QUIRK_UNIT_ID;
-}
-
-void check_quirk_clash(const struct reader *reader, const struct device_settings *device,
-                       const struct device_settings *other)
-{
-    if (device->line && device->line == other->line && device->enabled && other->enabled &&
-        (could_be_mistaken(device, other) || could_be_mistaken(other, device)))
-        reader_error(reader, "quirks",
-                     "with the quirk \"unit-id\" and no transaction ids, replies of \"%s\" and "
-                     "\"%s\" cannot be told apart; give each a line of its own",
-                     device->name, other->name);
 }

@@ -9,19 +9,20 @@
 #include <stdlib.h>
 #include <string.h>
 
-struct origin setting_origin(const struct config_document *document,
-                             const config_setting_t *setting)
+struct origin setting_origin(const struct reader *reader, const config_setting_t *setting)
 {
-    return source_origin(document->source, setting ? config_setting_source_line(setting) : 0);
+    return source_origin(reader->document->source,
+                         setting ? config_setting_source_line(setting) : 0);
 }
 
-void setting_report(const struct config_document *document, enum severity severity,
+void setting_report(const struct reader *reader, enum severity severity,
                     const config_setting_t *setting, const char *format, ...)
 {
-    struct origin origin = setting_origin(document, setting);
+    struct origin origin = setting_origin(reader, setting);
     va_list arguments;
     va_start(arguments, format);
-    report_add_list(document->report, severity, origin.file, origin.line, format, arguments);
+    report_add_list(reader->document->report, severity, origin.file, origin.line, format,
+                    arguments);
     va_end(arguments);
 }
 
@@ -36,14 +37,9 @@ const config_setting_t *reader_place(const struct reader *reader, const char *ke
     return setting ? setting : reader->place;
 }
 
-void reader_error(const struct reader *reader, const char *key, const char *format, ...)
+char *reader_path(const struct reader *reader, const char *key, const char *name)
 {
-    struct origin origin = setting_origin(reader->document, reader_place(reader, key));
-    va_list arguments;
-    va_start(arguments, format);
-    report_add_list(reader->document->report, SEVERITY_ERROR, origin.file, origin.line, format,
-                    arguments);
-    va_end(arguments);
+    return path_beside(setting_origin(reader, reader_place(reader, key)).file, name);
 }
 
 struct reader reader_open(const struct config_document *document, const config_setting_t *setting,
@@ -226,12 +222,29 @@ const char *read_text(struct reader *reader, const char *key)
     return text_at(reader, key);
 }
 
+const char *read_required_text(struct reader *reader, const char *key, const char *example)
+{
+    return read_required(reader, key, example) ? read_text(reader, key) : NULL;
+}
+
+const config_setting_t *read_list(struct reader *reader, const char *key, unsigned most,
+                                  const char *advice)
+{
+    const config_setting_t *list = read_setting(reader, key);
+    if (list_length(list) <= most)
+        return list;
+    reader_error(reader, key, "there are %u %s%s; the limit is %u%s%s", list_length(list),
+                 advice ? "entries in " : "", key, most, advice ? ", so " : "",
+                 advice ? advice : "");
+    return NULL;
+}
+
 char *read_file_path(struct reader *reader, const char *key)
 {
     const char *name = read_text(reader, key);
     if (!name)
         return NULL;
-    char *path = path_beside(setting_origin(reader->document, member(reader, key)).file, name);
+    char *path = reader_path(reader, key, name);
     reader_add_to_digest(reader, key, hash_text(HASH_START, path));
     return path;
 }
@@ -326,8 +339,7 @@ void read_name(struct reader *reader, char *out)
 {
     static const char allowed[] =
         "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-";
-    const char *name =
-        read_required(reader, "name", "\"north\"") ? read_text(reader, "name") : NULL;
+    const char *name = read_required_text(reader, "name", "\"north\"");
     if (!name)
         return;
     size_t length = strlen(name);
@@ -355,14 +367,12 @@ const config_setting_t *list_element(const config_setting_t *setting, unsigned i
     return is_list(setting) ? config_setting_get_elem(setting, index) : setting;
 }
 
-const char *list_text(const struct config_document *document, const config_setting_t *setting,
-                      unsigned index)
+const char *list_text(const struct reader *reader, const config_setting_t *setting, unsigned index)
 {
     const config_setting_t *element = list_element(setting, index);
     const char *text = config_setting_get_string(element);
     if (!text)
-        setting_report(document, SEVERITY_ERROR, element,
-                       "%s takes text in quotes: [ \"...\", \"...\" ]",
-                       config_setting_name(setting));
+        setting_error(reader, element, "%s takes text in quotes: [ \"...\", \"...\" ]",
+                      config_setting_name(setting));
     return text;
 }

@@ -47,15 +47,18 @@ struct reader {
     size_t key_count;
 };
 
-void setting_report(const struct config_document *document, enum severity severity,
+void setting_report(const struct reader *reader, enum severity severity,
                     const config_setting_t *setting, const char *format, ...)
     __attribute__((format(printf, 4, 5)));
-struct origin setting_origin(const struct config_document *document,
-                             const config_setting_t *setting);
-/* At the key's line, or at the group's if the key is absent. */
-void reader_error(const struct reader *reader, const char *key, const char *format, ...)
-    __attribute__((format(printf, 3, 4)));
+struct origin setting_origin(const struct reader *reader, const config_setting_t *setting);
+/* The key's setting, or the group's if the key is absent. */
 const config_setting_t *reader_place(const struct reader *reader, const char *key);
+#define setting_error(reader, ...) setting_report(reader, SEVERITY_ERROR, __VA_ARGS__)
+#define reader_error(reader, key, ...) setting_error(reader, reader_place(reader, key), __VA_ARGS__)
+#define reader_warning(reader, key, ...) \
+    setting_report(reader, SEVERITY_WARNING, reader_place(reader, key), __VA_ARGS__)
+/* A file's name, taken from the folder of the file that holds the key. The caller frees it. */
+char *reader_path(const struct reader *reader, const char *key, const char *name);
 
 /* `setting` may be NULL. Anything but a group is reported. */
 struct reader reader_open(const struct config_document *document, const config_setting_t *setting,
@@ -71,10 +74,14 @@ void reader_add_to_digest(struct reader *reader, const char *key, uint64_t diges
 /* NULL if absent. */
 const config_setting_t *read_setting(struct reader *reader, const char *key);
 const char *read_text(struct reader *reader, const char *key);
-/* A file's name, taken from the folder of the file that holds the key. The caller frees it. */
+/* As reader_path(), which then counts for the digest. */
 char *read_file_path(struct reader *reader, const char *key);
 /* Reports a key that is absent. `example` is a value for it. */
 bool read_required(struct reader *reader, const char *key, const char *example);
+const char *read_required_text(struct reader *reader, const char *key, const char *example);
+/* NULL, and reported with the `advice`, if it has more than `most` entries. */
+const config_setting_t *read_list(struct reader *reader, const char *key, unsigned most,
+                                  const char *advice);
 /* Numbers may be quoted, and whole ones may have a point. False if absent or not a number. */
 bool read_number(struct reader *reader, const char *key, double *number);
 unsigned read_whole(struct reader *reader, const char *key, unsigned fallback, unsigned min,
@@ -93,5 +100,4 @@ bool setting_as_number(const config_setting_t *setting, double *number);
 unsigned list_length(const config_setting_t *setting);
 const config_setting_t *list_element(const config_setting_t *setting, unsigned index);
 /* NULL, and reported, unless the element is a string. */
-const char *list_text(const struct config_document *document, const config_setting_t *setting,
-                      unsigned index);
+const char *list_text(const struct reader *reader, const config_setting_t *setting, unsigned index);

@@ -173,11 +173,7 @@ static bool main_table_may_move(struct reader *root, const struct settings *sett
 
 void read_routes(struct reader *root, struct settings *settings)
 {
-    const config_setting_t *entries = read_setting(root, "routes");
-    if (list_length(entries) > UNIT_COUNT) {
-        reader_error(root, "routes", "there are more routes than the %d unit ids", UNIT_COUNT);
-        return;
-    }
+    const config_setting_t *entries = read_list(root, "routes", UNIT_COUNT, NULL);
     bool table_may_move = main_table_may_move(root, settings);
     if (table_may_move)
         settings->units[settings->unit].kind = UNIT_FREE;

@@ -3,6 +3,16 @@
 
 #include "reader.h"
 
+/* Sets `destroy` too. */
+typedef void sections_fn(struct reader *root, struct settings *settings);
+
+/*
+ * file.c. Takes the results of text_file_read(), and frees the text. NULL if the document's report
+ * gained an error. The document's source and settings are filled in here.
+ */
+struct settings *read_document(sections_fn *read_sections, struct config_document document,
+                               const char *path, const char *problem, struct text_file *file);
+
 void read_server(struct reader *root, struct settings *settings);
 void read_lines(struct reader *root, struct settings *settings);
 void read_devices(struct reader *root, struct settings *settings);
@@ -10,6 +20,12 @@ void read_map_units(struct reader *root, struct settings *settings);
 void read_routes(struct reader *root, struct settings *settings);
 void read_maps(struct reader *root, struct settings *settings);
 void read_failsafe(struct reader *root, struct settings *settings);
+void read_mqtt(struct reader *root, struct settings *settings);
+
+/* Parts of read_server(). The publisher needs `control` too. */
+void read_control(struct reader *root, struct settings *settings);
+void read_tls(struct reader *reader, struct tls_settings *tls);
+void forget_tls(struct tls_settings *tls);
 
 /* unit_ids.c */
 /* False, and reported at `key`, if something else has the unit id. Devices may share a table. */
@@ -18,7 +34,7 @@ bool claim_unit(const struct reader *reader, const char *key, struct settings *s
 /* Gives the main table its unit id, or another if that one is taken. */
 void place_main_table(const struct reader *root, struct settings *settings);
 
-/* `defaults` may be NULL if the key is present. */
+/* `defaults` may be NULL. */
 void read_networks(struct reader *reader, const char *key, const char *const defaults[2],
                    struct network_list *list);
 
@@ -31,18 +47,14 @@ struct loaded_list;
 const struct driver *read_listed_driver(struct reader *reader, const struct driver *base,
                                         struct loaded_list **lists);
 void forget_lists(struct loaded_list *lists);
-void read_permissions(struct reader *reader, struct device_settings *device);
-void read_site_limits(struct reader *device_reader, struct device_settings *device);
-/* After its permissions and limits, which bind its stops too. */
-void read_stops(struct reader *device_reader, struct device_settings *device);
+void read_write_rules(struct reader *reader, struct device_settings *device);
 /* As text that a point can parse. The key must be there. False, and reported, if it is no value. */
 bool read_point_value(struct reader *reader, const char *key, char out[VALUE_TEXT_MAX]);
 /* `line` may be NULL. */
 unsigned read_quirks(struct reader *reader, const struct line_settings *line);
 /* NULL, and reported, if there is no such line. */
 struct line_settings *read_line_name(struct reader *reader, struct settings *settings);
-void check_quirk_clash(const struct reader *reader, const struct device_settings *device,
-                       const struct device_settings *other);
+
 /* Whether the device can work on its line, with its address and interval. */
 void check_link(const struct reader *reader, const struct device_settings *device);
 /* Warns if a lost request to this slave would leave a device on its line silent for too long. */

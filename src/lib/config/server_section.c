@@ -1,7 +1,5 @@
 /* The groups `server`, `control` and `http`. */
-#include "mqtt_section.h"
 #include "sections.h"
-#include "tls_section.h"
 
 #include <mbgate/base/memory.h>
 #include <mbgate/config/config.h>
@@ -67,20 +65,20 @@ static void read_endpoints(struct reader *reader, const char *key, unsigned defa
         return;
     }
     for (unsigned i = 0; i < count; i++) {
-        const char *text = list_text(reader->document, setting, i);
+        const char *text = list_text(reader, setting, i);
         struct endpoint endpoint;
         const struct endpoint *clash;
         if (!text)
             continue;
         if (!endpoint_parse(text, default_port, &endpoint))
-            setting_report(reader->document, SEVERITY_ERROR, list_element(setting, i),
-                           "cannot listen on \"%.60s\": write an address and a port from 1 to "
-                           "65535, as in \"0.0.0.0:%u\" or \"[::1]:%u\"",
-                           text, default_port, default_port);
+            setting_error(reader, list_element(setting, i),
+                          "cannot listen on \"%.60s\": write an address and a port from 1 to "
+                          "65535, as in \"0.0.0.0:%u\" or \"[::1]:%u\"",
+                          text, default_port, default_port);
         else if ((clash = find_listener_clash(settings, &endpoint)) != NULL)
-            setting_report(reader->document, SEVERITY_ERROR, list_element(setting, i),
-                           "%s clashes with the listener on %s: use another port", endpoint.text,
-                           clash->text);
+            setting_error(reader, list_element(setting, i),
+                          "%s clashes with the listener on %s: use another port", endpoint.text,
+                          clash->text);
         else
             list->endpoints[list->count++] = endpoint;
     }
@@ -99,21 +97,15 @@ static void listen_by_default(struct endpoint_list *list, unsigned port)
 void read_networks(struct reader *reader, const char *key, const char *const defaults[2],
                    struct network_list *list)
 {
-    const config_setting_t *setting = read_setting(reader, key);
-    unsigned count = setting ? list_length(setting) : 2;
-    if (count > NETWORKS_MAX) {
-        reader_error(reader, key,
-                     "%s has more than %d entries; use networks, as in \"192.0.2.0/24\"", key,
-                     NETWORKS_MAX);
-        return;
-    }
+    const config_setting_t *setting =
+        read_list(reader, key, NETWORKS_MAX, "use networks, as in \"192.0.2.0/24\"");
+    unsigned count = setting ? list_length(setting) : defaults ? 2 : 0;
     list->networks = allocate(count, sizeof *list->networks);
     for (unsigned i = 0; i < count; i++) {
-        const char *text = setting ? list_text(reader->document, setting, i) : defaults[i];
+        const char *text = setting ? list_text(reader, setting, i) : defaults[i];
         const char *problem = text ? network_parse(text, &list->networks[list->count]) : NULL;
         if (problem)
-            setting_report(reader->document, SEVERITY_ERROR, list_element(setting, i),
-                           "%s: \"%.60s\" %s", key, text, problem);
+            setting_error(reader, list_element(setting, i), "%s: \"%.60s\" %s", key, text, problem);
         else if (text)
             list->count++;
     }
@@ -128,7 +120,7 @@ static void warn_of_locked_out_writers(const struct reader *reader, const struct
         address_format(&network->address, address);
         if (network->prefix == 128 &&
             !network_list_contains(&settings->allow_read, &network->address))
-            setting_report(reader->document, SEVERITY_WARNING, place,
+            setting_report(reader, SEVERITY_WARNING, place,
                            "%s is in allow_write but cannot connect; add it to allow_read too",
                            address);
     }

@@ -15,7 +15,7 @@ static size_t read_texts(struct reader *reader, const char *key, const char **te
         return 0;
     }
     for (unsigned i = 0; i < list_length(list); i++)
-        texts[i] = list_text(reader->document, list, i);
+        texts[i] = list_text(reader, list, i);
     return list_length(list);
 }
 
@@ -72,19 +72,19 @@ static struct synonym read_synonym(const struct reader *reader, const struct she
         synonym.meaning = key ? config_setting_get_string_elem(entry, 2) : NULL;
     }
     if (!synonym.word || !synonym.meaning) {
-        setting_report(reader->document, SEVERITY_ERROR, entry,
-                       "write synonyms = { ENUM8 = \"u8\"; }; or, for any word of any column, "
-                       "synonyms = ( [ \"type\", \"3\", \"f32\" ] );");
+        setting_error(reader, entry,
+                      "write synonyms = { ENUM8 = \"u8\"; }; or, for any word of any column, "
+                      "synonyms = ( [ \"type\", \"3\", \"f32\" ] );");
         return synonym;
     }
     synonym.columns = sheet_keyword_columns(synonym.meaning);
     if (key)
         synonym.columns = 1U << find_column(reader, "synonyms", kind, key);
     if (!synonym.columns || strcmp(synonym.meaning, "?") == 0)
-        setting_report(reader->document, SEVERITY_ERROR, entry,
-                       "synonyms gives \"%.60s\" the meaning \"%.60s\"; write a type, a table, an "
-                       "access or a word order, such as \"u16\", \"holding\", \"rw\" or \"CDAB\"",
-                       synonym.word, synonym.meaning);
+        setting_error(reader, entry,
+                      "synonyms gives \"%.60s\" the meaning \"%.60s\"; write a type, a table, an "
+                      "access or a word order, such as \"u16\", \"holding\", \"rw\" or \"CDAB\"",
+                      synonym.word, synonym.meaning);
     return synonym;
 }
 

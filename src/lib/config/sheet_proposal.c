@@ -46,16 +46,6 @@ static void put_value(FILE *out, const config_setting_t *setting)
     }
 }
 
-char *group_as_text(const config_setting_t *group)
-{
-    char *text;
-    size_t length;
-    FILE *out = required(open_memstream(&text, &length));
-    put_value(out, group);
-    fclose(out);
-    return required(text);
-}
-
 /* The questions about an option, or about one of its keys. */
 static size_t count_questions(const struct sheet_questions *asked, const char *option,
                               const char *key)

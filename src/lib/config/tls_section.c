@@ -1,4 +1,5 @@
-#include "tls_section.h"
+/* The files and roles of `server.tls`. */
+#include "sections.h"
 
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
@@ -23,29 +24,24 @@ static void read_file_name(struct reader *reader, enum tls_file kind, struct nam
         reader_error(reader, key, "%s must name a file", key);
     if (!name)
         return;
-    struct origin origin = setting_origin(reader->document, reader_place(reader, key));
+    struct origin origin = setting_origin(reader, reader_place(reader, key));
     *file = (struct named_file){read_file_path(reader, key), duplicate(origin.file), origin.line};
 }
 
 static void read_roles(struct reader *reader, struct tls_settings *tls)
 {
-    const config_setting_t *list = read_setting(reader, "write_roles");
-    if (list_length(list) > WRITE_ROLES_MAX) {
-        reader_error(reader, "write_roles", "write_roles has more than %d entries",
-                     WRITE_ROLES_MAX);
-        return;
-    }
+    const config_setting_t *list = read_list(reader, "write_roles", WRITE_ROLES_MAX, NULL);
     tls->write_roles = allocate(list_length(list), sizeof *tls->write_roles);
     for (unsigned i = 0; i < list_length(list); i++) {
-        const char *text = list_text(reader->document, list, i);
+        const char *text = list_text(reader, list, i);
         char *role = tls->write_roles[tls->write_role_count++];
         text_copy(role, ROLE_SIZE, text ? text : "");
         text_make_printable(role);
         if (text && (!role[0] || strcmp(role, text) != 0))
-            setting_report(reader->document, SEVERITY_ERROR, list_element(list, i),
-                           "write_roles: \"%.60s\" is no role; a role has 1 to %d bytes of "
-                           "printable text",
-                           text, ROLE_SIZE - 1);
+            setting_error(reader, list_element(list, i),
+                          "write_roles: \"%.60s\" is no role; a role has 1 to %d bytes of "
+                          "printable text",
+                          text, ROLE_SIZE - 1);
     }
 }
 

@@ -186,7 +186,7 @@ const struct driver *point_list_parse(const char *path, const char *text,
         settled.max_read = options->base->max_registers;
         settled.write_functions = options->base->functions;
     }
-    struct loader loader = {.path = path, .options = &settled, .report = report};
+    struct loader loader = {.path = path, .options = &settled};
     loader.sheet = sheet_open(&point_list_kind, path, text, &options->sheet, report);
     if (loader.sheet) {
         read_entries(&loader);

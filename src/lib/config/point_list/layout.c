@@ -6,26 +6,15 @@
 #include <stdlib.h>
 #include <string.h>
 
-static int compare_names(const void *first, const void *second)
-{
-    const struct entry *a = *(struct entry *const *)first, *b = *(struct entry *const *)second;
-    int order = strcmp(a->name, b->name);
-    order = order ? order : strcmp(a->address, b->address);
-    return order ? order : (a > b) - (a < b);
-}
-
 static void mark_shared_names(const struct loader *loader)
 {
-    struct entry *sorted[BLOCK_WORDS];
-    for (size_t i = 0; i < loader->count; i++)
-        sorted[i] = &loader->entries[i];
-    qsort(sorted, loader->count, sizeof(struct entry *), compare_names);
-    for (size_t i = 1; i < loader->count; i++) {
-        if (strcmp(sorted[i - 1]->name, sorted[i]->name) != 0)
-            continue;
-        sorted[i - 1]->needs_address = sorted[i]->needs_address = true;
-        if (strcmp(sorted[i - 1]->address, sorted[i]->address) == 0)
-            sorted[i]->twins = sorted[i - 1]->twins + 1;
+    for (struct entry *entry = loader->entries; entry < loader->entries + loader->count; entry++) {
+        for (struct entry *earlier = loader->entries; earlier < entry; earlier++) {
+            if (strcmp(earlier->name, entry->name) != 0)
+                continue;
+            earlier->needs_address = entry->needs_address = true;
+            entry->twins += strcmp(earlier->address, entry->address) == 0;
+        }
     }
 }
 

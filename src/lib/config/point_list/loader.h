@@ -2,7 +2,6 @@
 #pragma once
 
 #include <mbgate/config/point_list/point_list.h>
-#include <mbgate/config/sheet/words.h>
 
 #define NO_VALUES_MAX 8
 #define UNITS_SIZE 48
@@ -30,8 +29,6 @@ struct entry {
 struct loader {
     const char *path;
     const struct point_list_options *options;
-    struct report *report;
-
     struct sheet *sheet;
     struct entry *entries;
     size_t count;
@@ -44,12 +41,8 @@ struct loader {
 
 /* row.c: one row as a point. */
 void read_entry(struct loader *loader, struct entry *entry);
-/* access.c */
 bool says_read_and_write(const char *text);
-void read_access(const struct loader *loader, struct point *point);
-void check_writable(const struct loader *loader, const struct point *point);
 /* scaling.c: the units, scale, offset and scale register. */
-
 void read_scaling(const struct loader *loader, struct entry *entry);
 /* True, with a warning, if the column may not be meant as one of scale registers. */
 bool doubt_scale_register(const struct loader *loader, const struct entry *entry);
