@@ -14,9 +14,11 @@ from reloading import reloads
 from routing import routes
 from security import tls
 from serving import reads, stalls
+from stopping import stops
 
 BENCHMARKS = {benchmark.__name__: benchmark for benchmark in (
-    freshness, reads, instructions, stalls, reloads, lines, routes, footprint, maps, tls, mqtt)}
+    freshness, reads, instructions, stalls, reloads, lines, stops, routes, footprint, maps, tls,
+    mqtt)}
 
 if not set(sys.argv[1:]) <= set(BENCHMARKS):
     sys.exit(f"Usage: scripts/bench [{'|'.join(BENCHMARKS)}]...")

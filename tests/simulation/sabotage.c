@@ -1,6 +1,6 @@
 /* The linker routes some of the gateway's functions through these, so that each can be broken. */
 #include "../../src/lib/master/line/reply_guard.h"
-#include "../../src/lib/master/write/internal.h"
+#include "../../src/lib/master/write/stops.h"
 #include "simulation.h"
 
 #include <string.h>

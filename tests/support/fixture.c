@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <unistd.h>
 
 struct world *world;
@@ -35,6 +36,18 @@ void fixture_restart(const char *server_keys, const char *device_keys)
 {
     fixture_tear_down(NULL);
     start(server_keys, device_keys);
+}
+
+const char *fixture_file(unsigned number, const char *text)
+{
+    static int descriptors[2];
+    static char paths[2][32];
+    if (!descriptors[number])
+        descriptors[number] = memfd_create("fixture", 0);
+    assert_int_equal(ftruncate(descriptors[number], 0), 0);
+    assert_int_equal(pwrite(descriptors[number], text, strlen(text), 0), strlen(text));
+    snprintf(paths[number], sizeof paths[number], "/proc/self/fd/%d", descriptors[number]);
+    return paths[number];
 }
 
 const char *config_with_keys(const char *device, const char *keys)
@@ -79,18 +92,15 @@ void stage(const char *device, enum mishap_kind kind, int amount, int count,
 
 void fixture_start_generic(const char *line, const char *rows, const char *keys)
 {
-    char path[] = "/tmp/mbgate-XXXXXX";
+    char list[1024];
     char config[512];
-    int fd = mkstemp(path);
-    assert_true(dprintf(fd, "name,address,access\n%s", rows) > 0);
-    close(fd);
+    snprintf(list, sizeof list, "name,address,access\n%s", rows);
     snprintf(config, sizeof config,
              "lines=({name=\"l\"; %s}); devices=({name=\"m\"; driver=\"generic\"; line=\"l\"; "
              "block=1; unit=11; %s options={points=\"%s\"; table=\"holding\";};});",
-             line, keys, path);
+             line, keys, fixture_file(0, list));
     fixture_tear_down(NULL);
     world = world_create(config);
-    unlink(path);
     client = client_create(world);
     for (unsigned i = 0; i < 3; i++)
         poke("m", SPACE_HOLDING, 0x300 + 2 * i, 111 * ((int)i + 1));

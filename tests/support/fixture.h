@@ -19,6 +19,9 @@ void fixture_start_generic(const char *line, const char *rows, const char *keys)
 /* Looks often at those three as a, b and c. Returns how often all were good; none may be wrong. */
 unsigned fixture_watch_generic(usec_t duration);
 
+/* The path of a file with this text. It lasts until the next call with that number, 0 or 1. */
+const char *fixture_file(unsigned number, const char *text);
+
 /* The standard plant with these keys on one device. The result is static. */
 const char *config_with_keys(const char *device, const char *keys);
 /* Reloads with that. */

@@ -30,12 +30,14 @@ unit_tests = {
     'pairs',
     'replies',
     'routes',
+    'stops',
     'write_faults',
     'write_properties',
     'writes',
   ],
   'plant': [
     'failsafe',
+    'hold',
   ],
 }
 foreach part, names : unit_tests

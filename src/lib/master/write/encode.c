@@ -2,7 +2,8 @@
  * Works out the registers of a plain write. Bits that the client has left alone come from a read
  * just before, and must undo neither an earlier write nor a stop.
  */
-#include "internal.h"
+#include "run.h"
+#include "stops.h"
 
 #include <mbgate/base/memory.h>
 

@@ -1,5 +1,6 @@
 /* Takes each job from item to item, and answers it. */
-#include "internal.h"
+#include "run.h"
+#include "stops.h"
 
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
@@ -36,13 +37,22 @@ void job_enqueue(struct job *job)
     work_enqueue(&job->writer->work, &job->queued);
 }
 
+/* The older goes first. Among the stops of one request, a driver's outputs give the order. */
+static bool goes_before(const struct job *job, const struct job *other)
+{
+    if (job->source.taken_at != other->source.taken_at)
+        return job->source.taken_at < other->source.taken_at;
+    uint8_t outputs = job->kind == JOB_WRITES ? 0 : item_stops(job->items.list);
+    return outputs && other->kind != JOB_WRITES && outputs < item_stops(other->items.list);
+}
+
 void job_set_beside(struct job *job)
 {
     leave_list(job);
     job->list = &job->writer->beside;
     work_wake(&job->writer->work);
     EACH_JOB (later, job->list) {
-        if (later->source.taken_at > job->source.taken_at) {
+        if (goes_before(job, later)) {
             TAILQ_INSERT_BEFORE(&later->queued, &job->queued, link);
             return;
         }
@@ -355,6 +365,19 @@ static void bar_queued(struct writer *writer)
     }
 }
 
+static void repeat_due_stops(struct writer *writer, usec_t now)
+{
+    for (struct job due = {0}; stops_find_due(writer, now, &due);) {
+        struct job *job = job_create(writer, due.client, due.source);
+        job->kind = JOB_REPEATS_STOP;
+        job->items = due.items;
+        job->is_retry = due.is_retry;
+        job->deadline = now + START_DEADLINE;
+        job->verify = true;
+        job_set_beside(job);
+    }
+}
+
 static bool advance_any(struct writer *writer, usec_t now)
 {
     /* A job that starts may end the sequence, so the next one is looked up only afterwards. */
@@ -397,7 +420,8 @@ usec_t jobs_advance(struct writer *writer, usec_t now)
     keep_stops_alive(writer, now);
     bar_queued(writer);
     do {
-        wake_at = usec_min(stops_advance(writer, now), work_expire(&writer->work, now));
+        wake_at = usec_min(stops_review(writer, now), work_expire(&writer->work, now));
+        repeat_due_stops(writer, now);
         moved = advance_any(writer, now);
     } while (moved);
     wake_at = usec_min(wake_at, keep_stops_alive(writer, now));

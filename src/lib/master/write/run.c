@@ -1,5 +1,6 @@
 /* Carries out a run, step by step. */
-#include "internal.h"
+#include "run.h"
+#include "stops.h"
 
 #include <mbgate/base/text.h>
 

@@ -1,5 +1,6 @@
 /* Plans a run. A plain write is a list of steps like a driver's sequence, built here. */
-#include "internal.h"
+#include "run.h"
+#include "stops.h"
 
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>

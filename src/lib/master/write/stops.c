@@ -6,7 +6,7 @@
  * the device does not answer it, the stop stands, and is repeated by jobs of its own. A stop keeps
  * its date after it has ended, so that a start which is older can still be refused.
  */
-#include "internal.h"
+#include "stops.h"
 
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
@@ -83,10 +83,11 @@ static bool is_being_tried(const struct writer *writer, const struct stop *stop)
 /* Whether the item is the stop itself, with no other bits of its register. */
 static bool is_just(const struct item *item, const struct stop *stop)
 {
-    if (!item->point || item->kept_bits || !item_gives(item, &stop->item))
+    if (!item->point || !item_gives(item, &stop->item))
         return false;
-    return item->point == stop->item.point ? !(item->raw_given && item->point->mask)
-                                           : item->point->view_only && item->value == 0;
+    return item->point->view_only ? item->value == 0
+                                  : span_equal(item->span, stop->item.span) &&
+                                        !(item_bits(item) & ~item_bits(&stop->item));
 }
 
 /* Such an item cannot be a start as well. */
@@ -383,6 +384,11 @@ static void stand(struct stop *stop, usec_t now)
     stop->pause = stop->failures = 0;
 }
 
+static struct write_source date_of(const struct stop *stop)
+{
+    return (struct write_source){ORIGIN_OPERATOR, stop->asked_at, .taken_at = stop->taken_at};
+}
+
 static void take_date(struct writer *writer, struct stop *stop, const char *client,
                       const struct write_source *source)
 {
@@ -421,10 +427,12 @@ void stops_note_asked(const struct job *job)
 bool stops_note_start(struct writer *writer, const struct item *item, bool sent)
 {
     bool starts = false;
+    bool follows_a_failed_stop = false; /* which the device may yet carry out */
     EACH_STOP (stop, writer) {
         if (!item_undoes(item, &stop->item))
             continue;
         starts = !is_only_a_stop(writer, item);
+        follows_a_failed_stop |= stop->tried_at && !stop->confirmed;
         if (sent) {
             stop->confirmed = false;
             stop->tried_at = 0;
@@ -436,7 +444,7 @@ bool stops_note_start(struct writer *writer, const struct item *item, bool sent)
     }
     if (starts && sent)
         writer->start_in_doubt_until = writer_now(writer) + LONGEST_LAG;
-    return starts;
+    return starts && !follows_a_failed_stop;
 }
 
 static void note_failure(const struct job *job, struct stop *stop, usec_t now)
@@ -508,20 +516,6 @@ void stops_hurry(struct writer *writer)
         stop->retry_at = stop->pause = 0;
 }
 
-static void repeat(struct writer *writer, const struct stop *stop, usec_t now)
-{
-    /* It has the stop's own date, which keeps the device's stops in their order. */
-    struct job *job = job_create(
-        writer, stop->client,
-        (struct write_source){ORIGIN_OPERATOR, stop->asked_at, .taken_at = stop->taken_at});
-    job->kind = JOB_REPEATS_STOP;
-    job->items = items_copy(&stop->item, 1);
-    job->deadline = now + START_DEADLINE;
-    job->verify = true;
-    job->is_retry = stop->failures > 0;
-    job_set_beside(job);
-}
-
 /* A value may depend on a register of the device, such as its number of decimals. */
 static void convert(struct writer *writer, struct stop *stop)
 {
@@ -531,7 +525,7 @@ static void convert(struct writer *writer, struct stop *stop)
 
 static void review(struct writer *writer, struct stop *stop, usec_t now)
 {
-    struct write_source source = {ORIGIN_OPERATOR, stop->asked_at, .taken_at = stop->taken_at};
+    struct write_source source = date_of(stop);
     convert(writer, stop);
     if ((stop->failures || stop->fault) && is_seen_off(writer, stop, stop->taken_at, 0)) {
         end(writer, stop, ACTION_DONE, "has taken effect");
@@ -553,34 +547,50 @@ static void review(struct writer *writer, struct stop *stop, usec_t now)
     }
 }
 
-static bool a_later_one_is_due(const struct stop *stop, usec_t now)
-{
-    for (stop = stop->next; stop; stop = stop->next)
-        if (stop->stands_since && stop->retry_at <= now && item_stops(&stop->item))
-            return true;
-    return false;
-}
-
-usec_t stops_advance(struct writer *writer, usec_t now)
+usec_t stops_review(struct writer *writer, usec_t now)
 {
     usec_t wake_at = NEVER;
     EACH_STOP (stop, writer) {
         if (stop->stands_since || stop->fault)
             review(writer, stop, now);
-        if (!stop->stands_since || !writer->settings->enabled ||
-            station_status(writer->work.station)->retired)
-            continue;
-        if (now < stop->stands_since + STANDS_FOR)
+        if (stop->stands_since && now < stop->stands_since + STANDS_FOR)
             wake_at = usec_min(wake_at, stop->stands_since + STANDS_FOR);
-        if (is_being_tried(writer, stop))
-            continue;
-        /* RF does not sit out its pause while DC is repeated. */
-        if (stop->retry_at <= now || (item_stops(&stop->item) && a_later_one_is_due(stop, now)))
-            repeat(writer, stop, now);
-        else
+        if (stop->stands_since && now < stop->retry_at)
             wake_at = usec_min(wake_at, stop->retry_at);
     }
     return wake_at;
+}
+
+static bool is_due(const struct writer *writer, const struct stop *stop, usec_t now)
+{
+    return stop->stands_since && stop->retry_at <= now && !is_being_tried(writer, stop);
+}
+
+/* RF does not sit out its pause while DC is repeated. */
+static bool goes_with_a_later_one(const struct writer *writer, const struct stop *stop, usec_t now)
+{
+    if (!stop->stands_since || !item_stops(&stop->item) || is_being_tried(writer, stop))
+        return false;
+    for (stop = stop->next; stop; stop = stop->next)
+        if (item_stops(&stop->item) && is_due(writer, stop, now))
+            return true;
+    return false;
+}
+
+bool stops_find_due(const struct writer *writer, usec_t now, struct job *repeat)
+{
+    if (!writer->settings->enabled || station_status(writer->work.station)->retired)
+        return false;
+    EACH_STOP (stop, writer) {
+        if (!is_due(writer, stop, now) && !goes_with_a_later_one(writer, stop, now))
+            continue;
+        text_copy(repeat->client, sizeof repeat->client, stop->client);
+        repeat->source = date_of(stop); /* which keeps the device's stops in their order */
+        repeat->items = items_copy(&stop->item, 1);
+        repeat->is_retry = stop->failures > 0;
+        return true;
+    }
+    return false;
 }
 
 /* Which stops there are */
@@ -641,8 +651,8 @@ void stops_inherit(struct writer *heir, struct writer *writer)
             continue;
         item_format(&stop->item, value, sizeof value);
         struct stop *twin = find_or_add(heir, point, value);
-        take_date(heir, twin, stop->client,
-                  &(struct write_source){.asked_at = stop->asked_at, .taken_at = stop->taken_at});
+        struct write_source date = date_of(stop);
+        take_date(heir, twin, stop->client, &date);
         twin->in_force = stop->in_force;
         twin->stands_since = stop->stands_since;
         twin->failures = stop->failures;

@@ -1,5 +1,5 @@
 /* Checks a request whole, and makes its jobs: one for each stop, and one for the rest. */
-#include "internal.h"
+#include "stops.h"
 
 #include <mbgate/base/memory.h>
 
@@ -110,7 +110,8 @@ static struct job *find_equal(const struct job *job)
     EACH_JOB (other, &job->writer->beside)
         if (other->kind == JOB_STOPS && !other->tried &&
             other->source.origin == job->source.origin && job_only_stops(other) &&
-            other->items.list->point == job->items.list->point)
+            other->items.list->point == job->items.list->point &&
+            item_bits(other->items.list) == item_bits(job->items.list))
             return other;
     return NULL;
 }
@@ -163,13 +164,6 @@ static size_t count_group(const struct item *first, const struct item *end)
     return count;
 }
 
-/* RF goes off before DC: a driver numbers its outputs in that order. The site's stops follow. */
-static unsigned rank_of(const struct stop_part *part)
-{
-    uint8_t outputs = item_stops(part->items.list);
-    return outputs ? outputs : OUTPUTS_OF_SITE;
-}
-
 static void on_part_done(struct ticket *ticket, const struct outcome *outcome,
                          const uint16_t *values)
 {
@@ -194,11 +188,8 @@ static void take_out_stops(struct job *job)
             kept += group.count;
             continue;
         }
-        struct stop_part part = {{on_part_done}, job, items_copy(group.list, group.count)};
-        size_t place = job->part_count++;
-        for (; place > 0 && rank_of(&job->parts[place - 1]) > rank_of(&part); place--)
-            job->parts[place] = job->parts[place - 1];
-        job->parts[place] = part;
+        job->parts[job->part_count++] =
+            (struct stop_part){{on_part_done}, job, items_copy(group.list, group.count)};
     }
     job->items.count = (size_t)(kept - job->items.list);
 }

@@ -1,5 +1,5 @@
 /* Spares a device's EEPROM or FRAM. */
-#include "internal.h"
+#include "run.h"
 
 #include <mbgate/base/memory.h>
 

@@ -1,5 +1,6 @@
 /* Joins a device's jobs to the bus. */
-#include "internal.h"
+#include "run.h"
+#include "stops.h"
 
 #include <mbgate/base/memory.h>
 
@@ -26,7 +27,7 @@ static struct job *job_at(struct work *work, size_t item)
 static bool holds_up_a_new_stop(const struct job *job)
 {
     EACH_JOB (later, &job->writer->beside)
-        if (later->kind == JOB_STOPS && !later->run && !stops_were_just_tried(later))
+        if (later->kind == JOB_STOPS && stops_go_before(later) && !stops_were_just_tried(later))
             return !job->heard;
     return false;
 }
@@ -34,7 +35,8 @@ static bool holds_up_a_new_stop(const struct job *job)
 static void bid_for(const struct job *job, size_t item, usec_t now)
 {
     const struct run *run = job ? job->run : NULL;
-    if (!run || run->resume_at > now || job_is_on_the_line(job))
+    if (!run || run->resume_at > now || job_is_on_the_line(job) ||
+        (!job->begun && stops_go_before(job)))
         return;
     struct work *work = &job->writer->work;
     bool paused = run->expect_by || run->busy_since;
