@@ -113,7 +113,7 @@ def test_a_write_that_waited_behind_another_keeps_its_deadline(running):
     with RawClient(gateway.port) as client:
         client.send(frame(write_pdu(2020, 0)))
         wait_until(lambda: sim.writes("oven"))
-        client.send(frame(write_pdu(1020, 1)))
+        client.send(frame(write_pdu(1020, 0)))  # not a stop, which would be let through
         assert [client.receive()[1] for _ in range(2)] == [b"\x90\x0b", b"\x90\x06"]
         assert sim.writes("heater") == []
         assert client.ask(write_pdu(1020, 1))[0] == 16
