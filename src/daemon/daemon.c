@@ -273,9 +273,9 @@ static void create_parts(struct daemon *daemon)
 {
     daemon->plant = plant_create(daemon->clock, create_transport, daemon);
     daemon->server = server_create(daemon->base, daemon->plant);
-    daemon->listeners[LISTEN_MODBUS] = server_listeners(daemon->server);
-    daemon->listeners[LISTEN_RTU] = server_rtu_listeners(daemon->server);
-    daemon->listeners[LISTEN_TLS] = server_tls_listeners(daemon->server);
+    daemon->listeners[LISTEN_MODBUS] = server_listeners(daemon->server, PORT_PLAIN);
+    daemon->listeners[LISTEN_RTU] = server_listeners(daemon->server, PORT_RTU);
+    daemon->listeners[LISTEN_TLS] = server_listeners(daemon->server, PORT_TLS);
     daemon->state = state_create(daemon->base, daemon->plant, daemon->server);
     daemon->control = control_create(daemon->state, ask_for_reload, daemon);
     daemon->web = web_create(daemon->state);

@@ -15,10 +15,12 @@ from admin import MBGATECTL
 from gateway import MBGATED, config_text, free_port, wait_until
 from measure import finish_load, plant, print_table, start_load, verdict
 from peers import peer
+from pki import Site
 from serving import RIVALS, run_ahead_of_others
 
 ROUNDS = 3
 MAP_ROWS = 10000
+TLS_CLIENTS = 500
 # Devices, points of each, lines and maps. The second plant is at the documented limits.
 LARGE, LIMITS = (250, 200, 25, 8), (1024, 1000, 1024, 32)
 # No reload changes this device. The client reads it, and the simulator times its polls.
@@ -94,6 +96,26 @@ def changes(rig, points):
     return {"No setting": reload, "Every device": change_devices, "Every line": change_lines}
 
 
+def race_changes(rig, actions):
+    run_ahead_of_others(rig.gateway.process.pid)
+    run_ahead_of_others(rig.sim.process.pid)
+    actions = {"No reload": lambda: None} | actions
+    results = {name: [] for name in actions}
+    for _ in range(ROUNDS):
+        for name, action in actions.items():
+            results[name].append(longest_waits(rig, action))
+    return results
+
+
+def rows_of(plant_name, results, allowed_ms):
+    own = max(map(max, results["No reload"]))
+    for name, runs in results.items():
+        worst = max(map(max, runs))
+        yield [plant_name, name,
+               *(f"{median(wait):.1f} / {max(wait):.1f}" for wait in zip(*runs)),
+               f"{allowed_ms(own):.0f}: {verdict(worst <= allowed_ms(own))}"]
+
+
 def waits(size, allowed_ms):
     with plant([WITNESS]) as rig, ExitStack() as stack:
         rig.device("witness").update(poll_ms=0, unit=99)
@@ -104,19 +126,26 @@ def waits(size, allowed_ms):
         add_plant(rig.config, rig.sim.directory, ports, *size)
         gateway = rig.start(wait=False)
         wait_until(lambda: len(gateway.log_lines("is online")) == size[0])
-        run_ahead_of_others(gateway.process.pid)
-        run_ahead_of_others(rig.sim.process.pid)
-        actions = {"No reload": lambda: None} | changes(rig, size[1])
-        results = {name: [] for name in actions}
-        for _ in range(ROUNDS):
-            for name, action in actions.items():
-                results[name].append(longest_waits(rig, action))
-    own = max(map(max, results["No reload"]))
-    for name, runs in results.items():
-        worst = max(map(max, runs))
-        yield [f"{size[0]} devices, {size[3]} maps", name,
-               *(f"{median(wait):.1f} / {max(wait):.1f}" for wait in zip(*runs)),
-               f"{allowed_ms(own):.0f}: {verdict(worst <= allowed_ms(own))}"]
+        results = race_changes(rig, changes(rig, size[1]))
+    return rows_of(f"{size[0]} devices, {size[3]} maps", results, allowed_ms)
+
+
+def waits_beside_tls_clients():
+    with plant([WITNESS]) as rig, ExitStack() as stack:
+        rig.device("witness").update(poll_ms=0, unit=99)
+        rig.sim.control("witness", "reply_delay_ms", 0)
+        rig.config["server"]["max_clients"] = TLS_CLIENTS + 10
+        site = Site(rig.config, rig.sim.directory)
+        gateway = rig.start()
+        for _ in range(TLS_CLIENTS):
+            stack.enter_context(site.connect(site.operator))
+
+        def revoke():
+            site.keys["crl"] = site.authority.revoke(site.authority.issue("laptop"))
+            assert gateway.reload()
+
+        results = race_changes(rig, {"Revocation list": revoke})
+    return rows_of(f"{TLS_CLIENTS} TLS clients", results, lambda own: own + 10)
 
 
 def cost_of_loading(size):
@@ -141,4 +170,5 @@ def reloads():
                 map(cost_of_loading, [LARGE, (256, 1000, 256, 8), (1024, 250, 1024, 32), LIMITS]))
     print_table("The longest wait during a reload, in ms: median run / worst run",
                 ["Plant", "What changes", "Client", "Poll", "At most"],
-                [*waits(LARGE, lambda own: own + 10), *waits(LIMITS, lambda own: 100)])
+                [*waits(LARGE, lambda own: own + 10), *waits(LIMITS, lambda own: 100),
+                 *waits_beside_tls_clients()])

@@ -2,9 +2,11 @@
 
 import os
 import re
+import signal
 import socket
 import ssl
 import subprocess
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -14,7 +16,7 @@ from admin import Admin
 from gateway import MBGATED, PATIENCE, config_text, free_port, mbgated, wait_until
 from pki import DAY, Certificate, Site
 from process import socket_activated
-from raw_client import RawClient
+from raw_client import RawClient, frame, read_pdu
 from wall_clock import WallClock
 from writes import DONE, FORBIDDEN, override
 
@@ -138,6 +140,27 @@ def test_a_reload_applies_roles_revocations_and_authorities_to_connected_clients
     site.keys["client_ca"] = site.authority.save(branch.pem)
     assert gateway.reload() and not scada.is_served()
     assert [site.admits(each) for each in certificates] == [False, False, True]
+
+
+def test_no_revoked_client_of_a_crowd_is_served_while_the_others_are_judged(
+        config, site, start_gateway, cleanup):
+    gateway = start_gateway(config)
+    laptop = site.authority.issue("laptop")
+    crowd = [cleanup.enter_context(site.connect(each)) for each in [site.operator, laptop] * 60]
+    assert all(client.is_served() for client in crowd)
+    site.keys["crl"] = site.authority.revoke(laptop)
+    gateway.path.write_text(config_text(config))
+    gateway.process.send_signal(signal.SIGHUP)
+    while crowd[1].is_served():  # the first to be closed, at the moment of the reload
+        pass
+    for client in reversed(crowd):
+        with suppress(OSError):
+            client.send(frame(read_pdu(1, 1)))
+    for client in crowd[3::2]:
+        with pytest.raises(OSError):
+            client.receive()
+    assert [client.receive()[1] for client in crowd[::2]] == [b"\x03\x02\x00\x01"] * 60
+    assert all(client.is_served() for client in crowd[::2])
 
 
 def test_a_revocation_catches_a_handshake_that_is_under_way(config, site, start_gateway):

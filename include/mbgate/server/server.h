@@ -5,6 +5,13 @@
 #include <mbgate/server/map/map.h>
 #include <mbgate/server/tls/channel.h>
 
+enum port_kind {
+    PORT_PLAIN,
+    PORT_RTU,
+    PORT_TLS,
+    PORT_KINDS,
+};
+
 struct server_status {
     size_t clients, rtu_clients, handshakes;
     uint64_t accepted, refused, evicted;
@@ -23,9 +30,7 @@ struct client_status {
 
 struct server *server_create(struct event_base *base, struct plant *plant);
 void server_destroy(struct server *server);
-struct listeners *server_listeners(struct server *server);
-struct listeners *server_rtu_listeners(struct server *server);
-struct listeners *server_tls_listeners(struct server *server);
+struct listeners *server_listeners(struct server *server, enum port_kind kind);
 /*
  * Must follow each plant_apply(). New access rules bind the connections that exist. `credentials`
  * are NULL without TLS.

@@ -6,6 +6,7 @@
 #include <mbgate/base/memory.h>
 
 #include <stdlib.h>
+#include <string.h>
 
 void client_close(struct client *client)
 {
@@ -73,6 +74,11 @@ static inline void watch_link(struct client *client)
 static inline void serve(struct client *client)
 {
     struct session *session = &client->session;
+    if (client->held) {
+        watch(client->readable, &client->reading, false);
+        watch(client->writable, &client->writing, false);
+        return;
+    }
     enum session_state state;
     do {
         state = session_work(session);
@@ -118,19 +124,24 @@ static void on_resumed(struct session *session)
     event_active(CONTAINER_OF(session, struct client, session)->writable, EV_WRITE, 0);
 }
 
+void client_release(struct client *client)
+{
+    if (client_is_kept_waiting(client))
+        on_resumed(&client->session);
+    client->held = false;
+}
+
 struct client *client_open(struct clients *set, const struct link *link, const char *name)
 {
     struct client *client = required(malloc(sizeof *client));
-    int fd = link->fd;
+    memset(client, 0, offsetof(struct client, session));
     client->set = set;
     client->link = *link;
     client->connected_at = clock_now(set->service->clock);
     client->readable =
-        required(event_new(set->base, fd, EV_READ | EV_PERSIST, on_readable, client));
+        required(event_new(set->base, link->fd, EV_READ | EV_PERSIST, on_readable, client));
     client->writable =
-        required(event_new(set->base, fd, EV_WRITE | EV_PERSIST, on_writable, client));
-    client->closing = NULL;
-    client->reading = client->writing = client->ended = false;
+        required(event_new(set->base, link->fd, EV_WRITE | EV_PERSIST, on_writable, client));
     session_open(&client->session, set->service, name, on_resumed);
     client->session.address = link->address;
     client->session.speaks_rtu = link->speaks_rtu;

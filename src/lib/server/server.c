@@ -13,14 +13,23 @@
 #include <stdlib.h>
 #include <string.h>
 
+/* The most TLS clients that are judged in one pass of the loop, since signatures take time. */
+#define REVIEWS_PER_PASS 4
+
+struct server_port {
+    struct server *server;
+    enum port_kind kind;
+    struct listeners *listeners;
+};
+
 struct server {
     struct plant *plant;
     struct service *service;
-    struct listeners *listeners, *rtu_listeners, *tls_listeners;
+    struct server_port ports[PORT_KINDS];
     struct clients clients;
     struct handshakes *handshakes;
     struct credentials *credentials; /* NULL without TLS */
-    struct timer lookout;
+    struct timer lookout, next_reviews;
     int64_t reminded_on; /* the day of the last warnings of expiry */
     uint64_t accepted, refused, evicted;
     /* Apart, so that a crowd of strangers cannot hide what is wrong with a certificate. */
@@ -118,7 +127,27 @@ static void review(struct server *server, struct client *client)
     if (objection)
         client_expel(client, objection);
     else
-        client->session.may_write = may_write(plant_settings(server->plant), &client->link);
+        client_release(client);
+}
+
+/* Judges some of the clients that are held, first those that have asked for something. */
+static void review_some(void *owner)
+{
+    struct server *server = owner;
+    unsigned reviews = 0;
+    for (int idle_too = 0; idle_too <= 1; idle_too++) {
+        EACH_CLIENT_OF(client, server)
+        {
+            if (!(idle_too ? client->held : client_is_kept_waiting(client)))
+                continue;
+            if (reviews++ == REVIEWS_PER_PASS) {
+                timer_arm(&server->next_reviews, server_now(server));
+                return;
+            }
+            review(server, client);
+        }
+    }
+    make_room(server, 0, false); /* only now, so that nobody makes way for one that is refused */
 }
 
 static void remind_of_client(struct server *server, const struct client *client)
@@ -164,9 +193,9 @@ static void look_out(void *owner)
     {
         link_look(&client->link, now);
         const struct identity *identity = identity_of(&client->link);
-        if (identity && identity->expiry < wall)
-            review(server, client);
+        client->held |= identity && identity->expiry < wall;
     }
+    review_some(server);
     handshakes_look(server->handshakes, now);
     remind_daily(server);
     if (server->credentials || !TAILQ_EMPTY(&server->clients.all))
@@ -222,55 +251,30 @@ static void admit(void *owner, struct link *link)
     remind_of_client(server, client);
 }
 
-static bool open_link(struct server *server, struct link *link, int fd, const struct sockaddr *peer)
-{
-    link_open(link, fd, peer, server_now(server));
-    if (network_list_contains(&plant_settings(server->plant)->allow_read, &link->address))
-        return true;
-    server->refused++;
-    log_refused_reader(&server->refusal_limit, server_now(server), link->name);
-    link_close(link);
-    return false;
-}
-
 static void on_accepted(struct evconnlistener *listener, evutil_socket_t fd, struct sockaddr *peer,
                         int peer_length, void *owner)
 {
     (void)listener;
     (void)peer_length;
+    const struct server_port *port = owner;
+    struct server *server = port->server;
     struct link link;
-    if (open_link(owner, &link, fd, peer))
-        admit(owner, &link);
-}
-
-static void on_accepted_for_rtu(struct evconnlistener *listener, evutil_socket_t fd,
-                                struct sockaddr *peer, int peer_length, void *owner)
-{
-    (void)listener;
-    (void)peer_length;
-    struct link link;
-    if (!open_link(owner, &link, fd, peer))
-        return;
-    link.speaks_rtu = true;
-    admit(owner, &link);
-}
-
-static void on_accepted_for_tls(struct evconnlistener *listener, evutil_socket_t fd,
-                                struct sockaddr *peer, int peer_length, void *owner)
-{
-    (void)listener;
-    (void)peer_length;
-    struct server *server = owner;
-    struct link link;
-    if (open_link(server, &link, fd, peer))
+    link_open(&link, fd, peer, server_now(server));
+    link.speaks_rtu = port->kind == PORT_RTU;
+    if (!network_list_contains(&plant_settings(server->plant)->allow_read, &link.address)) {
+        server->refused++;
+        log_refused_reader(&server->refusal_limit, server_now(server), link.name);
+        link_close(&link);
+    } else if (port->kind == PORT_TLS) {
         handshakes_add(server->handshakes, &link);
+    } else {
+        admit(server, &link);
+    }
 }
 
 struct server *server_create(struct event_base *base, struct plant *plant)
 {
     static const struct listener_hooks hooks = {.accepted = on_accepted};
-    static const struct listener_hooks rtu_hooks = {.accepted = on_accepted_for_rtu};
-    static const struct listener_hooks tls_hooks = {.accepted = on_accepted_for_tls};
     static const struct handshake_hooks handshake_hooks = {admit, note_refusal};
     struct server *server = allocate(1, sizeof *server);
     server->plant = plant;
@@ -278,11 +282,12 @@ struct server *server_create(struct event_base *base, struct plant *plant)
     server->clients =
         (struct clients){base, server->service, .closure_limit = LOG_LIMIT(5, MINUTE)};
     TAILQ_INIT(&server->clients.all);
-    server->listeners = listeners_create(base, &hooks, server);
-    server->rtu_listeners = listeners_create(base, &rtu_hooks, server);
-    server->tls_listeners = listeners_create(base, &tls_hooks, server);
+    for (enum port_kind kind = 0; kind < PORT_KINDS; kind++)
+        server->ports[kind] = (struct server_port){
+            server, kind, listeners_create(base, &hooks, &server->ports[kind])};
     server->handshakes = handshakes_create(base, server->service->clock, &handshake_hooks, server);
     timer_init(&server->lookout, server->service->clock, look_out, server);
+    timer_init(&server->next_reviews, server->service->clock, review_some, server);
     server->refusal_limit = server->certificate_limit = LOG_LIMIT(5, MINUTE);
     server->reminder_limit = LOG_LIMIT(20, 60 * MINUTE);
     return server;
@@ -292,32 +297,23 @@ void server_destroy(struct server *server)
 {
     EACH_CLIENT_OF(client, server)
     {
-        link_send(&client->link, &client->session); /* the answers to writes that were cut short */
+        if (!client->held) /* the answers to writes that were cut short */
+            link_send(&client->link, &client->session);
         client_close(client);
     }
     timer_cancel(&server->lookout);
+    timer_cancel(&server->next_reviews);
     handshakes_destroy(server->handshakes);
     credentials_release(server->credentials);
-    listeners_destroy(server->listeners);
-    listeners_destroy(server->rtu_listeners);
-    listeners_destroy(server->tls_listeners);
+    for (enum port_kind kind = 0; kind < PORT_KINDS; kind++)
+        listeners_destroy(server->ports[kind].listeners);
     service_destroy(server->service);
     free(server);
 }
 
-struct listeners *server_listeners(struct server *server)
+struct listeners *server_listeners(struct server *server, enum port_kind kind)
 {
-    return server->listeners;
-}
-
-struct listeners *server_rtu_listeners(struct server *server)
-{
-    return server->rtu_listeners;
-}
-
-struct listeners *server_tls_listeners(struct server *server)
-{
-    return server->tls_listeners;
+    return server->ports[kind].listeners;
 }
 
 const struct credentials *server_credentials(const struct server *server)
@@ -335,8 +331,12 @@ void server_refresh(struct server *server, struct credentials *credentials)
     if (plant_settings(server->plant)->mqtt)
         publisher_guard_problem(); /* logs it */
     EACH_CLIENT_OF(client, server)
-    review(server, client);
-    make_room(server, 0, false);
+    {
+        client->session.may_write = may_write(plant_settings(server->plant), &client->link);
+        client->held = client->link.channel != NULL;
+        if (!client->held)
+            review(server, client);
+    }
     look_out(server);
 }
 
