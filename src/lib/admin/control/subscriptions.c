@@ -32,11 +32,19 @@ struct subscriptions {
     struct timer turn, tick;
 };
 
-/* Not for time 0: that goes before the timers that are due, and turn after turn would starve them.
+/*
+ * A timer for time 0 holds back all that are due. Changes get that priority, so that the next poll
+ * cannot overwrite one unseen. An opening may take seconds, so it shares the loop with the polls.
  */
 static void ask_for_turn(struct subscriptions *set)
 {
-    timer_arm(&set->turn, usec_min(set->turn.at, state_now(set->state)));
+    struct subscription *subscription;
+    TAILQ_FOREACH (subscription, &set->list, link) {
+        if (!tracker_has_work(subscription->tracker))
+            continue;
+        usec_t at = tracker_is_ready(subscription->tracker) ? 0 : state_now(set->state);
+        timer_arm(&set->turn, usec_min(set->turn.at, at));
+    }
 }
 
 static struct subscription *next_with_work(const struct subscriptions *set)
@@ -48,7 +56,7 @@ static struct subscription *next_with_work(const struct subscriptions *set)
     return subscription;
 }
 
-/* One slice in each pass of the loop, so that no number of subscribers can hold up the polls. */
+/* One slice in each pass of the loop, so that no number of subscribers can hold up the clients. */
 static void take_turn(void *owner)
 {
     struct subscriptions *set = owner;
@@ -66,8 +74,7 @@ static void take_turn(void *owner)
     free(json.bytes);
     TAILQ_REMOVE(&set->list, subscription, link);
     TAILQ_INSERT_TAIL(&set->list, subscription, link);
-    if (next_with_work(set))
-        ask_for_turn(set);
+    ask_for_turn(set);
 }
 
 static void on_device_changed(void *owner, struct device *device)
@@ -80,8 +87,7 @@ static void on_device_changed(void *owner, struct device *device)
     TAILQ_FOREACH (subscription, &set->list, link)
         if (known && !subscription->interval)
             tracker_note_device(subscription->tracker, known);
-    if (next_with_work(set))
-        ask_for_turn(set);
+    ask_for_turn(set);
 }
 
 static void on_tick(void *owner)
@@ -147,8 +153,7 @@ static void on_drained(struct bufferevent *socket, void *argument)
     (void)socket;
     struct subscription *subscription = argument;
     tracker_resume(subscription->tracker);
-    if (tracker_has_work(subscription->tracker))
-        ask_for_turn(subscription->set);
+    ask_for_turn(subscription->set);
 }
 
 static void on_closed(struct bufferevent *socket, short what, void *argument)
@@ -189,8 +194,8 @@ void subscriptions_refresh(struct subscriptions *set)
         tracker_destroy(subscription->tracker);
         subscription->tracker =
             tracker_create(set->state, subscription->patterns, subscription->form);
-        ask_for_turn(set);
     }
+    ask_for_turn(set);
 }
 
 struct subscriptions *subscriptions_create(struct state *state)

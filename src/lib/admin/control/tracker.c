@@ -67,7 +67,7 @@ struct tracker_pass {
     usec_t now, wall; /* one moment by both clocks */
 };
 
-static bool is_ready(const struct tracker *tracker)
+bool tracker_is_ready(const struct tracker *tracker)
 {
     return tracker->listed_count == tracker->catalogue->group_count;
 }
@@ -185,7 +185,7 @@ static void list_next(struct tracker_pass *pass)
         list_tag(pass, group, PRESENCE);
     tracker->cursor = 0;
     tracker->listed_count++;
-    if (is_ready(tracker)) {
+    if (tracker_is_ready(tracker)) {
         begin_notice(pass->json, "ready");
         emit_unmatched(pass->json, &tracker->selection);
         emit_end_line(pass->json);
@@ -256,7 +256,8 @@ static void tell_clock(struct tracker_pass *pass)
 
 static bool has_steps(const struct tracker *tracker)
 {
-    return is_ready(tracker) ? tracker->scanned || !STAILQ_EMPTY(&tracker->due) : !tracker->stalled;
+    return tracker_is_ready(tracker) ? tracker->scanned || !STAILQ_EMPTY(&tracker->due)
+                                     : !tracker->stalled;
 }
 
 bool tracker_has_work(const struct tracker *tracker)
@@ -279,12 +280,12 @@ void tracker_work(struct tracker *tracker, struct emitter *json, size_t room)
     }
     if (mqtt && has_room(&pass))
         tell_clock(&pass);
-    if (tracker->wants_mark && is_ready(tracker) && has_room(&pass)) {
+    if (tracker->wants_mark && tracker_is_ready(tracker) && has_room(&pass)) {
         tracker->wants_mark = false;
         write_mark(&pass);
     }
     for (unsigned step = 1; has_steps(tracker); step++) {
-        if (is_ready(tracker))
+        if (tracker_is_ready(tracker))
             scan_next(&pass);
         else
             list_next(&pass);

@@ -28,6 +28,8 @@ void tracker_mark(struct tracker *tracker);
 /* Says that the subscriber has taken all that was written. */
 void tracker_resume(struct tracker *tracker);
 
+/* Whether its opening, which lists all its tags, is over. */
+bool tracker_is_ready(const struct tracker *tracker);
 bool tracker_has_work(const struct tracker *tracker);
 /* Works for a fraction of a millisecond. Having written `room` bytes, it only counts. */
 void tracker_work(struct tracker *tracker, struct emitter *json, size_t room);
