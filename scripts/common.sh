@@ -92,3 +92,35 @@ need_mqtt_peers() {
         cp "$1/sparkplug/package-lock.json" "$1/sparkplug/installed"
     fi
 }
+
+need_e2e_packages() {
+    need_packages libcmocka-dev iproute2 mbpoll python3-pymodbus python3-pytest python3-pytest-xdist \
+        python3-serial python3-serial-asyncio bash-completion mandoc systemd chromium chromium-driver \
+        python3-selenium tshark openssl python3-cryptography stunnel4 socat
+}
+
+# need_e2e_peers FOLDER: the programs that the end-to-end tests look for in the build folder.
+need_e2e_peers() {
+    need_mqtt_peers "$1"
+    PATH=$PATH:$1/usr/bin
+    command -v promtool >/dev/null || unpack "$1" prometheus ./usr/bin/promtool
+}
+
+# The end-to-end tests mostly wait for wires and timeouts, so several share a core.
+e2e_workers() {
+    echo "$((3 * $(nproc) > 12 ? 12 : 3 * $(nproc)))"
+}
+
+declare -A release_commits=([1.0.0]=5a4edaa [1.1.0]=bb2192e)
+# shellcheck disable=SC2034 # for the scripts that source this file
+mapfile -t releases < <(printf '%s\n' "${!release_commits[@]}" | sort -V)
+
+# check_out RELEASE: prints the folder that holds its source.
+check_out() {
+    local folder=$PWD/build-released/$1
+    if [ ! -e "$folder/meson.build" ]; then
+        mkdir -p "$folder"
+        git archive "${release_commits[$1]:?is not a release}" | tar -x -C "$folder" || return
+    fi
+    echo "$folder"
+}
