@@ -9,22 +9,17 @@ import tty
 import pytest
 from pymodbus.client import ModbusSerialClient, ModbusTcpClient
 from pymodbus.transaction import ModbusRtuFramer
-from pymodbus.utilities import computeCRC
 
 from admin import Admin
 from gateway import config_text, free_port, mbgated, outcome, wait_until
 from peers import LIBMODBUS, PYMODBUS, peer
 from process import stopped
 from raw_client import RawClient, read_pdu, write_pdu
+from rtu_client import rtu
 from writes import BUSY, DONE, TOO_LONG, override, overrides_sent
 
 GARBAGE = [b"\x00", b"\xff\xff\x00\x00\x00", b"HEARTBEAT\r\n", b"\x01\x03\x00",
            b"\x01\x10\x00\x00\x00\x01", bytes(range(256)) * 12]
-
-
-def rtu(pdu, unit=1):
-    body = bytes([unit]) + pdu
-    return body + struct.pack(">H", computeCRC(body))
 
 
 def receive(connection, size):

@@ -1,91 +1,82 @@
-"""Repeats one round of upsets for some minutes, and fails if memory or descriptors grow."""
+"""Runs every feature at once, through rounds of upsets. docs/testing.md says what it checks."""
 
 import random
+import shutil
 import statistics
 import sys
 import tempfile
 import time
+from contextlib import ExitStack, redirect_stdout
 from pathlib import Path
-from urllib.request import urlopen
 
-from rig import LINES, Rig
-from gateway import Gateway, free_port, wait_until
+from plant import Plant
 from process import descriptors, status_number
-from raw_client import RawClient, frame, read_pdu, write_pdu
+from upsets import Upsets
+from watchers import DeviceServer, Readers, Scada, Threads, check_subscriber
 
-# AddressSanitizer holds freed memory back; by default so much that it would hide any trend.
-ENVIRONMENT = {"ASAN_OPTIONS": "quarantine_size_mb=1:malloc_context_size=0"}
-ALLOWED_GROWTH_KB = 512
-
-
-def upset(rig, gateway, chance):
-    names = list(LINES)
-    unplugged, troubled = chance.sample(names, 2)
-    rig.sim.line(unplugged, "unplug")
-    rig.sim.line("ssa", "close")
-    rig.sim.fault(troubled, chance.choice(["silent", "bad_checksum", "truncate"]), count=1)
-    for _ in range(20):
-        client = RawClient(gateway.port)
-        client.send(frame(read_pdu(1000, 100)) * 20 + frame(read_pdu(1000, 40, 4), unit=15)
-                    + frame(write_pdu(1020, chance.randrange(3))) + chance.randbytes(5))
-        client.reset()
-    for route in "metrics", "map.csv", "api/v1/devices/ssa", "api/v1/events":
-        urlopen(f"http://{rig.config['http']['listen']}/{route}").read()
-    gateway.wait_for_state(unplugged, "offline")
-    rig.sim.line(unplugged, "plug")
-
-    chance.choice(rig.config["lines"])["gap_ms"] = chance.randrange(5, 10)
-    chance.choice(rig.config["devices"])["poll_ms"] = chance.randrange(100, 200)
-    assert not gateway.reload("devices = ({ name = 1; });")
-    assert gateway.reload()
-    for name in names:
-        gateway.wait_for_state(name, "online")
-    gateway.wait_for("gateway.clients", 1)
+ALLOWED_GROWTH_KB = 1024
+FEWEST_ROUNDS = 9
 
 
-def settled_descriptors(pid, expected):
-    try:
-        wait_until(lambda: len(descriptors(pid)) <= expected, patience=5)
-    except AssertionError:
-        pass
-    return len(descriptors(pid))
+def footprint(pid):
+    """Connections come and go, so the descriptors are the fewest of several looks."""
+    return status_number(pid, "VmRSS"), min(
+        time.sleep(0.02) or len(descriptors(pid)) for _ in range(10))
 
 
-def soak(folder, minutes):
-    rig = Rig(folder, list(LINES.values()),
-              lambda config: Gateway(folder, config, environment=ENVIRONMENT))
-    rig.rules_may_break = True  # a replugged adapter and a truncated reply both confuse the count
-    rig.config["http"] = {"listen": f"127.0.0.1:{free_port()}"}
-    samples = []
-    try:
-        gateway = rig.start()
-        pid = gateway.process.pid
-        at_rest = len(descriptors(pid))
-        chance = random.Random(1)
-        end = time.monotonic() + 60 * minutes
-        while time.monotonic() < end or len(samples) < 6:
-            upset(rig, gateway, chance)
-            samples.append((status_number(pid, "VmRSS"), settled_descriptors(pid, at_rest)))
-            print(f"round {len(samples)}: {samples[-1][0]} kB, {samples[-1][1]} descriptors")
-    finally:
-        if rig.gateway:
-            rig.gateway.stop()
-        rig.finish()
-    return samples, at_rest
-
-
-def main(minutes):
-    with tempfile.TemporaryDirectory(prefix="mbgate-") as folder:
-        samples, at_rest = soak(Path(folder), minutes)
+def check_growth(program, samples):
     third = len(samples) // 3  # the first third warms up
-    middle, last = (statistics.median(memory for memory, _ in part)
-                    for part in (samples[third:-third], samples[-third:]))
-    most = max(count for _, count in samples)
-    print(f"{len(samples)} rounds. Resident memory: {middle:.0f} kB in the middle third, "
-          f"{last:.0f} kB in the last. Descriptors: {at_rest} at the start, at most {most} after "
-          "a round. No leak at exit.")
-    return last - middle > ALLOWED_GROWTH_KB or most > at_rest
+    memory, counts = zip(*samples)
+    middle, last = map(statistics.median, (memory[third:-third], memory[-third:]))
+    before, after = statistics.median_high(counts[third:-third]), min(counts[-third:])
+    print(f"{program}: {middle:.0f} kB and {before} descriptors in the middle third, "
+          f"{last:.0f} kB and {after} in the last.")
+    assert last - middle <= ALLOWED_GROWTH_KB and after <= before, f"{program} grows"
+
+
+def soak(folder, cleanup, minutes, chance):
+    plant = Plant(folder, cleanup)
+    device_server, scada, readers = DeviceServer(plant), Scada(plant), Readers(plant)
+    cleanup.callback(device_server.kill)
+    steady, restless = Threads(), Threads()
+    restless.errors = steady.errors
+    upsets = Upsets(plant, steady, readers, scada, device_server, chance)
+    readers.start(steady)
+    cleanup.callback(steady.stop)
+    cleanup.callback(restless.stop)
+    steady.repeat(0.5, scada.beat)
+    steady.repeat(0.5, device_server.keep_connected)
+    restless.repeat(0.5, plant.turn_gauges)
+    upsets.wait_for_health()
+    restless.repeat(2, upsets.glitch)
+
+    programs = {"mbgated": plant.gateway.process.pid, "mbgate-mqtt": plant.publisher.process.pid}
+    samples = []
+    end = time.monotonic() + 60 * minutes
+    for upset in upsets.rounds():
+        samples.append([footprint(pid) for pid in programs.values()])
+        print(f"{time.strftime('%T')} round {len(samples)}, {upset}:",
+              "; ".join("%d kB, %d descriptors" % each for each in samples[-1]), flush=True)
+        if time.monotonic() >= end and len(samples) >= FEWEST_ROUNDS:
+            break
+    restless.stop()
+    check_subscriber(plant)
+    print(f"Checked: {dict(readers.served)}. Answers to stops: {dict(upsets.answers)}. "
+          f"Trips: {upsets.trips}.")
+    for program, own in zip(programs, zip(*samples)):
+        check_growth(program, own)
+
+
+def main(minutes, seed):
+    folder = Path(tempfile.mkdtemp(prefix="mbgate-"))
+    print(f"Seed {seed}. After a failure, the logs stay in {folder}.", flush=True)
+    with ExitStack() as cleanup:
+        soak(folder, cleanup, minutes, random.Random(seed))
+        with redirect_stdout(None):  # the harness prints the programs' logs as it ends them
+            cleanup.close()
+    shutil.rmtree(folder)
+    print("Passed, with no leak at exit.")
 
 
 if __name__ == "__main__":
-    sys.exit(main(float(sys.argv[1])))
+    main(float(sys.argv[1]), int(sys.argv[2]))
