@@ -44,7 +44,7 @@ def sim(folder):
 def machine(folder, sim):
     with tarfile.open(folder / "packages.tar", "w") as archive:
         archive.add(PACKAGE, "mbgate.deb")
-        archive.add(os.environ["MBGATE_RELEASED"], "released.deb")
+        archive.add(os.environ["MBGATE_RELEASED"], "released")
         archive.add(next(PACKAGE.parent.glob("mbgate-mqtt_*.deb")), "mqtt.deb")
         archive.add(make_next_release(folder), "next.deb")
     machine = Machine(folder, sim.endpoint("uart"), sim.endpoint("usb"), folder / "packages.tar")

@@ -1,5 +1,5 @@
 """The package under a real systemd. The tests run in order, from installing to purging,
-and then upgrade the first release."""
+and then upgrade each earlier release."""
 
 import re
 
@@ -296,8 +296,14 @@ def test_removing_keeps_the_configuration_and_purging_does_not(machine, plant):
     machine.run("dpkg --purge mbgate; test ! -e /etc/mbgate")
 
 
-def test_a_plant_on_the_first_release_upgrades_with_its_file_and_tags(machine, service, sim):
-    machine.run("dpkg -i /root/released.deb; systemctl start mbgated")
+def install_afresh(machine, *packages):
+    machine.run("dpkg --purge mbgate-mqtt mbgate; cd /root/released; "
+                f"dpkg -i {' '.join(packages)}; cd /; systemctl start mbgated")
+
+
+@pytest.mark.parametrize("release", ["1.0.0", "1.1.0"])
+def test_a_plant_on_a_release_upgrades_with_its_file_and_tags(machine, service, sim, release):
+    install_afresh(machine, f"mbgate-{release}.deb")
     service.poll_both_devices()
     process, version = service["MainPID"], machine.run("mbgated --version")
     tags, mark = machine.run("mbgated --map=csv"), sim.mark()
@@ -310,3 +316,17 @@ def test_a_plant_on_the_first_release_upgrades_with_its_file_and_tags(machine, s
     sim.set("heater", "holding", 0x100, 207)
     wait_until(lambda: service.read(0x100, "4", 11) == 207, "a new value")
     assert sim.writes("heater", mark) == sim.writes("chiller", mark) == []
+
+
+def test_a_publisher_of_1_1_0_upgrades_with_its_spool(machine, service):
+    install_afresh(machine, "mbgate-1.1.0.deb", "mbgate-mqtt-1.1.0.deb")
+    service.poll_both_devices()
+    service.configure(PLANT + 'mqtt = { broker = "localhost"; node = "n"; };')
+    machine.run("systemctl stop mosquitto; systemctl reload mbgated")
+    machine.wait_for("mbgatectl status | grep -E 'connecting.* [1-9][0-9]* held'")
+    publisher = "systemctl show --value -p MainPID mbgate-mqtt"
+    process = machine.run(publisher)
+
+    machine.run("echo | dpkg -i /root/mbgate.deb /root/mqtt.deb; systemctl start mosquitto")
+    machine.wait_for("mbgatectl status | grep -E 'online.* [1-9][0-9]* replayed, 0 held, 0 lost'")
+    assert machine.run(publisher) != process
