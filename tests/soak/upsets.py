@@ -140,8 +140,9 @@ class Upsets:
                               if code(client.receive()[1]) not in (BUSY, NO_PATH)}
 
     def reload(self):
-        self.chance.choice(self.plant.config["lines"])["gap_ms"] = self.chance.randrange(5, 10)
-        self.chance.choice(self.plant.config["devices"])["poll_ms"] = self.chance.randrange(400, 600)
+        config = self.plant.config
+        self.chance.choice(config["lines"])["gap_ms"] = self.chance.randrange(5, 10)
+        self.chance.choice(config["devices"])["poll_ms"] = self.chance.randrange(400, 600)
         assert not self.gateway.reload("devices = ({ name = 1; });")
         assert self.gateway.reload()
 

@@ -98,7 +98,7 @@ class Readers:
             self.refused_at[way, name] = asked
             return
         assert self.plant.showed(name, raw, asked - oldest, time.monotonic()), (
-            f"{way} served {raw} for {name} at {asked:.3f}; it had {self.plant.history[name][-20:]}")
+            f"{way} served {raw} for {name} at {asked:.3f}: {self.plant.history[name][-20:]}")
         self.good_at[way, name] = asked
         self.served[way.split()[0]] += 1
 
