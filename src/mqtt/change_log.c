@@ -586,8 +586,8 @@ void change_log_keep_note(struct change_log *log, enum spool_note id, const char
 /* Frees what the batch no longer needs. True if it can leave memory. */
 static bool retire(struct change_log *log, struct cached_batch *batch, usec_t now)
 {
-    usec_t resend = usec_max(BROKER_DOUBT, log->settings.resend_s * SECOND);
-    if (log->broker_time - batch->confirmed_at >= resend || log->bytes > log->bytes_max / 4 * 3)
+    usec_t resend = log->bytes > log->bytes_max / 4 * 3 ? 0 : log->settings.resend_s * SECOND;
+    if (log->broker_time - batch->confirmed_at >= usec_max(BROKER_DOUBT, resend))
         log->delivered += move_all(batch, CHANGE_CONFIRMED, CHANGE_CLOSED);
     if (batch->changes) {
         batch->sealed |= now - batch->changes[0].arrival >= BATCH_TIME;

@@ -150,10 +150,9 @@ static void connected(struct publishing_format *format)
 static void retry(struct publishing_format *format)
 {
     struct json_format *self = self_of(format);
-    if (self->step == LIVE) {
-        start_over(self);
-        self->next_tag = format->set->count;
-    }
+    size_t told = self->next_tag;
+    start_over(self);
+    self->next_tag = told;
 }
 
 static enum announcement announce(struct publishing_format *format, usec_t now)

@@ -62,12 +62,14 @@ static void note_refusal(struct outbox *outbox, enum cargo cargo, struct mqtt_ta
                          const char *text)
 {
     usec_t now = clock_now(outbox->clock);
+    /* A value that is known to be refused says nothing about the others. */
+    if (cargo == CARGO_LIVE)
+        outbox->flowing &= tag ? tag->live_refused : outbox->took_value;
     if (tag) {
         tag->live_refused |= cargo == CARGO_LIVE;
         tag->history_refused |= cargo == CARGO_HISTORY;
     }
     outbox->notice_refused |= cargo == CARGO_NOTICE;
-    outbox->flowing &= cargo != CARGO_LIVE || outbox->took_value;
     if (outbox->retry_at != NEVER)
         return;
     if (strcmp(text, outbox->refusal) != 0)
@@ -97,8 +99,11 @@ static void answer(struct outbox *outbox, struct in_flight *entry, const char *r
     outbox->replayed += entry->position.historical;
     if (entry->size > outbox->largest_taken)
         outbox->largest_taken = entry->size;
-    if (entry->cargo == CARGO_LIVE && entry->size > 0)
-        outbox->flowing = outbox->took_value = true;
+    if (entry->cargo != CARGO_LIVE || entry->size == 0)
+        return;
+    outbox->flowing = outbox->took_value = true;
+    if (entry->tag)
+        entry->tag->live_refused = false;
 }
 
 void outbox_acknowledge(struct outbox *outbox, int packet_id, const char *refusal)
@@ -163,7 +168,8 @@ bool outbox_publish(struct outbox *outbox, const struct mqtt_message *message, e
         bool sent =
             change_log_move(outbox->log, changes[i].position, CHANGE_WAITING, CHANGE_IN_FLIGHT);
         entry.position = sent ? changes[i].position : (struct log_position){0};
-        entry.tag = entry.packet_id ? tag_set_own(outbox->set, &changes[i]) : NULL;
+        entry.tag =
+            entry.packet_id || cargo == CARGO_LIVE ? tag_set_own(outbox->set, &changes[i]) : NULL;
         push(outbox, entry);
     }
     return true;
@@ -187,13 +193,14 @@ bool outbox_has_room(const struct outbox *outbox, usec_t now)
 bool outbox_retry(struct outbox *outbox, usec_t now)
 {
     if (now >= outbox->retry_at) {
-        bool probes = !outbox->took_value; /* one more value tells whether any are flowing */
+        /* One more value tells whether any are flowing. */
+        bool probes = !outbox->took_value || !outbox->flowing;
         for (size_t i = 0; i < outbox->set->count; i++) {
             struct mqtt_tag *tag = &outbox->set->tags[i];
             if (tag->live_refused || probes)
                 tag_set_republish(outbox->set, tag);
             probes &= tag->live_refused || tag->is_presence;
-            tag->live_refused = tag->history_refused = false;
+            tag->history_refused = false;
         }
         outbox->retry_at = NEVER;
         outbox->notice_refused = outbox->took_value = false;

@@ -124,8 +124,19 @@ struct mqtt_tag *tag_set_find(const struct tag_set *set, const struct mqtt_tag *
 void tag_set_republish(struct tag_set *set, struct mqtt_tag *tag)
 {
     tag->unpublished = true;
-    if (tag < set->tags + set->first_unpublished)
-        set->first_unpublished = (size_t)(tag - set->tags);
+    set->needs_round |= tag < set->tags + set->next_turn;
+}
+
+size_t tag_set_next_unpublished(struct tag_set *set)
+{
+    for (;;) {
+        while (set->next_turn < set->count && !set->tags[set->next_turn].unpublished)
+            set->next_turn++;
+        if (set->next_turn < set->count || !set->needs_round)
+            return set->next_turn;
+        set->next_turn = 0;
+        set->needs_round = false;
+    }
 }
 
 const char *tag_point(const struct mqtt_tag *tag)

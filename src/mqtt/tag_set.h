@@ -55,8 +55,9 @@ struct mqtt_tag {
     struct reading newest; /* of those that passed the deadband */
     struct change current; /* the latest that the live cursor has passed */
     bool unpublished;      /* `current` has yet to be published */
-    bool live_refused, history_refused;
-    size_t batch_slot; /* for batch.c */
+    bool live_refused;     /* until the broker takes a live value */
+    bool history_refused;  /* until the next retry */
+    size_t batch_slot;     /* for batch.c */
 };
 
 /* Starts zeroed. Tags are numbered as the gateway's stream numbers them. */
@@ -66,7 +67,8 @@ struct tag_set {
     struct mqtt_device *devices;
     size_t device_count;
     struct mqtt_tag **by_name;
-    size_t first_unpublished; /* no tag before this one is unpublished */
+    size_t next_turn; /* tags are republished in turn, so that a slow link leaves none out */
+    bool needs_round; /* a tag before `next_turn` is unpublished */
 };
 
 /* Copies the texts and `newest`. Earlier pointers to tags are void. */
@@ -85,6 +87,8 @@ static inline struct mqtt_tag *tag_set_own(const struct tag_set *set, const stru
 }
 /* Asks for the tag's current value to be published ahead of newer changes. */
 void tag_set_republish(struct tag_set *set, struct mqtt_tag *tag);
+/* The index of the unpublished tag whose turn it is, or `count`. */
+size_t tag_set_next_unpublished(struct tag_set *set);
 
 /* The part after the device's name. */
 const char *tag_point(const struct mqtt_tag *tag);

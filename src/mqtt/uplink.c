@@ -194,15 +194,13 @@ static bool send_unpublished(struct uplink *uplink)
     struct tag_set *set = uplink->set;
     struct change changes[CHANGES_PER_MESSAGE_MAX];
     size_t count = 0;
-    while (set->first_unpublished < set->count && !set->tags[set->first_unpublished].unpublished)
-        set->first_unpublished++;
-    for (size_t i = set->first_unpublished;
+    for (size_t i = tag_set_next_unpublished(set);
          i < set->count && set->tags[i].unpublished && count < COUNT_OF(changes); i++)
         changes[count++] = set->tags[i].current;
     if (count > 0)
         count = uplink->format->kind->publish(uplink->format, changes, count, CARGO_LIVE);
     for (size_t i = 0; i < count; i++)
-        changes[i].tag->unpublished = false;
+        set->tags[set->next_turn++].unpublished = false;
     return count > 0;
 }
 
@@ -348,8 +346,7 @@ void uplink_report(const struct uplink *uplink, struct publisher_report *report)
         cause = uplink->format->waiting_for;
     } else if (uplink->phase == LIVE && now >= uplink->allowed_until) {
         cause = "the gateway's values come too late";
-    } else if (is_connected(uplink) &&
-               outbox_unanswered_for(&uplink->outbox, now) > settings->keepalive_s * SECOND / 2) {
+    } else if (is_connected(uplink) && outbox_unanswered_for(&uplink->outbox, now) > LIVE_LAG_MAX) {
         cause = "the broker does not acknowledge what is sent";
     } else if (uplink->phase == LIVE) {
         report->state = uplink->outbox.flowing      ? "online"

@@ -3,6 +3,7 @@
  * socket, and takes the place of broker.c. A change's value is its serial number.
  */
 #include "broker.h"
+#include "change_log.h"
 #include "cmocka_all.h"
 #include "machine.h"
 #include "publisher.h"
@@ -69,6 +70,8 @@ static struct mqtt_world {
     size_t sent, answered, forwarded;
     int last_id, sequence;
     unsigned long messages;
+    usec_t message_time, busy_until; /* of a slow link */
+    usec_t live_at[DEVICES][IDS_PER_DEVICE];
     bool born[DEVICES];
 
     usec_t host_away_until, host_will_at;
@@ -136,7 +139,7 @@ void broker_disconnect(struct broker *broker, enum disconnect how)
 
 bool broker_has_room(const struct broker *broker)
 {
-    return world.sent - world.answered < 256;
+    return world.sent - world.answered < 256 && !lasts(world.busy_until);
 }
 
 void broker_subscribe(struct broker *broker, const char *topic)
@@ -172,6 +175,9 @@ static void read_json(struct sent_packet *packet, const struct mqtt_message *mes
     json_t *point = json_loadb(message->payload, message->size, 0, NULL);
     const json_t *value = json_object_get(point, "value");
     bool history = strstr(message->topic, "/history") != NULL;
+    const char *tag = strstr(message->topic, "/d");
+    if (tag && !history)
+        world.live_at[tag[2] - '0'][tag[5] - '0'] = machine.now;
     if (json_is_integer(value)) {
         struct tm utc = {0};
         const char *rest =
@@ -211,6 +217,7 @@ int broker_publish(struct broker *broker, const struct mqtt_message *message)
     struct sent_packet *packet = add_packet(message->qos > 0);
     (is_sparkplug() ? read_sparkplug : read_json)(packet, message);
     world.messages++;
+    world.busy_until = machine.now + world.message_time;
     if (world.limit && strlen(message->topic) + message->size + 5 > world.limit) {
         EXPECT(!world.mqtt5);
         world.hang_up = true;
@@ -666,6 +673,34 @@ static void a_lost_acknowledgement_costs_less_than_three_keep_alives(void **stat
     }
 }
 
+static void a_stall_is_never_called_online_however_long_the_keep_alive(void **state)
+{
+    (void)state;
+    for (enum mqtt_format format = MQTT_JSON; format <= MQTT_SPARKPLUG; format++) {
+        start_world(1, format);
+        world.settings.keepalive_s = 600;
+        run_for(10 * SECOND, true);
+        world.dead_link_until = seconds_ahead(20, 20);
+        run_for(LIVE_LAG_MAX + SECOND, true);
+        EXPECT(is_in_state("blocked"));
+        end_world();
+    }
+}
+
+static void on_a_slow_link_every_tag_gets_its_turn(void **state)
+{
+    (void)state;
+    start_world(1, MQTT_JSON);
+    run_for(5 * SECOND, true);
+    world.message_time = SECOND;
+    run_for(MINUTE, true);
+    for (int device = 0; device < DEVICES; device++)
+        for (int point = 0; point < IDS_PER_DEVICE - 1; point++)
+            EXPECT(machine.now - world.live_at[device][point] < 10 * SECOND);
+    world.message_time = 0;
+    end_world();
+}
+
 static void refusals_are_named_and_retried_at_leisure(void **state)
 {
     (void)state;
@@ -677,11 +712,12 @@ static void refusals_are_named_and_retried_at_leisure(void **state)
     EXPECT(is_in_state("online") && strstr(cause, "d0.p1") && strstr(cause, "denied"));
     EXPECT(world.serials - world.heard < world.serials / 5);
     unsigned long messages = world.messages;
-    run_for(4 * MINUTE, false);
+    for (usec_t end = machine.now + 4 * MINUTE; lasts(end); step(false))
+        EXPECT(is_in_state("online"));
     EXPECT(world.messages - messages < 200); /* one burst of history each minute */
 
     world.all_denied_until = world.tag_denied_until;
-    run_for(130 * SECOND, true);
+    run_for(3 * SECOND, true);
     for (int i = 0; i < 2000; i++) {
         step(false);
         EXPECT(is_in_state("blocked"));
@@ -715,6 +751,8 @@ int main(void)
         cmocka_unit_test(every_change_is_delivered_or_counted_as_lost),
         cmocka_unit_test(the_counts_are_exactly_what_the_subscriber_has_heard),
         cmocka_unit_test(a_lost_acknowledgement_costs_less_than_three_keep_alives),
+        cmocka_unit_test(a_stall_is_never_called_online_however_long_the_keep_alive),
+        cmocka_unit_test(on_a_slow_link_every_tag_gets_its_turn),
         cmocka_unit_test(refusals_are_named_and_retried_at_leisure),
         cmocka_unit_test(history_keeps_its_pace_and_a_healthy_link_leaves_the_disk_alone),
     };

@@ -269,6 +269,18 @@ static void without_a_disk_memory_is_bounded(void **state)
     replay_from(count_of(MQTT_LOST));
 }
 
+static void full_memory_makes_no_change_delivered_while_it_is_in_doubt(void **state)
+{
+    (void)state;
+    machine.disk_full = true;
+    for (int i = 0; i < 7; i++)
+        hold(100000);
+    add(5);
+    deliver_live();
+    pass(TICK);
+    assert_int_equal(count_of(MQTT_DELIVERED), 0);
+}
+
 static void a_fast_plant_shortens_the_resend_time_and_loses_nothing(void **state)
 {
     (void)state;
@@ -426,6 +438,7 @@ int main(void)
         TEST(when_the_spool_is_full_the_oldest_go_and_are_counted),
         TEST(a_spool_on_a_full_disk_drains_once_and_gives_its_room_back),
         TEST(without_a_disk_memory_is_bounded),
+        TEST(full_memory_makes_no_change_delivered_while_it_is_in_doubt),
         TEST(a_fast_plant_shortens_the_resend_time_and_loses_nothing),
         TEST(a_damaged_batch_costs_only_itself_and_gives_no_wrong_value),
         TEST(a_file_that_is_damaged_within_is_set_aside),
