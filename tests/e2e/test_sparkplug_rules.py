@@ -6,7 +6,9 @@ Eclipse Tahu's decoder. The specification states many rules in several chapters,
 serve several ids. docs/mqtt.md lists those that are not met or do not apply.
 """
 
+import fcntl
 import json
+import pickle
 import tempfile
 import time
 from contextlib import ExitStack
@@ -102,6 +104,7 @@ def play(site, link, codec):
     causes("DDEATH", enable, False)
     causes("DBIRTH", enable, True)
     causes("NDEATH", say, False, 200)
+    wait_until(lambda: any(packet.kind == DISCONNECT for packet in link.packets))
     say(True, 140)
     wait_until(lambda: "older" in (site.report()["cause"] or ""), "the next connection")
     causes("DBIRTH", say, True, 300)
@@ -153,12 +156,21 @@ class Recording:
         return self.began - 1 <= milliseconds / 1000 <= self.ended + 1
 
 
+def record(protocol):
+    with tempfile.TemporaryDirectory(prefix="mbgate-") as folder, ExitStack() as stack:
+        return Recording(protocol, Path(folder), stack)
+
+
 @pytest.fixture(scope="module")
-def recordings():
-    def record(protocol):
-        with tempfile.TemporaryDirectory(prefix="mbgate-") as folder, ExitStack() as stack:
-            return Recording(protocol, Path(folder), stack)
-    return [record("5"), record("3.1.1")]
+def recordings(tmp_path_factory, worker_id):
+    """The first of pytest's workers records for all of them."""
+    own = tmp_path_factory.getbasetemp()
+    path = (own if worker_id == "master" else own.parent) / "sparkplug-sessions"
+    with path.open("ab") as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        if not path.stat().st_size:
+            pickle.dump([record("5"), record("3.1.1")], file)
+    return pickle.loads(path.read_bytes())
 
 
 RULES = {}
@@ -286,11 +298,13 @@ def each_connection_ends_with_one_death(seen):
         assert seen.mqtt5 or before.kind == "NDEATH"
 
 
-@rule("message-flow-edge-node-ncmd-subscribe topics-ncmd-topic")
-def it_subscribes_to_commands_before_its_birth(seen):
+@rule("message-flow-edge-node-ncmd-subscribe topics-ncmd-topic", topic_of("NCMD"))
+@rule("operational-behavior-primary-application-state-with-multiple-servers-state-subs",
+      "spBv1.0/STATE/scada")
+def it_subscribes_before_its_birth(seen, topic):
     for birth in seen.all("NBIRTH"):
-        assert (topic_of("NCMD"), 1) in [(event.topic, event.qos) for event in
-                                         seen.since(birth, CONNECT) if event.kind == SUBSCRIBE]
+        assert (topic, 1) in [(event.topic, event.qos) for event in seen.since(birth, CONNECT)
+                              if event.kind == SUBSCRIBE]
 
 
 @rule("""principles-birth-certificates-order message-flow-edge-node-birth-publish-connect
