@@ -20,7 +20,7 @@ from serving import ROUNDS, read_during, run_ahead_of_others
 
 FORMATS = {"JSON": {}, "JSON, qos 0": {"qos": 0},
            "Sparkplug": {"format": "sparkplug", "group": "g"}}
-DELAY_SECONDS, RATE_SECONDS, RESEND_SECONDS = 15, 20, 130
+DELAY_SECONDS, RATE_SECONDS, RESEND_SECONDS = 6, 8, 30
 WIDTH = 105
 FLEET = 20
 
@@ -71,7 +71,7 @@ def stream(keys, width, poll_ms, seconds, broker_settings=""):
         publisher = start_publisher(site, site.gateway).process.pid
         pids = site.gateway.process.pid, publisher
         if "primary_host" in keys:
-            time.sleep(RESEND_SECONDS)  # until the default `resend_s` is full
+            time.sleep(RESEND_SECONDS)  # until as much is let go as is taken in
         with (site.folder / "heard").open("w") as heard:
             reader = subprocess.Popen(["mosquitto_sub", "-L", f"mqtt://{site.broker.address}/#",
                                        "-F", "%U %t %x"], stdout=heard)
@@ -108,8 +108,9 @@ def delay_and_rate():
                   verdict(run["p99"] <= 10 and not run["missing"])] for name, run in runs.items()])
     runs = {name: stream(keys, WIDTH, 5, RATE_SECONDS) for name, keys in FORMATS.items()}
     runs["JSON, MQTT 3.1.1"] = stream({"protocol": "3.1.1"}, WIDTH, 5, RATE_SECONDS)
-    runs["Sparkplug, primary host"] = stream(FORMATS["Sparkplug"] | {"primary_host": "scada"},
-                                             WIDTH, 5, RATE_SECONDS)
+    runs["Sparkplug, primary host"] = stream(
+        FORMATS["Sparkplug"] | {"primary_host": "scada", "resend_s": RESEND_SECONDS},
+        WIDTH, 5, RATE_SECONDS)
     print_table("Changes published live",
                 ["Format", "Changes/s", "Not live", "p99 ms", "Gateway % of a core",
                  "Publisher % of a core", "Publisher MB, halfway and at the end", "20,000, flat"],
@@ -168,8 +169,8 @@ def cost_to_the_gateway():
             if fate == "dead":
                 publisher.kill()
         before = {fate: cpu_seconds(gateway.process.pid) for fate, gateway in gateways.items()}
-        time.sleep(20)
-        rest = {fate: 5 * (cpu_seconds(gateway.process.pid) - before[fate])
+        time.sleep(10)
+        rest = {fate: 10 * (cpu_seconds(gateway.process.pid) - before[fate])
                 for fate, gateway in gateways.items()}
         reads, stalls = ({fate: [] for fate in gateways} for _ in range(2))
         for _ in range(ROUNDS):
