@@ -18,13 +18,12 @@
 
 #define PASSWORD_MAX 65535
 #define WAIT_MS 100
-/* Messages that are unsent, or at QoS 1 unacknowledged. The library's own queue has no bound. */
+/* The most messages unsent, and the most unacknowledged. The library sets no bound. */
 #define WINDOW 256
 /* What waits in the kernel grows old out of our sight. */
 #define UNSENT_BYTES 65536
 /* This reason code and all higher ones are failures. */
 #define REFUSED 0x80
-#define PACKET_IDS 65536
 
 struct broker {
     struct event_base *base;
@@ -40,13 +39,12 @@ struct broker {
     struct mosquitto *client;
     bool mqtt5, answered, accepted;
     uint32_t packet_limit;
+    uint16_t receive_maximum;
     struct broker_failure failure; /* its cause is set once the attempt or connection has failed */
 
     struct event *readable, *writable; /* NULL unless connected */
-    uint64_t published, finished;
-    bool full; /* until half of the window is free, so that writes stay large */
-    /* A bit for each packet id. The library reports a write at QoS 0 as it reports a PUBACK. */
-    uint8_t awaits_puback[PACKET_IDS / 8];
+    unsigned queued;                   /* messages since the library last had nothing to write */
+    unsigned unacknowledged;
 };
 
 /* The first cause is the one that tells. Returns false. */
@@ -167,6 +165,8 @@ static void on_answer(struct mosquitto *client, void *argument, int code, int fl
     broker->accepted = code == 0;
     mosquitto_property_read_int32(properties, MQTT_PROP_MAXIMUM_PACKET_SIZE, &broker->packet_limit,
                                   false);
+    mosquitto_property_read_int16(properties, MQTT_PROP_RECEIVE_MAXIMUM, &broker->receive_maximum,
+                                  false);
     broker->failure.lacks_mqtt5 = broker->mqtt5 && (code == MQTT_RC_UNSUPPORTED_PROTOCOL_VERSION ||
                                                     code == CONNACK_REFUSED_PROTOCOL_VERSION);
     bool login = code == CONNACK_REFUSED_BAD_USERNAME_PASSWORD ||
@@ -244,7 +244,7 @@ void broker_flush(struct broker *broker)
 {
     if (!broker->failure.cause[0] && mosquitto_want_write(broker->client)) {
         /* The library writes each message by itself. */
-        bool several = broker->published - broker->finished > 1;
+        bool several = broker->queued > 1;
         if (several)
             set_option(broker, TCP_CORK, 1);
         check(broker, mosquitto_loop_write(broker->client, 1));
@@ -255,6 +255,8 @@ void broker_flush(struct broker *broker)
         event_active(broker->writable, EV_WRITE, 0);
     else if (mosquitto_want_write(broker->client))
         event_add(broker->writable, NULL);
+    else
+        broker->queued = 0;
 }
 
 void broker_disconnect(struct broker *broker, enum disconnect how)
@@ -282,31 +284,31 @@ static void carry_on(struct broker *broker)
     }
 }
 
-static void on_socket(evutil_socket_t fd, short what, void *argument)
-{
-    (void)fd;
-    struct broker *broker = argument;
-    if (what & EV_READ && !broker->failure.cause[0])
-        check(broker, mosquitto_loop_read(broker->client, 1));
-    /* A broker may keep its next acknowledgements back until TCP has confirmed the last. */
-    if (what & EV_READ && !broker->failure.cause[0] && broker->published > broker->finished)
-        set_option(broker, TCP_QUICKACK, 1);
-    carry_on(broker);
-}
-
 static void on_published(struct mosquitto *client, void *argument, int id, int reason,
                          const mosquitto_property *properties)
 {
     (void)client;
     (void)properties;
     struct broker *broker = argument;
-    broker->finished += broker->finished < broker->published;
-    broker->full &= broker->published - broker->finished > WINDOW / 2;
-    if (!(broker->awaits_puback[id / 8] & 1 << id % 8))
-        return;
-    broker->awaits_puback[id / 8] &= (uint8_t) ~(1 << id % 8);
+    broker->unacknowledged -= broker->unacknowledged > 0;
     broker->hooks->acknowledged(broker->owner, id,
                                 reason >= REFUSED ? mosquitto_reason_string(reason) : NULL);
+}
+
+static void on_socket(evutil_socket_t fd, short what, void *argument)
+{
+    (void)fd;
+    struct broker *broker = argument;
+    if (what & EV_READ && !broker->failure.cause[0]) {
+        /* Only while reading, since the library reports a write at QoS 0 as it reports a PUBACK. */
+        mosquitto_publish_v5_callback_set(broker->client, on_published);
+        check(broker, mosquitto_loop_read(broker->client, 1));
+        mosquitto_publish_v5_callback_set(broker->client, NULL);
+    }
+    /* A broker may keep its next acknowledgements back until TCP has confirmed the last. */
+    if (what & EV_READ && !broker->failure.cause[0] && broker->unacknowledged > 0)
+        set_option(broker, TCP_QUICKACK, 1);
+    carry_on(broker);
 }
 
 static void on_unsubscribed(struct mosquitto *client, void *argument, int id)
@@ -350,10 +352,7 @@ static void adopt(struct broker *broker)
     struct mosquitto *client = broker->client;
     int fd = mosquitto_socket(client);
     broker->failure = (struct broker_failure){0};
-    memset(broker->awaits_puback, 0, sizeof broker->awaits_puback);
-    broker->published = broker->finished = 0;
-    broker->full = false;
-    mosquitto_publish_v5_callback_set(client, on_published);
+    broker->queued = broker->unacknowledged = 0;
     mosquitto_disconnect_callback_set(client, on_disconnected);
     mosquitto_subscribe_callback_set(client, on_subscribed);
     mosquitto_unsubscribe_callback_set(client, on_unsubscribed);
@@ -389,6 +388,7 @@ void broker_connect(struct broker *broker, const struct mqtt_message *will, bool
     broker->mqtt5 = mqtt5;
     broker->cancelled = broker->answered = broker->accepted = false;
     broker->packet_limit = 0;
+    broker->receive_maximum = WINDOW;
     broker->failure = (struct broker_failure){0};
     mosquitto_int_option(broker->client, MOSQ_OPT_PROTOCOL_VERSION,
                          mqtt5 ? MQTT_PROTOCOL_V5 : MQTT_PROTOCOL_V311);
@@ -421,21 +421,24 @@ void broker_tick(struct broker *broker, usec_t now)
     }
 }
 
+/*
+ * The library would queue what exceeds the Receive Maximum. But then it reads only one PUBACK at a
+ * time, and each message costs a turn of the loop and a TCP segment of its own.
+ */
 bool broker_has_room(const struct broker *broker)
 {
-    return !broker->failure.cause[0] && !broker->full;
+    return !broker->failure.cause[0] && broker->queued < WINDOW &&
+           broker->unacknowledged < WINDOW && broker->unacknowledged < broker->receive_maximum;
 }
 
 int broker_publish(struct broker *broker, const struct mqtt_message *message)
 {
     int id = 0;
-    broker->full |= ++broker->published - broker->finished >= WINDOW;
     check(broker, mosquitto_publish(broker->client, &id, message->topic, (int)message->size,
                                     message->payload, message->qos, message->retained));
-    if (message->qos == 0)
-        return 0;
-    broker->awaits_puback[id / 8] |= (uint8_t)(1 << id % 8);
-    return id;
+    broker->queued++;
+    broker->unacknowledged += message->qos > 0;
+    return message->qos > 0 ? id : 0;
 }
 
 void broker_subscribe(struct broker *broker, const char *topic)

@@ -48,7 +48,7 @@ struct uplink {
     struct mqtt_message will;
     char failure[2 * CAUSE_SIZE]; /* of the last connection or attempt */
 
-    usec_t replay_at;
+    usec_t replay_at, caught_up_at; /* the latter: when no live change was waiting */
     struct log_limit log_limit;
 };
 
@@ -204,12 +204,14 @@ static bool send_unpublished(struct uplink *uplink)
     return count > 0;
 }
 
-static bool send_live(struct uplink *uplink)
+static bool send_live(struct uplink *uplink, usec_t now)
 {
     const struct change *changes;
     size_t count = change_log_peek_live(uplink->log, &changes);
-    if (count == 0)
+    if (count == 0) {
+        uplink->caught_up_at = now;
         return false;
+    }
     count = count < CHANGES_PER_MESSAGE_MAX ? count : CHANGES_PER_MESSAGE_MAX;
     change_log_pass_live(uplink->log,
                          uplink->format->kind->publish(uplink->format, changes, count, CARGO_LIVE));
@@ -246,7 +248,7 @@ static bool send_all(struct uplink *uplink, usec_t now, usec_t *again_at)
         enum announcement announcement = format->kind->announce(format, now);
         if (announcement == ANNOUNCE_LATER)
             return false;
-        if (announcement == ANNOUNCED_ONE || send_unpublished(uplink) || send_live(uplink) ||
+        if (announcement == ANNOUNCED_ONE || send_unpublished(uplink) || send_live(uplink, now) ||
             (uplink->phase == LIVE && send_history(uplink, now)))
             continue;
         if (format->kind->announced && !uplink->outbox.notices_in_flight &&
@@ -273,6 +275,7 @@ static void work_connected(struct uplink *uplink, usec_t now)
     if (uplink->phase == WAITING && !format->waiting_for[0] && current) {
         change_log_skip_live(uplink->log);
         uplink->phase = LIVE;
+        uplink->caught_up_at = now;
     }
     if (uplink->phase == LIVE && current) {
         if (outbox_retry(&uplink->outbox, now))
@@ -352,7 +355,9 @@ void uplink_report(const struct uplink *uplink, struct publisher_report *report)
         report->state = uplink->outbox.flowing      ? "online"
                         : uplink->outbox.refusal[0] ? "blocked"
                                                     : "connecting";
-        cause = uplink->outbox.refusal;
+        cause = uplink->outbox.refusal[0] || now - uplink->caught_up_at <= LIVE_LAG_MAX
+                    ? uplink->outbox.refusal
+                    : "changes come faster than the broker takes them, so some go as history";
     }
     text_copy(report->cause, sizeof report->cause, cause);
     if (is_connected(uplink)) {

@@ -17,6 +17,7 @@
 #include <mbgate/model/settings/network.h>
 
 #include <inttypes.h>
+#include <sqlite3.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
@@ -69,6 +70,7 @@ static struct mqtt_world {
     struct sent_packet packets[PACKETS_MAX];
     size_t sent, answered, forwarded;
     int last_id, sequence;
+    uint64_t bd_seq;
     unsigned long messages;
     usec_t message_time, busy_until; /* of a slow link */
     usec_t live_at[DEVICES][IDS_PER_DEVICE];
@@ -116,6 +118,11 @@ void broker_connect(struct broker *broker, const struct mqtt_message *will, bool
     EXPECT(!world.dialling && !world.connected);
     world.dialling = true;
     world.mqtt5 = mqtt5;
+    if (is_sparkplug()) {
+        Wire__Payload *death = wire__payload__unpack(NULL, will->size, will->payload);
+        world.bd_seq = death->metrics[0]->bits64;
+        wire__payload__free_unpacked(death, NULL);
+    }
 }
 
 void broker_cancel(struct broker *broker)
@@ -697,6 +704,8 @@ static void on_a_slow_link_every_tag_gets_its_turn(void **state)
     for (int device = 0; device < DEVICES; device++)
         for (int point = 0; point < IDS_PER_DEVICE - 1; point++)
             EXPECT(machine.now - world.live_at[device][point] < 10 * SECOND);
+    const char *cause = json_string_value(json_object_get(world.report, "cause"));
+    EXPECT(is_in_state("online") && strstr(cause, "faster than the broker"));
     world.message_time = 0;
     end_world();
 }
@@ -745,6 +754,27 @@ static void history_keeps_its_pace_and_a_healthy_link_leaves_the_disk_alone(void
     }
 }
 
+/* tck-id-message-flow-edge-node-birth-publish-will-message-payload-bdSeq */
+static void bd_seq_wraps_after_255(void **state)
+{
+    (void)state;
+    start_world(1, MQTT_SPARKPLUG);
+    run_for(5 * SECOND, true);
+    stop_publisher();
+    sqlite3 *spool;
+    sqlite3_open(machine.spool, &spool);
+    sqlite3_exec(spool, "UPDATE note SET text = '255' WHERE id = 3", NULL, NULL, NULL);
+    sqlite3_close(spool);
+    world.restarts = true;
+    start_publisher();
+    run_for(5 * SECOND, true);
+    assert_int_equal(world.bd_seq, 255);
+    end_connection();
+    run_for(5 * SECOND, true);
+    assert_int_equal(world.bd_seq, 0);
+    end_world();
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -755,6 +785,7 @@ int main(void)
         cmocka_unit_test(on_a_slow_link_every_tag_gets_its_turn),
         cmocka_unit_test(refusals_are_named_and_retried_at_leisure),
         cmocka_unit_test(history_keeps_its_pace_and_a_healthy_link_leaves_the_disk_alone),
+        cmocka_unit_test(bd_seq_wraps_after_255),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
