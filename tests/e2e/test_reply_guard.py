@@ -6,9 +6,10 @@ import pytest
 
 ROOT = pathlib.Path(__file__).resolve().parents[2]
 GUARD = ROOT / "src/lib/master/line/reply_guard.c"
+REST = [ROOT / "tests/unit/master/explore_reply_guard.c", ROOT / "src/lib/modbus/pdu.c"]
 
 # The most exchanges, foreign requests, busy replies and pauses; and whether the adapter echoes.
-SEARCHES = ["4 0 1 1 0", "2 1 1 1 1", "5 0 0 1 0", "4 0 1 0 1", "3 1 1 1 0", "4 1 0 0 0"]
+SEARCHES = ["2 1 1 1 1", "4 0 1 1 0", "5 0 0 1 0", "4 0 1 0 1", "3 1 1 1 0", "4 1 0 0 0"]
 
 WRONG = "an accepted reply answers our request"
 SLOW = "in time"
@@ -49,40 +50,39 @@ RULES = [
 
 
 def compile_c(*arguments):
-    modbus = subprocess.check_output(["pkg-config", "--cflags", "--libs", "libmodbus"], text=True)
-    subprocess.run(["cc", "-O2", "-w", "-D_GNU_SOURCE", f"-I{ROOT}/include", f"-I{GUARD.parent}",
-                    *arguments, *modbus.split()], check=True)
+    modbus = subprocess.check_output(["pkg-config", "--cflags", "libmodbus"], text=True)
+    libraries = [] if "-r" in arguments else ["-lmodbus"]
+    subprocess.run(["cc", "-w", "-D_GNU_SOURCE", f"-I{ROOT}/include", f"-I{GUARD.parent}",
+                    *modbus.split(), *arguments, *libraries], check=True)
+
+
+def search_with(program, search):
+    return subprocess.run([program, *search.split()], text=True, stdout=subprocess.PIPE)
 
 
 @pytest.fixture(scope="module")
-def explorer(tmp_path_factory):
-    """Builds the search around a guard's source. Sanitizers would make it several times slower."""
-    folder = tmp_path_factory.mktemp("explorer")
-    compile_c("-c", ROOT / "tests/unit/master/explore_reply_guard.c", "-o", folder / "explore.o")
-    compile_c("-c", ROOT / "src/lib/modbus/pdu.c", "-o", folder / "pdu.o")
-
-    def build(source):
-        (folder / "guard.c").write_text(source)
-        compile_c(folder / "guard.c", folder / "explore.o", folder / "pdu.o",
-                  "-o", folder / "explore")
-        return lambda search: subprocess.run([folder / "explore", *search.split()], text=True,
-                                             stdout=subprocess.PIPE)
-    return build
+def rest(tmp_path_factory):
+    """All of the search but the guard. Sanitizers would make it several times slower."""
+    rest = tmp_path_factory.mktemp("explorer") / "rest.o"
+    compile_c("-O2", "-r", *REST, "-o", rest)
+    return rest
 
 
-def test_no_order_of_events_breaks_the_invariant_or_delays_recovery(explorer):
-    explore = explorer(GUARD.read_text())
+def test_no_order_of_events_breaks_the_invariant_or_delays_recovery(tmp_path):
+    compile_c("-O3", "-flto", GUARD, *REST, "-o", tmp_path / "explore")
     for search in SEARCHES:
-        result = explore(search)
+        result = search_with(tmp_path / "explore", search)
         assert result.returncode == 0, result.stdout
 
 
 @pytest.mark.parametrize("code, replacement, claim",
                          [pytest.param(*rule[1:], id=rule[0]) for rule in RULES])
-def test_the_search_fails_without_the_rule(explorer, code, replacement, claim):
+def test_the_search_fails_without_the_rule(rest, tmp_path, code, replacement, claim):
     source = GUARD.read_text()
     assert source.count(code) == 1
-    explore = explorer(source.replace(code, replacement))
-    failures = (result.stdout for result in map(explore, SEARCHES) if result.returncode)
-    failure = next(failures, "it passed")
+    (tmp_path / "guard.c").write_text(source.replace(code, replacement))
+    # These searches end early, so optimising would take longer than it saves.
+    compile_c("-O0", tmp_path / "guard.c", rest, "-o", tmp_path / "explore")
+    results = (search_with(tmp_path / "explore", search) for search in SEARCHES)
+    failure = next((result.stdout for result in results if result.returncode), "it passed")
     assert claim in failure.splitlines()[0], failure

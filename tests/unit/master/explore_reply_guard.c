@@ -10,6 +10,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 
 #define SLAVES 2
 #define EXCHANGES_MAX 8
@@ -17,7 +18,7 @@
 /* The guard's fourth assumption, at this timeout. */
 #define ALLOWANCE (4 * SECOND)
 #define LONGEST_BACKLOG (10 * SECOND)
-#define TABLE_SIZE ((size_t)1 << 24)
+#define TABLE_SIZE ((size_t)1 << 22)
 
 /* Two reads of one length, one of another, and two writes. */
 static const struct pdu requests[] = {
@@ -466,8 +467,10 @@ int main(int argc, char **argv)
     for (int i = 0; i < 5; i++)
         limits[i] = (int)strtol(argv[i + 1], NULL, 10);
     require(limits[0] + limits[1] <= EXCHANGES_MAX, "the slaves' queues are long enough", NULL);
-    seen = calloc(TABLE_SIZE, sizeof *seen);
-    require(seen, "there is memory", NULL);
+    seen = mmap(NULL, TABLE_SIZE * sizeof *seen, PROT_READ | PROT_WRITE,
+                MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    require(seen != MAP_FAILED, "there is memory", NULL);
+    madvise(seen, TABLE_SIZE * sizeof *seen, MADV_HUGEPAGE); /* each look-up hits another page */
     explore(&(struct world){MINUTE, limits[4], limits[0], limits[1], limits[2], limits[3],
                             .talking = -1},
             NULL);
@@ -479,6 +482,5 @@ int main(int argc, char **argv)
                worse ? "anything" : "one lost reply", (long long)slowest[worse][ANSWERS] / 1000,
                (long long)slowest[worse][REFUSES] / 1000,
                (long long)slowest[worse][IGNORES] / 1000);
-    free(seen);
     return 0;
 }
