@@ -1,4 +1,5 @@
 /* Whose reply it is, on a whole plant: beside another master, and after a lost reply. */
+#include "../../../src/lib/master/line/reply_guard.h"
 #include "fixture.h"
 
 #include <mbgate/base/memory.h>
@@ -100,6 +101,23 @@ static void echoes_and_late_replies_are_not_taken_for_another_master(void **stat
             }
             assert_true(fixture_watch_generic(15 * SECOND) > 0);
             assert_int_equal(the_line()->foreign_requests, 0);
+        }
+    }
+}
+
+static void late_bits_that_look_like_a_request_accuse_nobody(void **state)
+{
+    (void)state;
+    for (enum space space = SPACE_COIL; space <= SPACE_DISCRETE; space++) {
+        for (unsigned count = 1; count <= 32; count++) {
+            struct reply_guard guard = {0};
+            struct exchange exchange = {.timeout = SECOND};
+            pdu_build_read(&exchange.request, span_of(space, 0, count));
+            guard_sent(&guard, &exchange, false, 0);
+            guard_timed_out(&guard);
+            struct pdu heard = {5, {(uint8_t)space, 3, 0, 0, 1}};
+            assert_int_equal(guard_overheard(&guard, &heard, SECOND), count < 17 || count > 24);
+            assert_true(guard_blocks(&guard, &exchange.request, SECOND));
         }
     }
 }
@@ -222,6 +240,7 @@ int main(void)
         WORLD_TEST(values_that_can_be_told_apart_are_still_served),
         WORLD_TEST(the_rest_go_stale_with_that_cause),
         WORLD_TEST(echoes_and_late_replies_are_not_taken_for_another_master),
+        WORLD_TEST(late_bits_that_look_like_a_request_accuse_nobody),
         WORLD_TEST(a_routed_slave_that_refuses_probes_is_served_again_at_once),
         WORLD_TEST(a_device_of_one_register_is_read_again_at_once),
         WORLD_TEST(a_bit_is_written_soon_after_a_lost_poll),

@@ -5,14 +5,16 @@
  * INVARIANT. A reply with VERDICT_OURS answers the request that we sent last, provided that:
  *  1. The slave answers each request once at most, and in order. Only the exceptions that mean
  *     "not now" (05, 06, 0A and 0B) may overtake earlier replies.
- *  2. We hear each request of another master whole. We hear an adapter's echo if it has one.
+ *  2. We hear each request of another master whole, and as a request: it is no valid reply to ours,
+ *     and no copy of ours while an echo is due. We hear an adapter's echo if it has one. No reply
+ *     is owed when the guard begins.
  *  3. A reply comes before GUARD_CAPACITY further requests have gone to the slave, or never.
  *  4. Where probes settle nothing (GUARD_SILENT and GUARD_WAITING), and only there: the slave needs
  *     at most its allowance for each request, and no reply comes later after its request than
  *     LONGEST_BACKLOG or one allowance, whichever is longer.
  * One case is exempt, so that a stop can be repeated at once to a slave that takes only writes.
- * If a slave has never answered a read and has ignored a probe, a confirmation may be that of our
- * earlier write with the same function, address, and value or count.
+ * If a slave has never answered a read in time and has ignored a probe, a confirmation may be that
+ * of our earlier write with the same function, address, and value or count.
  *
  * METHOD. Each request stays open until a reply shows that the slave is past it. A reply is ours if
  * it fits no other open request. If it fits several, only the oldest of them is surely done. A
@@ -196,6 +198,8 @@ bool guard_overheard(struct reply_guard *guard, const struct pdu *pdu, usec_t no
     /* A copy of our own request may be an echo, and some writes look like their confirmations. */
     bool surely_foreign = !pdu_confirms_by_echo(pdu);
     for (struct open_request *open = guard->open; open < guard->open + guard->count; open++) {
+        /* A late reply with three bytes of bits may look like a request too. */
+        surely_foreign &= !(function_reads(pdu->bytes[0]) && pdu->bytes[1] == 3 && fits(open, pdu));
         if (open->foreign || memcmp(open->head, pdu->bytes, sizeof open->head) != 0)
             continue;
         surely_foreign = false;
