@@ -31,9 +31,11 @@ def run(source: Path, build: Path, report: str, arguments: list[str]) -> dict[st
     return outcomes
 
 
-def compare(release: str, source: Path, today: Path, arguments: list[str]) -> bool:
+def compare(release: str, source: Path, today: Path, workers: str, arguments: list[str]) -> bool:
+    listed = tomllib.loads(DIFFERENCES.read_text())
+    not_run = listed["not_run"].get(release, {})
     expected = {test: (sign, difference["reason"])
-                for difference in tomllib.loads(DIFFERENCES.read_text())["difference"]
+                for difference in listed["difference"]
                 if release in difference["releases"] for test, sign in difference["tests"].items()}
 
     def surprises() -> list[str]:
@@ -41,7 +43,8 @@ def compare(release: str, source: Path, today: Path, arguments: list[str]) -> bo
                 if (expected[test][0] not in failure if test in expected else failure)]
 
     print(f"Running the tests of {release}; pytest writes to {source}/all.log", flush=True)
-    outcomes = run(source, today, "all", arguments)
+    outcomes = run(source, today, "all",
+                   ["-n", workers, *(f"--deselect={test}" for test in not_run), *arguments])
     for repeat in range(REPEATS):
         if again := surprises():
             print("Repeating alone:", *again, sep="\n  ", flush=True)
@@ -60,10 +63,16 @@ def compare(release: str, source: Path, today: Path, arguments: list[str]) -> bo
     differing = [test for test in outcomes if test in expected and test not in wrong]
     for test in differing:
         print(f"Expected: {test}\n  {expected[test][1]}")
+    for test, reason in not_run.items():
+        print(f"Not run: {test}\n  {reason}")
+    for test in [] if arguments else expected.keys() - outcomes.keys():
+        print(f"LISTED, BUT DID NOT RUN: {test}")
+        wrong.append(test)
     print(f"{release}: {len(outcomes)} tests ran, {len(differing)} differ as expected, "
           f"{len(wrong)} are not as expected.")
     return not wrong
 
 
 if __name__ == "__main__":
-    sys.exit(not compare(sys.argv[1], Path(sys.argv[2]), Path(sys.argv[3]), sys.argv[4:]))
+    _, release, source, today, workers, *arguments = sys.argv
+    sys.exit(not compare(release, Path(source), Path(today), workers, arguments))
