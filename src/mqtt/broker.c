@@ -121,7 +121,7 @@ static bool set_tls(struct broker *broker)
 {
     const struct mqtt_settings *settings = &broker->settings;
     const char *const files[] = {settings->ca, settings->certificate, settings->key};
-    for (size_t i = 0; i < sizeof files / sizeof files[0]; i++)
+    for (size_t i = 0; i < COUNT_OF(files); i++)
         if (files[i][0] && access(files[i], R_OK) != 0)
             return set_cause(broker, "cannot read %s: %s", files[i], strerror(errno));
     /* The call wants a file or a folder, even beside the system's authorities. */
@@ -178,16 +178,9 @@ static void on_answer(struct mosquitto *client, void *argument, int code, int fl
                   login ? "; check username and password_file" : "");
 }
 
-static time_t seconds_now(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return now.tv_sec;
-}
-
 static void await_answer(struct broker *broker)
 {
-    time_t deadline = seconds_now() + (time_t)broker->settings.keepalive_s;
+    usec_t deadline = time_on(CLOCK_MONOTONIC) + broker->settings.keepalive_s * SECOND;
     int result = MOSQ_ERR_SUCCESS;
     /* In a TLS handshake, the library takes a closed connection for a slow one, and spins. */
     for (int hang_ups = 0; result == MOSQ_ERR_SUCCESS && !broker->accepted && !broker->cancelled;) {
@@ -195,7 +188,8 @@ static void await_answer(struct broker *broker)
         struct pollfd peer = {.fd = mosquitto_socket(broker->client), .events = POLLRDHUP};
         if (result == MOSQ_ERR_SUCCESS && poll(&peer, 1, 0) == 1 && ++hang_ups > 3)
             result = MOSQ_ERR_CONN_LOST;
-        else if (result == MOSQ_ERR_SUCCESS && !broker->accepted && seconds_now() > deadline)
+        else if (result == MOSQ_ERR_SUCCESS && !broker->accepted &&
+                 time_on(CLOCK_MONOTONIC) > deadline)
             result = MOSQ_ERR_KEEPALIVE;
     }
     broker->accepted &= result == MOSQ_ERR_SUCCESS;
@@ -460,10 +454,7 @@ struct broker *broker_create(struct event_base *base, const struct mqtt_settings
                              const struct broker_hooks *hooks, void *owner)
 {
     struct broker *broker = allocate(1, sizeof *broker);
-    broker->base = base;
-    broker->hooks = hooks;
-    broker->owner = owner;
-    broker->settings = *settings;
+    *broker = (struct broker){base, hooks, owner, .settings = *settings};
     return broker;
 }
 

@@ -1,73 +1,15 @@
-#include "change_log.h"
+#include "write_back.h"
 
-#include <mbgate/base/blocking_call.h>
-#include <mbgate/base/log.h>
 #include <mbgate/base/memory.h>
-#include <mbgate/base/text.h>
 
 #include <inttypes.h>
 #include <stdlib.h>
 #include <systemd/sd-id128.h>
 
 #define BATCH_TIME (2 * SECOND)
-#define SPOOL_RETRY (2 * SECOND)
-#define JOB_BYTES 262144
+/* An answer that ends a longer gap may be as old as the gap. */
+#define ANSWER_GAP_MAX (1500 * MILLISECOND)
 #define CLOCK_STEP_MIN (100 * MILLISECOND)
-
-/* A batch in memory. Its changes keep their indexes for as long as it stays there. */
-struct cached_batch {
-    int64_t number;
-    size_t count, by_fate[CHANGE_FATE_END];
-    uint8_t *fates;
-    /* One of the two: `changes` until the live cursor has passed them all. Neither once spent. */
-    struct change *changes;
-    struct batch *packed;
-    bool sealed;         /* it takes no more changes */
-    bool loaded;         /* from the spool */
-    usec_t confirmed_at; /* the latest of its changes, in `broker_time` */
-
-    size_t in_row;        /* changes in its row of the spool, or 0 without a row */
-    size_t saved;         /* the row covers the indexes below this */
-    bool row_outdated;    /* the row has changes that are closed */
-    usec_t unsaved_since; /* the arrival of the oldest unconfirmed change that the row lacks */
-    size_t in_job;        /* the same as `saved` for the row that is being written, or 0 */
-};
-
-struct change_log {
-    struct event_base *base;
-    struct clock *clock;
-    struct mqtt_settings settings; /* a copy, since a hung thread may outlive the original */
-    struct tag_set *set;
-    void (*progressed)(void *owner); /* NULL once it is destroyed but for its thread */
-    void *owner;
-
-    struct cached_batch **batches; /* by number */
-    size_t count, capacity;
-    size_t bytes, bytes_max;
-    int64_t last_number;
-
-    struct log_position live, history;
-    struct unpacked_batch replayed; /* the batch at the history cursor, unless it is empty */
-    int64_t loaded_through;         /* all rows from the history cursor to this one are in memory */
-    bool revisit;
-
-    usec_t broker_time, heard_at;         /* the latter is 0 after a rewind */
-    struct time_base time_base, last_set; /* the latter is from NOTE_CLOCK */
-
-    uint64_t taken, delivered, lost[LOSS_END], logged_lost[LOSS_END];
-    struct log_limit loss_limit;
-
-    /* While `busy`, `spool` and `job` belong to the thread. */
-    struct blocking_call call;
-    struct spool spool;
-    struct spool_job job;
-    bool busy, saving;
-    uint64_t in_spool;
-    usec_t retry_at;
-    struct spool_status status;
-    char *notes[NOTE_END];
-    bool notes_unsaved;
-};
 
 /* The index of the first batch with that number or a higher one. */
 static size_t index_from(const struct change_log *log, int64_t number)
@@ -83,13 +25,13 @@ static size_t index_from(const struct change_log *log, int64_t number)
     return low;
 }
 
-static struct cached_batch *find(const struct change_log *log, int64_t number)
+struct cached_batch *change_log_find_batch(const struct change_log *log, int64_t number)
 {
     size_t i = index_from(log, number);
     return i < log->count && log->batches[i]->number == number ? log->batches[i] : NULL;
 }
 
-static struct cached_batch *insert(struct change_log *log, int64_t number)
+struct cached_batch *change_log_insert_batch(struct change_log *log, int64_t number)
 {
     if (log->count == log->capacity) {
         log->capacity = 2 * log->capacity + 16;
@@ -101,11 +43,6 @@ static struct cached_batch *insert(struct change_log *log, int64_t number)
     log->batches[i] = allocate(1, sizeof(struct cached_batch));
     log->batches[i]->number = number;
     return log->batches[i];
-}
-
-static size_t open_count(const struct cached_batch *batch)
-{
-    return batch->count - batch->by_fate[CHANGE_CLOSED];
 }
 
 static void set_fate(struct cached_batch *batch, size_t index, enum change_fate fate)
@@ -126,19 +63,13 @@ static size_t move_all(struct cached_batch *batch, enum change_fate from, enum c
     return count;
 }
 
-/* The arrival of the oldest change that is neither confirmed nor in the spool, or NEVER. */
-static usec_t at_risk_since(const struct cached_batch *batch)
+usec_t batch_at_risk_since(const struct cached_batch *batch)
 {
     if (batch->by_fate[CHANGE_WAITING] + batch->by_fate[CHANGE_IN_FLIGHT] > 0)
         for (size_t i = batch->saved; i < batch->count; i++)
             if (batch->fates[i] <= CHANGE_IN_FLIGHT)
                 return batch->changes ? batch->changes[i].arrival : batch->unsaved_since;
     return NEVER;
-}
-
-static size_t packed_bytes(const struct cached_batch *batch)
-{
-    return batch->packed ? sizeof *batch + batch->count + batch->packed->size : 0;
 }
 
 static void free_changes(struct change_log *log, struct cached_batch *batch)
@@ -155,7 +86,7 @@ static void free_changes(struct change_log *log, struct cached_batch *batch)
 static void pack(struct change_log *log, struct cached_batch *batch)
 {
     struct batch *packed = batch_pack(batch->number, batch->changes, batch->count, log->time_base);
-    batch->unsaved_since = usec_min(at_risk_since(batch), clock_now(log->clock));
+    batch->unsaved_since = usec_min(batch_at_risk_since(batch), clock_now(log->clock));
     free_changes(log, batch);
     batch->packed = packed;
     log->bytes += packed_bytes(batch);
@@ -164,9 +95,9 @@ static void pack(struct change_log *log, struct cached_batch *batch)
 void change_log_add(struct change_log *log, struct mqtt_tag *tag, const struct reading *reading,
                     bool initial)
 {
-    struct cached_batch *batch = find(log, log->last_number);
+    struct cached_batch *batch = change_log_find_batch(log, log->last_number);
     if (!batch || batch->sealed)
-        batch = insert(log, ++log->last_number);
+        batch = change_log_insert_batch(log, ++log->last_number);
     size_t index = batch->count++;
     if ((index & (index - 1)) == 0) {
         batch->changes = reallocate(batch->changes, index ? 2 * index : 1, sizeof *batch->changes);
@@ -190,7 +121,8 @@ void change_log_add_missed(struct change_log *log, uint64_t count)
 
 size_t change_log_peek_live(struct change_log *log, const struct change **changes)
 {
-    for (struct cached_batch *batch; (batch = find(log, log->live.batch)) != NULL;) {
+    for (struct cached_batch *batch;
+         (batch = change_log_find_batch(log, log->live.batch)) != NULL;) {
         *changes = batch->changes + log->live.index;
         if (log->live.index < batch->count || !batch->sealed)
             return batch->count - log->live.index;
@@ -202,7 +134,7 @@ size_t change_log_peek_live(struct change_log *log, const struct change **change
 
 void change_log_pass_live(struct change_log *log, size_t count)
 {
-    const struct cached_batch *batch = find(log, log->live.batch);
+    const struct cached_batch *batch = change_log_find_batch(log, log->live.batch);
     for (size_t i = 0; i < count; i++) {
         const struct change *change = &batch->changes[log->live.index++];
         struct change *current = &change->tag->current;
@@ -214,7 +146,7 @@ void change_log_pass_live(struct change_log *log, size_t count)
 
 void change_log_skip_live(struct change_log *log)
 {
-    struct cached_batch *newest = find(log, log->last_number);
+    struct cached_batch *newest = change_log_find_batch(log, log->last_number);
     if (newest)
         newest->sealed = true;
     const struct change *changes;
@@ -255,15 +187,13 @@ usec_t change_log_wall_time(const struct change_log *log)
     return clock_now(log->clock) + log->time_base.offset;
 }
 
-static void start_job(struct change_log *log, bool reads);
-
 static void move_history_cursor(struct change_log *log, int64_t number)
 {
     batch_release_unpacked(&log->replayed);
     log->history = (struct log_position){number};
 }
 
-static void restart_history(struct change_log *log)
+void change_log_restart_history(struct change_log *log)
 {
     move_history_cursor(log, INT64_MIN);
     log->loaded_through = INT64_MIN;
@@ -290,13 +220,13 @@ size_t change_log_peek_history(struct change_log *log, const struct change **cha
         size_t i = index_from(log, log->history.batch);
         struct cached_batch *batch = i < log->count ? log->batches[i] : NULL;
         if (log->loaded_through < (batch ? batch->number : INT64_MAX)) {
-            start_job(log, true);
+            write_back_start(log, true);
             return 0;
         }
         if (!batch || batch->changes) {
             if (!log->revisit)
                 return 0;
-            restart_history(log);
+            change_log_restart_history(log);
             continue;
         }
         if (batch->number != log->history.batch)
@@ -331,7 +261,7 @@ void change_log_revisit(struct change_log *log)
 bool change_log_move(struct change_log *log, struct log_position position, enum change_fate from,
                      enum change_fate to)
 {
-    struct cached_batch *batch = find(log, position.batch);
+    struct cached_batch *batch = change_log_find_batch(log, position.batch);
     /* A batch that has come back from the spool has other indexes than it had when live. */
     if (!batch || !(position.historical || (position.live && !batch->loaded)) ||
         batch->fates[position.index] != from)
@@ -350,7 +280,7 @@ void change_log_drop(struct change_log *log, struct log_position position, enum 
 void change_log_heard_broker(struct change_log *log)
 {
     usec_t now = clock_now(log->clock);
-    log->broker_time += log->heard_at ? now - log->heard_at : 0;
+    log->broker_time += log->heard_at ? usec_min(now - log->heard_at, ANSWER_GAP_MAX) : 0;
     log->heard_at = now;
 }
 
@@ -370,217 +300,13 @@ void change_log_rewind(struct change_log *log, usec_t time)
             move_all(log->batches[i], CHANGE_CONFIRMED, CHANGE_WAITING);
     }
     log->heard_at = 0;
-    restart_history(log);
+    change_log_restart_history(log);
 }
 
 void change_log_settle(struct change_log *log)
 {
     for (size_t i = 0; i < log->count; i++)
         log->delivered += move_all(log->batches[i], CHANGE_CONFIRMED, CHANGE_CLOSED);
-}
-
-/* What the batch's row should hold: its changes that are not closed. */
-static struct batch *build_row(const struct change_log *log, const struct cached_batch *batch)
-{
-    if (open_count(batch) == 0)
-        return batch_create(batch->number, 0, NULL, 0);
-    if (batch->packed && open_count(batch) == batch->count)
-        return batch_create(batch->number, batch->count, batch->packed->bytes, batch->packed->size);
-    struct unpacked_batch unpacked = {.base = log->time_base};
-    if (batch->packed)
-        batch_unpack(batch->packed, &unpacked);
-    const struct change *all = batch->packed ? unpacked.changes : batch->changes;
-    struct change *open = allocate(batch->count, sizeof *open);
-    size_t count = 0;
-    for (size_t i = 0; i < batch->count; i++)
-        if (batch->fates[i] != CHANGE_CLOSED)
-            open[count++] = all[i];
-    struct batch *row = batch_pack(batch->number, open, count, unpacked.base);
-    free(open);
-    batch_release_unpacked(&unpacked);
-    return row;
-}
-
-static bool is_overdue(const struct change_log *log, const struct cached_batch *batch, usec_t now)
-{
-    usec_t since = at_risk_since(batch);
-    return since != NEVER && (log->saving || log->bytes > log->bytes_max / 4 * 3 ||
-                              now - since >= log->settings.flush_ms * MILLISECOND);
-}
-
-/* One overdue batch takes all others that are at risk with it, so that writes are few. */
-static void plan_writes(struct change_log *log, usec_t now)
-{
-    struct spool_job *job = &log->job;
-    bool overdue = false;
-    uint64_t spent = 0;
-    for (size_t i = 0; i < log->count; i++) {
-        overdue = overdue || is_overdue(log, log->batches[i], now);
-        spent += open_count(log->batches[i]) == 0 ? log->batches[i]->in_row : 0;
-    }
-    job->file_is_spent = spent > 0 && spent == log->in_spool;
-    job->writes_notes = log->notes_unsaved;
-    log->notes_unsaved = false;
-    size_t bytes = 0;
-    for (size_t i = 0; i < log->count && job->write_count < SPOOL_BATCHES_MAX && bytes < JOB_BYTES;
-         i++) {
-        struct cached_batch *batch = log->batches[i];
-        if (!batch->row_outdated && !(overdue && at_risk_since(batch) != NEVER))
-            continue;
-        job->writes[job->write_count] = build_row(log, batch);
-        bytes += job->writes[job->write_count++]->size;
-        batch->in_job = batch->count;
-        batch->row_outdated = false;
-    }
-}
-
-static void run_job(struct blocking_call *call)
-{
-    struct change_log *log = CONTAINER_OF(call, struct change_log, call);
-    spool_run(&log->spool, &log->job);
-}
-
-/* The rows up to that number are gone. Their changes are lost, unless memory has them too. */
-static void forget_rows(struct change_log *log, int64_t through, uint64_t changes,
-                        enum loss_cause cause)
-{
-    log->in_spool -= changes;
-    for (size_t i = 0; i < log->count && log->batches[i]->number <= through; i++) {
-        struct cached_batch *batch = log->batches[i];
-        changes -= batch->in_row;
-        batch->in_row = batch->saved = 0;
-        batch->row_outdated = false;
-    }
-    log->lost[cause] += changes;
-}
-
-static void take_opening(struct change_log *log, struct spool_job *job)
-{
-    log->taken += job->found;
-    log->lost[LOSS_RENAMED] += job->foreign;
-    log->in_spool += job->found - job->foreign;
-    if (job->found)
-        restart_history(log);
-    char *clock = job->found_notes[NOTE_CLOCK];
-    if (clock) {
-        log->last_set.boot = strtoull(clock, &clock, 10);
-        log->last_set.offset = strtoll(clock, NULL, 10) % (INT64_MAX / 4);
-    }
-    for (size_t i = 0; i < NOTE_END; i++)
-        if (job->found_notes[i] && !log->status.found_notes[i])
-            log->status.found_notes[i] = duplicate(job->found_notes[i]);
-}
-
-static void take_writes(struct change_log *log, const struct spool_job *job)
-{
-    for (size_t i = 0; i < job->write_count; i++) {
-        struct cached_batch *batch = find(log, job->writes[i]->number);
-        if (job->written) {
-            batch->saved = batch->in_job;
-            log->in_spool += job->writes[i]->count - batch->in_row;
-            batch->in_row = job->writes[i]->count;
-        } else {
-            batch->row_outdated = batch->in_row > 0;
-        }
-        batch->in_job = 0;
-    }
-    log->notes_unsaved |= job->discarded || (job->writes_notes && !job->written);
-    if (job->displaced)
-        forget_rows(log, job->displaced_through, job->displaced, LOSS_SPOOL_FULL);
-}
-
-static void take_reads(struct change_log *log, struct spool_job *job)
-{
-    if (!job->reads || job->read_after != log->loaded_through)
-        return; /* the cursor has gone back meanwhile */
-    log->loaded_through = job->read_count ? job->read[job->read_count - 1]->number : INT64_MAX;
-    for (size_t i = 0; i < job->read_count; i++) {
-        if (find(log, job->read[i]->number))
-            continue;
-        struct cached_batch *batch = insert(log, job->read[i]->number);
-        batch->packed = job->read[i];
-        job->read[i] = NULL;
-        batch->count = batch->by_fate[CHANGE_WAITING] = batch->in_row = batch->saved =
-            batch->packed->count;
-        batch->fates = allocate(batch->count, 1);
-        batch->sealed = batch->loaded = true;
-        log->bytes += packed_bytes(batch);
-    }
-}
-
-static void take_problem(struct change_log *log, const struct spool_job *job)
-{
-    if (job->damage[0])
-        log_message(LOG_ERR, NO_SUBJECT, "the spool %s %s", log->settings.spool, job->damage);
-    if (job->problem[0] && strcmp(job->problem, log->status.problem) != 0)
-        log_message(LOG_ERR, NO_SUBJECT,
-                    "cannot use the spool %s: %s; up to %zu MB of changes are held in memory",
-                    log->settings.spool, job->problem, log->bytes_max >> 20);
-    if (job->problem[0]) {
-        text_copy(log->status.problem, sizeof log->status.problem, job->problem);
-        log->retry_at = clock_now(log->clock) + SPOOL_RETRY;
-        log->notes_unsaved = true; /* so that there is something to try again with */
-    } else if (log->status.problem[0] && job->written) {
-        log_message(LOG_NOTICE, NO_SUBJECT, "the spool works again");
-        log->status.problem[0] = '\0';
-        log->revisit = true;
-    }
-}
-
-static void release(struct change_log *log)
-{
-    spool_job_clear(&log->job);
-    spool_close(&log->spool);
-    free(log);
-}
-
-static void finish_job(struct blocking_call *call)
-{
-    struct change_log *log = CONTAINER_OF(call, struct change_log, call);
-    struct spool_job *job = &log->job;
-    if (!log->progressed) {
-        release(log);
-        return;
-    }
-    log->busy = false;
-    log->status.spool_tried = true;
-    take_opening(log, job);
-    take_writes(log, job);
-    take_reads(log, job);
-    if (job->discarded)
-        forget_rows(log, INT64_MAX, job->discarded_changes, LOSS_SPOOL_DAMAGED);
-    take_problem(log, job);
-    spool_job_clear(job);
-    log->progressed(log->owner);
-    start_job(log, false);
-}
-
-/* Does nothing if the thread is busy, or there is nothing to do. */
-static void start_job(struct change_log *log, bool reads)
-{
-    struct spool_job *job = &log->job;
-    usec_t now = clock_now(log->clock);
-    if (log->busy)
-        return;
-    if (now >= log->retry_at)
-        plan_writes(log, now);
-    if (!reads && !job->writes_notes && job->write_count == 0)
-        return;
-    job->reads = reads;
-    job->read_after = log->loaded_through;
-    for (size_t i = 0; i < NOTE_END; i++)
-        if (log->notes[i] && (job->writes_notes || i == NOTE_NODE))
-            job->notes[i] = duplicate(log->notes[i]);
-    log->busy = true;
-    if (blocking_call_start(&log->call, log->base) != 0)
-        required(NULL); /* no thread is like no memory: systemd starts the program again */
-}
-
-void change_log_keep_note(struct change_log *log, enum spool_note id, const char *text)
-{
-    free(log->notes[id]);
-    log->notes[id] = duplicate(text);
-    log->notes_unsaved = true;
 }
 
 /* Frees what the batch no longer needs. True if it can leave memory. */
@@ -595,7 +321,7 @@ static bool retire(struct change_log *log, struct cached_batch *batch, usec_t no
     }
     if (batch->in_job || open_count(batch) > batch->by_fate[CHANGE_WAITING])
         return false;
-    bool saved = at_risk_since(batch) == NEVER && !batch->row_outdated;
+    bool saved = batch_at_risk_since(batch) == NEVER && !batch->row_outdated;
     bool is_next = batch->number >= log->history.batch && batch->number <= log->loaded_through;
     if (!saved && log->bytes > log->bytes_max && (log->status.problem[0] || log->busy))
         log->lost[LOSS_MEMORY_FULL] += move_all(batch, CHANGE_WAITING, CHANGE_CLOSED);
@@ -651,7 +377,7 @@ void change_log_tick(struct change_log *log)
             log->batches[kept++] = log->batches[i];
     }
     log->count = kept;
-    start_job(log, false);
+    write_back_start(log, false);
     log_losses(log, now);
 }
 
@@ -663,7 +389,7 @@ bool change_log_save(struct change_log *log)
         change_log_skip_live(log);
         change_log_rewind(log, NEVER);
     }
-    start_job(log, false);
+    write_back_start(log, false);
     return !log->busy;
 }
 
@@ -677,7 +403,7 @@ void change_log_count(const struct change_log *log, uint64_t counts[MQTT_COUNT_E
     for (size_t i = 0; i < log->count; i++) {
         const struct cached_batch *batch = log->batches[i];
         size_t open = open_count(batch);
-        bool spool_fails = log->status.problem[0] && is_overdue(log, batch, now);
+        bool spool_fails = log->status.problem[0] && write_back_is_overdue(log, batch, now);
         size_t held = spool_fails || open < batch->in_row ? open : batch->in_row;
         counts[MQTT_HELD] += held - batch->in_row;
         counts[MQTT_PENDING] += open - held;
@@ -710,14 +436,13 @@ struct change_log *change_log_create(struct event_base *base, struct clock *cloc
         .live = {1},
         .time_base = {boot.qwords[0]},
         .loss_limit = LOG_LIMIT(2 * LOSS_END, MINUTE),
-        .call = {run_job, finish_job},
         .spool = {&log->settings},
     };
     char node[2 * MQTT_ID_SIZE];
     snprintf(node, sizeof node, "%s/%s", settings->group, settings->node);
     change_log_keep_note(log, NOTE_NODE, node);
-    restart_history(log);
-    start_job(log, false);
+    change_log_restart_history(log);
+    write_back_start(log, false);
     return log;
 }
 
@@ -746,6 +471,6 @@ bool change_log_destroy(struct change_log *log)
         log_message(LOG_ERR, NO_SUBJECT, "the disk of %s does not answer", log->settings.spool);
         return false;
     }
-    release(log);
+    write_back_release(log);
     return true;
 }

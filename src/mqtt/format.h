@@ -41,8 +41,6 @@ struct format_kind {
 
     /* Publishes at most one of the messages that must go before any change. */
     enum announcement (*announce)(struct publishing_format *format, usec_t now);
-    /* Optional. The broker has taken all notices. */
-    void (*announced)(struct publishing_format *format);
     /*
      * Publishes at most one message, and returns how many changes it has dealt with, at least one.
      * A change that it leaves out goes on waiting in the log.

@@ -146,7 +146,7 @@ static void connected(struct publishing_format *format)
     start_over(self_of(format));
 }
 
-/* The values that were refused are the uplink's to publish again. */
+/* The values that were refused are the outbox's to publish again. */
 static void retry(struct publishing_format *format)
 {
     struct json_format *self = self_of(format);
@@ -155,10 +155,25 @@ static void retry(struct publishing_format *format)
     self->next_tag = told;
 }
 
+static void forget_cleared_topics(struct json_format *self)
+{
+    const char *topic;
+    json_t *current;
+    void *next;
+    json_object_foreach_safe (self->topics, next, topic, current)
+        if (json_is_false(current))
+            json_object_del(self->topics, topic);
+    self->has_cleared = false;
+    remember_topics(self);
+}
+
 static enum announcement announce(struct publishing_format *format, usec_t now)
 {
     (void)now;
     struct json_format *self = self_of(format);
+    if (self->step == LIVE && self->has_cleared && !format->outbox->notices_in_flight &&
+        !format->outbox->notice_refused)
+        forget_cleared_topics(self);
     if (self->step == LIVE)
         return ANNOUNCED_ALL;
     if (self->step == SAY_OFFLINE || self->step == SAY_ONLINE) {
@@ -178,21 +193,6 @@ static enum announcement announce(struct publishing_format *format, usec_t now)
         self->step++;
     }
     return ANNOUNCED_ONE;
-}
-
-static void announced(struct publishing_format *format)
-{
-    struct json_format *self = self_of(format);
-    const char *topic;
-    json_t *current;
-    void *next;
-    if (!self->has_cleared)
-        return;
-    json_object_foreach_safe (self->topics, next, topic, current)
-        if (json_is_false(current))
-            json_object_del(self->topics, topic);
-    self->has_cleared = false;
-    remember_topics(self);
 }
 
 static struct publishing_format *create(const struct publishing_format *parts)
@@ -218,6 +218,5 @@ const struct format_kind json_format = {
     .tags_changed = tags_changed,
     .retry = retry,
     .announce = announce,
-    .announced = announced,
     .publish = publish,
 };

@@ -25,6 +25,7 @@ mqtt_parts = declare_dependency(
     'stream.c',
     'tag_set.c',
     'uplink.c',
+    'write_back.c',
     mqtt_messages,
     dependencies: mqtt_dependencies,
   ),

@@ -171,12 +171,8 @@ bool tag_has_moved(const struct mqtt_tag *tag, const struct reading *reading)
 
 bool type_from_name(const char *name, enum type *type)
 {
-    static const enum type types[] = {TYPE_U16, TYPE_I16, TYPE_U32, TYPE_I32,  TYPE_U64,
-                                      TYPE_I64, TYPE_F32, TYPE_F64, TYPE_BOOL, TYPE_TEXT};
-    for (size_t i = 0; i < COUNT_OF(types); i++) {
-        *type = types[i];
+    for (*type = 0; *type <= TYPE_TEXT; ++*type)
         if (strcmp(name, type_name(*type)) == 0)
             return true;
-    }
     return false;
 }

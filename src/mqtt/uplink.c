@@ -251,9 +251,6 @@ static bool send_all(struct uplink *uplink, usec_t now, usec_t *again_at)
         if (announcement == ANNOUNCED_ONE || send_unpublished(uplink) || send_live(uplink, now) ||
             (uplink->phase == LIVE && send_history(uplink, now)))
             continue;
-        if (format->kind->announced && !uplink->outbox.notices_in_flight &&
-            !uplink->outbox.notice_refused)
-            format->kind->announced(format);
         *again_at = uplink->replay_at > now ? uplink->replay_at + BURST / 2 : NEVER;
         return true;
     }

@@ -1,4 +1,4 @@
-/* Connects to the broker, decides what goes next, and tells the log what the broker answered. */
+/* Keeps up the connection to the broker, and decides what goes next. */
 #pragma once
 
 #include "change_log.h"

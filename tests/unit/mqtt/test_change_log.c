@@ -197,6 +197,19 @@ static void what_was_confirmed_just_before_a_loss_is_replayed(void **state)
     replay_from(next_value - again);
 }
 
+/* As after a freeze: the answer may have lain in the socket since before the broker died. */
+static void one_late_answer_makes_no_change_delivered(void **state)
+{
+    (void)state;
+    add(5);
+    deliver_live();
+    pass(MINUTE);
+    change_log_heard_broker(changes);
+    pass(TICK);
+    change_log_rewind(changes, BROKER_DOUBT);
+    replay_from(0);
+}
+
 static void changes_and_notes_outlast_restarts_in_order(void **state)
 {
     (void)state;
@@ -433,6 +446,7 @@ int main(void)
         TEST(an_outage_is_written_once_in_each_flush_time),
         TEST(late_changes_are_written_but_not_replayed_once_confirmed),
         TEST(what_was_confirmed_just_before_a_loss_is_replayed),
+        TEST(one_late_answer_makes_no_change_delivered),
         TEST(changes_and_notes_outlast_restarts_in_order),
         TEST(changes_that_are_left_block_no_others_and_come_again),
         TEST(when_the_spool_is_full_the_oldest_go_and_are_counted),
