@@ -46,6 +46,11 @@ static bool is_for_the_failsafe(const struct session *session, const struct requ
            failsafe_takes_writes_at(session->service->failsafe, request->span.address);
 }
 
+static const char *why_it_may_not_write(const struct session *session)
+{
+    return session->judged_by_role ? ROLE_MAY_NOT_WRITE : "the client is not in allow_write";
+}
+
 static void refuse_stray_write(struct session *session, const struct request *request,
                                enum exception code, const char *reason)
 {
@@ -59,7 +64,7 @@ static void refuse_stray_write(struct session *session, const struct request *re
     if (!session->may_write && code != EXCEPTION_NO_PATH &&
         !is_for_the_failsafe(session, request)) {
         code = EXCEPTION_FUNCTION;
-        reason = session->judged_by_role ? ROLE_MAY_NOT_WRITE : "the client is not in allow_write";
+        reason = why_it_may_not_write(session);
     }
     plant_log_stray_write(session->service->plant, session->client, target, value, code, reason);
     session_refuse(session, code);
@@ -201,13 +206,12 @@ static bool is_linked(struct device *device)
 
 static void pass_on(struct session *session, const uint8_t *pdu, size_t length)
 {
-    const char *why_not =
-        session->judged_by_role ? ROLE_MAY_NOT_WRITE : "the client is not in allow_write";
+    const char *why_not = session->may_write ? NULL : why_it_may_not_write(session);
     session->through_view = false;
     session->waiting = true;
     plant_pass(session->service->plant,
                &(struct routed_request){route_of(session)->slave, pdu, length, session->client,
-                                        session->may_write ? NULL : why_not, source_of(session)},
+                                        why_not, source_of(session)},
                &session->ticket);
 }
 

@@ -22,7 +22,6 @@ server = declare_dependency(
     'listeners/accept_line.c',
     'listeners/caller.c',
     'listeners/listeners.c',
-    'map/fan_out.c',
     'map/map.c',
     'map/read.c',
     'map/write.c',

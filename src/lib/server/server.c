@@ -347,7 +347,7 @@ struct map *server_map(const struct server *server, size_t index)
 
 struct failsafe *server_failsafe(const struct server *server)
 {
-    return server->service->failsafe;
+    return service_failsafe(server->service);
 }
 
 struct server_status server_status(const struct server *server)

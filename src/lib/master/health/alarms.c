@@ -1,4 +1,4 @@
-#include "alarms.h"
+#include "internal.h"
 
 #include <mbgate/base/text.h>
 
@@ -16,10 +16,8 @@ static void describe(const struct point *point, unsigned code, char *out, size_t
 
 bool alarm_text(const struct image *image, const struct point *point, char *text, size_t size)
 {
-    if (!point->alarm)
-        return false;
     const struct point_value *value = image_value(image, point);
-    if (value->verdict != SAMPLE_GOOD || value->value == 0)
+    if (!point->alarm || value->verdict != SAMPLE_GOOD || value->value == 0)
         return false;
     describe(point, (unsigned)value->value, text, size);
     return true;

@@ -1,4 +1,4 @@
-#include "alarms.h"
+#include "internal.h"
 
 #include <mbgate/base/hash.h>
 #include <mbgate/base/memory.h>
@@ -23,13 +23,6 @@ struct health {
     char logged_cause[REASON_SIZE];
     struct log_limit log_limit;
 };
-
-const char *device_state_name(enum device_state state)
-{
-    static const char *const names[] = {"none",     "starting", "online",
-                                        "degraded", "offline",  "disabled"};
-    return names[state];
-}
 
 static void explain_stale(const struct health *health, bool also, char *out, size_t size)
 {

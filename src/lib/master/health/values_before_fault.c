@@ -2,7 +2,7 @@
  * Values and alarms may come in different reads, so the last values before an alarm is seen may
  * already show its effect. Values are therefore settled only once every alarm has been read since.
  */
-#include "values_before_fault.h"
+#include "internal.h"
 
 #include <mbgate/base/text.h>
 

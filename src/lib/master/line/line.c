@@ -96,11 +96,3 @@ const struct line_status *line_status(struct line *line)
         line->status.foreign_requests && clock_now(line->clock) - line->foreign_at < MINUTE;
     return &line->status;
 }
-
-void line_inherit(struct line *line, struct line *predecessor)
-{
-    for (size_t unit = 0; unit < UNIT_COUNT; unit++)
-        if (predecessor->guards[unit])
-            *line_guard(line, (uint8_t)unit) = *predecessor->guards[unit];
-    line->quiet_until = predecessor->quiet_until;
-}

@@ -125,3 +125,11 @@ void line_guess_probe(struct line *line, uint8_t unit, struct pdu *request)
 {
     guard_guess_probe(line_guard(line, unit), request);
 }
+
+void line_inherit(struct line *line, struct line *predecessor)
+{
+    for (size_t unit = 0; unit < UNIT_COUNT; unit++)
+        if (predecessor->guards[unit])
+            *line_guard(line, (uint8_t)unit) = *predecessor->guards[unit];
+    line->quiet_until = predecessor->quiet_until;
+}

@@ -171,13 +171,7 @@ struct transport *serial_transport_create(struct event_base *base,
                                           const struct line_settings *settings)
 {
     struct serial *serial = allocate(1, sizeof *serial);
-    serial->stream = (struct stream){
-        .transport = {.open = serial_open,
-                      .write = serial_write,
-                      .close = serial_close,
-                      .destroy = serial_destroy},
-        .base = base,
-        .settings = *settings,
-    };
+    serial->stream =
+        (struct stream){{serial_open, serial_write, serial_close, serial_destroy}, base, *settings};
     return &serial->stream.transport;
 }

@@ -1,8 +1,7 @@
 /* A TCP connection to a device: resolve, then try each address in turn. */
-#include "resolver.h"
-#include <mbgate/master/line/stream.h>
-
+#include <mbgate/base/blocking_call.h>
 #include <mbgate/base/memory.h>
+#include <mbgate/master/line/stream.h>
 
 #include <errno.h>
 #include <netdb.h>
@@ -10,6 +9,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/queue.h>
 #include <unistd.h>
 
 #define CONNECT_SECONDS 2
@@ -18,17 +18,25 @@
 /* Also bounds how long the kernel keeps resending a request that we have given up on. */
 #define UNACKNOWLEDGED_MS 5000
 
+/* The C library does the work, so that a name means here what it means to any other program. */
+struct lookup {
+    LIST_ENTRY(lookup) link;
+    struct blocking_call call;
+    struct tcp *tcp; /* NULL while abandoned */
+    char *host;
+    char service[8];
+    struct addrinfo *addresses;
+    int error, system_error;
+};
+
+static LIST_HEAD(, lookup) under_way;
+
 struct tcp {
     struct stream stream;
     struct lookup *lookup;
     struct addrinfo *addresses, *next_address;
     struct event *connecting;
 };
-
-static void set_option(int fd, int level, int name, int value)
-{
-    setsockopt(fd, level, name, &value, sizeof value);
-}
 
 static int stop_connecting(struct tcp *tcp)
 {
@@ -49,11 +57,11 @@ void socket_reset(int fd)
 
 void stream_connected(struct stream *stream, int fd)
 {
-    set_option(fd, IPPROTO_TCP, TCP_NODELAY, 1);
-    set_option(fd, SOL_SOCKET, SO_KEEPALIVE, 1);
-    set_option(fd, IPPROTO_TCP, TCP_KEEPIDLE, KEEPALIVE_IDLE_SECONDS);
-    set_option(fd, IPPROTO_TCP, TCP_KEEPINTVL, KEEPALIVE_INTERVAL_SECONDS);
-    set_option(fd, IPPROTO_TCP, TCP_USER_TIMEOUT, UNACKNOWLEDGED_MS);
+    setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int));
+    setsockopt(fd, SOL_SOCKET, SO_KEEPALIVE, &(int){1}, sizeof(int));
+    setsockopt(fd, IPPROTO_TCP, TCP_KEEPIDLE, &(int){KEEPALIVE_IDLE_SECONDS}, sizeof(int));
+    setsockopt(fd, IPPROTO_TCP, TCP_KEEPINTVL, &(int){KEEPALIVE_INTERVAL_SECONDS}, sizeof(int));
+    setsockopt(fd, IPPROTO_TCP, TCP_USER_TIMEOUT, &(int){UNACKNOWLEDGED_MS}, sizeof(int));
     stream_opened(stream, fd);
 }
 
@@ -61,7 +69,7 @@ static void tcp_close(struct transport *transport)
 {
     struct tcp *tcp = CONTAINER_OF(transport, struct tcp, stream.transport);
     if (tcp->lookup)
-        resolver_abandon(tcp->lookup);
+        tcp->lookup->tcp = NULL;
     if (tcp->addresses)
         freeaddrinfo(tcp->addresses);
     tcp->lookup = NULL;
@@ -120,23 +128,76 @@ static void on_connect(evutil_socket_t fd, short what, void *argument)
     stream_connected(&tcp->stream, fd);
 }
 
-static void on_resolved(void *owner, struct addrinfo *addresses, const char *problem)
+static void connect_to_any(struct tcp *tcp, struct addrinfo *addresses)
 {
-    struct tcp *tcp = owner;
     tcp->lookup = NULL;
     tcp->addresses = tcp->next_address = addresses;
-    if (problem)
-        fail(tcp, "resolve", problem, "the host name and the name server");
-    else
-        try_next_address(tcp, EADDRNOTAVAIL);
+    try_next_address(tcp, EADDRNOTAVAIL);
+}
+
+static void look_up(struct blocking_call *call)
+{
+    struct lookup *lookup = CONTAINER_OF(call, struct lookup, call);
+    lookup->error = getaddrinfo(lookup->host, lookup->service,
+                                &(struct addrinfo){.ai_socktype = SOCK_STREAM}, &lookup->addresses);
+    lookup->system_error = errno;
+}
+
+static void on_looked_up(struct blocking_call *call)
+{
+    struct lookup *lookup = CONTAINER_OF(call, struct lookup, call);
+    LIST_REMOVE(lookup, link);
+    if (lookup->tcp && lookup->error)
+        fail(lookup->tcp, "resolve",
+             lookup->error == EAI_SYSTEM ? strerror(lookup->system_error)
+                                         : gai_strerror(lookup->error),
+             "the host name and the name server");
+    else if (lookup->tcp)
+        connect_to_any(lookup->tcp, lookup->addresses);
+    else if (!lookup->error)
+        freeaddrinfo(lookup->addresses);
+    free(lookup->host);
+    free(lookup);
+}
+
+/* A look-up cannot be stopped. Taking it up again lets a slow one count, and none pile up. */
+static struct lookup *find_abandoned(const char *host, const char *service)
+{
+    struct lookup *lookup;
+    LIST_FOREACH (lookup, &under_way, link)
+        if (!lookup->tcp && !strcmp(lookup->host, host) && !strcmp(lookup->service, service))
+            break;
+    return lookup;
+}
+
+static void start_lookup(struct tcp *tcp, const char *host, const char *service)
+{
+    struct lookup *lookup = tcp->lookup = allocate(1, sizeof *lookup);
+    *lookup = (struct lookup){.call = {look_up, on_looked_up}, .tcp = tcp, .host = duplicate(host)};
+    memcpy(lookup->service, service, sizeof lookup->service);
+    LIST_INSERT_HEAD(&under_way, lookup, link);
+    int error = blocking_call_start(&lookup->call, tcp->stream.base);
+    if (error) {
+        lookup->error = EAI_SYSTEM;
+        lookup->system_error = error;
+        on_looked_up(&lookup->call);
+    }
 }
 
 static void tcp_open(struct transport *transport)
 {
     struct tcp *tcp = CONTAINER_OF(transport, struct tcp, stream.transport);
-    const struct line_settings *settings = &tcp->stream.settings;
-    tcp->lookup =
-        resolver_start(tcp->stream.base, settings->host, settings->port, on_resolved, tcp);
+    const char *host = tcp->stream.settings.host;
+    char service[8];
+    snprintf(service, sizeof service, "%u", tcp->stream.settings.port);
+    struct addrinfo numeric = {.ai_socktype = SOCK_STREAM, .ai_flags = AI_NUMERICHOST};
+    struct addrinfo *addresses = NULL;
+    if (getaddrinfo(host, service, &numeric, &addresses) == 0)
+        connect_to_any(tcp, addresses);
+    else if ((tcp->lookup = find_abandoned(host, service)) != NULL)
+        tcp->lookup->tcp = tcp;
+    else
+        start_lookup(tcp, host, service);
 }
 
 static void tcp_destroy(struct transport *transport)
@@ -149,13 +210,7 @@ struct transport *tcp_transport_create(struct event_base *base,
                                        const struct line_settings *settings)
 {
     struct tcp *tcp = allocate(1, sizeof *tcp);
-    tcp->stream = (struct stream){
-        .transport = {.open = tcp_open,
-                      .write = stream_write,
-                      .close = tcp_close,
-                      .destroy = tcp_destroy},
-        .base = base,
-        .settings = *settings,
-    };
+    tcp->stream =
+        (struct stream){{tcp_open, stream_write, tcp_close, tcp_destroy}, base, *settings};
     return &tcp->stream.transport;
 }

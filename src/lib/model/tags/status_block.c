@@ -39,6 +39,11 @@ const struct point device_status_points[] = {
 };
 // clang-format on
 
+const char *device_state_name(enum device_state state)
+{
+    return device_states[state].name;
+}
+
 const char *alarm_level_name(enum alarm_level level)
 {
     return alarm_levels[level].name;
