@@ -30,6 +30,7 @@ unit_tests = {
     'pairs',
     'replies',
     'routes',
+    'stop_storm',
     'stops',
     'write_faults',
     'write_properties',

@@ -28,6 +28,7 @@ struct retiring {
     struct device *device;
     struct relay *relay;
     struct bus *bus;
+    bool keeps_port; /* the line of that name has the same port in the new settings */
 };
 
 struct plant {
@@ -53,14 +54,18 @@ static const struct line_settings *port_of(const struct bus *bus)
     return line_settings(bus_line(bus));
 }
 
+static bool is_same_port(const struct line_settings *a, const struct line_settings *b)
+{
+    return a->port == b->port && strcmp(a->serial, b->serial) == 0 && strcmp(a->host, b->host) == 0;
+}
+
 /* A new line on the same port must still expect the late replies of the old line. */
 static void pass_on_port(struct plant *plant, struct bus *bus)
 {
     const struct line_settings *old = port_of(bus);
     for (size_t i = 0; i < plant->settings->line_count; i++) {
         const struct line_settings *next = port_of(plant->buses[i]);
-        if (!line_status(plant_line(plant, i))->requests && next->port == old->port &&
-            strcmp(next->serial, old->serial) == 0 && strcmp(next->host, old->host) == 0)
+        if (!line_status(plant_line(plant, i))->requests && is_same_port(next, old))
             line_inherit(plant_line(plant, i), bus_line(bus));
     }
 }
@@ -100,13 +105,14 @@ static size_t destroy_retired(struct plant *plant, bool at_once)
     return count;
 }
 
-/* Whether a retiring line may still hold the port of `bus`. Only the port number is compared,
- * because another path or host name may lead to the same place. */
+/* Whether a retiring line may still hold the port of `bus`. Another path or host name may lead to
+ * the same place, unless the retiring line's own still stands in the configuration. */
 static bool port_may_be_in_use(const struct plant *plant, const struct bus *bus)
 {
     const struct retiring *old;
     TAILQ_FOREACH (old, &plant->retiring, link)
-        if (old->bus && port_of(old->bus)->port == port_of(bus)->port)
+        if (old->bus && (old->keeps_port ? is_same_port(port_of(old->bus), port_of(bus))
+                                         : port_of(old->bus)->port == port_of(bus)->port))
             return line_status(bus_line(bus))->opens == 0;
     return false;
 }
@@ -219,9 +225,14 @@ static void replace_tables(struct plant *plant, struct settings *settings, struc
         if (plant->devices[i])
             retire(plant, (struct retiring){.device = plant->devices[i]});
     keep_or_retire_relays(plant, settings, buses);
-    for (size_t i = 0; plant->settings && i < plant->settings->line_count; i++)
+    for (size_t i = 0; plant->settings && i < plant->settings->line_count; i++) {
+        const struct line_settings *old = &plant->settings->lines[i];
+        const struct line_settings *next =
+            plant->buses[i] ? settings_find_line(settings, old->name) : NULL;
         if (plant->buses[i])
-            retire(plant, (struct retiring){.bus = plant->buses[i]});
+            retire(plant, (struct retiring){.bus = plant->buses[i],
+                                            .keeps_port = next && is_same_port(old, next)});
+    }
     settings_release(plant->settings);
     free(plant->devices);
     free(plant->buses);

@@ -437,6 +437,68 @@ EVERY_WAY(a_stop_that_was_answered_or_got_0A_is_not_sent_later, "")
     assert_int_equal(world_status(world, "m")->alarm, ALARM_NONE);
 }
 
+EVERY_WAY(a_start_that_is_on_the_wire_does_not_end_a_newer_stop, "")
+{
+    start_switching(crowd[0], true);
+    while (!world_slave(world, "m")->writes[0] && crowd[0]->pending)
+        world_step(world, NEVER);
+    stage("m", MISHAP_DEAF, 0, 1, is_a_stop);
+    assert_int_equal(switch_to(false), 0);
+    assert_false(is_running());
+}
+
+EVERY_WAY(a_start_that_got_0A_does_not_end_the_repeats, "")
+{
+    stage("m", MISHAP_DEAF, 0, -1, is_a_stop);
+    assert_int_equal(switch_to(false), EXCEPTION_NO_ANSWER);
+    world->wires->unplugged = true;
+    wire_break(world->wires);
+    assert_int_equal(switch_to(true), EXCEPTION_NO_PATH);
+    world->wires->unplugged = false;
+    stage("m", MISHAP_NONE, 0, 0, NULL);
+    world_run(world, 20 * SECOND);
+    assert_false(is_running());
+}
+
+EVERY_WAY(the_end_of_an_older_try_does_not_end_a_newer_stop, "settle_ms=8000; retries=0;")
+{
+    stage("m", MISHAP_IGNORED, 0, 1, is_a_stop);
+    start_switching(crowd[0], false);
+    world_run(world, 1500 * MILLISECOND);
+    stage("m", MISHAP_DEAF, 0, -1, is_a_stop);
+    assert_int_equal(switch_to(false), EXCEPTION_NO_ANSWER);
+    world_run(world, 10 * SECOND);
+    stage("m", MISHAP_NONE, 0, 0, NULL);
+    world_run(world, 10 * SECOND);
+    assert_false(is_running());
+}
+
+EVERY_WAY(a_stop_that_is_ignored_and_comes_on_ever_new_connections_piles_nothing_up,
+          "settle_ms=5000;")
+{
+    stage("m", MISHAP_IGNORED, 0, -1, is_a_stop);
+    for (unsigned scan = 0; scan < 600; scan++) {
+        client_destroy(crowd[0]);
+        crowd[0] = client_create(world);
+        start_switching(crowd[0], false);
+        world_run(world, 100 * MILLISECOND);
+    }
+    assert_state("neighbour", DEVICE_ONLINE);
+    world_run(world, 15 * SECOND);
+    assert_false(plant_is_writing(world->plant));
+}
+
+EVERY_WAY(the_retry_of_a_stop_still_goes_before_a_route, "")
+{
+    stage("unit30", MISHAP_DEAF, 0, -1, NULL);
+    stage("m", MISHAP_DEAF, 0, 1, is_a_stop);
+    start_switching(client, false);
+    world_run(world, 100 * MILLISECOND);
+    client_start_read(crowd[0], ROUTE, span_of(SPACE_HOLDING, 0x100, 1));
+    assert_int_equal(client_finish(client), 0);
+    assert_int_equal(crowd[0]->outcome, UNANSWERED);
+}
+
 static int write_words(unsigned unit, unsigned address, unsigned count, const uint16_t *words)
 {
     client_start_write(client, unit, 16, span_of(SPACE_HOLDING, address, count), words);
@@ -672,6 +734,97 @@ static void a_reload_adds_and_removes_a_stop(void **state)
     }
 }
 
+static void a_repeated_stop_does_not_keep_writing_an_old_bit(void **state)
+{
+    (void)state;
+    machine = generic;
+    way = TABLE;
+    run_machine("", "verify_writes=false;");
+    control("m", "lag_ms", 100);
+    assert_int_equal(set("lamp", 1), 0);
+    for (int scan = 0; scan < 20; scan++) {
+        if (scan == 10)
+            poke("m", SPACE_HOLDING, 770, 2); /* at the panel */
+        assert_int_equal(write_words(1, find_tag(world, "m.run").address, 2, (uint16_t[]){0, 1}),
+                         0);
+        world_run(world, 300 * MILLISECOND);
+        if (scan == 5)
+            world_take_writes(world, "m");
+    }
+    assert_writes("m", "");
+}
+
+static void a_mask_on_a_control_word_is_a_stop_and_follows_a_renamed_point(void **state)
+{
+    (void)state;
+    static const char *const names[] = {"run", "pump"};
+    char lists[2][128];
+    char configs[2][512];
+    for (unsigned i = 0; i < 2; i++) {
+        snprintf(lists[i], sizeof lists[i],
+                 "name,address,type,access\n%s,770.0,bool,rw\nword,770,i16,rw\nx,768,u16,rw\n",
+                 names[i]);
+        snprintf(configs[i], sizeof configs[i],
+                 "lines=({name=\"l\"; tcp=\"virtual.invalid\";}); devices=({name=\"m\"; "
+                 "driver=\"generic\"; line=\"l\"; block=1; "
+                 "settle_ms=5000; stops={%s=0;}; options={points=\"%s\"; addressing=\"wire\"; "
+                 "table=\"holding\";};});",
+                 names[i], fixture_file(i, lists[i]));
+    }
+    tear_down(NULL);
+    world = world_create(configs[0]);
+    client = client_create(world);
+    crowd[0] = client_create(world);
+    poke("m", SPACE_HOLDING, 770, 5);
+    stage("m", MISHAP_IGNORED, 0, 1, request_writes);
+    client_start_set(crowd[0], "m.x", 7);
+    world_run(world, SECOND);
+    client_start_mask(client, 1, find_tag(world, "m.word").address, 0xFFFE, 0);
+    assert_int_equal(client_finish(client), 0);
+    assert_writes("m", "6:768=7 6:770=4");
+
+    poke("m", SPACE_HOLDING, 770, 5);
+    client_start_set(client, "m.run", 0);
+    assert_true(world_reload(world, configs[1]));
+    assert_int_equal(client_finish(client), 0);
+    assert_writes("m", "6:770=4");
+}
+
+static void a_stop_does_not_wait_for_another_port_that_a_reload_replaces(void **state)
+{
+    (void)state;
+    char configs[2][512];
+    for (unsigned i = 0; i < 2; i++)
+        snprintf(
+            configs[i], sizeof configs[i],
+            "lines=({name=\"l\"; serial=\"/virtual/1\"; baud=9600; format=\"8N1\"; gap_ms=%u;}, "
+            "{name=\"k\"; serial=\"/virtual/2\"; baud=9600; format=\"8N1\"; gap_ms=%u;});"
+            "devices=({name=\"m\"; line=\"l\"; block=1; %s}); routes=({unit=30; line=\"k\"; "
+            "timeout_ms=20000;});",
+            i, i, machines->keys);
+    tear_down(NULL);
+    world = world_create(configs[0]);
+    client = client_create(world);
+    crowd[0] = client_create(world);
+    stage("unit30", MISHAP_DEAF, 0, -1, NULL);
+    client_start_read(crowd[0], ROUTE, span_of(SPACE_HOLDING, 0x100, 1));
+    world_run(world, 2 * SECOND);
+    assert_true(world_reload(world, configs[1]));
+    assert_int_equal(client_set(client, "m.stop_output", 1), 0);
+    assert_int_equal(crowd[0]->outcome, UNANSWERED);
+}
+
+static void the_chillers_view_keeps_its_edges(void **state)
+{
+    (void)state;
+    control("chiller", "remote", 1);
+    for (unsigned i = 0; i < 4; i++) {
+        assert_int_equal(client_write_word(client, 12, 0x42, i % 2 ? 0 : 4), 0);
+        world_run(world, 2 * SECOND);
+    }
+    assert_writes("chiller", "6:66=4 6:66=0 6:66=4 6:66=0");
+}
+
 #define STOP_TEST(name) cmocka_unit_test_setup_teardown(name, fixture_set_up, tear_down)
 
 int main(void)
@@ -706,6 +859,15 @@ int main(void)
         STOP_TEST(taking_rf_off_does_not_bar_the_dc),
         STOP_TEST(a_stop_that_could_not_be_written_is_an_error_in_the_file),
         STOP_TEST(a_reload_adds_and_removes_a_stop),
+        STOP_TEST(a_start_that_is_on_the_wire_does_not_end_a_newer_stop),
+        STOP_TEST(a_start_that_got_0A_does_not_end_the_repeats),
+        STOP_TEST(the_end_of_an_older_try_does_not_end_a_newer_stop),
+        STOP_TEST(a_stop_that_is_ignored_and_comes_on_ever_new_connections_piles_nothing_up),
+        STOP_TEST(the_retry_of_a_stop_still_goes_before_a_route),
+        STOP_TEST(a_repeated_stop_does_not_keep_writing_an_old_bit),
+        STOP_TEST(a_mask_on_a_control_word_is_a_stop_and_follows_a_renamed_point),
+        STOP_TEST(a_stop_does_not_wait_for_another_port_that_a_reload_replaces),
+        STOP_TEST(the_chillers_view_keeps_its_edges),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

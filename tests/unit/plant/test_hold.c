@@ -146,6 +146,7 @@ static void only_stops_that_undo_no_action_pass_and_others_still_run_the_plant(v
     assert_int_equal(client_write_word(plc, 12, 0x42, 0), EXCEPTION_FAILURE);
     assert_int_equal(world_log_count(world, "would undo its action on chiller.run"), 2);
     assert_int_equal(client_set(plc, "ssa.rf_enable", 0), 0);
+    assert_int_equal(client_set(plc, "ssa.power_on", 0), 0); /* which a command ignores */
     assert_int_equal(write_rows(plc, OVERRIDE, 3, (uint16_t[]){80, 1, 55}), EXCEPTION_FAILURE);
     world_run(world, MINUTE);
     assert_writes("heater", "6:784=1");
@@ -366,6 +367,56 @@ static void under_a_latch_actions_go_on_and_a_new_loss_is_a_new_trip(void **stat
     assert_int_equal(client_set(client, "heater.power_override", 50), 0);
 }
 
+static void the_read_back_of_an_older_stop_does_not_pass_for_an_action(void **state)
+{
+    (void)state;
+    start("actions=({tag=\"heater.stop_output\"; value=1;});");
+    control("heater", "lag_ms", 800);
+    beat(plc, 1);
+    world_run(world, SECOND);
+    struct client *other = client_create(world);
+    client_start_set(client, "heater.stop_output", 1);
+    world_run(world, 300 * MILLISECOND);
+    client_start_set(other, "heater.stop_output", 0);
+    world_run(world, 10 * SECOND);
+    client_destroy(other);
+    assert_writes("heater", "6:784=1 6:784=0 6:784=1");
+}
+
+static bool switches_rf(const struct request *request)
+{
+    return request->writes && request->span.address == 2;
+}
+
+static void the_dc_goes_off_though_rf_will_not(void **state)
+{
+    (void)state;
+    for (int lost = 0; lost <= 1; lost++) {
+        start("actions=({tag=\"ssa.rf_enable\"; value=0;}, {tag=\"ssa.dc_enable\"; value=0;});");
+        assert_int_equal(client_set(client, "ssa.power_on", 1), 0);
+        world_run(world, 15 * SECOND);
+        stage("ssa", lost ? MISHAP_DEAF : MISHAP_EXCEPTION, EXCEPTION_FAILURE, -1, switches_rf);
+        beat(plc, 1);
+        world_run(world, 10 * SECOND);
+        assert_int_equal(peek("ssa", SPACE_HOLDING, 1), 0);
+        assert_int_equal(state_now(), FAILSAFE_TRIPPED);
+    }
+}
+
+static void a_clients_refused_stop_does_not_outlast_the_action_that_it_equals(void **state)
+{
+    (void)state;
+    start("actions=({tag=\"heater.stop_output\"; value=1;});");
+    stage("heater", MISHAP_EXCEPTION, EXCEPTION_FAILURE, -1, request_writes);
+    beat(plc, 1);
+    world_run(world, 20 * SECOND);
+    assert_int_equal(client_set(client, "heater.stop_output", 1), EXCEPTION_FAILURE);
+    world_take_writes(world, "heater");
+    for (int scan = 0; scan < 60; scan++, world_run(world, SECOND))
+        beat(plc, 1);
+    assert_writes("heater", "");
+}
+
 static bool warns_of_silence(const char *others)
 {
     char config[1024];
@@ -410,6 +461,9 @@ int main(void)
         HOLD_TEST(a_value_that_stood_there_at_the_trip_acknowledges_nothing),
         HOLD_TEST(under_a_latch_actions_go_on_and_a_new_loss_is_a_new_trip),
         HOLD_TEST(a_long_timeout_beside_a_chiller_earns_a_warning),
+        HOLD_TEST(the_read_back_of_an_older_stop_does_not_pass_for_an_action),
+        HOLD_TEST(the_dc_goes_off_though_rf_will_not),
+        HOLD_TEST(a_clients_refused_stop_does_not_outlast_the_action_that_it_equals),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

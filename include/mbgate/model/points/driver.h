@@ -105,7 +105,7 @@ extern const struct driver *const drivers[];
 
 const struct driver *driver_find(const char *name);
 const struct point *driver_find_point(const struct driver *driver, const char *name);
-/* The driver's point that is the same as this one of another driver, or NULL. */
+/* The driver's point that writes what this point of another driver does, or NULL. */
 const struct point *driver_find_twin(const struct driver *driver, const struct point *point);
 bool driver_has_region(const struct driver *driver, enum region_kind kind, struct span span);
 /* The most that one read of the space may ask for. */

@@ -10,12 +10,12 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* Bits of one register that were written, and that the device may not show yet. */
+/* Bits that one write has set, and that the device may not show yet. No bit is in two of these. */
 struct unsettled {
     struct unsettled *next;
     struct span at;
     uint16_t word, bits;
-    bool awaited; /* not only by a stop, which holds up nothing */
+    bool awaited; /* false for a stop, which holds up nothing */
     usec_t until;
 };
 
@@ -31,12 +31,9 @@ static void forget_settled(struct writer *writer)
     }
 }
 
-static struct unsettled *find_unsettled(const struct writer *writer, struct span at)
+static bool is_about(const struct writer *writer, const struct unsettled *entry, struct span at)
 {
-    struct unsettled *entry = writer->unsettled;
-    while (entry && !(span_equal(entry->at, at) && entry->until > writer_now(writer)))
-        entry = entry->next;
-    return entry;
+    return span_equal(entry->at, at) && entry->until > writer_now(writer);
 }
 
 static struct span register_of(const struct item *item, unsigned index)
@@ -46,18 +43,14 @@ static struct span register_of(const struct item *item, unsigned index)
 
 void unsettled_add(struct writer *writer, const struct item *item, bool is_stop)
 {
-    forget_settled(writer);
+    usec_t until = writer_now(writer) + writer->settings->settle_ms * MILLISECOND;
+    unsettled_remove(writer, item);
     for (unsigned i = 0; i < item->span.count && !space_has_bits(item->span.space); i++) {
-        struct unsettled *entry = find_unsettled(writer, register_of(item, i));
-        if (!entry) {
-            entry = allocate(1, sizeof *entry);
-            *entry = (struct unsettled){writer->unsettled, register_of(item, i)};
-            writer->unsettled = entry;
-        }
-        entry->word = with_bits(entry->word, item->raw[i], item_bits(item));
-        entry->bits |= item_bits(item);
-        entry->awaited |= !is_stop;
-        entry->until = writer_now(writer) + writer->settings->settle_ms * MILLISECOND;
+        struct unsettled *entry = allocate(1, sizeof *entry);
+        *entry = (struct unsettled){writer->unsettled, register_of(item, i),
+                                    item->raw[i],      item_bits(item),
+                                    !is_stop,          until};
+        writer->unsettled = entry;
     }
 }
 
@@ -72,9 +65,12 @@ void unsettled_remove(struct writer *writer, const struct item *item)
 usec_t unsettled_until(const struct writer *writer, const struct item *item)
 {
     bool keeps_bits = item->kept_bits || (item->point && item->point->mask);
-    const struct unsettled *entry =
-        keeps_bits ? find_unsettled(writer, register_of(item, 0)) : NULL;
-    return entry && entry->awaited ? entry->until : 0;
+    usec_t until = 0;
+    for (const struct unsettled *entry = writer->unsettled; entry && keeps_bits;
+         entry = entry->next)
+        if (entry->awaited && is_about(writer, entry, register_of(item, 0)))
+            until = usec_max(until, entry->until);
+    return until;
 }
 
 void unsettled_release(struct writer *writer)
@@ -87,9 +83,12 @@ void unsettled_release(struct writer *writer)
 /* What the register will hold once the device has followed all that it was told. */
 static uint16_t word_in_force(const struct run *run, struct span at, uint16_t as_read)
 {
-    const struct unsettled *entry = find_unsettled(run->job->writer, at);
-    return stops_carry(run->job, at,
-                       entry ? with_bits(as_read, entry->word, entry->bits) : as_read);
+    const struct writer *writer = run->job->writer;
+    uint16_t word = as_read;
+    for (const struct unsettled *entry = writer->unsettled; entry; entry = entry->next)
+        if (is_about(writer, entry, at))
+            word = with_bits(word, entry->word, entry->bits);
+    return stops_carry(run->job, at, word);
 }
 
 /* FC22 on a value that is scaled: the mask is on the client's form of it. */

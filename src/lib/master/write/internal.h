@@ -31,6 +31,7 @@ struct job {
     struct queued queued;
     struct queue *list; /* the writer's queue, or its `beside` */
     usec_t deadline;    /* of its first write; once it has begun, of its next */
+    usec_t written_at;
     struct writer *writer;
     char client[CLIENT_NAME_SIZE];
     struct write_source source;
@@ -46,7 +47,8 @@ struct job {
         JOB_STOPS,
         JOB_REPEATS_STOP, /* one that stands; no client waits for it */
     } kind;
-    bool is_retry; /* of a stop that has failed before */
+    bool just_tried; /* an equal stop was, so this one shares the line with other work */
+    bool is_retry;   /* of a stop that has failed before */
     bool verify;
     bool accepted;   /* a sequence whose client has had its answer */
     bool tried;      /* it has had the line */
@@ -62,7 +64,7 @@ struct writer {
     /* Stops, accepted sequences and requests that wait for their stops, oldest first. */
     struct queue beside;
     struct run *last_run; /* had the writer's latest turn; NULL once it is gone */
-    struct stop *stops;
+    TAILQ_HEAD(, stop) stops;
     usec_t start_in_doubt_until; /* a start was sent, and has not been seen to take effect */
 
     struct poller *poller;
@@ -93,6 +95,9 @@ static inline struct job *job_of(struct queued *request)
     for (struct job *name = job_of(TAILQ_FIRST(list)), *name##_next; \
          name && (name##_next = job_of(TAILQ_NEXT(&name->queued, link)), true); \
          name = name##_next)
+#define EACH_PART(name, job) \
+    for (struct stop_part *name = (job)->parts; name && name < (job)->parts + (job)->part_count; \
+         name++)
 /* NOLINTEND(bugprone-macro-parentheses) */
 
 static inline uint16_t with_bits(uint16_t word, uint16_t from, uint16_t bits)

@@ -59,10 +59,12 @@ static void take_mask(struct request_reader *reader, struct item *item, uint16_t
 /* Whether the client's register is the device's, bit for bit. */
 static bool is_whole_register(const struct point *point, const struct register_form *form)
 {
-    struct register_form in_table = form_in_table(point, false);
-    return point->type == TYPE_U16 && point->raw == TYPE_U16 && form_equal(form, &in_table) &&
-           !point->mask && !point->swap_bytes && !point->bcd && !point->decode &&
-           (point->scale == 0 || point->scale == 1) && point->bias == 0;
+    bool plain_point = (point->type == TYPE_U16 || point->type == TYPE_I16) &&
+                       point->raw == point->type && !point->mask && !point->swap_bytes &&
+                       !point->bcd && !point->decode && (point->scale == 0 || point->scale == 1) &&
+                       point->bias == 0;
+    return plain_point && (form->type == TYPE_U16 || form->type == TYPE_I16) && !form->mask &&
+           !form->bcd && !form->swap_bytes && form->scale == 1 && form->bias == 0;
 }
 
 static void take_number(struct request_reader *reader, struct item *item,

@@ -151,7 +151,7 @@ static bool tries_parts_again(struct job *job)
     if (job->last_try || !job->begun || station_status(job->writer->work.station)->retired)
         return false;
     job->last_try = true;
-    for (struct stop_part *part = job->parts; part < job->parts + job->part_count; part++) {
+    EACH_PART (part, job) {
         if (!part->outcome.device_code)
             continue;
         job->parts_pending++;
@@ -168,7 +168,7 @@ static void finish(struct job *job)
         return;
     bool maybe_sent = job->begun;
     struct outcome outcome = {0};
-    for (struct stop_part *part = job->parts; part < job->parts + job->part_count; part++) {
+    EACH_PART (part, job) {
         maybe_sent |= !exception_says_unsent(part->outcome.code);
         outcome_combine(&outcome, &part->outcome);
         items_release(&part->items);
@@ -200,6 +200,9 @@ static void conclude(struct job *job, struct outcome outcome)
         report_sequence(job, &outcome);
     else if (job->kind != JOB_REPEATS_STOP || job->begun || !job->is_retry)
         record_items(job, count, &outcome);
+    /* A start that got 0B has been accepted, though it may not have been sent. */
+    for (size_t i = 0; i < count && (!outcome.code || outcome.code == EXCEPTION_NO_ANSWER); i++)
+        stops_note_start(job->writer, next_item(job) + i, &job->source);
     job->next_item += count;
     if (count && !job->outcome.code)
         job->outcome = outcome;
@@ -231,6 +234,7 @@ static void accept_sequence(struct job *job)
     behind->tried = job->tried;
     behind->begun = run->wrote;
     behind->heard = job->heard;
+    behind->written_at = job->written_at;
     behind->verify = behind->accepted = true;
     behind->run = run;
     run->job = behind;
@@ -395,8 +399,9 @@ static bool advance_any(struct writer *writer, usec_t now)
 /* Waiting for a line that is open, or for the device that a reload replaced, is our own work. */
 static usec_t keep_stops_alive(struct writer *writer, usec_t now)
 {
-    const struct station *station = writer->work.station;
-    bool excused = line_status(station_line(station))->open || station_status(station)->waiting;
+    const struct station_status *status = station_status(writer->work.station);
+    bool excused =
+        status->waiting ? !status->retired : line_status(station_line(writer->work.station))->open;
     usec_t wake_at = NEVER;
     EACH_JOB (job, &writer->beside) {
         if (job->kind == JOB_WRITES)

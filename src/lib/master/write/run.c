@@ -44,7 +44,7 @@ static void end_early(struct run *run, const char *why)
 static void encode(struct run *run)
 {
     bool unchanged = run_encode(run);
-    if (unchanged && run_wears_memory(run) && wear_is_needless(run->job->writer, run->items))
+    if (unchanged && run_need_not_store(run))
         end_early(run, "the device holds it already");
     run->ended |= run->outcome.code != EXCEPTION_NONE;
     go_to_step(run, unchanged ? run->write_step : run->step + 1);
@@ -165,13 +165,11 @@ enum run_need run_advance(struct run *run, usec_t now)
             finish_step(run, now);
             if (!run->job->accepted)
                 return RUN_ACCEPTED;
-        } else if (step->kind == STEP_WRITE && skips_write(run, step)) {
-            finish_step(run, now);
         } else if (step->kind == STEP_ENCODE) {
             encode(run);
-        } else if (step->kind != STEP_CHECK) {
+        } else if (step->kind != STEP_CHECK && !skips_write(run, step)) {
             return RUN_SENDS;
-        } else if ((objection = step->objection(run_readings(run))) != NULL) {
+        } else if (step->objection && (objection = step->objection(run_readings(run))) != NULL) {
             outcome_fail(&run->outcome, EXCEPTION_FAILURE, "%s", objection);
             fail_step(run, now);
         } else {
@@ -279,7 +277,7 @@ static void judge_expectation(struct run *run, const struct exchange_result *res
 }
 
 bool writer_note_write(struct writer *writer, const struct item *item, const uint16_t *words,
-                       bool is_stop)
+                       const struct write_source *source, bool is_stop)
 {
     const struct point *point = item->point;
     if (point && (point->command || point->sequence || point->once))
@@ -294,7 +292,7 @@ bool writer_note_write(struct writer *writer, const struct item *item, const uin
     writer->image->readings.now = writer_now(writer);
     if (point && point->note_write)
         point->note_write(&writer->image->readings, words);
-    return stops_note_start(writer, item, true);
+    return stops_note_sent(writer, item, source);
 }
 
 /* Whatever the reply was, the device may have acted, unless it has refused. */
@@ -317,7 +315,8 @@ static void note_write(struct run *run, const struct exchange_result *result)
     if (is_stop && result->result == RESULT_OK)
         writer->start_in_doubt_until = 0;
     for (size_t i = 0; i < run->item_count; i++)
-        run->started |= writer_note_write(writer, &run->items[i], run->words, is_stop);
+        run->started |=
+            writer_note_write(writer, &run->items[i], run->words, &run->job->source, is_stop);
 }
 
 static bool tries_again(struct run *run, bool was_write, const struct exchange_result *result,
@@ -356,11 +355,12 @@ static void give_up_step(struct run *run, const struct exchange_result *result, 
         go_to_step(run, run->look_steps);
         return;
     }
-    /* Neither is a refusal of the stop, which therefore stands. */
-    if (run->job->kind != JOB_WRITES && !run->job->heard && station_answered(result))
+    /* "Busy", or an exception to a read before it, is no refusal of the stop, which therefore
+     * stands. */
+    if (run->job->kind != JOB_WRITES && !run->job->heard && result->result == RESULT_EXCEPTION)
         outcome_fail(&run->outcome, EXCEPTION_NO_ANSWER,
-                     run->busy_since ? "the device was too busy to take it"
-                                     : "the device refused a read that had to go before it");
+                     "the device did not get to it, and answered %02X: %s", result->reply.bytes[1],
+                     exception_text(result->reply.bytes[1]));
     if (step->kind != STEP_WRITE && run->wrote && run->step >= run->look_steps) {
         /* What the cache holds may be from before the write. */
         image_mark(writer->image, step->span, CELL_LAPSED);

@@ -45,6 +45,8 @@ void run_move(struct run *run, bool unanswered);
 void run_destroy(struct run *run);
 struct readings *run_readings(const struct run *run);
 bool run_wears_memory(const struct run *run);
+/* Whether to spare the device the write, should a fresh read show the value. */
+bool run_need_not_store(const struct run *run);
 
 /* run.c */
 /* Takes the steps that need no exchange. */
@@ -55,9 +57,9 @@ bool run_will_write(const struct run *run);
 /* What the run has read for its next write may no longer be true, so it reads it again. */
 void run_read_again(struct run *run);
 
-/* The device may have acted on this write. Returns as stops_note_start() does. */
+/* The device may have acted on this write. Returns as stops_note_sent() does. */
 bool writer_note_write(struct writer *writer, const struct item *item, const uint16_t *words,
-                       bool is_stop);
+                       const struct write_source *source, bool is_stop);
 
 /* encode.c */
 /* Works out `words`. Returns whether a fresh read has shown the device to hold them already. */

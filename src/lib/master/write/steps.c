@@ -134,14 +134,14 @@ static size_t count_joined(const struct driver *driver, const struct job *job)
     return count;
 }
 
-/* A client that repeats a stop in every scan must not wear the device's EEPROM. */
-static bool is_likely_needless(const struct run *run)
+bool run_need_not_store(const struct run *run)
 {
     const struct point *point = run->point;
-    bool stored = point->stored
-                      ? run_wears_memory(run) && wear_is_needless(run->job->writer, run->items)
-                      : !point->sequence && stops_are_confirmed(run->job);
-    return stored && stops_are_seen_off(run->job, 0);
+    if (point && point->stored)
+        return run_wears_memory(run) && wear_is_needless(run->job->writer, run->items);
+    /* Where the driver cannot tell, a stop that comes in every scan may wear an EEPROM. */
+    return point && !point->sequence && !point->unverified && stops_are_confirmed(run->job) &&
+           !unsettled_until(run->job->writer, run->items);
 }
 
 /* The reads that show whether a stop has taken effect. Its first try starts after them. */
@@ -154,7 +154,8 @@ static void plan_look(struct run *run)
     if (run->step_count)
         add_step(run, (struct step){STEP_END_IF_OFF});
     run->look_steps = run->step_count;
-    run->step = run->job->is_retry || is_likely_needless(run) ? 0 : run->look_steps;
+    bool likely_needless = run_need_not_store(run) && stops_are_seen_off(run->job, 0);
+    run->step = run->job->is_retry || likely_needless ? 0 : run->look_steps;
 }
 
 static void hold_value(struct run *run)

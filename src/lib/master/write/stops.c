@@ -30,14 +30,15 @@
 #define LONGEST_LAG (2 * MINUTE)
 
 struct stop {
-    struct stop *next; /* in the order in which they were last asked for */
+    TAILQ_ENTRY(stop) link; /* in the order in which they were last asked for */
     struct item item;
     bool declared; /* a client's write of it is a stop */
     bool action;   /* of the failsafe */
 
     char client[CLIENT_NAME_SIZE];
     usec_t asked_at, taken_at; /* of the latest request for it; 0 before the first */
-    usec_t tried_at;           /* when its latest try ended */
+    usec_t tried_at;           /* when it last had the line; 0 once a start has been sent */
+    usec_t undone_at;          /* when that start was sent */
     bool in_force;             /* no newer start was accepted, and the device did not refuse it */
     bool confirmed;            /* by the device, with no start since */
 
@@ -51,7 +52,8 @@ struct stop {
 };
 
 #define EACH_STOP(name, writer) \
-    for (struct stop * (name) = (writer)->stops; (name); (name) = (name)->next)
+    for (struct stop * (name) = TAILQ_FIRST(&(writer)->stops); (name); \
+         (name) = TAILQ_NEXT(name, link))
 
 static bool is_sequence(const struct stop *stop)
 {
@@ -72,10 +74,18 @@ static bool carries(const struct job *job, const struct stop *stop)
     return false;
 }
 
+/* A job that only waits for its read-back is no try of a stop that was asked for after its write.
+ */
+static bool is_latest_try(const struct job *job, const struct stop *stop)
+{
+    return carries(job, stop) &&
+           (!job->heard || job->accepted || job->written_at >= stop->taken_at);
+}
+
 static bool is_being_tried(const struct writer *writer, const struct stop *stop)
 {
     EACH_JOB (job, &writer->beside)
-        if (carries(job, stop))
+        if (is_latest_try(job, stop))
             return true;
     return false;
 }
@@ -111,6 +121,17 @@ bool stops_are_outstanding(const struct writer *writer)
 {
     EACH_STOP (stop, writer)
         if (stop->stands_since || stop->fault)
+            return true;
+    return false;
+}
+
+bool writer_is_stopping(const struct writer *writer)
+{
+    EACH_STOP (stop, writer)
+        if (stop->stands_since)
+            return true;
+    EACH_JOB (job, &writer->beside)
+        if (job->kind != JOB_WRITES)
             return true;
     return false;
 }
@@ -196,18 +217,20 @@ bool stops_see_output_off(const struct job *job, uint8_t output)
 
 bool stops_are_confirmed(const struct job *job)
 {
-    const struct stop *stop = only_stop(job);
-    return stop && stop->confirmed && stop->declared;
+    EACH_STOP (stop, job->writer)
+        if (carries(job, stop) && !(stop->confirmed && stop->declared))
+            return false;
+    return job->kind != JOB_WRITES;
 }
 
 bool stops_were_just_tried(const struct job *job)
 {
+    usec_t now = writer_now(job->writer);
     EACH_STOP (stop, job->writer)
         if (carries(job, stop) &&
-            !(stop->tried_at &&
-              (stop->stands_since || job->source.taken_at - stop->tried_at < JUST_NOW)))
+            !(stop->tried_at && (stop->stands_since || now - stop->tried_at < JUST_NOW)))
             return false;
-    return job->kind != JOB_WRITES;
+    return true;
 }
 
 /* Stops against other writes */
@@ -264,7 +287,7 @@ void stops_bar(const struct writer *writer, const struct write_source *source,
         if (action)
             outcome_fail(outcome, EXCEPTION_FAILURE, "%s, and this would undo its action on %s.%s",
                          hold_reason(writer, source), name, action->item.point->name);
-        else if (held && !is_only_a_stop(writer, item))
+        else if (held && item_acts(item) && !is_only_a_stop(writer, item))
             outcome_fail(outcome, EXCEPTION_FAILURE, "%s, so %s takes only stops",
                          hold_reason(writer, source), name);
         else if (stop)
@@ -322,8 +345,8 @@ uint16_t stops_carry(const struct job *job, struct span at, uint16_t word)
         const struct item *item = &stop->item;
         if (stop->in_force && item->converted && !item->point->command &&
             span_contains(item->span, at) &&
-            (is_older(&job->source, stop) || stop->stands_since ||
-             is_being_tried(job->writer, stop)))
+            ((job->kind != JOB_REPEATS_STOP && is_older(&job->source, stop)) ||
+             stop->stands_since || is_being_tried(job->writer, stop)))
             word = with_bits(word, stop->raw[at.address - item->span.address], item_bits(item));
     }
     return word;
@@ -357,7 +380,7 @@ static void set_fault(struct writer *writer, struct stop *failed, bool fault)
 static void tell_failsafe(struct stop *stop, enum action_state state)
 {
     struct action_ticket *ticket = stop->failsafe;
-    if (!ticket || ticket->state == state)
+    if (!ticket || (state == ACTION_FAILING && ticket->state == state))
         return;
     ticket->state = state;
     if (state != ACTION_FAILING)
@@ -396,14 +419,9 @@ static void take_date(struct writer *writer, struct stop *stop, const char *clie
     stop->asked_at = usec_max(stop->asked_at, source->asked_at);
     stop->taken_at = usec_max(stop->taken_at, source->taken_at);
     stop->in_force = true;
-    stops_note_start(writer, &stop->item, false);
-    struct stop **place = &writer->stops;
-    while (*place != stop)
-        place = &(*place)->next;
-    for (*place = stop->next; *place;)
-        place = &(*place)->next;
-    *place = stop;
-    stop->next = NULL;
+    stops_note_start(writer, &stop->item, source);
+    TAILQ_REMOVE(&writer->stops, stop, link);
+    TAILQ_INSERT_TAIL(&writer->stops, stop, link);
 }
 
 static bool is_forbidden(const struct job *job, const struct stop *stop)
@@ -417,33 +435,45 @@ void stops_note_asked(const struct job *job)
     EACH_STOP (stop, job->writer)
         count++;
     /* Each that is taken moves to the end of the list. */
-    for (struct stop *stop = job->writer->stops, *next; count-- > 0 && stop; stop = next) {
-        next = stop->next;
+    for (struct stop *stop = TAILQ_FIRST(&job->writer->stops), *next; count-- > 0 && stop;
+         stop = next) {
+        next = TAILQ_NEXT(stop, link);
         if (stop->declared && carries(job, stop) && !is_forbidden(job, stop))
             take_date(job->writer, stop, job->client, &job->source);
     }
 }
 
-bool stops_note_start(struct writer *writer, const struct item *item, bool sent)
+void stops_note_start(struct writer *writer, const struct item *item,
+                      const struct write_source *source)
 {
-    bool starts = false;
-    bool follows_a_failed_stop = false; /* which the device may yet carry out */
     EACH_STOP (stop, writer) {
-        if (!item_undoes(item, &stop->item))
-            continue;
-        starts = !is_only_a_stop(writer, item);
-        follows_a_failed_stop |= stop->tried_at && !stop->confirmed;
-        if (sent) {
-            stop->confirmed = false;
-            stop->tried_at = 0;
-        }
-        if (stop->failsafe)
+        if (stop->failsafe || !item_undoes(item, &stop->item) || is_older(source, stop))
             continue;
         stop->in_force = false;
         end(writer, stop, ACTION_OVERRULED, "is no longer repeated: a newer write undoes it");
     }
-    if (starts && sent)
-        writer->start_in_doubt_until = writer_now(writer) + LONGEST_LAG;
+}
+
+bool stops_note_sent(struct writer *writer, const struct item *item,
+                     const struct write_source *source)
+{
+    usec_t now = writer_now(writer);
+    bool starts = false;
+    bool follows_a_failed_stop = false; /* which the device may yet carry out */
+    stops_note_start(writer, item, source);
+    EACH_STOP (stop, writer) {
+        if (item_gives(item, &stop->item))
+            stop->tried_at = now;
+        if (!item_undoes(item, &stop->item))
+            continue;
+        starts = !is_only_a_stop(writer, item);
+        follows_a_failed_stop |= stop->tried_at && !stop->confirmed;
+        stop->confirmed = false;
+        stop->tried_at = 0;
+        stop->undone_at = now;
+    }
+    if (starts)
+        writer->start_in_doubt_until = now + LONGEST_LAG;
     return starts && !follows_a_failed_stop;
 }
 
@@ -451,7 +481,7 @@ static void note_failure(const struct job *job, struct stop *stop, usec_t now)
 {
     struct writer *writer = job->writer;
     char news[REASON_SIZE];
-    stop->for_client |= job->kind == JOB_STOPS;
+    stop->for_client |= job->kind == JOB_STOPS && (!job->heard || is_sequence(stop));
     stand(stop, now);
     if (job->kind == JOB_STOPS)
         stop->stands_since = usec_min(stop->stands_since, job->source.taken_at);
@@ -475,14 +505,18 @@ static void note_try(const struct job *job, struct stop *stop, usec_t now)
     enum exception code = job->outcome.code;
     bool unanswered = !job->heard && job->tried && code == EXCEPTION_NO_ANSWER;
     bool unsent = !job->begun && (exception_says_unsent(code) || code == EXCEPTION_NO_ANSWER);
-    if (job->tried)
+    if (job->tried && !job->begun)
         stop->tried_at = now;
+    /* What the device did with a write tells nothing once a start has followed that write. */
+    if (job->begun && job->written_at < stop->undone_at)
+        return;
     if (job->begun)
-        stop->confirmed = !code && stop->in_force;
+        stop->confirmed = !code;
     if (!code) {
         if (job->verify || !stop->failsafe)
             end(writer, stop, ACTION_DONE, "has taken effect");
-    } else if (!stop->in_force || (job->kind == JOB_REPEATS_STOP && !stop->stands_since)) {
+    } else if (!stop->in_force || !is_latest_try(job, stop) ||
+               (job->kind == JOB_REPEATS_STOP && !stop->stands_since)) {
         return;
     } else if (job->barred && job->kind == JOB_STOPS) {
         /* The other bits of its register may not go, so the stop goes alone. */
@@ -561,23 +595,34 @@ usec_t stops_review(struct writer *writer, usec_t now)
     return wake_at;
 }
 
+/* A start in the queue is newer. It ends the stop once it is sent, but it may yet get 06 or 0A. */
+static bool a_start_waits(const struct writer *writer, const struct stop *stop)
+{
+    EACH_JOB (job, &writer->work.queue)
+        for (size_t i = job->next_item; i < job->items.count; i++)
+            if (item_undoes(&job->items.list[i], &stop->item))
+                return !insists(stop);
+    return false;
+}
+
 static bool is_due(const struct writer *writer, const struct stop *stop, usec_t now)
 {
-    return stop->stands_since && stop->retry_at <= now && !is_being_tried(writer, stop);
+    return stop->stands_since && stop->retry_at <= now && !is_being_tried(writer, stop) &&
+           !a_start_waits(writer, stop);
 }
 
 /* RF does not sit out its pause while DC is repeated. */
 static bool goes_with_a_later_one(const struct writer *writer, const struct stop *stop, usec_t now)
 {
-    if (!stop->stands_since || !item_stops(&stop->item) || is_being_tried(writer, stop))
+    if (!item_stops(&stop->item) || !is_due(writer, stop, NEVER))
         return false;
-    for (stop = stop->next; stop; stop = stop->next)
+    while ((stop = TAILQ_NEXT(stop, link)) != NULL)
         if (item_stops(&stop->item) && is_due(writer, stop, now))
             return true;
     return false;
 }
 
-bool stops_find_due(const struct writer *writer, usec_t now, struct job *repeat)
+bool stops_find_due(struct writer *writer, usec_t now, struct job *repeat)
 {
     if (!writer->settings->enabled || station_status(writer->work.station)->retired)
         return false;
@@ -588,6 +633,7 @@ bool stops_find_due(const struct writer *writer, usec_t now, struct job *repeat)
         repeat->source = date_of(stop); /* which keeps the device's stops in their order */
         repeat->items = items_copy(&stop->item, 1);
         repeat->is_retry = stop->failures > 0;
+        stop->retry_at = now + FIRST_PAUSE; /* however that job ends, the loop does not spin */
         return true;
     }
     return false;
@@ -601,14 +647,26 @@ static struct stop *find_or_add(struct writer *writer, const struct point *point
     stop->item = (struct item){point, point->source, .raw = stop->raw};
     item_parse(&stop->item, text);
     convert(writer, stop);
-    struct stop **place = &writer->stops;
-    while (*place && !((*place)->item.point == point && item_gives(&(*place)->item, &stop->item)))
-        place = &(*place)->next;
-    if (*place)
+    EACH_STOP (known, writer) {
+        if (known->item.point == point && item_gives(&known->item, &stop->item)) {
+            free(stop);
+            return known;
+        }
+    }
+    TAILQ_INSERT_TAIL(&writer->stops, stop, link);
+    return stop;
+}
+
+static void forget_needless(struct writer *writer)
+{
+    for (struct stop *stop = TAILQ_FIRST(&writer->stops), *next; stop; stop = next) {
+        next = TAILQ_NEXT(stop, link);
+        if (stop->declared || stop->action || stop->stands_since || stop->fault || stop->failsafe ||
+            is_being_tried(writer, stop))
+            continue;
+        TAILQ_REMOVE(&writer->stops, stop, link);
         free(stop);
-    else
-        *place = stop;
-    return *place;
+    }
 }
 
 void writer_configure(struct writer *writer)
@@ -622,23 +680,15 @@ void writer_configure(struct writer *writer)
          point++)
         if (point->outputs && point_writable_in_table(point) && point->off != OFF_NEVER)
             find_or_add(writer, point, point->off == OFF_AT_1 ? "1" : "0")->declared = true;
-    for (const struct stop_setting *stop = device->stops; stop < device->stops + device->stop_count;
-         stop++)
-        find_or_add(writer, &driver->points[stop->point], stop->value)->declared = true;
+    for (size_t i = 0; i < device->stop_count; i++)
+        find_or_add(writer, &driver->points[device->stops[i].point], device->stops[i].value)
+            ->declared = true;
     for (size_t i = 0; failsafe && i < failsafe->action_count; i++) {
         const struct failsafe_action *action = &failsafe->actions[i];
         if (strcmp(device->owner->devices[action->device].name, device->name) == 0)
             find_or_add(writer, &driver->points[action->point], action->value)->action = true;
     }
-    for (struct stop **place = &writer->stops, *stop; (stop = *place) != NULL;) {
-        if (stop->declared || stop->action || stop->stands_since || stop->fault ||
-            is_being_tried(writer, stop)) {
-            place = &stop->next;
-        } else {
-            *place = stop->next;
-            free(stop);
-        }
-    }
+    forget_needless(writer);
 }
 
 void stops_inherit(struct writer *heir, struct writer *writer)
@@ -666,13 +716,11 @@ void stops_inherit(struct writer *heir, struct writer *writer)
 
 void stops_release(struct writer *writer)
 {
-    EACH_STOP (stop, writer)
+    EACH_STOP (stop, writer) {
         end(writer, stop, ACTION_DROPPED, "is dropped: " RETIRED_REASON);
-    while (writer->stops) {
-        struct stop *stop = writer->stops;
-        writer->stops = stop->next;
-        free(stop);
+        stop->declared = stop->action = false;
     }
+    forget_needless(writer);
 }
 
 void writer_take_action(struct writer *writer, const struct point *point, const char *value,

@@ -29,11 +29,12 @@ bool stops_see_output_off(const struct job *job, uint8_t output);
 /* Puts the bits of the stops that the job must not undo into a word that it has read. */
 uint16_t stops_carry(const struct job *job, struct span at, uint16_t word);
 void stops_note_asked(const struct job *job);
-/*
- * A write was accepted, or sent. It ends the stops that it undoes. Returns whether it is a start
- * whose read-back would show that the device has followed it.
- */
-bool stops_note_start(struct writer *writer, const struct item *item, bool sent);
+/* Ends the stops that a write undoes, if they are older than `source`. */
+void stops_note_start(struct writer *writer, const struct item *item,
+                      const struct write_source *source);
+/* Returns whether it is a start whose read-back would show that the device has followed it. */
+bool stops_note_sent(struct writer *writer, const struct item *item,
+                     const struct write_source *source);
 void stops_note_end(const struct job *job);
 /* The device is back: what stands on it is due at once. */
 void stops_hurry(struct writer *writer);
@@ -41,5 +42,5 @@ void stops_hurry(struct writer *writer);
 usec_t stops_review(struct writer *writer, usec_t now);
 /* Gives the client, source, items and `is_retry` of a job for a stop that is due to be repeated.
  * False if none is. */
-bool stops_find_due(const struct writer *writer, usec_t now, struct job *repeat);
+bool stops_find_due(struct writer *writer, usec_t now, struct job *repeat);
 void stops_inherit(struct writer *heir, struct writer *writer);

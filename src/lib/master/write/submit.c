@@ -111,7 +111,8 @@ static struct job *find_equal(const struct job *job)
         if (other->kind == JOB_STOPS && !other->tried &&
             other->source.origin == job->source.origin && job_only_stops(other) &&
             other->items.list->point == job->items.list->point &&
-            item_bits(other->items.list) == item_bits(job->items.list))
+            item_bits(other->items.list) == item_bits(job->items.list) &&
+            item_gives(other->items.list, job->items.list))
             return other;
     return NULL;
 }
@@ -133,6 +134,7 @@ void submit_stop(const struct job *whole, struct items items, struct ticket *tic
     job->items = items;
     job->deadline = writer_now(writer) + START_DEADLINE;
     stops_bar(writer, &job->source, items.list, items.count, &outcome);
+    job->just_tried = stops_were_just_tried(job);
     stops_note_asked(job);
     struct job *equal = !outcome.code && job_only_stops(job) ? find_equal(job) : NULL;
     if (equal) {
@@ -147,12 +149,8 @@ void submit_stop(const struct job *whole, struct items items, struct ticket *tic
     queued_add_waiter(&job->queued, ticket, job->client);
     job_set_beside(job);
     job->barred = outcome.code != EXCEPTION_NONE;
-    if (job->barred) {
+    if (job->barred)
         job_fail(job, &outcome);
-        return;
-    }
-    for (size_t i = 0; i < items.count; i++)
-        stops_note_start(writer, &items.list[i], false);
 }
 
 /* The bits of one register go together. Returns how many items that is. */
@@ -206,7 +204,7 @@ static void submit_with_stops(struct job *job, struct ticket *ticket)
     }
     queued_add_waiter(&job->queued, ticket, job->client);
     job->parts_pending = job->part_count;
-    for (struct stop_part *part = job->parts; part < job->parts + job->part_count; part++)
+    EACH_PART (part, job)
         submit_stop(job, items_copy(part->items.list, part->items.count), &part->ticket);
     job_set_beside(job);
 }
@@ -236,8 +234,6 @@ void writer_submit(struct writer *writer, const struct write_request *request,
         submit_with_stops(job, ticket);
         return;
     }
-    for (size_t i = 0; i < items.count; i++)
-        stops_note_start(writer, &items.list[i], false);
     queued_add_waiter(&job->queued, ticket, job->client);
     job_enqueue(job);
 }
@@ -247,7 +243,7 @@ void submit_rest(struct job *job)
     struct writer *writer = job->writer;
     struct outcome outcome = {0};
     stops_bar(writer, &job->source, job->items.list, job->items.count, &outcome);
-    for (const struct stop_part *part = job->parts; part < job->parts + job->part_count; part++) {
+    EACH_PART (part, job) {
         /* The rest may be what makes the device take a stop that it has refused. */
         if (part->outcome.code && !part->outcome.device_code)
             outcome_fail(&outcome, part->outcome.code, ANOTHER_POINT_FAILED);
@@ -262,8 +258,6 @@ void submit_rest(struct job *job)
         job_fail(job, &outcome);
         return;
     }
-    for (size_t i = 0; i < job->items.count; i++)
-        stops_note_start(writer, &job->items.list[i], false);
     job->deadline += excused;
     job_enqueue(job);
 }

@@ -27,7 +27,7 @@ static struct job *job_at(struct work *work, size_t item)
 static bool holds_up_a_new_stop(const struct job *job)
 {
     EACH_JOB (later, &job->writer->beside)
-        if (later->kind == JOB_STOPS && stops_go_before(later) && !stops_were_just_tried(later))
+        if (later->kind == JOB_STOPS && !later->just_tried && stops_go_before(later))
             return !job->heard;
     return false;
 }
@@ -50,19 +50,21 @@ static void bid_for(const struct job *job, size_t item, usec_t now)
     /* A run keeps the line from step to step, so that what it has just read is still true. */
     bool under_way = run->exchanged && !paused;
     bool keeps_line = under_way && run == job->writer->last_run && work_had_last_turn(work);
-    bool is_retry = paused || run->repeats || run->failures;
-    work_bid(work, (struct bid){
-                       BID_WRITE,
-                       keeps_line                 ? 0
-                       : is_stop || job->accepted ? job->source.taken_at
-                                                  : job->deadline,
-                       .under_way = under_way && !(is_stop && is_retry),
-                       .unattended = !job->queued.waiters,
-                       .stop = is_stop && run_will_write(run),
-                       .repeated = is_stop && (is_retry || stops_were_just_tried(job)) &&
-                                   !holds_up_a_new_stop(job),
-                       .item = item,
-                   });
+    bool yields = paused || job->just_tried || job->is_retry;
+    struct bid bid = {BID_WRITE,
+                      job->deadline,
+                      .under_way = under_way,
+                      .unattended = !job->queued.waiters,
+                      .stop = is_stop && run_will_write(run),
+                      .repeated = is_stop && yields && !holds_up_a_new_stop(job),
+                      .item = item};
+    if (is_stop && (run->repeats || run->failures))
+        bid.at = NEVER; /* a device that does not answer holds up no other device's stop */
+    else if (keeps_line)
+        bid.at = 0;
+    else if (is_stop || job->accepted)
+        bid.at = job->source.taken_at;
+    work_bid(work, bid);
 }
 
 static usec_t bid(struct work *work, usec_t now)
@@ -103,6 +105,7 @@ static void sending(struct work *work, const struct turn *turn)
     if (function_reads(turn->request.bytes[0]))
         return;
     job->begun = run->wrote = true;
+    job->written_at = writer_now(job->writer);
     job->queued.deadline = NEVER;
     overtake(writer_of(work), run);
 }
@@ -200,7 +203,7 @@ static void note_broadcast(struct work *work, const struct broadcast *broadcast)
     overtake(writer, NULL);
     for (const struct item *item = items.list; item < items.list + items.count; item++) {
         poller_hurry(writer->poller, item->span);
-        writer_note_write(writer, item, item->raw, false);
+        writer_note_write(writer, item, item->raw, &broadcast->source, false);
         if (item->point && item->point->stored)
             wear_note(writer, item->point, NULL);
         if (item->point && item->point->outputs)
@@ -230,6 +233,7 @@ struct writer *writer_create(struct station *station, struct poller *poller,
                               .log_limit = LOG_LIMIT(30, 10 * SECOND)};
     work_attach(&writer->work, &writing, station);
     TAILQ_INIT(&writer->beside);
+    TAILQ_INIT(&writer->stops);
     writer_configure(writer);
     return writer;
 }
@@ -302,14 +306,6 @@ void writer_wake(struct writer *writer)
 bool writer_is_busy(const struct writer *writer)
 {
     return writer->work.queue_length || !TAILQ_EMPTY(&writer->beside);
-}
-
-bool writer_is_stopping(const struct writer *writer)
-{
-    EACH_JOB (job, &writer->beside)
-        if (!is_no_stop(job))
-            return true;
-    return stops_are_outstanding(writer);
 }
 
 bool writer_has_written(const struct writer *writer)

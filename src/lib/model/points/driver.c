@@ -13,11 +13,15 @@ const struct point *driver_find_point(const struct driver *driver, const char *n
 
 const struct point *driver_find_twin(const struct driver *driver, const struct point *point)
 {
-    const struct point *twin = driver_find_point(driver, point->name);
-    return twin && span_equal(twin->source, point->source) && twin->mask == point->mask &&
-                   twin->type == point->type && twin->sequence == point->sequence
-               ? twin
-               : NULL;
+    const struct point *twin = NULL;
+    for (const struct point *other = driver->points; other < driver->points + driver->point_count;
+         other++)
+        if (span_equal(other->source, point->source) && other->mask == point->mask &&
+            other->type == point->type && other->on_word == point->on_word &&
+            other->sequence == point->sequence && other->access != ACCESS_READ &&
+            (!twin || strcmp(other->name, point->name) == 0))
+            twin = other;
+    return twin;
 }
 
 bool driver_has_region(const struct driver *driver, enum region_kind kind, struct span span)

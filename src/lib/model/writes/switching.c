@@ -48,6 +48,15 @@ static bool compares_by_value(const struct item *item, const struct item *stop)
     return item->point == stop->point && has_value(item) && item->point->type != TYPE_TEXT;
 }
 
+/* A float has two zeros. */
+static bool has_value_of(const struct item *item, const struct item *stop)
+{
+    enum type type = item->point->type;
+    return type_is_float(type)
+               ? value_to_number(type, item->value) == value_to_number(type, stop->value)
+               : item->value == stop->value;
+}
+
 /* The lowest bit alone tells a plain switch's 0 from its 1. */
 static uint16_t telling_bits(const struct item *stop)
 {
@@ -74,7 +83,7 @@ bool item_gives(const struct item *item, const struct item *stop)
     if (!item_acts(item))
         return false;
     if (compares_by_value(item, stop))
-        return item->value == stop->value;
+        return has_value_of(item, stop);
     /* The view may reach a switch through a register that the table does not offer. */
     if (item_stops(item) && item->point->view_only)
         return item_stops(item) == item_stops(stop);
@@ -90,6 +99,6 @@ bool item_undoes(const struct item *item, const struct item *stop)
     if (item_starts(item) & stopped || item_stops(item) & item_starts(stop))
         return true;
     if (compares_by_value(item, stop))
-        return item->value != stop->value;
+        return !has_value_of(item, stop);
     return has_raw(item) && has_raw(stop) && differs_in_a_register(item, stop);
 }

@@ -106,7 +106,8 @@ static void look(void *owner)
         action->ended =
             action->ticket.state == ACTION_DONE || action->ticket.state == ACTION_DROPPED;
         some_ended |= action->ended;
-        if (!action->ended && held_until == NEVER && holds_back_the_rest(action, now))
+        if (!action->ended && action->wanted && held_until == NEVER &&
+            holds_back_the_rest(action, now))
             held_until = action->awaited_until;
     }
     timer_arm(&actions->timer, held_until);
