@@ -3,16 +3,21 @@
 import multiprocessing
 import random
 import time
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from statistics import median
 
 from measure import plant, print_table, verdict
 from polling import BUS, CHARACTER_MS, GAP_MS, HEATERS, exchange_ms
 from raw_client import RawClient, frame, write_pdu
+from rig import Rig
 from simulator import Request
 
 STOPS = 200
-STOP_OUTPUT = 0x310
+# With memory_mode = 1 this stop is kept in RAM, so that each one is sent without a read before it.
+OVERRIDE, MEMORY_MODE = 0x306, 0x311
+CASES = ("On an idle line", "Under 32 writing clients", "Beside a settling write",
+         "Beside a dead slave")
 TIMEOUT_MS, QUIET_AFTER_LOSS_MS = 300, 50
 
 
@@ -36,20 +41,16 @@ def line_free_at(request: Request) -> float:
     return request.time + length_ms / 1000
 
 
-def measure_stop(rig, client: RawClient) -> tuple[float, float]:
+def measure_stop(rig: Rig, client: RawClient) -> tuple[float, float]:
     """Milliseconds from its arrival to its first byte, and how many of them the wire demanded."""
     mark = rig.sim.mark()
-    rig.sim.set("h1", "holding", STOP_OUTPUT, 0)  # started at the panel
-    rig.sim.control("h1", "unpin", 1)
-    while client.ask(b"\x03\x03\xfc\x00\x01") != b"\x03\x02\x00\x00":
-        time.sleep(0.01)
-    time.sleep(random.uniform(0, 0.3))
+    time.sleep(random.uniform(1.0, 1.3))  # any sooner, it would count as a repeat of the last
     arrival = time.monotonic()
-    assert client.ask(write_pdu(1020, 1))[0] == 16
+    assert client.ask(write_pdu(1010, 0, 0))[0] == 16
     requests = sorted((request for name in HEATERS for request in rig.sim.requests(name, mark)),
                       key=lambda request: request.time)
     [stop] = [request for request in requests
-              if request.function == 6 and request.address == STOP_OUTPUT]
+              if request.function == 6 and request.address == OVERRIDE]
     under_way = [request for request in requests if request.time <= arrival]
     demanded = max(line_free_at(under_way[-1]) - arrival, 0) if under_way else 0
     return 1000 * (stop.time - arrival), 1000 * demanded
@@ -58,6 +59,8 @@ def measure_stop(rig, client: RawClient) -> tuple[float, float]:
 def measure(case: str) -> list[tuple[float, float]]:
     with plant([BUS]) as rig, ExitStack() as cleanup:
         rig.device("h2")["settle_ms"] = 5000
+        rig.device("h1")["stops"] = {"control_input_override": 0}
+        rig.sim.set("h1", "holding", MEMORY_MODE, 1)
         gateway = rig.start()
         writers = {"Under 32 writing clients": 32, "Beside a settling write": 1}.get(case)
         if case == "Beside a settling write":
@@ -66,7 +69,7 @@ def measure(case: str) -> list[tuple[float, float]]:
             rig.sim.fault("h3", "silent")
         if writers:
             process = multiprocessing.Process(target=write_for_ever,
-                                              args=(gateway.port, 2144, writers))
+                                              args=(gateway.port, 2145, writers))
             process.start()
             cleanup.callback(process.kill)
         with RawClient(gateway.port) as client:
@@ -75,9 +78,9 @@ def measure(case: str) -> list[tuple[float, float]]:
 
 def stops() -> None:
     rows = []
-    for case in ("On an idle line", "Under 32 writing clients", "Beside a settling write",
-                 "Beside a dead slave"):
-        times = measure(case)
+    with ProcessPoolExecutor(len(CASES)) as pool:
+        results = list(pool.map(measure, CASES))
+    for case, times in zip(CASES, results):
         excess = [taken - demanded for taken, demanded in times]
         rows.append([case, f"{median(taken for taken, _ in times):.1f}",
                      f"{max(taken for taken, _ in times):.1f}", f"{median(excess):.1f}",
