@@ -261,6 +261,23 @@ def test_a_new_connection_replaces_the_old_and_a_stranger_is_closed(yard):
     assert not gateway.log_lines("in use")
 
 
+def test_a_changed_line_listens_once_the_old_one_has_finished(yard):
+    gateway, port, admin = yard
+    with RawClient(port) as server, RawClient(gateway.port) as client:
+        wait_for_state(admin, "up")
+        client.send(struct.pack(">HHHB", 1, 0, 6, 1) + read_pdu(5, 1))
+        receive(server.socket, 8)
+        gateway.config["lines"][0]["gap_ms"] = 1
+        assert gateway.reload()
+        server.send(rtu(b"\x03\x02\x12\x34"))
+        assert is_closed(server.socket)
+    wait_until(lambda: len(gateway.log_lines("line yard is down: waiting")) == 2, "the new line")
+    with RawClient(port) as server:
+        wait_for_state(admin, "up")
+        serve_one_read(gateway, server)
+    assert not gateway.log_lines("in use")
+
+
 def test_another_master_shows_in_log_status_and_metrics(yard):
     gateway, port, admin = yard
     with RawClient(port) as server:

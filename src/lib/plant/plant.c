@@ -158,6 +158,12 @@ static void reap(void *owner)
         return;
     make_way_for_stops(plant);
     size_t count = destroy_retired(plant, false);
+    /* A line that accepts must listen before there is anything to send. */
+    for (size_t i = 0; i < plant->settings->line_count; i++) {
+        const struct line_settings *line = &plant->settings->lines[i];
+        if (line_accepts(line) && line->used && !port_may_be_in_use(plant, plant->buses[i]))
+            line_request(plant_line(plant, i), false);
+    }
     for (size_t i = 0; i < plant->settings->device_count && count < BATCH; i++)
         count += start_if_free(plant, device_station(plant->devices[i]));
     for (size_t i = 0; i < plant->relay_count && count < BATCH; i++)

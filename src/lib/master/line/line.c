@@ -60,8 +60,6 @@ struct line *line_create(struct clock *clock, const struct line_settings *settin
     timer_init(&line->timer, clock, on_timer, line);
     transport->events = &transport_events;
     transport->owner = line;
-    if (line_accepts(settings) && settings->used)
-        line_request(line, false); /* it listens before there is anything to send */
     return line;
 }
 
