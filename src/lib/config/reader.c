@@ -233,9 +233,10 @@ const config_setting_t *read_list(struct reader *reader, const char *key, unsign
     const config_setting_t *list = read_setting(reader, key);
     if (list_length(list) <= most)
         return list;
-    reader_error(reader, key, "there are %u %s%s; the limit is %u%s%s", list_length(list),
-                 advice ? "entries in " : "", key, most, advice ? ", so " : "",
-                 advice ? advice : "");
+    if (advice)
+        reader_error(reader, key, "%s has more than %u entries; %s", key, most, advice);
+    else
+        reader_error(reader, key, "there are %u %s; the limit is %u", list_length(list), key, most);
     return NULL;
 }
 

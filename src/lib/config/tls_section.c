@@ -30,7 +30,8 @@ static void read_file_name(struct reader *reader, enum tls_file kind, struct nam
 
 static void read_roles(struct reader *reader, struct tls_settings *tls)
 {
-    const config_setting_t *list = read_list(reader, "write_roles", WRITE_ROLES_MAX, NULL);
+    const config_setting_t *list =
+        read_list(reader, "write_roles", WRITE_ROLES_MAX, "let clients share a role");
     tls->write_roles = allocate(list_length(list), sizeof *tls->write_roles);
     for (unsigned i = 0; i < list_length(list); i++) {
         const char *text = list_text(reader, list, i);
