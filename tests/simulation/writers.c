@@ -76,6 +76,7 @@ static struct span register_of(const struct habit *habit)
     return span_of(space, habit->frames[0].address, 1);
 }
 
+/* Each try merges anew, because the device's bits may have changed since the last. */
 static void judge_merge(struct writer *writer, const struct slave *slave, uint16_t sent)
 {
     if (!were_bits_held_since(writer->simulation, slave, register_of(writer->habit), sent,
@@ -84,7 +85,6 @@ static void judge_merge(struct writer *writer, const struct slave *slave, uint16
                  "a mask write to %s kept bits that the device had not just given", slave->name);
     writer->simulation->merges++;
     writer->value = sent;
-    writer->kept_bits = 0;
 }
 
 static void judge_frame(struct writer *writer, size_t frame)
@@ -139,7 +139,8 @@ static void judge_success(struct writer *writer)
     if (habit->kind == FORBIDDEN || (habit->kind == COMMAND && !writer->received[0]) ||
         (habit->kind == SETTING &&
          !were_bits_held_since(simulation, slave, at, (uint16_t)writer->value,
-                               (uint16_t)~writer->kept_bits, writer->asked_at)))
+                               writer->received[0] ? 0xFFFF : (uint16_t)~writer->kept_bits,
+                               writer->asked_at)))
         violated(simulation, "the success of a write to address %u of %s was not true", at.address,
                  habit->device);
 }

@@ -22,7 +22,8 @@ const failsafeTroubles = ({ failsafe }) => (hasTripped(failsafe) ? [{
     failsafe.state === "latched" ? "The SCADA is back." : "The SCADA is lost.",
     failsafe.outstanding.length ?
       `Not in effect yet: ${failsafe.outstanding.join(", ")}.` : "No safe action is outstanding.",
-    failsafe.latched && `The trip holds until ${failsafe.trips % 65536} is written to gateway.failsafe_acknowledged.`,
+    failsafe.latched &&
+      `The trip holds until ${failsafe.trips % 65536} is written to gateway.failsafe_acknowledged.`,
   ].filter(Boolean).join(" "),
 }] : []);
 

@@ -83,7 +83,8 @@ export function troubles(device) {
   const found = device.alarms
     .map(({ level, text, since }) => ({ device, kind: level, word: level, text, since }));
   for (const { tag, value, client, since, repeated, fault } of device.stops) {
-    const text = `${tag} = ${value} by ${client} has not taken effect, and ${repeated ? "is repeated" : "was given up"}`;
+    const fate = repeated ? "is repeated" : "was given up";
+    const text = `${tag} = ${value} by ${client} has not taken effect, and ${fate}`;
     found.push({ device, kind: fault ? "fault" : "warning", word: "stop", text, since });
   }
   if (device.state === "offline" || device.state === "degraded") {
