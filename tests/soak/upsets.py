@@ -220,7 +220,7 @@ class Upsets:
 
     def suspend_a_program(self):
         with stopped(self.chance.choice([self.gateway, self.plant.publisher]).process):
-            time.sleep(self.chance.uniform(1, 4))
+            time.sleep(self.chance.uniform(1, 8))
 
     # Each of these lasts through one of the upsets above.
 
