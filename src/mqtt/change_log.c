@@ -172,8 +172,10 @@ void change_log_set_clock(struct change_log *log, usec_t offset)
         return;
     change_log_skip_live(log);
     batch_release_unpacked(&log->replayed);
-    for (struct mqtt_tag *tag = log->set->tags; tag < log->set->tags + log->set->count; tag++)
+    for (struct mqtt_tag *tag = log->set->tags; tag < log->set->tags + log->set->count; tag++) {
         tag->current.reading.time = usec_max(0, tag->current.reading.time + step);
+        tag->newest.time = usec_max(0, tag->newest.time + step);
+    }
     if (log->time_base.offset) {
         char note[48];
         snprintf(note, sizeof note, "%" PRIu64 " %" PRId64, log->time_base.boot, offset);

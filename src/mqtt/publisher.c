@@ -53,8 +53,13 @@ struct publisher {
 
 static void offer(struct publisher *publisher, struct mqtt_tag *tag, const struct reading *reading)
 {
-    if (tag_has_moved(tag, reading))
-        change_log_add(publisher->log, tag, reading, false);
+    if (!tag_has_moved(tag, reading))
+        return;
+    /* A value may have been read before the gap that it ends began. A historian sorts by time. */
+    struct reading dated = *reading;
+    if (tag->newest.quality != SAMPLE_GOOD)
+        dated.time = usec_max(dated.time, tag->newest.time + MILLISECOND);
+    change_log_add(publisher->log, tag, &dated, false);
 }
 
 static void take_tags(struct publisher *publisher, struct tag_set *listed)

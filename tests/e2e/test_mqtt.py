@@ -19,6 +19,7 @@ from browser import Browser
 from gateway import MBGATED, PATIENCE, Gateway, wait_until
 from mqtt_peers import retained
 from mqtt_site import MBGATE_MQTT, STATUS, Site
+from process import stopped
 
 INPUT = "heater.control_input"
 
@@ -119,6 +120,14 @@ def test_no_value_stays_good_without_its_source(site, end):
         site.publish()
     site.wait_for_status("online")
     site.wait_for_point("meter.c0", quality="good", value=site.counter.count)
+
+
+def test_a_value_is_dated_after_the_gap_that_it_ends(site):
+    site.start_counting(keepalive_s=5, poll_ms=600000)
+    site.publish()
+    with stopped(site.gateway.process):
+        stale = site.wait_for_point("meter.c0", quality="stale")
+    assert site.wait_for_point("meter.c0", quality="good")["time"] > stale["time"]
 
 
 def test_a_killed_publisher_is_offline_at_the_broker_and_at_the_gateway(site):

@@ -46,24 +46,6 @@ def counting(folder, cleanup, start_gateway):
     return begin
 
 
-def test_a_value_is_not_dated_before_the_lack_that_it_ends(folder, cleanup, start_gateway):
-    device = cleanup.enter_context(socket.create_server(("127.0.0.1", 0)))
-    device.settimeout(PATIENCE)
-    (folder / "list.csv").write_text("name,address,table,type\nlevel,0,holding,u16\n")
-    config = {"lines": [{"name": "lan", "tcp": "%s:%d" % device.getsockname()}],
-              "devices": [{"name": "tank", "driver": "generic", "line": "lan", "block": 1,
-                           "timeout_ms": 60000, "options": {"points": "../list.csv"}}]}
-    admin = Admin(config, folder)
-    start_gateway(config)
-    with device.accept()[0] as line:
-        poll = line.recv(12, socket.MSG_WAITALL)
-        _, lines = subscribe(admin, cleanup, "tank.level")
-        unread = until_ready(lines)[0]
-        line.sendall(poll[:4] + b"\0\5" + poll[6:8] + b"\2\0\7")
-        good = next(each for each in lines if each.get("id") == unread["id"])
-    assert (unread["quality"], good["value"]) == ("unread", 7) and good["time"] > unread["time"]
-
-
 def test_watch_misses_no_change_unless_given_an_interval(counting):
     admin, _, _ = counting(1, 10)
 

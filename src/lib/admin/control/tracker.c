@@ -25,7 +25,6 @@ struct seen {
 struct tracked_tag {
     size_t index; /* in its group, or PRESENCE */
     struct seen seen;
-    usec_t earliest; /* for the date of its next value */
     uint32_t missed;
     bool owed;
 };
@@ -129,7 +128,7 @@ static void describe(struct emitter *json, struct tag_ref tag, const struct poin
 static void write_entry(const struct tracker_pass *pass, const struct tracked_group *group,
                         size_t id, bool first)
 {
-    struct tracked_tag *entry = &pass->tracker->entries[id];
+    const struct tracked_tag *entry = &pass->tracker->entries[id];
     struct tag_ref tag = {group->tags, entry->index};
     struct emitter *json = pass->json;
     emit_open(json, NULL, '{');
@@ -141,14 +140,9 @@ static void write_entry(const struct tracker_pass *pass, const struct tracked_gr
         emit_count(json, "id", id);
         if (first)
             describe(json, tag, sample.point);
-        /* A value is dated by its read. That it went stale is dated by the present. A read that
-         * is under way just then must still sort after that, in a historian's milliseconds. */
-        usec_t date = pass->now;
-        if (sample.raw && sample.age != NEVER)
-            date = usec_max(pass->now - sample.age, entry->earliest);
-        else
-            entry->earliest = pass->now + MILLISECOND;
-        emit_seconds(json, "time", pass->wall + (date - pass->now));
+        /* A value is dated by its read. That it went stale is dated by the present. */
+        bool was_read = sample.raw && sample.age != NEVER;
+        emit_seconds(json, "time", was_read ? pass->wall - sample.age : pass->wall);
         emit_string(json, "quality", sample_quality_name(sample.quality));
         if (sample.quality == SAMPLE_GOOD)
             emit_value(json, "value", &sample);
