@@ -1,4 +1,3 @@
-/* Turns a write request into items, and refuses it whole before anything is sent. */
 #include "internal.h"
 
 #include <mbgate/base/memory.h>
