@@ -85,6 +85,30 @@ static void the_rest_go_stale_with_that_cause(void **state)
     assert_true(the_line()->results[RESULT_AMBIGUOUS] > 0);
 }
 
+/* Each stump lacks one byte, which the other master's request happens to begin with. */
+static void the_stump_of_a_reply_does_not_hide_another_masters_request(void **state)
+{
+    (void)state;
+    unsigned stumps = 0;
+    for (unsigned i = 0; i < 247 * 8; i++) {
+        struct frame frame = {.unit = (uint8_t)(1 + i / 8)};
+        uint8_t bytes[FRAME_MAX];
+        frame.pdu.length = (uint16_t)pdu_put_exception(frame.pdu.bytes, 3 + i % 2, 1 + i / 2 % 4);
+        size_t stump = frame_encode(FRAMING_RTU, &frame, bytes) - 1;
+        if (bytes[stump] != 1)
+            continue;
+        stumps++;
+        fixture_start_generic(SERIAL, SCATTERED, "");
+        poke("m", SPACE_HOLDING, 0x10B, 999);
+        world_run(world, 2500 * MILLISECOND);
+        struct transport *end = world->wires->open_end;
+        end->events->received(end->owner, bytes, stump);
+        world_slave(world, "m")->decide = crossed_by_other_master;
+        fixture_watch_generic(3 * SECOND);
+    }
+    assert_true(stumps > 0);
+}
+
 static void echoes_and_late_replies_are_not_taken_for_another_master(void **state)
 {
     (void)state;
@@ -239,6 +263,7 @@ int main(void)
         WORLD_TEST(another_masters_values_are_never_served),
         WORLD_TEST(values_that_can_be_told_apart_are_still_served),
         WORLD_TEST(the_rest_go_stale_with_that_cause),
+        WORLD_TEST(the_stump_of_a_reply_does_not_hide_another_masters_request),
         WORLD_TEST(echoes_and_late_replies_are_not_taken_for_another_master),
         WORLD_TEST(late_bits_that_look_like_a_request_accuse_nobody),
         WORLD_TEST(a_routed_slave_that_refuses_probes_is_served_again_at_once),

@@ -71,6 +71,7 @@ void line_send(struct line *line, const struct exchange *exchange)
     receiver_begin(receiver, framing, line->quirks[exchange->unit], &frame, echoes);
     line->exchange = *exchange;
     line->noisy_since = NEVER;
+    line->heard_before_request = line->heard_length;
     line->sent_at = clock_now(line->clock);
     if (!exchange->broadcast && !is_numbered(line, exchange->unit))
         guard_sent(line_guard(line, exchange->unit), exchange, echoes || !line->echo_tested,

@@ -53,7 +53,7 @@ struct line {
 
     struct reply_guard *guards[UNIT_COUNT]; /* each is made when first needed */
     uint8_t heard[3 * FRAME_MAX];           /* what the monitor has not yet found a frame in */
-    size_t heard_length;
+    size_t heard_length, heard_before_request;
     usec_t foreign_at;  /* when another master was last heard */
     usec_t yield_until; /* its reply is awaited */
     struct log_limit foreign_limit;

@@ -42,8 +42,14 @@ void monitor_scan(struct line *line)
     struct frame frame;
     for (size_t end;
          (end = frame_find_any(line->settings.framing, line->heard, line->heard_length, &frame));) {
-        line->heard_length -= end;
-        memmove(line->heard, line->heard + end, line->heard_length);
+        /* The stump of a reply and the start of a later frame can pass the checksum together.
+         * So what came after our request is searched again. */
+        size_t early = line->heard_before_request;
+        size_t start = end - frame_size(line->settings.framing, frame.pdu.length);
+        size_t used = start < early && early < end ? early : end;
+        line->heard_before_request = early > used ? early - used : 0;
+        line->heard_length -= used;
+        memmove(line->heard, line->heard + used, line->heard_length);
         hear(line, &frame);
     }
 }
@@ -55,6 +61,7 @@ void monitor_add(struct line *line, const uint8_t *bytes, size_t length)
             monitor_scan(line);
         if (line->heard_length == sizeof line->heard) {
             line->heard_length = FRAME_MAX;
+            line->heard_before_request = 0;
             memmove(line->heard, line->heard + sizeof line->heard - FRAME_MAX, FRAME_MAX);
         }
         line->heard[line->heard_length++] = bytes[i];
@@ -74,6 +81,7 @@ enum verdict monitor_judge_reply(struct line *line, const struct pdu *reply)
         guard_replied(line_guard(line, line->exchange.unit), reply, clock_now(line->clock));
     memmove(line->heard, line->heard + held - after, after);
     line->heard_length = after;
+    line->heard_before_request = 0;
     line->yield_until = 0;
     monitor_scan(line);
     return verdict;
