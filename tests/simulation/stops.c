@@ -96,7 +96,8 @@ void stops_note_request(struct simulation *simulation, const struct slave *slave
 {
     EACH_PANEL (panel, simulation) {
         const struct slave *own = slave_of(panel);
-        panel->answers += slave == own && simulation->mishap == MISHAP_NONE;
+        panel->answers += slave == own && simulation->mishap == MISHAP_NONE &&
+                          now_of(panel) < panel->unanswered_since + MINUTE - 5 * SECOND;
         if (!panel->goes_next || slave->wire != own->wire)
             continue;
         /* A read of its own device may be one that the stop needs. */

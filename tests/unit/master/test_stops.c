@@ -574,6 +574,27 @@ static void a_write_of_another_bit_reads_again_and_carries_the_stop(void **state
     }
 }
 
+static void the_second_try_of_a_bit_carries_a_stop_that_could_not_be_sent(void **state)
+{
+    (void)state;
+    machine = generic;
+    way = TABLE;
+    for (int lost = 1; lost <= 8; lost++) {
+        run_machine("", "timeout_ms=100;");
+        stage("m", MISHAP_DEAF, 0, 1, request_writes);
+        start_set(crowd[0], "boost", 1);
+        while (!strstr(wire_log, "m:6"))
+            world_step(world, NEVER);
+        assert_writes("m", "6:770=3");
+        stage("m", MISHAP_DEAF, 0, lost, NULL);
+        switch_to(false);
+        client_finish(crowd[0]);
+        world_run(world, 20 * SECOND);
+        assert_null(strstr(world_take_writes(world, "m"), "=3"));
+        assert_false(is_running());
+    }
+}
+
 static void a_stop_does_not_wait_for_an_earlier_bit_nor_undo_it(void **state)
 {
     (void)state;
@@ -849,6 +870,7 @@ int main(void)
         STOP_TEST(a_refused_stop_is_tried_once_more_after_the_other_points),
         STOP_TEST(a_stop_that_settles_holds_up_no_other_in_its_request),
         STOP_TEST(a_write_of_another_bit_reads_again_and_carries_the_stop),
+        STOP_TEST(the_second_try_of_a_bit_carries_a_stop_that_could_not_be_sent),
         STOP_TEST(a_stop_does_not_wait_for_an_earlier_bit_nor_undo_it),
         STOP_TEST(bits_of_one_register_go_as_one_write),
         STOP_TEST(each_register_is_left_alone_until_it_has_followed),

@@ -103,12 +103,26 @@ static void wait_until_settled(struct run *run, usec_t now)
     }
 }
 
+/* A stop may have come since the other bits of the register were merged in. */
+static void carry_stops(struct run *run, struct span written)
+{
+    for (unsigned i = 0; i < written.count; i++) {
+        struct span at = span_of(written.space, written.address + i, 1);
+        uint16_t own = 0;
+        for (size_t k = 0; k < run->item_count; k++)
+            own |= span_contains(run->items[k].span, at) ? item_bits(&run->items[k]) : 0;
+        run->words[i] = with_bits(stops_carry(run->job, at, run->words[i]), run->words[i], own);
+    }
+}
+
 static void prepare_write(struct run *run)
 {
     const struct step *step = &run->steps[run->step];
     run->write_step = run->step;
-    if (!run->point || !run->point->sequence)
+    if (!run->point || !run->point->sequence) {
+        carry_stops(run, step->span);
         return;
+    }
     run->words[0] = step->value;
     if (step->compute)
         step->compute(run_readings(run), run->words);
