@@ -18,6 +18,8 @@ STOPS = 200
 OVERRIDE, MEMORY_MODE = 0x306, 0x311
 CASES = ("On an idle line", "Under 32 writing clients", "Beside a settling write",
          "Beside a dead slave")
+# The simulator dates a request when it reads it, which is after the gateway has sent it.
+PTY_DELAY_S = 0.001
 TIMEOUT_MS, QUIET_AFTER_LOSS_MS = 300, 50
 
 
@@ -46,12 +48,15 @@ def measure_stop(rig: Rig, client: RawClient) -> tuple[float, float]:
     mark = rig.sim.mark()
     time.sleep(random.uniform(1.0, 1.3))  # any sooner, it would count as a repeat of the last
     arrival = time.monotonic()
-    assert client.ask(write_pdu(1010, 0, 0))[0] == 16
+    client.send(frame(write_pdu(1010, 0, 0)))
+    sent = time.monotonic()
+    assert client.receive()[1][0] == 16
     requests = sorted((request for name in HEATERS for request in rig.sim.requests(name, mark)),
                       key=lambda request: request.time)
     [stop] = [request for request in requests
               if request.function == 6 and request.address == OVERRIDE]
-    under_way = [request for request in requests if request.time <= arrival]
+    under_way = [request for request in requests
+                 if request.time < min(sent + PTY_DELAY_S, stop.time)]
     demanded = max(line_free_at(under_way[-1]) - arrival, 0) if under_way else 0
     return 1000 * (stop.time - arrival), 1000 * demanded
 
