@@ -185,7 +185,7 @@ void outbox_resend(struct outbox *outbox)
 /* At QoS 0, a late answer is the only sign that messages are piling up on their way. */
 bool outbox_has_room(const struct outbox *outbox, usec_t now)
 {
-    size_t count = outbox->end - outbox->first;
+    uint64_t count = outbox->end - outbox->first;
     return broker_has_room(outbox->broker) && count < IN_FLIGHT_MAX &&
            (count == 0 || now - entry_at(outbox, outbox->first)->sent_at <= LIVE_LAG_MAX);
 }

@@ -109,7 +109,8 @@ static void leave_gateway(struct publisher *publisher)
     event_free(publisher->readable);
     close(fd);
     publisher->readable = NULL;
-    publisher->length = publisher->behind_for = publisher->report_at = 0;
+    publisher->length = 0;
+    publisher->behind_for = publisher->report_at = 0;
     stream_reset(&publisher->parser);
     if (!publisher->log)
         return;
