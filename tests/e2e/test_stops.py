@@ -94,7 +94,11 @@ def test_an_outstanding_stop_and_a_latch_show_everywhere(make_rig, folder, page)
         assert "mbgate_failsafe_latched 1" in admin.fetch("/metrics").text
         assert "stays latched" in admin.run("events", "--kind", "failsafe").stdout
         assert admin.run("set", "gateway.failsafe_acknowledged", "soon").returncode != 0
-        assert admin.run("set", "gateway.failsafe_acknowledged", str(trips)).returncode == 0
+        wrong = admin.run("set", "gateway.failsafe_acknowledged", str(trips + 1))
+        assert f"STILL LATCHED: only {trips}," in wrong.stdout
+        assert scada.ask(override(10)) == REFUSED
+        right = admin.run("set", "gateway.failsafe_acknowledged", str(trips))
+        assert right.returncode == 0 and "LATCHED" not in right.stdout
         assert scada.ask(override(10)) == DONE
 
 

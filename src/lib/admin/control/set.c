@@ -63,10 +63,16 @@ static usec_t asked_at(const struct call *call, const json_t *request)
 static void acknowledge(struct call *call, const struct point *point,
                         const struct write_request *write)
 {
+    struct failsafe *failsafe = server_failsafe(call->state->server);
     struct outcome outcome = {0};
     value_t value;
     if (point_parse(point, write->text, &value)) {
-        failsafe_write(server_failsafe(call->state->server), point->offset, (uint16_t)value, write);
+        failsafe_write(failsafe, point->offset, (uint16_t)value, write);
+        struct failsafe_status status = failsafe_status(failsafe);
+        if (status.latched)
+            snprintf(outcome.reason, sizeof outcome.reason,
+                     "the failsafe is STILL LATCHED: only %u, its count of trips, releases it",
+                     (uint16_t)status.trips);
     } else {
         outcome_fail(&outcome, EXCEPTION_VALUE, "not a whole number from 0 to 65535");
         plant_log_stray_write(call->state->plant, write->client, call->tag, write->text,
