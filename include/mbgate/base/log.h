@@ -36,6 +36,8 @@ struct log_limit {
 
 /* For a caller that would rather report a lasting state later than lose the message. */
 bool log_limit_open(const struct log_limit *limit, usec_t now);
+/* Counts one message against the limit. False if it must be left out. */
+bool log_limit_take(struct log_limit *limit, usec_t now);
 /* The first message after a suppression says how many were left out. False if this one was. */
 bool log_limited(struct log_limit *limit, usec_t now, int priority, struct log_subject subject,
                  const char *format, ...) __attribute__((format(printf, 5, 6)));

@@ -67,14 +67,21 @@ bool log_limit_open(const struct log_limit *limit, usec_t now)
     return limit->full_at - now <= (limit->burst - 1) * limit->period;
 }
 
-bool log_limited(struct log_limit *limit, usec_t now, int priority, struct log_subject subject,
-                 const char *format, ...)
+bool log_limit_take(struct log_limit *limit, usec_t now)
 {
     if (!log_limit_open(limit, now)) {
         limit->suppressed++;
         return false;
     }
     limit->full_at = usec_max(limit->full_at, now) + limit->period;
+    return true;
+}
+
+bool log_limited(struct log_limit *limit, usec_t now, int priority, struct log_subject subject,
+                 const char *format, ...)
+{
+    if (!log_limit_take(limit, now))
+        return false;
     va_list arguments;
     va_start(arguments, format);
     emit(priority, subject, limit->suppressed, format, arguments);

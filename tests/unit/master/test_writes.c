@@ -175,6 +175,16 @@ static void a_stored_value_is_not_written_again_unless_a_fresh_read_differs(void
         world_log_count(world, "write heater.power_override by tester: 10 -> 50.04: ok"), 1);
 }
 
+static void a_write_that_changes_the_value_back_is_logged_but_a_fight_is_not(void **state)
+{
+    (void)state;
+    for (int scan = 1; scan <= 50; scan++) {
+        poke("heater", SPACE_HOLDING, 0x300, 100);
+        assert_int_equal(client_set(client, "heater.power_override", 50), 0);
+        assert_int_equal(world_log_count(world, "by tester: 10 -> 50: ok"), scan < 6 ? scan : 6);
+    }
+}
+
 static void refused_writes_are_logged_and_a_flood_of_them_is_not(void **state)
 {
     (void)state;
@@ -419,6 +429,7 @@ int main(void)
         WORLD_TEST(a_setting_is_sent_again_after_a_timeout_but_a_command_is_not),
         WORLD_TEST(a_command_acts_on_1_ignores_0_and_reads_0),
         WORLD_TEST(a_stored_value_is_not_written_again_unless_a_fresh_read_differs),
+        WORLD_TEST(a_write_that_changes_the_value_back_is_logged_but_a_fight_is_not),
         WORLD_TEST(refused_writes_are_logged_and_a_flood_of_them_is_not),
         WORLD_TEST(writable_limits_the_table_and_the_view_alike),
         WORLD_TEST(raw_writes_reach_only_unknown_registers_that_are_not_hazardous),

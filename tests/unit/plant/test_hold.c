@@ -443,6 +443,20 @@ static void a_long_timeout_beside_a_chiller_earns_a_warning(void **state)
                                  "block=2; timeout_ms=35000;}"));
 }
 
+static void each_trip_logs_its_own_writes(void **state)
+{
+    (void)state;
+    start(BY_HEARTBEAT ACTIONS);
+    for (unsigned trips = 1; trips <= 8; trips++) {
+        beat(plc, trips);
+        assert_int_equal(client_set(plc, "heater.control_input_override", 50), 0);
+        world_run(world, 5 * SECOND);
+        assert_int_equal(state_now(), FAILSAFE_TRIPPED);
+        assert_int_equal(world_log_count(world, "override by failsafe: 50 -> 0: ok"), trips);
+        assert_int_equal(world_log_count(world, "write ssa.power_off by failsafe"), trips);
+    }
+}
+
 #define HOLD_TEST(name) cmocka_unit_test_setup_teardown(name, fixture_set_up, tear_down)
 
 int main(void)
@@ -464,6 +478,7 @@ int main(void)
         HOLD_TEST(the_read_back_of_an_older_stop_does_not_pass_for_an_action),
         HOLD_TEST(the_dc_goes_off_though_rf_will_not),
         HOLD_TEST(a_clients_refused_stop_does_not_outlast_the_action_that_it_equals),
+        HOLD_TEST(each_trip_logs_its_own_writes),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -23,6 +23,7 @@ struct last_write {
     char old_value[LOGGED_VALUE_SIZE], new_value[LOGGED_VALUE_SIZE], left_value[LOGGED_VALUE_SIZE];
     enum exception code;
     unsigned long repeats;
+    struct log_limit rewrites; /* of a value that keeps going back to `old_value` */
     uint64_t event_id;
     usec_t seen_at, reported_at;
 };
@@ -119,12 +120,22 @@ void write_log_destroy(struct write_log *log)
     free(log);
 }
 
-/* If someone changed the value at the panel in between, writing it back is not a mere repeat. */
-static bool repeats(const struct last_write *last, const struct last_write *next)
+/*
+ * If the value has changed in between, writing it back is not a mere repeat, unless that goes on
+ * and on, as when two clients fight. The failsafe's write succeeds once in each trip, and is news
+ * even if it is a command, whose value does not show what it has changed.
+ */
+static bool repeats(struct last_write *last, const struct last_write *next)
 {
-    return last->code == next->code && strcmp(last->new_value, next->new_value) == 0 &&
-           (next->code || strcmp(next->old_value, last->old_value) == 0 ||
-            strcmp(next->old_value, last->left_value) == 0);
+    if (last->code != next->code || strcmp(last->new_value, next->new_value) != 0)
+        return false;
+    if (next->code)
+        return true;
+    if (strcmp(next->client, "failsafe") == 0)
+        return false;
+    return strcmp(next->old_value, last->left_value) == 0 ||
+           (strcmp(next->old_value, last->old_value) == 0 &&
+            !log_limit_take(&last->rewrites, next->seen_at));
 }
 
 static void describe(const struct last_write *entry, const struct outcome *outcome, char *ending)
@@ -173,6 +184,7 @@ void write_log_add(struct write_log *log, const struct write_record *record)
             report_repeats(log, entry);
         TAILQ_REMOVE(&log->entries, entry, by_age);
     } else {
+        next.rewrites = entry ? entry->rewrites : LOG_LIMIT(5, 10 * MINUTE);
         if (entry)
             forget(log, entry);
         char ending[ENDING_SIZE];
