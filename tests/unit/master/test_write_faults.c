@@ -35,6 +35,21 @@ static void swapped_words_are_refused_and_the_log_names_word_order(void **state)
     assert_writes("chiller", "");
 }
 
+static void a_value_that_is_merely_out_of_range_does_not_seem_swapped(void **state)
+{
+    (void)state;
+    for (int tenths = 3280; tenths < 20000; tenths += 211)
+        assert_int_equal(client_set(client, "chiller.ch1_setpoint", tenths / 10.0),
+                         EXCEPTION_VALUE);
+    assert_int_equal(client_set(client, "chiller.ch1_setpoint", 999), EXCEPTION_VALUE);
+    assert_int_equal(world_log_count(world, "-> 999: exception 03"), 1);
+    assert_int_equal(world_log_count(world, "word_order"), 0);
+    /* 20.1 and 20.3, which become -1.1e8 and 2.7e23. */
+    assert_int_equal(write_words(1, 2004, 2, (uint16_t[]){0xCCCD, 0x41A0}), EXCEPTION_VALUE);
+    assert_int_equal(write_words(1, 2004, 2, (uint16_t[]){0x6666, 0x41A2}), EXCEPTION_VALUE);
+    assert_int_equal(world_log_count(world, "word_order"), 2);
+}
+
 static void a_reset_carries_a_stop_that_the_chiller_has_yet_to_follow(void **state)
 {
     (void)state;
@@ -388,6 +403,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         WORLD_TEST(swapped_words_are_refused_and_the_log_names_word_order),
+        WORLD_TEST(a_value_that_is_merely_out_of_range_does_not_seem_swapped),
         WORLD_TEST(a_reset_carries_a_stop_that_the_chiller_has_yet_to_follow),
         WORLD_TEST(a_level_that_was_ignored_in_local_mode_is_not_acted_on_later),
         WORLD_TEST(a_start_and_a_stop_that_both_lag_leave_no_start_for_a_reset_to_carry),

@@ -67,5 +67,5 @@ bool item_undoes(const struct item *item, const struct item *stop);
 
 /* word_order.c. Whether a float is likelier its own words swapped than meant as it is. */
 bool would_be_false_zero(const struct item *item, const struct readings *readings);
-/* For a value that is refused: whether it would have done with its words swapped. */
-bool would_do_if_swapped(const struct item *item);
+/* For a value that is refused: whether it is likelier one that would do, with its words swapped. */
+bool seems_swapped(const struct item *item);

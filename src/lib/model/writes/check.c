@@ -73,7 +73,7 @@ static void refuse_value(const struct item *item, struct outcome *outcome)
     const struct point *point = item->point;
     char range[REASON_SIZE];
     point_describe_range(point, range, sizeof range);
-    if (would_do_if_swapped(item))
+    if (seems_swapped(item))
         text_append(range, sizeof range, "; " WORD_ORDER_ADVICE);
     outcome_fail(outcome, EXCEPTION_VALUE, "not a value that the point takes: %s", range);
 }

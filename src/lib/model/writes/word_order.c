@@ -42,6 +42,11 @@ static bool is_as_typed(double number, int digits)
     return isnormal((float)number) && strtof(text, NULL) == (float)number;
 }
 
+static bool is_plausible(double number)
+{
+    return fabs(number) >= SMALLEST_PLAUSIBLE && fabs(number) <= LARGEST_PLAUSIBLE;
+}
+
 static bool encode(const struct item *item, const struct readings *readings, double number,
                    uint16_t raw[4])
 {
@@ -72,7 +77,7 @@ bool would_be_false_zero(const struct item *item, const struct readings *reading
         return false;
     double given = float_of(item, false);
     double other = float_of(item, true);
-    bool plausible = fabs(other) >= SMALLEST_PLAUSIBLE && fabs(other) <= LARGEST_PLAUSIBLE;
+    bool plausible = is_plausible(other);
     bool subnormal = item->form.type == TYPE_F32 ? !isnormal((float)given) : !isnormal(given);
     if (given == 0 || !isfinite(given))
         return false;
@@ -88,9 +93,13 @@ bool would_be_false_zero(const struct item *item, const struct readings *reading
            (rounds_to_zero(item, readings, given * FAR_BELOW) || is_a_step(item, readings, other));
 }
 
-bool would_do_if_swapped(const struct item *item)
+/* 999 with its words swapped is -2.004, which many ranges take. But nobody meant that. */
+bool seems_swapped(const struct item *item)
 {
-    return type_is_float(item->form.type) && point_has_range(item->point) &&
-           is_accepted(item, float_of(item, true)) &&
-           fabs(float_of(item, true)) > SMALLEST_PLAUSIBLE;
+    if (!type_is_float(item->form.type) || !point_has_range(item->point))
+        return false;
+    double given = float_of(item, false);
+    double other = float_of(item, true);
+    return is_accepted(item, other) && fabs(other) > SMALLEST_PLAUSIBLE && !is_as_typed(given, 5) &&
+           (is_as_typed(other, 5) || !is_plausible(given));
 }
