@@ -10,6 +10,8 @@ import pytest
 from gateway import Gateway
 from rig import LINES, TIMEOUT_MS, Rig
 
+pytest_plugins = ["listed_meter"]
+
 
 @pytest.fixture
 def folder():

@@ -10,8 +10,6 @@ from gateway import ROOT, config_text, mbgated, outcome, wait_until
 from listed_meter import (COILS, DISCRETE, HOLDING, ILLEGAL_ADDRESS, ILLEGAL_VALUE, INPUT,
                           NO_ANSWER, VIEW, configuration, words)
 
-pytest_plugins = ["listed_meter"]
-
 
 def swap_bytes(registers):
     return [register >> 8 | register << 8 & 0xFF00 for register in registers]

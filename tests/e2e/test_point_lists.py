@@ -8,8 +8,6 @@ from admin import Admin
 from gateway import ROOT, wait_until
 from listed_meter import HOLDING, ILLEGAL_ADDRESS, ILLEGAL_VALUE, VIEW, configuration
 
-pytest_plugins = ["listed_meter"]
-
 
 def test_fields_bcd_and_hex_are_read_and_written(meter, serve):
     meter.setValues(HOLDING, 0, [0xFE53, 0x1234, 0x00AB, 0xCDEF])

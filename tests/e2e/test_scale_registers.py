@@ -8,8 +8,6 @@ import pytest
 from gateway import wait_until
 from listed_meter import HOLDING, ILLEGAL_VALUE, INPUT, NO_ANSWER, VIEW, words
 
-pytest_plugins = ["listed_meter"]
-
 DEVICE_FAILURE = 4
 HEADER = "name,address,type,scale register,access,max\n"
 
