@@ -128,7 +128,8 @@ static const struct map_row *find_same_row(const struct map_settings *map, size_
                                            const struct map_row *row)
 {
     for (size_t i = from; i < map->row_count && map->rows[i].address == row->address; i++)
-        if (map_rows_agree(&map->rows[i], row))
+        if (strcmp(map->rows[i].tag, row->tag) == 0 && map->rows[i].space == row->space &&
+            form_equal(&map->rows[i].form, &row->form))
             return &map->rows[i];
     return NULL;
 }

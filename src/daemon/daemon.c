@@ -196,8 +196,7 @@ static void begin_reload(void *owner)
     }
 }
 
-/* A reload that is running may have read the files before they were edited, so it does not count.
- */
+/* A running reload may have read the files before they were edited, so it does not count. */
 static uint64_t ask_for_reload(void *owner)
 {
     struct daemon *daemon = owner;
@@ -258,8 +257,7 @@ static void log_libevent(int severity, const char *message)
                 message);
 }
 
-/* libevent would read the clock on every pass of the loop, and only its own rare timeouts need it.
- */
+/* libevent would read the clock on each pass of the loop, which only its rare timeouts need. */
 static struct event_base *create_event_base(void)
 {
     struct event_config *config = required(event_config_new());
@@ -324,7 +322,7 @@ static bool start(struct daemon *daemon)
         }
     }
     daemon->failsafe_path =
-        failsafe_file_open(server_failsafe(daemon->server), daemon->path, settings);
+        failsafe_file_open(service_failsafe(daemon->state->service), daemon->path, settings);
     history_add(plant_history(daemon->plant),
                 &(struct history_event){HISTORY_START, .text = "mbgated " MBGATE_VERSION});
     plant_apply(daemon->plant, daemon->setup.settings);

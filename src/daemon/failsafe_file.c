@@ -34,12 +34,7 @@ static char *choose_path(const char *config_path, const struct settings *setting
 static const char *boot_id(void)
 {
     static char id[BOOT_ID_SIZE];
-    FILE *file = id[0] ? NULL : fopen("/proc/sys/kernel/random/boot_id", "re");
-    if (file && fscanf(file, "%36s", id) != 1)
-        id[0] = '\0';
-    if (file)
-        fclose(file);
-    return id;
+    return id[0] ? id : read_system_line("/proc/sys/kernel/random/boot_id", "", id, sizeof id);
 }
 
 static json_t *describe(const struct failsafe_status *status)

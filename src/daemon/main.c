@@ -4,7 +4,6 @@
 
 #include <mbgate/admin/tag_list/export.h>
 #include <mbgate/base/log.h>
-#include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
 #include <mbgate/config/config.h>
 #include <mbgate/config/point_list/point_list.h>

@@ -4,7 +4,6 @@
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
 
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <systemd/sd-daemon.h>

@@ -7,13 +7,11 @@
 
 /* Lives inside its owner, who must stay until `done`. */
 struct blocking_call {
-    /* Runs in the thread. It must not log, or touch anything that the loop changes before `done`.
-     */
+    /* Runs in the thread. It must not log, or touch what the loop changes before `done`. */
     void (*work)(struct blocking_call *call);
     /* Runs on the loop, afterwards. It may free the call, or start it again. */
     void (*done)(struct blocking_call *call);
-    /* While this is set, a system call in which `work` waits is interrupted, and fails with EINTR.
-     */
+    /* While this is set, a system call in which `work` waits fails with EINTR. */
     bool impatient;
 
     /* Private. */

@@ -16,5 +16,8 @@ struct text_file {
 const char *text_file_read(const char *path, struct text_file *file);
 const char *text_file_decode(const char *bytes, size_t length, struct text_file *file);
 
+/* For /proc and /sys: what follows `prefix` on the first line that starts with it, or "". */
+const char *read_system_line(const char *path, const char *prefix, char *line, int size);
+
 /* `name` as it is if absolute, else in the folder of the file `beside`. The caller frees it. */
 char *path_beside(const char *beside, const char *name);

@@ -48,8 +48,7 @@ size_t plant_answering_count(const struct plant *plant);
 const char *plant_stalled_line(const struct plant *plant);
 /* Sees the traffic of all lines. A zeroed tap ends that. */
 void plant_set_tap(struct plant *plant, struct line_tap tap);
-/* `changed` is called from the loop whenever a device's values or state may have. NULL ends that.
- */
+/* `changed` is called from the loop when a device's values or state may have. NULL ends that. */
 void plant_watch(struct plant *plant, void (*changed)(void *owner, struct device *device),
                  void *owner);
 /* Logs a write that was refused before it reached any device. */

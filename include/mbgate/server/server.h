@@ -2,7 +2,7 @@
 #pragma once
 
 #include <mbgate/server/listeners/listeners.h>
-#include <mbgate/server/map/map.h>
+#include <mbgate/server/service.h>
 #include <mbgate/server/tls/channel.h>
 
 enum port_kind {
@@ -19,9 +19,9 @@ struct server_status {
 };
 
 struct client_status {
-    const char *address;
+    char address[INET6_ADDRSTRLEN];
     unsigned port;
-    const struct identity *identity; /* NULL on the plain port */
+    struct identity identity; /* zeroed on the plain port */
     enum framing framing;
     bool may_write;
     usec_t connected_for, idle_for;
@@ -38,15 +38,10 @@ struct listeners *server_listeners(struct server *server, enum port_kind kind);
 void server_refresh(struct server *server, struct credentials *credentials);
 const struct credentials *server_credentials(const struct server *server);
 
-struct failsafe *server_failsafe(const struct server *server);
-/* By its index in the settings. */
-struct map *server_map(const struct server *server, size_t index);
+const struct service *server_service(const struct server *server);
 struct server_status server_status(const struct server *server);
-/* For a tag of block 0 in the present settings. */
-value_t server_status_value(const struct server *server, struct tag_ref tag);
-void server_each_client(const struct server *server,
-                        void (*visit)(void *context, const struct client_status *client),
-                        void *context);
+/* One for each of `server_status().clients`. The caller frees them. */
+struct client_status *server_list_clients(const struct server *server);
 /* For each file of `server.tls` that runs out, and for the first of the clients' certificates. */
 void server_each_expiry(const struct server *server,
                         void (*visit)(void *context, const char *of,

@@ -10,6 +10,8 @@ void service_refresh(struct service *service);
 struct failsafe *service_failsafe(const struct service *service);
 /* By its index in the settings. */
 struct map *service_map(const struct service *service, size_t index);
+/* For a tag of block 0 in the present settings. */
+value_t status_block_value(const struct service *service, struct tag_ref tag);
 
 #define SESSION_INPUT_SIZE 2048
 #define SESSION_OUTPUT_SIZE 8192
@@ -69,8 +71,7 @@ void session_open(struct session *session, struct service *service, const char *
                   void (*resumed)(struct session *));
 /* A write that was accepted still completes. */
 void session_close(struct session *session);
-/* The client will send no more. What it has sent is still answered, but it is not there any longer.
- */
+/* The client will send no more. What it has sent is still answered, but it counts as gone. */
 void session_hang_up(struct session *session);
 /* For bytes that have been put behind the input: false if it does not matter when they came. */
 bool session_needs_date(const struct session *session, size_t length);

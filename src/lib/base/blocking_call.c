@@ -20,8 +20,7 @@ static void on_hurry(int number)
     (void)number;
 }
 
-/* A thread that inherited a real-time priority would keep the loop off their core until it ended.
- */
+/* With an inherited real-time priority, a thread would keep the loop off their core. */
 static void give_way_to_loop(void)
 {
     if (sched_getscheduler(0) != SCHED_OTHER)

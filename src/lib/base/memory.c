@@ -1,4 +1,5 @@
 #include <mbgate/base/memory.h>
+#include <mbgate/base/text_file.h>
 
 #include <limits.h>
 #include <malloc.h>
@@ -38,25 +39,10 @@ char *duplicate(const char *text)
     return required(strdup(text));
 }
 
-/* What follows `prefix` on the first line that starts with it. Empty if there is none. */
-static const char *read_line(const char *path, const char *prefix, char *line, int size)
-{
-    FILE *file = fopen(path, "re");
-    bool found = false;
-    while (file && !found && fgets(line, size, file))
-        found = strncmp(line, prefix, strlen(prefix)) == 0;
-    if (file)
-        fclose(file);
-    if (!found)
-        return "";
-    line[strcspn(line, "\n")] = '\0';
-    return line + strlen(prefix);
-}
-
 static double bytes_in_use(const char *field)
 {
     char line[128];
-    return 1024 * strtod(read_line("/proc/self/status", field, line, sizeof line), NULL);
+    return 1024 * strtod(read_system_line("/proc/self/status", field, line, sizeof line), NULL);
 }
 
 /* This is systemd's MemoryMax=. The kernel kills a process that goes beyond it. */
@@ -64,8 +50,8 @@ static double control_group_limit(void)
 {
     char line[PATH_MAX], path[PATH_MAX + 32];
     snprintf(path, sizeof path, "/sys/fs/cgroup%s/memory.max",
-             read_line("/proc/self/cgroup", "0::", line, sizeof line));
-    double limit = strtod(read_line(path, "", line, sizeof line), NULL);
+             read_system_line("/proc/self/cgroup", "0::", line, sizeof line));
+    double limit = strtod(read_system_line(path, "", line, sizeof line), NULL);
     return limit > 0 ? limit : INFINITY;
 }
 
@@ -91,7 +77,6 @@ void memory_be_careful(void)
 bool memory_has_room(size_t bytes)
 {
     double missing = careful ? (double)bytes + RESERVE_BYTES - bytes_left() : 0;
-    /* The kernel counts freed parts of the heap as used. Adding them up is slow, so it comes last.
-     */
+    /* The kernel counts freed parts of the heap as used. Their sum is slow, so it comes last. */
     return missing <= 0 || missing <= (double)mallinfo2().fordblks;
 }

@@ -143,6 +143,20 @@ const char *text_file_read(const char *path, struct text_file *file)
     return problem;
 }
 
+const char *read_system_line(const char *path, const char *prefix, char *line, int size)
+{
+    FILE *file = fopen(path, "re");
+    bool found = false;
+    while (file && !found && fgets(line, size, file))
+        found = strncmp(line, prefix, strlen(prefix)) == 0;
+    if (file)
+        fclose(file);
+    if (!found)
+        return "";
+    line[strcspn(line, "\n")] = '\0';
+    return line + strlen(prefix);
+}
+
 char *path_beside(const char *beside, const char *name)
 {
     const char *slash = strrchr(beside, '/');

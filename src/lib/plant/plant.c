@@ -325,8 +325,7 @@ static struct bus *keep_or_create_bus(struct plant *plant, const struct line_set
 static struct device *keep_or_create_device(struct plant *plant, struct device_settings *wanted,
                                             struct device_change *change, struct bus *bus)
 {
-    struct device **old =
-        change->before ? &plant->devices[change->before - plant->settings->devices] : NULL;
+    struct device **old = change->before ? &plant->devices[device_index(change->before)] : NULL;
     if (old && change->kept) {
         struct device *device = *old;
         *old = NULL;
@@ -477,7 +476,7 @@ void plant_pass(struct plant *plant, const struct routed_request *routed, struct
 struct device *plant_find_device(const struct plant *plant, const char *name)
 {
     const struct device_settings *settings = settings_find_device(plant->settings, name);
-    return settings ? plant->devices[settings - plant->settings->devices] : NULL;
+    return settings ? plant->devices[device_index(settings)] : NULL;
 }
 
 size_t plant_answering_count(const struct plant *plant)

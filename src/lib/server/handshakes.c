@@ -83,16 +83,11 @@ static void wait_for(struct handshake *handshake, short what)
     event_add(handshake->socket, NULL);
 }
 
-/* Not the clock's time, in which a stop of the process would pass for work. */
-static usec_t cpu_time(void)
-{
-    return time_on(CLOCK_THREAD_CPUTIME_ID);
-}
-
 static void step(struct handshake *handshake)
 {
     struct handshakes *set = handshake->set;
-    usec_t began = cpu_time();
+    /* Not the clock's time, in which a stop of the process would pass for work. */
+    usec_t began = time_on(CLOCK_THREAD_CPUTIME_ID);
     enum channel_result result = link_shake_hands(&handshake->link, set->clock, set->credentials);
     if (result == CHANNEL_HUNGRY || result == CHANNEL_BLOCKED) {
         wait_for(handshake, result == CHANNEL_HUNGRY ? EV_READ : EV_WRITE);
@@ -103,7 +98,8 @@ static void step(struct handshake *handshake)
         const char *cause = channel_cause(handshake->link.channel);
         drop(handshake, cause[0] ? cause : "it hung up during the TLS handshake");
     }
-    set->rest_until = clock_now(set->clock) + REST_FACTOR * (cpu_time() - began);
+    set->rest_until =
+        clock_now(set->clock) + REST_FACTOR * (time_on(CLOCK_THREAD_CPUTIME_ID) - began);
 }
 
 static void on_timer(void *owner)

@@ -15,8 +15,7 @@ struct handshake_hooks {
 struct handshakes *handshakes_create(struct event_base *base, struct clock *clock,
                                      const struct handshake_hooks *hooks, void *owner);
 void handshakes_destroy(struct handshakes *set);
-/* For those that begin from now on; the owner keeps them alive. NULL drops all that are under way.
- */
+/* For those that begin from now on; the owner keeps them alive. NULL drops all under way. */
 void handshakes_use(struct handshakes *set, struct credentials *credentials);
 /* Takes the link over. */
 void handshakes_add(struct handshakes *set, const struct link *link);

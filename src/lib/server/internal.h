@@ -23,7 +23,6 @@ struct service {
     struct route routes[UNIT_COUNT];
     struct table *tables; /* that `routes` point to */
     enum quality tolerated;
-    bool low_word_first;
     size_t clients;
     struct log_limit broadcast_limit;
     uint64_t requests, exceptions;
@@ -64,9 +63,6 @@ struct device *table_device(const struct table *table, unsigned address);
 /* status_block.c. One value for each address of `span`, words or bits by its space. */
 void status_block_read(const struct service *service, const struct table *table, struct span span,
                        uint16_t *values);
-
-/* For a tag of block 0 in the present settings. */
-value_t status_block_value(const struct service *service, struct tag_ref tag);
 
 /* diagnostics.c. FC8 and FC43; each writes the reply PDU and returns its length. */
 size_t answer_echo(const uint8_t *request, size_t length, uint8_t *out);

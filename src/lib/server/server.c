@@ -80,8 +80,7 @@ static bool goes_first(const struct session *a, const struct session *b)
 static struct client *choose_victim(const struct server *server)
 {
     struct client *victim = NULL;
-    EACH_CLIENT_OF(client, server)
-    {
+    EACH_CLIENT_OF (client, server) {
         if (!victim || goes_first(&client->session, &victim->session))
             victim = client;
     }
@@ -136,8 +135,7 @@ static void review_some(void *owner)
     struct server *server = owner;
     unsigned reviews = 0;
     for (int idle_too = 0; idle_too <= 1; idle_too++) {
-        EACH_CLIENT_OF(client, server)
-        {
+        EACH_CLIENT_OF (client, server) {
             if (!(idle_too ? client->held : client_is_kept_waiting(client)))
                 continue;
             if (reviews++ == REVIEWS_PER_PASS) {
@@ -180,8 +178,8 @@ static void remind_daily(struct server *server)
                         "server.tls.%s %s; if the clock is right, renew it and reload",
                         tls_file_name(file), validity.warning);
     }
-    EACH_CLIENT_OF(client, server)
-    remind_of_client(server, client);
+    EACH_CLIENT_OF (client, server)
+        remind_of_client(server, client);
 }
 
 static void look_out(void *owner)
@@ -189,8 +187,7 @@ static void look_out(void *owner)
     struct server *server = owner;
     usec_t now = server_now(server);
     int64_t wall = wall_time(server);
-    EACH_CLIENT_OF(client, server)
-    {
+    EACH_CLIENT_OF (client, server) {
         link_look(&client->link, now);
         const struct identity *identity = identity_of(&client->link);
         client->held |= identity && identity->expiry < wall;
@@ -295,8 +292,7 @@ struct server *server_create(struct event_base *base, struct plant *plant)
 
 void server_destroy(struct server *server)
 {
-    EACH_CLIENT_OF(client, server)
-    {
+    EACH_CLIENT_OF (client, server) {
         if (!client->held) /* the answers to writes that were cut short */
             link_send(&client->link, &client->session);
         client_close(client);
@@ -330,8 +326,7 @@ void server_refresh(struct server *server, struct credentials *credentials)
     server->reminded_on = wall_time(server) / DAY_SECONDS; /* the loading has warned */
     if (plant_settings(server->plant)->mqtt)
         publisher_guard_problem(); /* logs it */
-    EACH_CLIENT_OF(client, server)
-    {
+    EACH_CLIENT_OF (client, server) {
         client->session.may_write = may_write(plant_settings(server->plant), &client->link);
         client->held = client->link.channel != NULL;
         if (!client->held)
@@ -340,21 +335,16 @@ void server_refresh(struct server *server, struct credentials *credentials)
     look_out(server);
 }
 
-struct map *server_map(const struct server *server, size_t index)
+const struct service *server_service(const struct server *server)
 {
-    return service_map(server->service, index);
-}
-
-struct failsafe *server_failsafe(const struct server *server)
-{
-    return service_failsafe(server->service);
+    return server->service;
 }
 
 struct server_status server_status(const struct server *server)
 {
     size_t rtu_clients = 0;
-    EACH_CLIENT_OF(client, server)
-    rtu_clients += client->link.speaks_rtu;
+    EACH_CLIENT_OF (client, server)
+        rtu_clients += client->link.speaks_rtu;
     return (struct server_status){
         .rtu_clients = rtu_clients,
         .clients = server->service->clients,
@@ -379,8 +369,7 @@ void server_each_expiry(const struct server *server,
             visit(context, tls_file_name(file), &validity);
     }
     int64_t first = NO_EXPIRY;
-    EACH_CLIENT_OF(client, server)
-    {
+    EACH_CLIENT_OF (client, server) {
         const struct identity *identity = identity_of(&client->link);
         if (identity && identity->expiry < first)
             first = identity->expiry;
@@ -390,27 +379,24 @@ void server_each_expiry(const struct server *server,
         visit(context, "client", &of_clients);
 }
 
-value_t server_status_value(const struct server *server, struct tag_ref tag)
-{
-    return status_block_value(server->service, tag);
-}
-
-void server_each_client(const struct server *server,
-                        void (*visit)(void *context, const struct client_status *client),
-                        void *context)
+struct client_status *server_list_clients(const struct server *server)
 {
     usec_t now = server_now(server);
-    EACH_CLIENT_OF(client, server)
-    {
-        visit(context, &(struct client_status){
-                           .address = client->link.name,
-                           .port = client->link.port,
-                           .identity = identity_of(&client->link),
-                           .framing = client->link.speaks_rtu ? FRAMING_RTU : FRAMING_MBAP,
-                           .may_write = client->session.may_write,
-                           .connected_for = now - client->connected_at,
-                           .idle_for = now - client->session.received_at,
-                           .requests = client->session.requests,
-                       });
+    struct client_status *list = allocate(server->service->clients, sizeof *list), *status = list;
+    EACH_CLIENT_OF (client, server) {
+        const struct identity *identity = identity_of(&client->link);
+        *status = (struct client_status){
+            .port = client->link.port,
+            .framing = client->link.speaks_rtu ? FRAMING_RTU : FRAMING_MBAP,
+            .may_write = client->session.may_write,
+            .connected_for = now - client->connected_at,
+            .idle_for = now - client->session.received_at,
+            .requests = client->session.requests,
+        };
+        if (identity)
+            status->identity = *identity;
+        address_format(&client->link.address, status->address);
+        status++;
     }
+    return list;
 }

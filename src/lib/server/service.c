@@ -83,7 +83,6 @@ void service_refresh(struct service *service)
 {
     const struct settings *settings = plant_settings(service->plant);
     service->tolerated = settings->on_stale == ON_STALE_HOLD ? QUALITY_STALE : QUALITY_GOOD;
-    service->low_word_first = settings->low_word_first;
     service->feeders = settings->failsafe ? &settings->failsafe->clients : NULL;
     service->refreshes++;
     failsafe_refresh(service->failsafe);

@@ -11,7 +11,7 @@ static uint16_t saturated(usec_t value)
 
 static void put_pair(const struct service *service, uint16_t *words, value_t value)
 {
-    value_to_words(value, 2, service->low_word_first, false, words);
+    value_to_words(value, 2, plant_settings(service->plant)->low_word_first, false, words);
 }
 
 static void gateway_record(const struct service *service, uint16_t *words)
@@ -70,7 +70,8 @@ value_t status_block_value(const struct service *service, struct tag_ref tag)
     fill_record(service, device ? plant_device(service->plant, device_index(device)) : NULL,
                 address, record);
     return value_from_words(record + address % STATUS_WORDS_PER_BLOCK,
-                            point_words(point_of_tag(tag)), service->low_word_first, false);
+                            point_words(point_of_tag(tag)),
+                            plant_settings(service->plant)->low_word_first, false);
 }
 
 void status_block_read(const struct service *service, const struct table *table, struct span span,

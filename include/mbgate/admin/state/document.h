@@ -9,8 +9,6 @@
 #include <mbgate/admin/state/state.h>
 #include <mbgate/admin/tag_list/export.h>
 
-#include <sys/queue.h>
-
 #define PATTERNS_MAX 64
 
 /* The tags that a caller has asked for by patterns. */
@@ -47,12 +45,6 @@ struct section {
     const char *metric;
 };
 
-struct client_copy {
-    struct client_status status;
-    char address[INET6_ADDRSTRLEN];
-    struct identity identity;
-};
-
 /* Unless it is the last, ask for the next with document_continue() once this one has been sent. */
 typedef void deliver_fn(void *reader, const char *bytes, size_t length, bool last);
 
@@ -71,14 +63,13 @@ struct document {
     struct line *line;
     struct device *device;
     struct tag_ref tag; /* in the present settings */
-    const struct client_status *client;
     const struct route_settings *route;
     struct relay *relay; /* of that route; NULL until it has been used */
 
     bool exhausted; /* set by `write` to end a section that has no count */
     bool in_section, waiting;
     size_t point_index;
-    struct client_copy *clients;
+    struct client_status *clients; /* as they were at the start of their section */
     size_t client_count;
     deliver_fn *deliver;
     void *reader;

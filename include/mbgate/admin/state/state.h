@@ -4,11 +4,15 @@
 #include <mbgate/admin/state/publisher.h>
 #include <mbgate/server/server.h>
 
+#include <sys/queue.h>
+
 struct state {
     struct event_base *base;
     struct plant *plant;
     struct server *server;
-    struct document_queue *documents;
+    const struct service *service;
+    TAILQ_HEAD(, document) documents; /* that wait for their turn */
+    struct timer turn;
     struct publisher_report publisher;
 };
 
@@ -33,7 +37,7 @@ static inline struct sample state_sample(const struct state *state, struct tag_r
 {
     if (tag.group->kind == TAG_OF_DEVICE)
         return device_sample(state_device(state, tag.group), point_of_tag(tag));
-    return sample_of_value(point_of_tag(tag), server_status_value(state->server, tag));
+    return sample_of_value(point_of_tag(tag), status_block_value(state->service, tag));
 }
 
 /* point_json.c. These write members of an open object. `image` is NULL for the gateway's values. */

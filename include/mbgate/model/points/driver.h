@@ -94,8 +94,7 @@ struct driver {
 
     /* For a driver built from a point list: equal fingerprints mean equal drivers. */
     uint64_t fingerprint;
-    /* What in its list may be misread, until the user says what it means. NULL, or ends with one.
-     */
+    /* What in its list may be misread, until the user settles it. NULL, or ends with one. */
     const char *const *doubts;
     void (*destroy)(const struct driver *driver);
 };

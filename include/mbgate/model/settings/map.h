@@ -34,7 +34,3 @@ const struct map_settings *settings_find_map(const struct settings *settings, un
 void map_settings_release(struct map_settings *map);
 
 bool map_row_is_in(const struct map_row *row, enum space space);
-/* Whether both give a client the same tag in the same place and form. */
-bool map_rows_agree(const struct map_row *a, const struct map_row *b);
-/* The words that stand for "stale". `words` holds those of the row's form. */
-void map_row_stale_words(const struct map_row *row, uint16_t *words);

@@ -33,6 +33,7 @@ struct key_digest {
     uint64_t digest;
 };
 
+/* IPv4 networks are held as IPv4-mapped IPv6 ones. */
 struct network {
     struct in6_addr address;
     unsigned prefix;
@@ -116,7 +117,6 @@ struct route_settings {
     bool writable, broadcast;
 };
 
-/* IPv4 networks are held as IPv4-mapped IPv6 ones. */
 /* What a client reads in place of a stale value. */
 enum on_stale {
     ON_STALE_EXCEPTION,

@@ -25,8 +25,7 @@ struct tag_group {
     const uint16_t *by_name; /* the indexes of its points, in order of name */
 };
 
-/* One tag. It holds an index and no pointer, because a reload may swap a driver for an equal one.
- */
+/* One tag. It holds an index and no pointer, as a reload may swap a driver for an equal one. */
 struct tag_ref {
     const struct tag_group *group;
     size_t index;
@@ -42,8 +41,7 @@ struct catalogue {
     struct point_order *orders;
 };
 
-/* The devices and the main table's unit id must be final. A device without a driver has no points.
- */
+/* The devices and the main table's unit id must be final. One without a driver has no points. */
 struct catalogue *catalogue_create(const struct settings *settings);
 /* Takes NULL. */
 void catalogue_destroy(struct catalogue *catalogue);

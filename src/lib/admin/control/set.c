@@ -63,7 +63,7 @@ static usec_t asked_at(const struct call *call, const json_t *request)
 static void acknowledge(struct call *call, const struct point *point,
                         const struct write_request *write)
 {
-    struct failsafe *failsafe = server_failsafe(call->state->server);
+    struct failsafe *failsafe = service_failsafe(call->state->service);
     struct outcome outcome = {0};
     value_t value;
     if (point_parse(point, write->text, &value)) {
@@ -102,7 +102,7 @@ void command_set(struct call *call, json_t *request)
     text_copy(call->tag, sizeof call->tag, tag);
     struct tag_ref ref;
     bool found = find_tag(call, &ref);
-    struct failsafe *failsafe = server_failsafe(call->state->server);
+    struct failsafe *failsafe = service_failsafe(call->state->service);
     bool acknowledges = found && ref.group->kind != TAG_OF_DEVICE &&
                         tag_address(ref) == FAILSAFE_ACKNOWLEDGED_ADDRESS &&
                         failsafe_takes_writes_at(failsafe, FAILSAFE_ACKNOWLEDGED_ADDRESS);

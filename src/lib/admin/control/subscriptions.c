@@ -5,7 +5,6 @@
 
 #include <event2/buffer.h>
 #include <stdlib.h>
-#include <sys/queue.h>
 
 #define BACKLOG_BYTES ((size_t)512 * 1024)
 #define WRITE_BYTES 65536
@@ -47,20 +46,13 @@ static void ask_for_turn(struct subscriptions *set)
     }
 }
 
-static struct subscription *next_with_work(const struct subscriptions *set)
-{
-    struct subscription *subscription;
-    TAILQ_FOREACH (subscription, &set->list, link)
-        if (tracker_has_work(subscription->tracker))
-            break;
-    return subscription;
-}
-
 /* One slice in each pass of the loop, so that no number of subscribers can hold up the clients. */
 static void take_turn(void *owner)
 {
     struct subscriptions *set = owner;
-    struct subscription *subscription = next_with_work(set);
+    struct subscription *subscription = TAILQ_FIRST(&set->list);
+    while (subscription && !tracker_has_work(subscription->tracker))
+        subscription = TAILQ_NEXT(subscription, link);
     if (!subscription)
         return;
     size_t waiting = evbuffer_get_length(bufferevent_get_output(subscription->socket));

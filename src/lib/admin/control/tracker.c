@@ -5,7 +5,6 @@
 #include <mbgate/base/memory.h>
 
 #include <stdlib.h>
-#include <sys/queue.h>
 
 #define STREAM_VERSION 1
 #define SLICE (MILLISECOND / 4)
@@ -91,7 +90,7 @@ static struct seen look_at(const struct tracker *tracker, struct tag_ref tag)
     if (tag.index == PRESENCE)
         return (struct seen){device_state_answers(device_status(device)->state)};
     if (tag.group->kind != TAG_OF_DEVICE)
-        return (struct seen){server_status_value(tracker->state->server, tag)};
+        return (struct seen){status_block_value(tracker->state->service, tag)};
     const struct point *point = point_of_tag(tag);
     const struct image *image = device_image(device);
     const struct point_value *value = image_value(image, point);

@@ -1,21 +1,14 @@
 #include <mbgate/admin/state/document.h>
 #include <mbgate/base/memory.h>
-#include <mbgate/base/text.h>
 
-#include <event2/event.h>
 #include <stdlib.h>
 
 #define PART_BYTES 16384
 #define PART_TIME (MILLISECOND / 4)
 
-struct document_queue {
-    TAILQ_HEAD(, document) waiting;
-    struct event *next_part;
-};
-
 struct document *document_create(struct state *state, const struct section *sections)
 {
-    struct settings *settings = settings_hold((struct settings *)plant_settings(state->plant));
+    struct settings *settings = plant_hold_settings(state->plant);
     struct document *document = allocate(1, sizeof *document);
     *document = (struct document){state, settings, .end_device = settings->device_count,
                                   .section = sections};
@@ -34,25 +27,25 @@ void document_destroy(struct document *document)
     if (!document)
         return;
     if (document->waiting)
-        TAILQ_REMOVE(&document->state->documents->waiting, document, in_queue);
+        TAILQ_REMOVE(&document->state->documents, document, in_queue);
     settings_release(document->settings);
     json_decref(document->selection.patterns);
     free(document->clients);
     free(document);
 }
 
-static void schedule_turn(struct document_queue *queue)
+static void schedule_turn(struct state *state)
 {
-    if (!TAILQ_EMPTY(&queue->waiting) && !evtimer_pending(queue->next_part, NULL))
-        evtimer_add(queue->next_part, &(struct timeval){0});
+    if (state->turn.at == NEVER)
+        timer_arm(&state->turn, state_now(state));
 }
 
 void document_continue(struct document *document)
 {
     if (!document->waiting)
-        TAILQ_INSERT_TAIL(&document->state->documents->waiting, document, in_queue);
+        TAILQ_INSERT_TAIL(&document->state->documents, document, in_queue);
     document->waiting = true;
-    schedule_turn(document->state->documents);
+    schedule_turn(document->state);
 }
 
 static struct line *find_line(const struct document *document)
@@ -73,19 +66,6 @@ static struct device *find_device(const struct document *document)
     return plant_find_device(plant, document->settings->devices[document->item].name);
 }
 
-static void copy_client(void *context, const struct client_status *client)
-{
-    struct document *document = context;
-    struct client_copy *copy = &document->clients[document->client_count++];
-    copy->status = *client;
-    text_copy(copy->address, sizeof copy->address, client->address);
-    copy->status.address = copy->address;
-    if (client->identity) {
-        copy->identity = *client->identity;
-        copy->status.identity = &copy->identity;
-    }
-}
-
 static void begin_section(struct document *document)
 {
     const struct section *section = document->section;
@@ -99,8 +79,8 @@ static void begin_section(struct document *document)
         emit_open(&document->json, section->array, '[');
     if (section->repeat == EACH_CLIENT && !document->clients) {
         const struct server *server = document->state->server;
-        document->clients = allocate(server_status(server).clients, sizeof *document->clients);
-        server_each_client(server, copy_client, document);
+        document->clients = server_list_clients(server);
+        document->client_count = server_status(server).clients;
     }
 }
 
@@ -146,7 +126,6 @@ static void write_item(struct document *document)
     enum repeat repeat = document->section->repeat;
     document->line = repeat == EACH_LINE ? find_line(document) : NULL;
     document->device = repeat == EACH_DEVICE ? find_device(document) : NULL;
-    document->client = repeat == EACH_CLIENT ? &document->clients[document->item].status : NULL;
     const struct plant *plant = document->state->plant;
     document->route = repeat == EACH_ROUTE
                           ? settings_find_route(plant_settings(plant),
@@ -197,33 +176,30 @@ static void write_part(struct document *document)
     free(bytes);
 }
 
-static void take_turn(evutil_socket_t unused, short what, void *argument)
+static void take_turn(void *owner)
 {
-    (void)unused;
-    (void)what;
-    struct document_queue *queue = argument;
-    struct document *document = TAILQ_FIRST(&queue->waiting);
+    struct state *state = owner;
+    struct document *document = TAILQ_FIRST(&state->documents);
     if (!document)
         return;
-    TAILQ_REMOVE(&queue->waiting, document, in_queue);
+    TAILQ_REMOVE(&state->documents, document, in_queue);
     document->waiting = false;
     write_part(document);
-    schedule_turn(queue);
+    if (!TAILQ_EMPTY(&state->documents))
+        schedule_turn(state);
 }
 
 struct state *state_create(struct event_base *base, struct plant *plant, struct server *server)
 {
-    struct document_queue *queue = allocate(1, sizeof *queue);
-    TAILQ_INIT(&queue->waiting);
-    queue->next_part = required(evtimer_new(base, take_turn, queue));
     struct state *state = allocate(1, sizeof *state);
-    *state = (struct state){base, plant, server, queue};
+    *state = (struct state){base, plant, server, server_service(server)};
+    TAILQ_INIT(&state->documents);
+    timer_init(&state->turn, plant_clock(plant), take_turn, state);
     return state;
 }
 
 void state_destroy(struct state *state)
 {
-    event_free(state->documents->next_part);
-    free(state->documents);
+    timer_cancel(&state->turn);
     free(state);
 }

@@ -151,13 +151,13 @@ static void map_failing(struct document *document)
         char unit[8];
         snprintf(unit, sizeof unit, "%u", settings->maps[i].unit);
         put_labelled(document, "unit", unit,
-                     map_status(server_map(document->state->server, i)).failing);
+                     map_status(service_map(document->state->service, i)).failing);
     }
 }
 
 static void failsafe_states(struct document *document)
 {
-    enum failsafe_state current = failsafe_status(server_failsafe(document->state->server)).state;
+    enum failsafe_state current = failsafe_status(service_failsafe(document->state->service)).state;
     for (enum failsafe_state state = FAILSAFE_WAITING; current && state <= FAILSAFE_LATCHED;
          state++)
         put_labelled(document, "state", failsafe_state_name(state), state == current);
@@ -165,14 +165,14 @@ static void failsafe_states(struct document *document)
 
 static void failsafe_trips(struct document *document)
 {
-    struct failsafe_status status = failsafe_status(server_failsafe(document->state->server));
+    struct failsafe_status status = failsafe_status(service_failsafe(document->state->service));
     if (status.state)
         put_count(document, status.trips);
 }
 
 static void failsafe_latched(struct document *document)
 {
-    struct failsafe_status status = failsafe_status(server_failsafe(document->state->server));
+    struct failsafe_status status = failsafe_status(service_failsafe(document->state->service));
     if (status.state)
         put_count(document, status.latched);
 }

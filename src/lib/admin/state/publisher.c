@@ -19,17 +19,12 @@ struct mqtt_field {
     size_t offset, size;
     unsigned min, max;
 };
-#define TEXT(member) \
-    { \
-#member, offsetof(struct mqtt_settings, member), \
-            sizeof(((struct mqtt_settings *)0)->member) \
-    }
-#define NUMBER(member, min, max) \
-    { \
-#member, offsetof(struct mqtt_settings, member), 0, min, max \
-    }
 
 /* clang-format off */
+#define TEXT(member) \
+    {#member, offsetof(struct mqtt_settings, member), sizeof((struct mqtt_settings *)0)->member}
+#define NUMBER(member, min, max) {#member, offsetof(struct mqtt_settings, member), 0, min, max}
+
 static const struct mqtt_field fields[] = {
     TEXT(host), TEXT(client_id), TEXT(username), TEXT(password_file), TEXT(ca), TEXT(certificate),
     TEXT(key), TEXT(node), TEXT(group), TEXT(primary_host), TEXT(spool),

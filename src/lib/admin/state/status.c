@@ -29,7 +29,7 @@ static void emit_expiry(void *json, const char *of, const struct validity *valid
 static void emit_failsafe(struct emitter *json, const struct state *state)
 {
     const struct failsafe_settings *settings = plant_settings(state->plant)->failsafe;
-    struct failsafe_status status = failsafe_status(server_failsafe(state->server));
+    struct failsafe_status status = failsafe_status(service_failsafe(state->service));
     if (!settings)
         return;
     emit_open(json, "failsafe", '{');
@@ -53,7 +53,7 @@ static void emit_maps(struct emitter *json, const struct state *state)
         return;
     emit_open(json, "maps", '[');
     for (size_t i = 0; i < settings->map_count; i++) {
-        struct map_status status = map_status(server_map(state->server, i));
+        struct map_status status = map_status(service_map(state->service, i));
         emit_open(json, NULL, '{');
         emit_count(json, "unit", settings->maps[i].unit);
         emit_text(json, "file", settings->maps[i].path);
@@ -256,14 +256,14 @@ static void write_route(struct document *document)
 static void write_client(struct document *document)
 {
     struct emitter *json = &document->json;
-    const struct client_status *client = document->client;
+    const struct client_status *client = &document->clients[document->item];
     emit_open(json, NULL, '{');
     emit_text(json, "address", client->address);
     emit_count(json, "port", client->port);
-    if (client->identity) {
-        emit_text(json, "subject", client->identity->subject);
-        emit_text(json, "role", client->identity->role);
-        emit_count(json, "expires", client->identity->expiry);
+    if (client->identity.subject[0]) {
+        emit_text(json, "subject", client->identity.subject);
+        emit_text(json, "role", client->identity.role);
+        emit_count(json, "expires", client->identity.expiry);
     }
     emit_text(json, "framing", framing_name(client->framing));
     emit_flag(json, "may_write", client->may_write);

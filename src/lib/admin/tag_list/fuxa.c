@@ -52,8 +52,7 @@ static void begin_connection(FILE *out, const struct settings *settings,
 {
     char address[ADDRESS_SIZE];
     gateway_address(&settings->listen, address);
-    /* `delay` is FUXA's pause after each read. Its 10 ms would not fit a large table into a scan.
-     */
+    /* `delay` is FUXA's pause after each read. Its 10 ms would be too long for a large table. */
     fprintf(out,
             "%s\n {\"id\": \"mbgate-%u\", \"name\": \"mbgate-%u\", \"type\": \"ModbusTCP\", "
             "\"enabled\": true, \"polling\": 1000,\n  \"property\": {\"address\": \"%s\", "

@@ -126,17 +126,15 @@ static void begin_list(FILE *out, const struct settings *settings, const struct 
     if (file->format == &csv_export) {
         fputs(needs_byte_order_mark(settings) ? "\uFEFF" : "", out);
         write_row(out, &csv, NULL);
-    } else if (file->format == &markdown_export) {
+    } else {
         write_row(out, &markdown, NULL);
         for (size_t i = 0; i < COUNT_OF(columns); i++)
             fputs("| --- ", out);
         fputs("|\n", out);
-    } else {
-        fputs("[", out);
     }
 }
 
 const struct export_format csv_export = {"csv", .begin = begin_list, .write = write_tag};
-const struct export_format json_export = {"json", .begin = begin_list, .write = write_tag,
+const struct export_format json_export = {"json", .opening = "[", .write = write_tag,
                                           .ending = "\n]\n"};
 const struct export_format markdown_export = {"markdown", .begin = begin_list, .write = write_tag};

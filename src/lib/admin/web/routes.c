@@ -1,7 +1,6 @@
 #include "routes.h"
 #include "page.h"
 
-#include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
 
 #include <event2/buffer.h>

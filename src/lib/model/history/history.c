@@ -7,6 +7,7 @@
 
 #include <mbgate/base/hash.h>
 #include <mbgate/base/memory.h>
+#include <mbgate/base/text.h>
 
 #include <stdlib.h>
 #include <string.h>
@@ -16,6 +17,8 @@
 #define CLOCK_STEP (20 * MILLISECOND)
 #define TEXT_MAX 511
 #define NAME_MAX_LENGTH 127
+#define PACKED_VALUE_MAX (4 * (NAME_MAX_LENGTH + 1) + sizeof(bool) + sizeof(usec_t))
+#define PACKED_MAX (4 * (TEXT_MAX + 1) + HISTORY_VALUES_MAX * PACKED_VALUE_MAX)
 
 enum pool_id {
     ALARMS,
@@ -64,52 +67,34 @@ struct history {
     } slots[HISTORY_SIZE]; /* in order of id */
 };
 
-/* With NULL `bytes` it only measures. */
-struct packer {
-    char *bytes;
-    size_t length;
-};
-
-static void put(struct packer *packer, const void *bytes, size_t length)
+/* Returns the end of what it has put. */
+static char *put_text(char *at, const char *text, size_t longest)
 {
-    if (packer->bytes)
-        memcpy(packer->bytes + packer->length, bytes, length);
-    packer->length += length;
-}
-
-static void put_text(struct packer *packer, const char *text, size_t longest)
-{
-    if (text)
-        put(packer, text, strnlen(text, longest));
-    put(packer, "", 1);
-}
-
-static size_t put_event(struct packer packer, const struct history_event *event)
-{
-    put_text(&packer, event->device, NAME_MAX_LENGTH);
-    put_text(&packer, event->tag, TEXT_MAX);
-    put_text(&packer, event->client, NAME_MAX_LENGTH);
-    put_text(&packer, event->text, TEXT_MAX);
-    for (size_t i = 0; i < event->value_count; i++) {
-        const struct history_value *value = &event->values[i];
-        put_text(&packer, value->name, NAME_MAX_LENGTH);
-        put_text(&packer, value->units, NAME_MAX_LENGTH);
-        put_text(&packer, value->exact, NAME_MAX_LENGTH);
-        put_text(&packer, value->shown, NAME_MAX_LENGTH);
-        put(&packer, &value->wide, sizeof value->wide);
-        put(&packer, &value->read_at, sizeof value->read_at);
-    }
-    return packer.length;
+    text_copy(at, longest + 1, text ? text : "");
+    return at + strlen(at) + 1;
 }
 
 static struct packed_event *record_pack(const struct history_event *event)
 {
-    struct packed_event *record =
-        allocate(1, sizeof *record + put_event((struct packer){0}, event));
+    char bytes[PACKED_MAX];
+    char *at = put_text(bytes, event->device, NAME_MAX_LENGTH);
+    at = put_text(at, event->tag, TEXT_MAX);
+    at = put_text(at, event->client, NAME_MAX_LENGTH);
+    at = put_text(at, event->text, TEXT_MAX);
+    for (size_t i = 0; i < event->value_count; i++) {
+        const struct history_value *value = &event->values[i];
+        at = put_text(at, value->name, NAME_MAX_LENGTH);
+        at = put_text(at, value->units, NAME_MAX_LENGTH);
+        at = put_text(at, value->exact, NAME_MAX_LENGTH);
+        at = put_text(at, value->shown, NAME_MAX_LENGTH);
+        at = mempcpy(at, &value->wide, sizeof value->wide);
+        at = mempcpy(at, &value->read_at, sizeof value->read_at);
+    }
+    struct packed_event *record = allocate(1, sizeof *record + (size_t)(at - bytes));
     record->kind = (uint8_t)event->kind;
     record->level = (uint8_t)event->level;
     record->value_count = (uint8_t)event->value_count;
-    put_event((struct packer){record->bytes}, event);
+    memcpy(record->bytes, bytes, (size_t)(at - bytes));
     return record;
 }
 
@@ -184,13 +169,9 @@ static enum pool_id pool_of(const struct history_event *event)
 
 static uint64_t key_of(const struct history_event *event, enum pool_id pool)
 {
+    uint64_t key = hash_text(hash_number(HASH_START, event->kind), event->client);
     /* A client that is refused at every address in turn is still one source. */
-    const char *parts[] = {event->client, pool == REFUSALS ? NULL : event->device,
-                           pool == REFUSALS ? NULL : event->tag};
-    uint64_t key = event->kind;
-    for (size_t i = 0; i < COUNT_OF(parts); i++)
-        key = 31 * key + (parts[i] ? hash_of((const uint8_t *)parts[i], strlen(parts[i])) : 0);
-    return key;
+    return pool == REFUSALS ? key : hash_text(hash_text(key, event->device), event->tag);
 }
 
 static void make_room(struct history *history, enum pool_id id)

@@ -71,8 +71,7 @@ static void add_table(struct catalogue *catalogue, const struct settings *settin
     if (unit != settings->unit)
         text_append(group->prefix, sizeof group->prefix, "table%u_", unit);
 
-    /* A device named "failsafe" owns gateway.failsafe_state, so the failsafe's points get no tags.
-     */
+    /* A device named "failsafe" owns gateway.failsafe_state, so the failsafe gets no tags. */
     char rival[sizeof group->prefix + 8];
     snprintf(rival, sizeof rival, "%sfailsafe", group->prefix + sizeof GATEWAY);
     unsigned end = BLOCK_WORDS;

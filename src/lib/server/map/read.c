@@ -7,8 +7,7 @@
 #include <stdio.h>
 #include <string.h>
 
-/* How often a range that is read without pause tells the polls, and takes the gateway's counters.
- */
+/* How often a range that is read without pause tells the polls, and reads block 0 anew. */
 #define FULL_READ_INTERVAL (4 * MILLISECOND)
 
 static void put_words(struct map *map, const struct slot *slot, const uint16_t *words)
@@ -29,7 +28,8 @@ static enum showing stand_in(const struct map_row *row, bool no_value, uint16_t 
     const struct register_form *form = &row->form;
     value_t nan;
     if (row->has_stale) {
-        map_row_stale_words(row, words);
+        for (size_t i = 0; i < form->words; i++)
+            words[i] = i < COUNT_OF(row->stale) ? row->stale[i] : 0;
     } else if (no_value && type_is_float(form->type)) {
         value_from_number(form->type, NAN, &nan);
         value_to_words(nan, form->words, form->swap_words, form->swap_bytes, words);
