@@ -50,6 +50,29 @@ def test_one_round_settles_a_list_without_a_header(folder, run):
     assert "m.level\n  device   input:14, u32" in second.stdout and "raw * 0.1" in second.stdout
 
 
+@pytest.mark.parametrize("above, below", [
+    ("", ""),
+    ("Acme meter\n", "Voltages\n"),
+    ("Model,3000\nName,Acme meter\n", ""),
+    ("Acme meter,revision,1.2,of,2024\n", "Voltages\n"),
+], ids=["alone", "heading", "titles", "wide title"])
+@pytest.mark.parametrize("header", ["No.,Register No.,Name,Type", "No.,Register No.,Nom,Type,Unit"])
+def test_a_header_in_unknown_words_is_found_among_titles(folder, run, header, above, below):
+    rows = "".join(f"{i},{40000 + i},p{i},i16\n" for i in range(1, 5))
+    (folder / "a.csv").write_text(f"{above}{header}\n{below}{rows}")
+    first = run('options = { points = "a.csv"; };')
+    assert 'address = "Register No.";' in first.stderr and "no header row" not in first.stderr
+    second = run(filled_in(first, "reference", "holding"), "--explain")
+    assert second.returncode == 0 and "m.p4\n  device   holding:3, i16" in second.stdout
+
+
+def test_a_title_that_may_be_a_point_can_be_left_out(folder, run):
+    (folder / "a.csv").write_text("Firmware,V2.1\nNom,Registre\na,input:1\n")
+    first = run('options = { points = "a.csv"; header = [ "name", "address" ]; type = "u16"; };')
+    assert first.returncode == 78 and "If the row is a title" in first.stderr
+    assert re.findall(r"m\.(\w+)", run(filled_in(first), "--explain").stdout) == ["a"]
+
+
 def test_the_group_keeps_earlier_answers_and_can_leave_rows_out(folder, run):
     (folder / "a.csv").write_text(
         "Id,address,type,Step,formula\na,1,E,0.1\nb,2,F\nc,3,E,,x*x\nd,4\n")

@@ -25,7 +25,7 @@ static unsigned find_column(const struct reader *reader, const char *option,
 {
     char keys[512] = "";
     for (unsigned column = 0; column < SHEET_COLUMNS; column++) {
-        const char *key = sheet_column_key(kind, column);
+        const char *key = sheet_column(kind, column)->key;
         if (key && strcmp(word_of(key).text, word_of(name).text) == 0)
             return column;
         if (key)
@@ -55,7 +55,7 @@ static void read_header(struct reader *reader, const struct sheet_kind *kind,
         return;
     if (!(named & 1U << COLUMN_NAME) || !(named & 1U << COLUMN_ADDRESS))
         reader_error(reader, "header", "header needs \"%s\" and \"address\"",
-                     sheet_column_key(kind, COLUMN_NAME));
+                     sheet_column(kind, COLUMN_NAME)->key);
     if (read_setting(reader, "columns"))
         reader_error(reader, "columns", "header names every column already, so remove columns");
 }
@@ -106,8 +106,8 @@ static void read_columns(struct reader *parent, const struct sheet_kind *kind,
 {
     struct reader reader = reader_enter(parent, "columns");
     for (unsigned column = 0; column < SHEET_COLUMNS; column++)
-        if (sheet_column_key(kind, column))
-            options->headers[column] = read_text(&reader, sheet_column_key(kind, column));
+        if (sheet_column(kind, column)->key)
+            options->headers[column] = read_text(&reader, sheet_column(kind, column)->key);
     read_texts(&reader, "ignore", options->ignored, IGNORED_COLUMNS_MAX);
     reader_finish(&reader);
 }
@@ -116,7 +116,7 @@ static void read_columns(struct reader *parent, const struct sheet_kind *kind,
 static enum space read_table(struct reader *reader, const char *key, bool *by_access)
 {
     const char *text = read_text(reader, key);
-    enum space space = text ? sheet_parse_table(text) : SPACE_NONE;
+    enum space space = text ? sheet_parse_table(text, false) : SPACE_NONE;
     if (text && by_access && strcasecmp(text, "by-access") == 0)
         *by_access = true;
     else if (text && !space)

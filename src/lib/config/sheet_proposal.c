@@ -94,8 +94,8 @@ static void put_present(FILE *out, const char *option, const config_setting_t *g
     for (size_t i = 0; strcmp(option, "synonyms") == 0 && i < options->synonym_count; i++) {
         const struct synonym *synonym = &options->synonyms[i];
         for (unsigned column = 0; column < SHEET_COLUMNS; column++) {
-            if (synonym->columns & 1U << column && sheet_column_key(kind, column)) {
-                put_synonym(out, sheet_column_key(kind, column), synonym->word, synonym->meaning);
+            if (synonym->columns & 1U << column && sheet_column(kind, column)->key) {
+                put_synonym(out, sheet_column(kind, column)->key, synonym->word, synonym->meaning);
                 fputs(",\n", out);
             }
         }

@@ -1,6 +1,7 @@
 /* What the configuration says about a sheet, and what the reader asks it to say. */
 #pragma once
 
+#include <mbgate/base/report.h>
 #include <mbgate/model/points/point.h>
 
 #define HEADER_CELLS_MAX 256
@@ -70,6 +71,7 @@ struct sheet_options {
     bool picks_slave;  /* only the rows with this slave id count */
     unsigned slave;
     struct sheet_questions *questions; /* if not NULL, it takes them over when the sheet closes */
+    struct report *doubts; /* if not NULL, it gains the warnings that stay in the status */
 };
 
 void sheet_questions_release(struct sheet_questions *questions);

@@ -3,7 +3,7 @@
  * its columns, then gives the rows one by one.
  *
  *     struct sheet *sheet = sheet_open(&kind, path, text, &options, report);
- *     while (sheet && sheet_next_row(sheet))
+ *     while (sheet_next_row(sheet))
  *         ... sheet_cell(), sheet_read_placement(), sheet_read_scale() ...
  *     sheet_close(sheet);
  *
@@ -11,7 +11,6 @@
  */
 #pragma once
 
-#include <mbgate/base/report.h>
 #include <mbgate/config/sheet/options.h>
 #include <mbgate/model/points/form.h>
 
@@ -33,8 +32,7 @@ struct sheet_kind {
     bool is_map;                               /* its rows may leave out the table and the type */
 };
 
-/* NULL if the kind has no such column. */
-const char *sheet_column_key(const struct sheet_kind *kind, unsigned column);
+const struct column_spelling *sheet_column(const struct sheet_kind *kind, unsigned column);
 
 /*
  * `text` is as text_file.h gives it, and `path` names it in messages. NULL, with an error, if no
@@ -42,14 +40,12 @@ const char *sheet_column_key(const struct sheet_kind *kind, unsigned column);
  */
 struct sheet *sheet_open(const struct sheet_kind *kind, const char *path, const char *text,
                          const struct sheet_options *options, struct report *report);
-/* Takes NULL too. */
 void sheet_close(struct sheet *sheet);
 
 /* Headings, comments and the rows that the options leave out are neither counted nor given. */
 size_t sheet_row_count(const struct sheet *sheet);
-bool sheet_next_row(struct sheet *sheet);
-/* As a spreadsheet shows it. */
-unsigned sheet_row_number(const struct sheet *sheet);
+/* The row's number, as a spreadsheet shows it; 0 after the last. */
+unsigned sheet_next_row(struct sheet *sheet);
 
 /* Of the current row, after `synonyms`. Empty for "-", "n/a", and a column that is absent. */
 const char *sheet_cell(const struct sheet *sheet, unsigned column);
@@ -58,7 +54,7 @@ const char *sheet_title(const struct sheet *sheet, unsigned column);
 
 /* Whether the options name the column, and so confirm what it means. */
 bool sheet_is_mapped(const struct sheet *sheet, unsigned column);
-/* Whether some row has a cell in that column, not empty, that passes the test. */
+/* Whether some row has a cell in that column, not empty, that passes the test, if any. */
 bool sheet_any_cell(const struct sheet *sheet, unsigned column, bool (*test)(const char *text));
 /* Such a list means what that program makes of it, which is not always what it seems to say. */
 bool sheet_is_from_iobroker(const struct sheet *sheet);
@@ -90,7 +86,7 @@ struct formula {
 };
 
 /* For options, which take the same words as cells. SPACE_NONE or false for any other. */
-enum space sheet_parse_table(const char *text);
+enum space sheet_parse_table(const char *text, bool codes_expected); /* then 3 is function 3 */
 bool sheet_parse_order(const char *text, struct byte_order *order);
 bool sheet_parse_access(const char *text, enum access *access);
 /* The columns, of type, table, access and the orders, in which the word has a meaning. */
@@ -146,5 +142,3 @@ bool sheet_ask(const struct sheet *sheet, const char *option, const char *key, c
                const char *choices);
 /* So far, with those that were not shown. */
 size_t sheet_error_count(const struct sheet *sheet);
-/* The warnings that stay in the status. The caller releases them. */
-struct report sheet_take_doubts(struct sheet *sheet);

@@ -15,10 +15,8 @@ struct word {
 };
 
 struct word word_of(const char *text);
-/* `list` holds words between spaces, or is NULL. */
-bool word_among(const struct word *word, const char *list);
+/* `list` holds such words between spaces. For text_among() it may be NULL. */
 bool word_contains_any(const struct word *word, const char *list);
-/* word_among() for text as it was written. */
 bool text_among(const char *text, const char *list);
 /* Empty, "-" or "n/a". */
 bool is_blank(const char *text);

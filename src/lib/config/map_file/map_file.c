@@ -20,25 +20,19 @@ const struct sheet_kind map_file_kind = {
                                 .any_will_do = true},
 };
 
-/* A coil or a part of a register has no pattern to spare for a mark. */
-static void use_mark_as_stale_code(struct map_row *row)
-{
-    row->has_stale = !row->form.mask && !space_has_bits(row->space);
-    for (unsigned i = 0; row->has_stale && i < type_words(row->form.type); i++)
-        row->stale[i] = form_mark_word(&row->form, i);
-}
-
 static bool read_stale_code(const struct sheet *sheet, enum on_stale on_stale, struct map_row *row)
 {
     const char *text = sheet_cell(sheet, COLUMN_NO_VALUE);
     const struct register_form *form = &row->form;
     value_t pattern;
-    row->has_stale = text[0] != '\0';
-    if (!text[0]) {
-        if (on_stale == ON_STALE_MARK)
-            use_mark_as_stale_code(row);
+    /* A coil or a part of a register has no pattern to spare for a mark. */
+    bool marked =
+        !text[0] && on_stale == ON_STALE_MARK && !form->mask && !space_has_bits(row->space);
+    for (unsigned i = 0; marked && i < type_words(form->type); i++)
+        row->stale[i] = form_mark_word(form, i);
+    row->has_stale = text[0] || marked;
+    if (!text[0])
         return true;
-    }
     unsigned bits = space_has_bits(row->space) ? 1 : (unsigned)__builtin_popcount(form->mask);
     if (type_is_float(form->type) && text_among(text, "nan"))
         value_from_number(form->type, NAN, &pattern);
@@ -97,7 +91,7 @@ static void check_range(const struct sheet *sheet, const struct point *point,
     if (row->state_as_bit || !find_range(point, &range) ||
         (has_room_for(&row->form, range.min) && has_room_for(&row->form, range.max)))
         return;
-    sheet_say(sheet, ABOUT(COLUMN_TYPE, SAY_WARNING, .row = row->number),
+    sheet_say(sheet, ABOUT(COLUMN_TYPE, SAY_WARNING),
               "%s ranges from %.10g to %.10g, which %s%s at scale %.10g cannot hold; a value "
               "that does not fit %s",
               row->tag, range.min, range.max, row->form.mask ? "this field of " : "",
@@ -118,16 +112,15 @@ static void check_stale_code(const struct sheet *sheet, const struct point *poin
 {
     value_t value;
     bool stated = point_has_range(point) || point->choices || point->type == TYPE_BOOL;
-    if (!row->has_stale || !form_take(&row->form, point->type, row->stale, &value))
-        return;
     /* Manuals often state all that a register can hold, and mean none of its ends. */
-    if (lies_at_an_end(row))
+    if (!row->has_stale || !form_take(&row->form, point->type, row->stale, &value) ||
+        lies_at_an_end(row))
         return;
     row->stale_is_value =
         stated ? point_accepts(point, value) : value_to_number(point->type, value) == 0;
     bool one_bit = row->form.type == TYPE_BOOL && (row->form.mask || space_has_bits(row->space));
     if (row->stale_is_value && !one_bit)
-        sheet_say(sheet, ABOUT(COLUMN_NO_VALUE, SAY_WARNING, .row = row->number),
+        sheet_say(sheet, ABOUT(COLUMN_NO_VALUE, SAY_WARNING),
                   "\"%.60s\" is also a true value of %s, so a client cannot tell them apart",
                   sheet_cell(sheet, COLUMN_NO_VALUE), row->tag);
 }
@@ -137,7 +130,7 @@ static void warn_of_misfit(const struct sheet *sheet, const struct point *point,
 {
     if (point->access == ACCESS_WRITE && !point->command && !point->held && !row->has_stale &&
         !type_is_float(row->form.type))
-        sheet_say(sheet, ABOUT(COLUMN_NO_VALUE, SAY_WARNING, .row = row->number),
+        sheet_say(sheet, ABOUT(COLUMN_NO_VALUE, SAY_WARNING),
                   "%s cannot be read, so any read of this row fails with 0B; give it a stale "
                   "code",
                   row->tag);
@@ -145,7 +138,7 @@ static void warn_of_misfit(const struct sheet *sheet, const struct point *point,
         check_range(sheet, point, row);
         check_stale_code(sheet, point, row);
     } else if (row->form.words < point_words(point)) {
-        sheet_say(sheet, ABOUT(COLUMN_LENGTH, SAY_WARNING, .row = row->number),
+        sheet_say(sheet, ABOUT(COLUMN_LENGTH, SAY_WARNING),
                   "%s has up to %u registers of text; one that does not fit %s", row->tag,
                   point_words(point), consequence(row));
     }
@@ -196,10 +189,10 @@ static bool read_form(const struct sheet *sheet, const struct point *point, stru
 }
 
 /* False if its tag is unknown. A row with a place is kept even then, so that its overlaps show. */
-static bool read_row(const struct sheet *sheet, const struct settings *settings,
+static bool read_row(const struct sheet *sheet, const struct settings *settings, unsigned number,
                      struct map_settings *map)
 {
-    struct map_row row = {.number = sheet_row_number(sheet)};
+    struct map_row row = {.number = number};
     const struct point *point = read_tag(sheet, settings, &row);
     if (!read_form(sheet, point, &row))
         return point != NULL;
@@ -268,14 +261,17 @@ void map_file_parse(struct map_settings *map, const char *text, const struct she
                     const struct settings *settings, struct report *report)
 {
     struct sheet *sheet = sheet_open(&map_file_kind, map->path, text, options, report);
-    if (sheet && sheet_row_count(sheet) > MAP_ROWS_MAX) {
+    if (!sheet)
+        return;
+    if (sheet_row_count(sheet) > MAP_ROWS_MAX) {
         report_add(report, SEVERITY_ERROR, map->path, 0,
                    "it has %zu rows, and a map takes %d at most; divide it among several unit ids",
                    sheet_row_count(sheet), MAP_ROWS_MAX);
-    } else if (sheet) {
+    } else {
         map->rows = allocate(sheet_row_count(sheet), sizeof *map->rows);
-        for (size_t unknown = 0; unknown < UNKNOWN_TAGS_MAX && sheet_next_row(sheet);)
-            unknown += !read_row(sheet, settings, map);
+        for (unsigned unknown = 0, row;
+             unknown < UNKNOWN_TAGS_MAX && (row = sheet_next_row(sheet));)
+            unknown += !read_row(sheet, settings, row, map);
         sort_rows(map);
         for (size_t i = 0; i < map->row_count; i++)
             check_overlap(sheet, map, i);

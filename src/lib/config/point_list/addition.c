@@ -56,17 +56,15 @@ static void check_span(const struct loader *loader, const struct entry *entry, u
 }
 
 /* As in the device view, both tables of a device with one register space mean that one. */
-static bool settle_space(const struct loader *loader, const struct entry *entry, unsigned column,
-                         struct span *span)
+bool take_base_space(const struct loader *loader, unsigned column, struct span *span)
 {
     const struct driver *base = loader->options->base;
-    enum space space = driver_view_space(base, span->space);
-    if (space)
-        span->space = (uint8_t)space;
-    else
-        refuse_entry(loader, entry, column, "%s has no %s table", base->name,
-                     space_name(span->space));
-    return space != SPACE_NONE;
+    if (!base || !span->count)
+        return true;
+    enum space written = span->space;
+    span->space = (uint8_t)driver_view_space(base, written);
+    return span->space || sheet_say(loader->sheet, ABOUT(column), "%s has no %s table", base->name,
+                                    space_name(written));
 }
 
 void check_additions(const struct loader *loader)
@@ -83,12 +81,4 @@ void check_additions(const struct loader *loader)
         if (point->depends.count)
             check_span(loader, entry, COLUMN_SCALE_REGISTER, point->depends, false);
     }
-}
-
-void take_base_spaces(const struct loader *loader, struct entry *entry)
-{
-    struct point *point = &entry->point;
-    entry->sound = settle_space(loader, entry, COLUMN_ADDRESS, &point->source) &&
-                   (!point->depends.count ||
-                    settle_space(loader, entry, COLUMN_SCALE_REGISTER, &point->depends));
 }

@@ -6,7 +6,6 @@
 
 #include <mbgate/base/memory.h>
 
-#include <errno.h>
 #include <limits.h>
 #include <math.h>
 #include <stdlib.h>
@@ -20,8 +19,8 @@ static void leave_out(const struct sheet *sheet, unsigned column, const char *wh
     if (sheet_is_mapped(sheet, column))
         sheet_refuse_cell(sheet, column, "will not do: %s", why);
     else
-        sheet_doubt(sheet, column, sheet_column_key(&point_list_kind, column), "is not applied: %s",
-                    why);
+        sheet_doubt(sheet, column, sheet_column(&point_list_kind, column)->key,
+                    "is not applied: %s", why);
 }
 
 static char *trim(char *text)
@@ -36,28 +35,23 @@ static char *trim(char *text)
 static bool parse_code(const char *text, int *code)
 {
     char *end;
-    errno = 0;
-    long number = strtol(text, &end, strncasecmp(text, "0x", 2) == 0 ? 16 : 10);
+    long long number = strtoll(text, &end, strncasecmp(text, "0x", 2) == 0 ? 16 : 10);
     *code = (int)number;
-    return end != text && !*end && errno == 0 && number >= INT_MIN && number <= INT_MAX;
+    return end != text && !*end && number >= INT_MIN && number <= INT_MAX;
 }
 
 /* "0=off|1=heat". NULL if it is not like that. */
 static struct choice *parse_choices(const char *text)
 {
-    size_t count = 1;
-    for (const char *bar = text; (bar = strchr(bar, '|')) != NULL; bar++)
-        count++;
-    if (count > CHOICES_MAX)
-        return NULL;
-    struct choice *choices = allocate(1, (count + 1) * sizeof *choices + strlen(text) + 1);
-    char *rest = memcpy(choices + count + 1, text, strlen(text) + 1);
+    struct choice *choices = allocate(1, (CHOICES_MAX + 1) * sizeof *choices + strlen(text) + 1);
+    char *rest = memcpy(choices + CHOICES_MAX + 1, text, strlen(text) + 1);
     for (struct choice *choice = choices; rest; choice++) {
         char *name = strsep(&rest, "|");
         char *code = strsep(&name, "=");
         choice->name = name ? trim(name) : "";
-        if (!parse_code(trim(code), &choice->value) || !choice->name[0] ||
-            strlen(choice->name) > CHOICE_NAME_MAX || strchr(choice->name, '=')) {
+        if (choice == choices + CHOICES_MAX || !parse_code(trim(code), &choice->value) ||
+            !choice->name[0] || strlen(choice->name) > CHOICE_NAME_MAX ||
+            strchr(choice->name, '=')) {
             free(choices);
             return NULL;
         }
@@ -91,8 +85,7 @@ static const char *objection_to_choices(const struct sheet *sheet, const struct 
     const struct point *point = &entry->point;
     if (!choices)
         return "write up to 64 choices like 0=off|1=heat, with names of up to 63 bytes";
-    if (point->type == TYPE_TEXT || type_words(point->raw) > 2 || point->scale != 1 ||
-        point->bias != 0 || point->power_of_ten)
+    if (point->type == TYPE_TEXT || type_words(point->raw) > 2 || is_scaled(point))
         return "only an unscaled number of up to 32 bits has choices";
     size_t count = 0;
     for (const struct choice *choice = choices; choice->name; choice++, count++) {

@@ -10,7 +10,7 @@
 #define F32_LIMIT 3.4e38
 #define F64_LIMIT 1e308
 
-static bool is_scaled(const struct point *point)
+bool is_scaled(const struct point *point)
 {
     return point->scale != 1 || point->bias != 0 || point->power_of_ten;
 }
@@ -53,14 +53,9 @@ bool is_served_as_float(const struct sheet *sheet, const struct entry *entry)
            (type_words(point->raw) == 1 && entry->units[0]);
 }
 
-/* The least and the most that the device's type can hold, in engineering units. */
+/* The least and the most that the device's integer can hold, in engineering units. */
 static void find_extremes(const struct point *point, double *least, double *most)
 {
-    if (type_is_float(point->raw) || point->power_of_ten) {
-        *most = point->type == TYPE_F32 ? F32_LIMIT : F64_LIMIT;
-        *least = -*most;
-        return;
-    }
     bool is_signed = point->raw == TYPE_I16 || point->raw == TYPE_I32 || point->raw == TYPE_I64;
     int bits = point->field ? __builtin_popcount(point->mask) : 16 * (int)type_words(point->raw);
     double values = point->bcd ? pow(10, bits / 4.0) : ldexp(1, bits);
@@ -75,7 +70,11 @@ static void read_range(const struct sheet *sheet, struct point *point)
 {
     if (!sheet_cell(sheet, COLUMN_MIN)[0] && !sheet_cell(sheet, COLUMN_MAX)[0])
         return;
-    find_extremes(point, &point->min, &point->max);
+    double limit = point->type == TYPE_F32 ? F32_LIMIT : F64_LIMIT;
+    point->min = -limit;
+    point->max = limit;
+    if (!type_is_float(point->raw) && !point->power_of_ten)
+        find_extremes(point, &point->min, &point->max);
     bool is_unsigned = point->min == 0;
     bool min_read = sheet_read_decimal(sheet, COLUMN_MIN, &point->min);
     if (!sheet_read_decimal(sheet, COLUMN_MAX, &point->max) || !min_read)
@@ -83,7 +82,6 @@ static void read_range(const struct sheet *sheet, struct point *point)
     if (is_unsigned && point->min < 0)
         sheet_doubt(sheet, COLUMN_MIN, NULL,
                     "has a sign, but the row is read as unsigned; correct the type or the min");
-    double limit = point->type == TYPE_F32 ? F32_LIMIT : F64_LIMIT;
     point->min = fmax(point->min, -limit);
     point->max = fmin(point->max, limit);
     if (point->min > point->max)

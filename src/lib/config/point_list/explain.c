@@ -1,8 +1,6 @@
 /* How each row was understood, in words to hold against the manual. */
 #include "loader.h"
 
-#include <mbgate/base/text.h>
-
 #include <math.h>
 #include <string.h>
 
@@ -108,12 +106,11 @@ static void describe_use(FILE *out, const struct point *point)
         fprintf(out, "; takes %s", range);
 }
 
-static void explain_row(FILE *out, const char *device_name, const struct entry *entry,
-                        const struct point *point)
+void explain_row(FILE *out, const char *device_name, unsigned row, const struct point *point)
 {
     char source[32];
     point_describe_source(point, source, sizeof source);
-    fprintf(out, "row %u: %s.%s\n  device   %s, ", entry->row, device_name, point->name, source);
+    fprintf(out, "row %u: %s.%s\n  device   %s, ", row, device_name, point->name, source);
     describe_form(out, point);
     if (point->type != TYPE_TEXT) {
         fputs("\n  value    ", out);
@@ -124,20 +121,4 @@ static void explain_row(FILE *out, const char *device_name, const struct entry *
     fputs("\n  table    ", out);
     describe_use(out, point);
     fputc('\n', out);
-}
-
-bool point_list_explain(FILE *out, const char *device_name, const struct driver *driver)
-{
-    const struct listed_driver *listed = listed_driver_of(driver);
-    if (!listed)
-        return false;
-    char path[256];
-    text_copy(path, sizeof path, listed->path);
-    text_make_printable(path);
-    fprintf(out, "%s, from %s\n", device_name, path);
-    const struct point *points = driver->points + driver->point_count - listed->entry_count;
-    for (size_t i = 0; i < listed->entry_count; i++)
-        explain_row(out, device_name, &listed->entries[i], &points[i]);
-    fputc('\n', out);
-    return true;
 }

@@ -3,10 +3,24 @@
 
 #include <mbgate/base/hash.h>
 #include <mbgate/base/memory.h>
+#include <mbgate/base/text.h>
 #include <mbgate/modbus/pdu.h>
 
 #include <stdlib.h>
 #include <string.h>
+
+/* A driver that was built from a list, and what it keeps of the list. */
+struct listed_driver {
+    struct driver driver;
+    _Atomic unsigned holders; /* old settings let go of it in a thread of their own */
+    char path[256];
+    struct entry *entries; /* the texts and codes of the last `entry_count` points */
+    size_t entry_count;
+    struct point *points;
+    struct region *regions;
+    struct report doubts;
+    const char **doubt_texts;
+};
 
 const struct point_list_options point_list_defaults = {
     .max_read = MODBUS_MAX_READ_REGISTERS,
@@ -55,45 +69,25 @@ static uint64_t fingerprint_of(const struct driver *driver)
     return hash;
 }
 
-static void release_entries(struct entry *entries, size_t count)
-{
-    for (size_t i = 0; i < count; i++)
-        free(entries[i].choices);
-    free(entries);
-}
-
 static void let_go(const struct driver *driver)
 {
     struct listed_driver *listed = CONTAINER_OF(driver, struct listed_driver, driver);
     if (--listed->holders > 0)
         return;
-    release_entries(listed->entries, listed->entry_count);
+    for (size_t i = 0; i < listed->entry_count; i++)
+        free(listed->entries[i].choices);
+    free(listed->entries);
     report_release(&listed->doubts);
     free(listed->doubt_texts);
     free(listed->regions);
-    free(listed->path);
+    free(listed->points);
     free(listed);
-}
-
-const struct listed_driver *listed_driver_of(const struct driver *driver)
-{
-    return driver->destroy == let_go ? CONTAINER_OF(driver, struct listed_driver, driver) : NULL;
 }
 
 const struct driver *point_list_hold(const struct driver *driver)
 {
     CONTAINER_OF(driver, struct listed_driver, driver)->holders++;
     return driver;
-}
-
-static struct point point_of(const struct entry *entry)
-{
-    struct point point = entry->point;
-    point.name = entry->name;
-    point.description = entry->description;
-    point.units = entry->units[0] ? entry->units : NULL;
-    point.no_values = entry->no_values;
-    return point;
 }
 
 static void describe_generic_device(const struct loader *loader, struct listed_driver *listed)
@@ -117,25 +111,27 @@ static void describe_generic_device(const struct loader *loader, struct listed_d
     listed->driver.regions = listed->regions;
 }
 
-/* Takes over the entries. */
-static const struct driver *build_driver(const struct loader *loader)
+static void build_driver(const struct loader *loader, struct listed_driver *listed)
 {
     const struct driver *base = loader->options->base;
     size_t built_in = base ? base->point_count : 0;
     size_t count = built_in + loader->count;
-    struct listed_driver *listed = allocate(1, sizeof *listed + count * sizeof(struct point));
-    listed->path = duplicate(loader->path);
-    listed->entries = loader->entries;
-    listed->entry_count = loader->count;
+    listed->points = allocate(count, sizeof *listed->points);
     if (base) {
         listed->driver = *base;
         memcpy(listed->points, base->points, built_in * sizeof *base->points);
     } else {
         describe_generic_device(loader, listed);
     }
-    for (size_t i = 0; i < loader->count; i++)
-        listed->points[built_in + i] = point_of(&loader->entries[i]);
-    listed->doubts = sheet_take_doubts(loader->sheet);
+    for (size_t i = 0; i < loader->count; i++) {
+        const struct entry *entry = &loader->entries[i];
+        struct point *point = &listed->points[built_in + i];
+        *point = entry->point;
+        point->name = entry->name;
+        point->description = entry->description;
+        point->units = entry->units[0] ? entry->units : NULL;
+        point->no_values = entry->no_values;
+    }
     listed->driver.doubts = listed->doubt_texts =
         allocate(listed->doubts.count + 1, sizeof(char *));
     for (size_t i = 0; i < listed->doubts.count; i++)
@@ -144,7 +140,6 @@ static const struct driver *build_driver(const struct loader *loader)
     listed->driver.point_count = count;
     listed->driver.destroy = let_go;
     listed->driver.fingerprint = fingerprint_of(&listed->driver);
-    return point_list_hold(&listed->driver);
 }
 
 static bool is_more_than_a_one(const char *text)
@@ -160,10 +155,12 @@ static void read_entries(struct loader *loader)
     loader->scale_registers_are_ones =
         !sheet_is_mapped(loader->sheet, COLUMN_SCALE_REGISTER) &&
         !sheet_any_cell(loader->sheet, COLUMN_SCALE_REGISTER, is_more_than_a_one);
-    while (loader->count < BLOCK_WORDS && sheet_next_row(loader->sheet))
-        read_entry(loader, &loader->entries[loader->count++]);
-    /* The rows that have no room are read too, for their questions. */
-    while (sheet_next_row(loader->sheet)) {
+    for (unsigned row; (row = sheet_next_row(loader->sheet));) {
+        if (loader->count < BLOCK_WORDS) {
+            read_entry(loader, row, &loader->entries[loader->count++]);
+            continue;
+        }
+        /* The rows that have no room are read too, for their questions. */
         struct entry spare = {0};
         sheet_say(loader->sheet, ABOUT(COLUMN_NAME, SAY_ONCE),
                   "the list has %zu points, and a block has %d words; pick those that you need "
@@ -171,7 +168,7 @@ static void read_entries(struct loader *loader)
                   count, BLOCK_WORDS);
 
         sheet_ask(loader->sheet, "only", NULL, NULL, "names or globs of the points to take");
-        read_entry(loader, &spare);
+        read_entry(loader, row, &spare);
         free(spare.choices);
     }
 }
@@ -181,20 +178,42 @@ const struct driver *point_list_parse(const char *path, const char *text,
                                       struct report *report)
 {
     size_t errors = report->errors;
+    struct listed_driver *listed = allocate(1, sizeof *listed);
+    text_copy(listed->path, sizeof listed->path, path);
+    text_make_printable(listed->path);
     struct point_list_options settled = *options;
+    settled.sheet.doubts = &listed->doubts;
     if (options->base) {
         settled.max_read = options->base->max_registers;
         settled.write_functions = options->base->functions;
     }
-    struct loader loader = {.path = path, .options = &settled};
-    loader.sheet = sheet_open(&point_list_kind, path, text, &options->sheet, report);
+    struct loader loader = {&settled,
+                            sheet_open(&point_list_kind, path, text, &settled.sheet, report)};
     if (loader.sheet) {
         read_entries(&loader);
         lay_out(&loader);
+        sheet_close(loader.sheet);
     }
-    const struct driver *driver = report->errors == errors ? build_driver(&loader) : NULL;
-    if (!driver)
-        release_entries(loader.entries, loader.count);
-    sheet_close(loader.sheet);
-    return driver;
+    listed->entries = loader.entries;
+    listed->entry_count = loader.count;
+    listed->holders = 1;
+    if (report->errors != errors) {
+        let_go(&listed->driver);
+        return NULL;
+    }
+    build_driver(&loader, listed);
+    return &listed->driver;
+}
+
+bool point_list_explain(FILE *out, const char *device_name, const struct driver *driver)
+{
+    if (driver->destroy != let_go)
+        return false;
+    const struct listed_driver *listed = CONTAINER_OF(driver, struct listed_driver, driver);
+    const struct point *points = driver->points + driver->point_count - listed->entry_count;
+    fprintf(out, "%s, from %s\n", device_name, listed->path);
+    for (size_t i = 0; i < listed->entry_count; i++)
+        explain_row(out, device_name, listed->entries[i].row, &points[i]);
+    fputc('\n', out);
+    return true;
 }

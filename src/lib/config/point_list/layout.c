@@ -115,30 +115,12 @@ static void check_overlap(const struct loader *loader, const struct entry *entry
                   before->name, before->row);
 }
 
-/* Writing part of a value would get round its limits. The entries are in order of source. */
-static void check_partial_writes(const struct loader *loader)
-{
-    const struct entry *writer = NULL;
-    for (const struct entry *entry = loader->entries; entry < loader->entries + loader->count;
-         entry++) {
-        if (!entry->sound || entry->point.access == ACCESS_READ)
-            continue;
-        if (!writer || !span_overlaps(entry->point.source, writer->point.source))
-            writer = entry;
-        else if (!span_equal(entry->point.source, writer->point.source))
-            refuse_entry(loader, entry, COLUMN_ADDRESS,
-                         "it overlaps part of \"%s\" in row %u, and both are writable; correct an "
-                         "address or type, or make one read-only",
-                         writer->name, writer->row);
-    }
-}
-
 /* A value is never read in two pieces, nor are values that share a register. */
 static void check_sources(struct loader *loader)
 {
     qsort(loader->entries, loader->count, sizeof *loader->entries, compare_sources);
-    check_partial_writes(loader);
     const struct entry *before = NULL;
+    const struct entry *writer = NULL;
     struct span group = {0};
     for (const struct entry *entry = loader->entries; entry < loader->entries + loader->count;
          entry++) {
@@ -148,6 +130,15 @@ static void check_sources(struct loader *loader)
         if (before)
             check_overlap(loader, entry, before);
         before = entry;
+        /* Writing part of a value would get round its limits. */
+        bool writes = entry->point.access != ACCESS_READ;
+        if (writes && (!writer || !span_overlaps(source, writer->point.source)))
+            writer = entry;
+        else if (writes && !span_equal(source, writer->point.source))
+            refuse_entry(loader, entry, COLUMN_ADDRESS,
+                         "it overlaps part of \"%s\" in row %u, and both are writable; correct an "
+                         "address or type, or make one read-only",
+                         writer->name, writer->row);
         if (!point_is_polled(&entry->point))
             continue;
         if (!span_overlaps(group, source))
@@ -252,8 +243,6 @@ static int compare_offsets(const void *a, const void *b)
 
 void lay_out(struct loader *loader)
 {
-    if (loader->count == 0)
-        return;
     link_scale_registers(loader);
     make_names_unique(loader);
     if (loader->options->base)

@@ -27,7 +27,6 @@ struct entry {
 };
 
 struct loader {
-    const char *path;
     const struct point_list_options *options;
     struct sheet *sheet;
     struct entry *entries;
@@ -40,7 +39,7 @@ struct loader {
     sheet_say((loader)->sheet, ABOUT(column, .row = (entry)->row), __VA_ARGS__)
 
 /* row.c: one row as a point. */
-void read_entry(struct loader *loader, struct entry *entry);
+void read_entry(const struct loader *loader, unsigned row, struct entry *entry);
 bool says_read_and_write(const char *text);
 /* scaling.c: the units, scale, offset and scale register. */
 void read_scaling(const struct loader *loader, struct entry *entry);
@@ -48,6 +47,7 @@ void read_scaling(const struct loader *loader, struct entry *entry);
 bool doubt_scale_register(const struct loader *loader, const struct entry *entry);
 /* conversion.c: no-value codes, range and the type in the table. */
 void read_conversion(const struct sheet *sheet, struct entry *entry);
+bool is_scaled(const struct point *point);
 bool is_served_as_float(const struct sheet *sheet, const struct entry *entry);
 /* behaviour.c: choices, alarm level and poll rate. */
 void read_behaviour(const struct loader *loader, struct entry *entry);
@@ -58,23 +58,9 @@ void link_scale_registers(const struct loader *loader);
 /* The gaps that reads may cross to take a value with its scale. The caller frees them. */
 struct region *bridge_scale_registers(const struct loader *loader, size_t *count);
 /* addition.c: the entries against the built-in driver that they add to. */
-void take_base_spaces(const struct loader *loader, struct entry *entry);
+bool take_base_space(const struct loader *loader, unsigned column, struct span *span);
 void check_additions(const struct loader *loader);
 /* layout.c: checks the entries against each other, and gives each its offset. */
 void lay_out(struct loader *loader);
-
-/* generic_driver.c: a driver that was built from a list, and what it keeps of the list. */
-struct listed_driver {
-    struct driver driver;
-    _Atomic unsigned holders; /* old settings let go of it in a thread of their own */
-    char *path;
-    struct entry *entries; /* the texts and codes of the last `entry_count` points */
-    size_t entry_count;
-    struct region *regions;
-    struct report doubts;
-    const char **doubt_texts;
-    struct point points[];
-};
-
-/* NULL for a built-in driver. */
-const struct listed_driver *listed_driver_of(const struct driver *driver);
+/* explain.c */
+void explain_row(FILE *out, const char *device_name, unsigned row, const struct point *point);

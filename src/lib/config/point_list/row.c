@@ -133,12 +133,12 @@ static void take_placement(const struct placement *place, struct point *point)
     point->swap_bytes = form->swap_bytes && !place->field;
 }
 
-void read_entry(struct loader *loader, struct entry *entry)
+void read_entry(const struct loader *loader, unsigned row, struct entry *entry)
 {
     const struct sheet *sheet = loader->sheet;
     size_t errors = sheet_error_count(sheet);
     struct point *point = &entry->point;
-    entry->row = sheet_row_number(sheet);
+    entry->row = row;
     entry->position = UNSET;
 
     struct point_name name = name_of(sheet_cell(sheet, COLUMN_NAME));
@@ -157,7 +157,7 @@ void read_entry(struct loader *loader, struct entry *entry)
         check_writable(loader, point);
     read_conversion(loader->sheet, entry);
     read_behaviour(loader, entry);
-    entry->sound = sheet_error_count(sheet) == errors;
-    if (entry->sound && loader->options->base)
-        take_base_spaces(loader, entry);
+    entry->sound = sheet_error_count(sheet) == errors &&
+                   take_base_space(loader, COLUMN_ADDRESS, &point->source) &&
+                   take_base_space(loader, COLUMN_SCALE_REGISTER, &point->depends);
 }

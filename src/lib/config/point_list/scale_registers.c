@@ -23,8 +23,7 @@ static bool is_plain_register(const struct point *point)
 {
     return point->source.count == 1 && !space_has_bits(point->source.space) && !point->mask &&
            !point->bcd && !point->swap_bytes && point->type != TYPE_TEXT &&
-           point->type != TYPE_BOOL && point->scale == 1 && point->bias == 0 &&
-           !point->power_of_ten && point_is_polled(point);
+           point->type != TYPE_BOOL && !is_scaled(point) && point_is_polled(point);
 }
 
 static void check_link(const struct loader *loader, struct entry *entry)

@@ -86,22 +86,19 @@ static bool factors_agree(double a, double b)
     return fabs(a - b) <= fabs(a) * 1e-9;
 }
 
-static void name_scale_row(const struct sheet *sheet, const char *text, struct entry *entry)
-{
-    struct point_name name = name_of(text);
-    text_copy(entry->scale_row, sizeof entry->scale_row, name.text);
-    if (name.cut || !name.text[0])
-        sheet_refuse_cell(sheet, COLUMN_SCALE_REGISTER, "is no address and no name");
-}
-
 static void take_scale_register(const struct sheet *sheet, unsigned column, const char *text,
                                 struct entry *entry)
 {
     struct point *point = &entry->point;
+    struct point_name row = name_of(text);
+    bool is_name =
+        !isdigit((unsigned char)text[0]) && text[0] != '-' && !sheet_is_address(sheet, text);
     if (point->power_of_ten)
         sheet_refuse(sheet, column, "the formula names a scale register too; keep one");
-    else if (!isdigit((unsigned char)text[0]) && text[0] != '-' && !sheet_is_address(sheet, text))
-        name_scale_row(sheet, text, entry);
+    else if (is_name && (row.cut || !row.text[0]))
+        sheet_refuse_cell(sheet, column, "is no address and no name");
+    else if (is_name)
+        text_copy(entry->scale_row, sizeof entry->scale_row, row.text);
     else if (point->source.space)
         sheet_read_register(sheet, column, text, point->source.space, &point->depends);
     entry->linked_by_formula = column == COLUMN_FORMULA;

@@ -1,8 +1,6 @@
 /* Which table and wire address a row means. Where it could mean two, the user is asked. */
 #include "reading.h"
 
-#include <mbgate/base/text.h>
-
 #include <ctype.h>
 #include <string.h>
 
@@ -211,7 +209,7 @@ static bool resolve(struct address_cell *cell)
     enum addressing addressing = cell->sheet->options->addressing;
     enum notation notation = cell->written.notation;
     cell->space = cell->written.space;
-    cell->address = address_text_number(&cell->written);
+    cell->address = cell->written.number;
     if (!(notation == NOTATION_DECIMAL ? resolve_decimal(cell, addressing)
           : notation == NOTATION_PREFIXED
               ? resolve_prefixed(cell, addressing)
@@ -292,10 +290,10 @@ bool read_address(const struct sheet *sheet, const struct type_form *type, enum 
                          "is one of the PLC's own addresses, not a Modbus address. The list needs "
                          "the PLC's Modbus map, which says where each variable is served");
     if (!parse_address(sheet, text, &cell.written))
-        return sheet_refuse_cell(
-            sheet, COLUMN_ADDRESS,
-            "is not an address; write one like 256, 0x0100, 0100h, 40001, "
-            "400001 or HR1, without a thousands separator, and 256:3 for a bit");
+        return sheet_refuse_cell(sheet, COLUMN_ADDRESS,
+                                 "is not an address; write one like 256, 0x0100, 0100h, 40001, "
+                                 "400001 or HR1, without a thousands separator, and 256:3 for a "
+                                 "bit. If the row is a title, leave it out with options.only");
     *written = cell.written;
     if (!read_bit(sheet, type, written))
         return false;

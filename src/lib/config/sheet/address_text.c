@@ -39,6 +39,11 @@ static const char *skip_prefix(const char *text, struct address_text *address)
     return text;
 }
 
+static bool is_hex(const struct address_text *address)
+{
+    return address->notation == NOTATION_HEX || address->notation == NOTATION_ZERO_X;
+}
+
 /* Returns what follows the number, or NULL. */
 static const char *parse_number(const char *text, bool hex, struct address_text *address)
 {
@@ -62,34 +67,31 @@ static const char *parse_number(const char *text, bool hex, struct address_text 
 
     bool has_letters = strspn(digits, DIGITS) < length;
     bool has_suffix = text[length] == 'h' || text[length] == 'H';
-    if (address->space)
-        return has_letters ? NULL : text + length;
-    if (hex || has_suffix || (has_letters && address->notation == NOTATION_ZERO_X))
+    if (!address->space && (hex || has_suffix || (has_letters && is_hex(address))))
         address->notation = NOTATION_HEX;
-    return has_letters && address->notation != NOTATION_HEX ? NULL : text + length + has_suffix;
+    address->number = is_hex(address) ? address->hex : address->decimal;
+    return has_letters && !is_hex(address) ? NULL : text + length + (has_suffix && is_hex(address));
 }
 
-unsigned address_text_number(const struct address_text *address)
+/* Returns what follows the "-", "~" or ".." of a range, or NULL. */
+static const char *skip_dash(const char *text)
 {
-    return address->notation == NOTATION_HEX || address->notation == NOTATION_ZERO_X
-               ? address->hex
-               : address->decimal;
+    text += *text == ' ';
+    size_t dash = strncmp(text, "..", 2) == 0 ? 2 : *text == '-' || *text == '~';
+    return dash ? text + dash + (text[dash] == ' ') : NULL;
 }
 
 static bool parse_range_end(const char *text, struct address_text *first)
 {
-    bool hex = first->notation == NOTATION_HEX || first->notation == NOTATION_ZERO_X;
     struct address_text last;
-    text = parse_number(text + (*text == ' '), hex, &last);
+    text = parse_number(text, is_hex(first), &last);
     if (!text || *text || (last.space && last.space != first->space) ||
-        (!hex && !last.space && last.notation != NOTATION_DECIMAL))
+        is_hex(&last) != is_hex(first))
         return false;
-    unsigned from = address_text_number(first);
-    unsigned to = hex ? last.hex : last.decimal;
-    if (hex)
+    if (is_hex(first))
         first->notation = NOTATION_HEX; /* coils do not come in ranges */
-    first->count = to - from + 1;
-    return to >= from && to - from < UINT16_MAX;
+    first->count = last.number - first->number + 1;
+    return last.number >= first->number && last.number - first->number < UINT16_MAX;
 }
 
 /* Returns what follows it, or NULL. Three digits are a group of thousands: 40.001. */
@@ -106,9 +108,7 @@ bool address_text_parse_bits(const char *text, struct address_text *address)
     text = parse_bit_number(text + (*text == '\''), &address->bit);
     if (!text || !*text)
         return text != NULL;
-    text += *text == ' ';
-    size_t dash = strncmp(text, "..", 2) == 0 ? 2 : *text == '-' || *text == '~';
-    text = dash ? parse_bit_number(text + dash + (text[dash] == ' '), &other) : NULL;
+    text = skip_dash(text) ? parse_bit_number(skip_dash(text), &other) : NULL;
     if (!text || *text)
         return false;
     address->width = (unsigned)abs(other - address->bit) + 1;
@@ -117,23 +117,17 @@ bool address_text_parse_bits(const char *text, struct address_text *address)
     return true;
 }
 
-static bool parse_bit(const char *text, struct address_text *address)
-{
-    if (!strchr(".,:/", *text))
-        return false;
-    bool marked = text[1] == 'b' || text[1] == 'B';
-    address->bit_could_be_fraction = !marked && (*text == '.' || *text == ',');
-    return address_text_parse_bits(text + 1 + marked, address);
-}
-
 bool address_text_parse(const char *text, bool hex_column, struct address_text *address)
 {
     text = parse_number(text + (*text == '\''), hex_column, address);
     if (!text || !*text)
         return text != NULL;
+    if (skip_dash(text))
+        return parse_range_end(skip_dash(text), address);
     text += *text == ' ';
-    if (strncmp(text, "..", 2) == 0)
-        return parse_range_end(text + 2, address);
-    return *text == '-' || *text == '~' ? parse_range_end(text + 1, address)
-                                        : parse_bit(text, address);
+    if (!*text || !strchr(".,:/", *text))
+        return false;
+    bool marked = text[1] == 'b' || text[1] == 'B';
+    address->bit_could_be_fraction = !marked && (*text == '.' || *text == ',');
+    return address_text_parse_bits(text + 1 + marked, address);
 }

@@ -33,20 +33,15 @@ static const struct column_spelling common[SHEET_COLUMNS] = {
     [COLUMN_SLAVE] = {"slave", "deviceid slave slaveid slaveaddress unitid", .any_will_do = true},
 };
 
-const struct column_spelling *spelling_of(const struct sheet_kind *kind, unsigned column)
+const struct column_spelling *sheet_column(const struct sheet_kind *kind, unsigned column)
 {
     return kind->own[column].key ? &kind->own[column] : &common[column];
-}
-
-const char *sheet_column_key(const struct sheet_kind *kind, unsigned column)
-{
-    return spelling_of(kind, column)->key;
 }
 
 const char *sheet_title(const struct sheet *sheet, unsigned column)
 {
     const char *title = row_cell(&sheet->header, sheet->cell_of[column]);
-    return title[0] ? title : sheet_column_key(sheet->kind, column);
+    return title[0] ? title : sheet_column(sheet->kind, column)->key;
 }
 
 bool sheet_is_mapped(const struct sheet *sheet, unsigned column)
@@ -80,16 +75,11 @@ size_t sheet_row_count(const struct sheet *sheet)
     return sheet->picked_count;
 }
 
-unsigned sheet_row_number(const struct sheet *sheet)
-{
-    return sheet->row->number;
-}
-
 bool sheet_any_cell(const struct sheet *sheet, unsigned column, bool (*test)(const char *text))
 {
     struct sheet cursor = *sheet;
     for (cursor.row = sheet->points; cursor.row < sheet->points + sheet->point_count; cursor.row++)
-        if (sheet_cell(&cursor, column)[0] && test(sheet_cell(&cursor, column)))
+        if (sheet_cell(&cursor, column)[0] && (!test || test(sheet_cell(&cursor, column))))
             return true;
     return false;
 }

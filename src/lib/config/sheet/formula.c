@@ -19,8 +19,7 @@ struct term {
 
 struct formula_scanner {
     const char *at;
-    char *scale_register;
-    size_t register_size;
+    struct formula *formula;
 };
 
 /* In any letter case. Spaces may stand anywhere, but within no word. */
@@ -53,10 +52,11 @@ static bool scan_number(struct formula_scanner *scanner, double *number)
 static bool scan_power(struct formula_scanner *scanner, struct term *term)
 {
     scanner->at += *scanner->at == '\'' || *scanner->at == '"';
+    struct formula *formula = scanner->formula;
     size_t digits = strspn(scanner->at, DIGITS);
-    if (digits == 0 || digits >= scanner->register_size || scanner->scale_register[0])
+    if (digits == 0 || digits >= sizeof formula->scale_register || formula->scale_register[0])
         return false;
-    text_copy(scanner->scale_register, digits + 1, scanner->at);
+    text_copy(formula->scale_register, digits + 1, scanner->at);
     scanner->at += digits;
     scanner->at += *scanner->at == '\'' || *scanner->at == '"';
     if (!accept(scanner, "]"))
@@ -150,8 +150,7 @@ static bool scan_sum(struct formula_scanner *scanner, struct term *sum, unsigned
 bool sheet_parse_formula(const char *text, struct formula *formula)
 {
     *formula = (struct formula){0};
-    struct formula_scanner scanner = {text, formula->scale_register,
-                                      sizeof formula->scale_register};
+    struct formula_scanner scanner = {text, formula};
     struct term term;
     bool says_scale = accept(&scanner, "scale(");
     if (!scan_sum(&scanner, &term, 0) || (says_scale && !accept(&scanner, ")")) || *scanner.at)

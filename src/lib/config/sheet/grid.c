@@ -92,10 +92,9 @@ static void end_row(int terminator, void *context)
     if (row->count > 0) {
         grid->rows = with_room(grid->rows, grid->count, sizeof *grid->rows);
         grid->rows[grid->count++] = *row;
-    } else {
-        release_row(row);
+        *row = (struct grid_row){.number = row->number};
     }
-    *row = (struct grid_row){.number = row->number + 1};
+    row->number++;
 }
 
 static bool parse(struct grid *grid, const char *text, char separator, bool strict)

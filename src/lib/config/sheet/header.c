@@ -9,11 +9,18 @@
 #define TITLE_ROWS_MAX 100
 #define SCORE_COMPLETE (1U << 30)
 
-void assign_column(struct sheet *sheet, unsigned column, size_t cell)
+static void assign_column(struct sheet *sheet, unsigned column, size_t cell)
 {
     sheet->taken[cell] = true;
     if (column < SHEET_COLUMNS)
         sheet->cell_of[column] = cell;
+}
+
+void propose_column(struct sheet *sheet, unsigned column, size_t cell)
+{
+    assign_column(sheet, column, cell);
+    sheet_ask(sheet, "columns", sheet_column(sheet->kind, column)->key, sheet_title(sheet, column),
+              "guessed from its cells");
 }
 
 enum header_fit {
@@ -23,44 +30,43 @@ enum header_fit {
     FIT_OPTION,
 };
 
-static bool is_named(const char *title, const struct word *word, const char *wanted)
+static bool is_named(const char *title, const char *wanted)
 {
-    return wanted && (word->text[0] ? strcmp(word->text, word_of(wanted).text) == 0
-                                    : title[0] && strcmp(title, wanted) == 0);
+    return wanted && title[0] &&
+           (word_of(title).text[0] ? text_among(title, word_of(wanted).text)
+                                   : strcmp(title, wanted) == 0);
 }
 
 /* `column` becomes SHEET_COLUMNS for a header that is unknown or ignored by name. */
 static enum header_fit fit_of(const struct sheet *sheet, const char *title, unsigned *column)
 {
-    struct word word = word_of(title);
     *column = SHEET_COLUMNS;
     for (size_t i = 0; i < IGNORED_COLUMNS_MAX; i++)
-        if (is_named(title, &word, sheet->options->ignored[i]))
+        if (is_named(title, sheet->options->ignored[i]))
             return FIT_OPTION;
     for (*column = 0; *column < SHEET_COLUMNS; ++*column)
-        if (is_named(title, &word, sheet->options->headers[*column]))
+        if (is_named(title, sheet->options->headers[*column]))
             return FIT_OPTION;
     for (*column = 0; *column < SHEET_COLUMNS; ++*column) {
-        if (word_among(&word, spelling_of(sheet->kind, *column)->titles))
+        if (text_among(title, sheet_column(sheet->kind, *column)->titles))
             return FIT_TITLE;
-        if (word_among(&word, spelling_of(sheet->kind, *column)->fallbacks))
+        if (text_among(title, sheet_column(sheet->kind, *column)->fallbacks))
             return FIT_FALLBACK;
     }
     return FIT_NONE;
 }
 
-/* 0 unless the row names both required columns; then the more columns, the higher. */
+/* The number of columns that the row names, and SCORE_COMPLETE if both required ones are there. */
 static unsigned score_as_header(const struct sheet *sheet, const struct grid_row *row)
 {
     uint32_t found = 0;
     for (size_t i = 0; i < row->count && i < HEADER_CELLS_MAX; i++) {
         unsigned column;
         fit_of(sheet, row->cells[i], &column);
-        found |= 1U << column;
+        found |= column < SHEET_COLUMNS ? 1U << column : 0;
     }
     bool complete = found & 1U << COLUMN_NAME && found & 1U << COLUMN_ADDRESS;
-    found &= ~(1U << SHEET_COLUMNS);
-    return complete ? SCORE_COMPLETE + (unsigned)__builtin_popcount(found) : 0;
+    return (complete ? SCORE_COMPLETE : 0) + (unsigned)__builtin_popcount(found);
 }
 
 /* The column that a cell would suit. Any other text suits a name. */
@@ -73,26 +79,32 @@ static unsigned column_like(const char *text)
     return address_text_parse(text, false, &address) ? COLUMN_ADDRESS : COLUMN_NAME;
 }
 
-/* How well the separator suits, and the header row that it reveals, if any. */
+/*
+ * How well the separator suits, and the header row that it reveals, if any. A header that lacks a
+ * required column holds no address, and names the most columns or is as wide as any title above it.
+ */
 static unsigned score_grid(const struct sheet *sheet, const struct grid *grid, size_t *header)
 {
     unsigned cells = 0;
-    size_t first_point = grid->count;
-    for (*header = 0; *header < grid->count && *header <= TITLE_ROWS_MAX; ++*header) {
-        const struct grid_row *row = &grid->rows[*header];
-        unsigned score = sheet->options->header_count ? 0 : score_as_header(sheet, row);
-        if (score)
-            return score;
-        for (size_t i = 0; first_point == grid->count && i < row->count; i++)
-            first_point = column_like(row->cells[i]) == COLUMN_ADDRESS ? *header : first_point;
+    unsigned best = 1; /* one known word may be chance */
+    size_t width = 2;
+    *header = SIZE_MAX;
+    for (size_t i = 0; i < grid->count && i <= TITLE_ROWS_MAX && best < SCORE_COMPLETE; i++) {
+        const struct grid_row *row = &grid->rows[i];
+        unsigned score = score_as_header(sheet, row);
+        bool has_address = false;
+        for (size_t cell = 0; score < SCORE_COMPLETE && cell < row->count; cell++)
+            has_address |= column_like(row->cells[cell]) == COLUMN_ADDRESS;
+        if (!sheet->options->header_count && !has_address &&
+            (score > best || (best == 1 && row->count >= width))) {
+            *header = i;
+            best = score > best ? score : best;
+        }
+        width = row->count < width ? width : row->count + has_address;
         /* The commas in a long description must not outweigh the true separator. */
         cells += row->count < 2 ? 0 : 8 + (row->count < 8 ? (unsigned)row->count : 8);
     }
-    /* A header in words that we do not know stands just above the first address. */
-    bool has_header =
-        !sheet->options->header_count && first_point > 0 && grid->rows[first_point - 1].count > 1;
-    *header = has_header ? first_point - 1 : SIZE_MAX;
-    return cells + 1;
+    return best < SCORE_COMPLETE ? cells + 1 : best;
 }
 
 static void choose_grid(struct sheet *sheet, const char *text)
@@ -151,6 +163,9 @@ static bool guess_column(struct sheet *sheet, unsigned column)
     for (size_t cell = 0; cell < sheet->width; cell++) {
         bool is_free = !sheet->taken[cell] || cell == sheet->cell_of[COLUMN_DESCRIPTION];
         size_t like = !is_free ? 0 : count_like(sheet, cell, column);
+        /* Of two that suit, "Register No." is likelier to hold addresses than "No." is. */
+        struct word title = word_of(row_cell(&sheet->header, cell));
+        like += like && word_contains_any(&title, sheet_column(sheet->kind, column)->titles);
         alone = like > most || (alone && (like < most || column == COLUMN_NAME));
         best = like > most ? cell : best;
         most = like > most ? like : most;
@@ -169,10 +184,10 @@ static void guess_header(struct sheet *sheet)
     report_add(sheet->report, SEVERITY_ERROR, sheet->path, 1,
                "there is no header row: no row names the columns. Name them in options, as in "
                "header = [ \"%s\", \"address\", \"\", \"type\" ]; where \"\" skips a column",
-               sheet_column_key(sheet->kind, COLUMN_NAME));
+               sheet_column(sheet->kind, COLUMN_NAME)->key);
     for (size_t i = 0; i < COUNT_OF(guessable); i++)
         if (guess_column(sheet, guessable[i]))
-            keys[sheet->cell_of[guessable[i]]] = sheet_column_key(sheet->kind, guessable[i]);
+            keys[sheet->cell_of[guessable[i]]] = sheet_column(sheet->kind, guessable[i])->key;
     for (size_t cell = 0; cell < sheet->width; cell++) {
         char sample[96];
         snprintf(sample, sizeof sample, "column %zu, as in: %.40s", cell + 1,
@@ -182,19 +197,18 @@ static void guess_header(struct sheet *sheet)
     }
 }
 
-/* One that holds tables is read as such, so that the questions about its rows come at once. */
 static void ask_about_rival(struct sheet *sheet, size_t cell, const char *key)
 {
-    bool has_tables =
-        sheet->cell_of[COLUMN_TABLE] == NO_CELL && count_like(sheet, cell, COLUMN_TABLE);
-    assign_column(sheet, has_tables ? COLUMN_TABLE : SHEET_COLUMNS, cell);
-    sheet_ask(sheet, "columns", has_tables ? "table" : NULL, sheet->header.cells[cell],
-              has_tables ? GUESSED : key);
+    sheet->taken[cell] = true;
+    if (sheet->cell_of[COLUMN_TABLE] == NO_CELL && count_like(sheet, cell, COLUMN_TABLE))
+        propose_column(sheet, COLUMN_TABLE, cell);
+    else
+        sheet_ask(sheet, "columns", NULL, sheet->header.cells[cell], key);
 }
 
 static void report_rivals(struct sheet *sheet, unsigned column, size_t cell)
 {
-    const char *key = sheet_column_key(sheet->kind, column);
+    const char *key = sheet_column(sheet->kind, column)->key;
     size_t first = sheet->cell_of[column];
     sheet_say(sheet, ABOUT(.row = sheet->header.number, .title = sheet->header.cells[cell]),
               "both this column and \"%.60s\" could give the %s; choose in options.columns",
@@ -202,8 +216,7 @@ static void report_rivals(struct sheet *sheet, unsigned column, size_t cell)
     bool first_suits = count_like(sheet, first, column) > 0;
     sheet->taken[first] = first_suits;
     if (first_suits != (count_like(sheet, cell, column) > 0)) {
-        assign_column(sheet, column, first_suits ? first : cell);
-        sheet_ask(sheet, "columns", key, sheet_title(sheet, column), GUESSED);
+        propose_column(sheet, column, first_suits ? first : cell);
         return;
     }
     ask_about_rival(sheet, first, key);
@@ -223,7 +236,7 @@ static void assign_columns(struct sheet *sheet, enum header_fit fit)
         if (column == SHEET_COLUMNS || sheet->cell_of[column] == NO_CELL) {
             assign_column(sheet, column, cell);
             assigned_now[column] = true;
-        } else if (assigned_now[column] && !spelling_of(sheet->kind, column)->any_will_do) {
+        } else if (assigned_now[column] && !sheet_column(sheet->kind, column)->any_will_do) {
             report_rivals(sheet, column, cell);
         }
     }
@@ -231,21 +244,20 @@ static void assign_columns(struct sheet *sheet, enum header_fit fit)
 
 static void check_column(struct sheet *sheet, unsigned column)
 {
-    const char *key = sheet_column_key(sheet->kind, column);
+    const char *key = sheet_column(sheet->kind, column)->key;
     const char *wanted = sheet->options->headers[column];
     const char *title = row_cell(&sheet->header, sheet->cell_of[column]);
-    struct word word = word_of(title);
     bool missing = column <= COLUMN_ADDRESS && !title[0];
-    if (wanted && !is_named(title, &word, wanted))
+    if (wanted && !is_named(title, wanted))
         sheet_say(sheet, ABOUT(.row = sheet->header.number, .title = key),
                   "options.columns names \"%.60s\", but no such header is free", wanted);
     else if (missing)
         sheet_say(sheet, ABOUT(.row = sheet->header.number, .title = key),
                   "it is missing; add it, or name its header in options.columns");
-    bool guessed = missing && guess_column(sheet, column);
-    if (missing)
-        sheet_ask(sheet, "columns", key, guessed ? sheet_title(sheet, column) : "?",
-                  guessed ? GUESSED : "the column's header");
+    if (missing && guess_column(sheet, column))
+        propose_column(sheet, column, sheet->cell_of[column]);
+    else if (missing)
+        sheet_ask(sheet, "columns", key, "?", "the column's header");
 }
 
 bool read_header(struct sheet *sheet, const char *text)

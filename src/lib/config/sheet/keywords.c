@@ -2,6 +2,7 @@
 #include "reading.h"
 
 #include <mbgate/base/memory.h>
+#include <mbgate/base/text.h>
 
 #include <stdlib.h>
 #include <string.h>
@@ -63,7 +64,7 @@ bool sheet_parse_order(const char *text, struct byte_order *order)
 static bool find_type(const struct word *word, struct type_form *form)
 {
     for (size_t i = 0; i < COUNT_OF(types); i++) {
-        if (word_among(word, types[i].names)) {
+        if (word_listed(types[i].names, word->text)) {
             *form = types[i].form;
             return true;
         }
@@ -109,7 +110,7 @@ static bool parse_sized_text(const char *text, struct type_form *form)
     size_t digits = size ? strspn(size + 1, DIGITS) : 0;
     name.text[strcspn(name.text, DIGITS)] = '\0';
     if (digits == 0 || digits > 3 || strcmp(size + 1 + digits, *size == '[' ? "]" : ")") != 0 ||
-        strpbrk(text, DIGITS) != size + 1 || !word_among(&name, "text string str ascii char"))
+        strpbrk(text, DIGITS) != size + 1 || !word_listed("text string str ascii char", name.text))
         return false;
     *form = (struct type_form){TYPE_TEXT, .characters = (unsigned)strtoul(size + 1, NULL, 10)};
     return true;
@@ -170,7 +171,7 @@ static uint32_t parse_codes(const char *text, bool expected)
     return codes;
 }
 
-static enum space find_table(const char *text, bool codes_expected)
+enum space sheet_parse_table(const char *text, bool codes_expected)
 {
     struct word word = word_of(text);
     if (strncmp(word.text, "modbus", strlen("modbus")) == 0)
@@ -179,15 +180,10 @@ static enum space find_table(const char *text, bool codes_expected)
     for (enum space space = SPACE_COIL; space < COUNT_OF(tables); space++) {
         uint32_t allowed =
             tables[space].own_codes | (codes & CODE(space) ? tables[space].other_codes : 0);
-        if (word_among(&word, tables[space].names) || (codes && !(codes & ~allowed)))
+        if (word_listed(tables[space].names, word.text) || (codes && !(codes & ~allowed)))
             return space;
     }
     return SPACE_NONE;
-}
-
-enum space sheet_parse_table(const char *text)
-{
-    return find_table(text, false);
 }
 
 bool sheet_parse_access(const char *text, enum access *access)
@@ -210,18 +206,11 @@ uint32_t sheet_keyword_columns(const char *text)
     struct byte_order order;
     enum access access;
     /* 0x03 is likelier to be an address than a function code. */
-    bool is_table = sheet_parse_table(text) && (strncasecmp(text, "0x", 2) != 0 || !text[2]);
+    bool is_table = sheet_parse_table(text, false) && (strncasecmp(text, "0x", 2) != 0 || !text[2]);
     return (is_table ? 1U << COLUMN_TABLE : 0) | (parse_type(text, &type) ? 1U << COLUMN_TYPE : 0) |
            (sheet_parse_order(text, &order) ? 1U << COLUMN_WORD_ORDER | 1U << COLUMN_BYTE_ORDER
                                             : 0) |
            (sheet_parse_access(text, &access) ? 1U << COLUMN_ACCESS : 0);
-}
-
-bool read_type(const struct sheet *sheet, struct type_form *type)
-{
-    const char *text = sheet_cell(sheet, COLUMN_TYPE);
-    return parse_type(text, type) || !text[0] ||
-           sheet_ask_meaning(sheet, COLUMN_TYPE, TYPE_CHOICES, "is not a type that mbgate reads");
 }
 
 bool read_table(const struct sheet *sheet, const struct type_form *type, enum space *table)
@@ -229,7 +218,7 @@ bool read_table(const struct sheet *sheet, const struct type_form *type, enum sp
     const char *text = sheet_cell(sheet, COLUMN_TABLE);
     /* Elsewhere a 3 may be function 3 or the table 3x, which are opposites. */
     bool of_codes = text_among(sheet_title(sheet, COLUMN_TABLE), "function functioncode fc");
-    *table = text[0] ? find_table(text, of_codes) : type->space;
+    *table = text[0] ? sheet_parse_table(text, of_codes) : type->space;
     if (text[0] && !*table)
         return sheet_ask_meaning(sheet, COLUMN_TABLE, "holding, input, coil or discrete",
                                  "does not name a table");

@@ -27,7 +27,7 @@ static size_t count_message(struct sheet_findings *findings, const char *format,
 static bool ask_with_message(const struct sheet *sheet, struct sheet_message message)
 {
     if (message.flags & ASK_MEANING)
-        return sheet_ask(sheet, "synonyms", sheet_column_key(sheet->kind, message.column),
+        return sheet_ask(sheet, "synonyms", sheet_column(sheet->kind, message.column)->key,
                          sheet_cell(sheet, message.column), message.choices);
     if (message.choices)
         sheet_ask(sheet, "columns", NULL, message.title, message.choices);
@@ -69,8 +69,8 @@ bool sheet_say(const struct sheet *sheet, struct sheet_message message, const ch
                     ". Map the column, or set columns = { ignore = \"%.60s\"; };", message.title);
     report_add(sheet->report, severity, sheet->path, message.row, "%s%s", text,
                count == most ? " (later rows like this one are not listed)" : "");
-    if (flags & SAY_STANDING)
-        report_add(&findings->doubts, SEVERITY_NOTE, sheet->path, message.row, "%s", text);
+    if (flags & SAY_STANDING && sheet->options->doubts)
+        report_add(sheet->options->doubts, SEVERITY_NOTE, sheet->path, message.row, "%s", text);
     return severity != SEVERITY_ERROR;
 }
 
@@ -105,11 +105,4 @@ void sheet_questions_release(struct sheet_questions *questions)
 size_t sheet_error_count(const struct sheet *sheet)
 {
     return sheet->findings->errors;
-}
-
-struct report sheet_take_doubts(struct sheet *sheet)
-{
-    struct report doubts = sheet->findings->doubts;
-    sheet->findings->doubts = (struct report){0};
-    return doubts;
 }

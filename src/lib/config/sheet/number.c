@@ -11,9 +11,10 @@
 #define PLAIN_SIZE 64
 #define SPREADSHEET_DIGITS 15
 
-/* A number as strtod() wants it. */
-struct plain_number {
-    char text[PLAIN_SIZE];
+/* The ways in which a text is a number, as strtod() wants them. */
+struct number_text {
+    unsigned count;
+    char plain[2][PLAIN_SIZE];
 };
 
 static bool is_hex(const char *text)
@@ -35,10 +36,9 @@ static const char *copy_whole_part(const char *text, char mark, char **out)
 }
 
 /* False unless `text` is a number where `mark` is the decimal mark. */
-static bool make_plain(const char *text, char mark, struct plain_number *plain)
+static bool make_plain(const char *text, char mark, char plain[PLAIN_SIZE])
 {
-    *plain = (struct plain_number){""};
-    char *out = plain->text;
+    char *out = memset(plain, 0, PLAIN_SIZE);
     text += *text == '\''; /* a spreadsheet's sign for "keep this as text" */
     if (strlen(text) >= PLAIN_SIZE)
         return false;
@@ -56,8 +56,8 @@ static bool make_plain(const char *text, char mark, struct plain_number *plain)
     size_t length = strspn(text, DIGITS "eE+-");
     memcpy(out, text, length);
     char *end;
-    double number = strtod(plain->text, &end);
-    return !text[length] && end != plain->text && !*end && isfinite(number);
+    double number = strtod(plain, &end);
+    return !text[length] && end != plain && !*end && isfinite(number);
 }
 
 void survey_numbers(struct sheet *sheet)
@@ -66,73 +66,61 @@ void survey_numbers(struct sheet *sheet)
     sheet->has_fractions |= (scale[0] == '0' && strpbrk(scale, "123456789")) || scale[0] == '.' ||
                             scale[0] == ',' || strpbrk(scale, "/(") || strcasestr(scale, "e-");
     for (unsigned column = 0; column < SHEET_COLUMNS; column++) {
-        if (!spelling_of(sheet->kind, column)->decimal || sheet->cell_of[column] == NO_CELL)
+        if (!sheet_column(sheet->kind, column)->decimal || sheet->cell_of[column] == NO_CELL)
             continue;
-        struct plain_number plain;
-        bool with_point = make_plain(sheet_cell(sheet, column), '.', &plain);
-        bool with_comma = make_plain(sheet_cell(sheet, column), ',', &plain);
+        char plain[PLAIN_SIZE];
+        bool with_point = make_plain(sheet_cell(sheet, column), '.', plain);
+        bool with_comma = make_plain(sheet_cell(sheet, column), ',', plain);
         sheet->has_decimal_points |= with_point && !with_comma;
         sheet->has_decimal_commas |= with_comma && !with_point;
     }
 }
 
-/* Lists with decimal commas are not saved with commas between their cells. */
-static bool uses_decimal_points(const struct sheet *sheet)
+static struct number_text readings_of(const struct sheet *sheet, const char *text)
 {
-    return !sheet->has_decimal_commas &&
-           (sheet->has_decimal_points || sheet->grid.separator == ',');
-}
-
-/* In how many ways `text` is a number: the first goes to `plain`, the second to `other`. */
-static unsigned count_readings(const struct sheet *sheet, const char *text,
-                               struct plain_number *plain, struct plain_number *other)
-{
+    struct number_text number = {0};
     char mark = sheet->options->decimal_mark;
-    bool with_point = mark != ',' && make_plain(text, '.', plain);
-    bool with_comma = mark != '.' && make_plain(text, ',', with_point ? other : plain);
-    if (with_point && with_comma && strcmp(plain->text, other->text) != 0 &&
-        (strchr(text, ',') || !uses_decimal_points(sheet)))
-        return 2;
-    return with_point || with_comma;
+    number.count += mark != ',' && make_plain(text, '.', number.plain[0]);
+    number.count += mark != '.' && make_plain(text, ',', number.plain[number.count]);
+    /* Lists with decimal commas are not saved with commas between their cells. */
+    bool uses_points = !strchr(text, ',') && !sheet->has_decimal_commas &&
+                       (sheet->has_decimal_points || sheet->grid.separator == ',');
+    if (number.count == 2 && (uses_points || strcmp(number.plain[0], number.plain[1]) == 0))
+        number.count = 1;
+    return number;
 }
 
-static bool read_plain(const struct sheet *sheet, unsigned column, const char *text,
-                       struct plain_number *plain)
+static bool refuse_number(const struct sheet *sheet, unsigned column, const char *text)
 {
     static const char *const forms[2][2] = {{"one like -12.5", "one like -12.5 or 0x8000"},
                                             {"one like -12,5", "one like -12,5 or 0x8000"}};
-    struct plain_number other;
-    unsigned readings = count_readings(sheet, text, plain, &other);
-    if (readings == 0)
+    struct number_text number = readings_of(sheet, text);
+    if (number.count == 0)
         return sheet_say(
             sheet,
             ABOUT(column, ASK_MEANING,
                   forms[sheet->options->decimal_mark == ','][column == COLUMN_NO_VALUE]),
             "\"%.60s\" is not a number", text);
-    if (readings == 1)
-        return true;
     sheet_ask(sheet, "decimal", NULL, NULL, "point or comma");
     return sheet_say(sheet, ABOUT(column, SAY_ONCE | SAY_CELL),
                      "may be %s or %s; set decimal = \"point\"; or \"comma\" in options",
-                     plain->text, other.text);
+                     number.plain[0], number.plain[1]);
 }
 
 bool sheet_parse_decimal(const struct sheet *sheet, const char *text, double *number)
 {
-    struct plain_number plain;
-    struct plain_number other;
-    if (count_readings(sheet, text, &plain, &other) != 1)
+    struct number_text written = readings_of(sheet, text);
+    if (written.count != 1)
         return false;
-    *number = strtod(plain.text, NULL) + 0.0;
+    *number = strtod(written.plain[0], NULL) + 0.0;
     return true;
 }
 
 bool sheet_read_decimal(const struct sheet *sheet, unsigned column, double *number)
 {
     const char *text = sheet_cell(sheet, column);
-    struct plain_number plain;
-    return !text[0] ||
-           (read_plain(sheet, column, text, &plain) && sheet_parse_decimal(sheet, text, number));
+    return !text[0] || sheet_parse_decimal(sheet, text, number) ||
+           refuse_number(sheet, column, text);
 }
 
 bool sheet_read_count(const struct sheet *sheet, unsigned column, int least, int most, int *count)
@@ -175,19 +163,20 @@ bool sheet_read_code(const struct sheet *sheet, const char *text, enum type type
                      value_t *pattern)
 {
     unsigned column = COLUMN_NO_VALUE;
-    struct plain_number plain;
-    if (!read_plain(sheet, column, text, &plain))
-        return false;
+    struct number_text number = readings_of(sheet, text);
+    const char *plain = number.plain[0];
+    if (number.count != 1)
+        return refuse_number(sheet, column, text);
     bool fits;
-    if (type_is_float(type) && !is_hex(plain.text))
-        fits = value_from_number(type, strtod(plain.text, NULL), pattern) &&
+    if (type_is_float(type) && !is_hex(plain))
+        fits = value_from_number(type, strtod(plain, NULL), pattern) &&
                isfinite(value_to_number(type, *pattern));
-    else if (strcasestr(plain.text, "e+") || was_rounded(plain.text))
+    else if (strcasestr(plain, "e+") || was_rounded(plain))
         return sheet_refuse(
             sheet, column,
             "a spreadsheet may have rounded \"%.60s\"; write it in hexadecimal: 0x...", text);
     else
-        fits = parse_bits(plain.text, type_words(type), pattern);
+        fits = parse_bits(plain, type_words(type), pattern);
     if (!fits)
         return sheet_refuse(
             sheet, column,

@@ -107,10 +107,9 @@ static unsigned count_to_end_address(const struct sheet *sheet)
 {
     char range[64] = "";
     struct address_text written;
-    if (sheet_cell(sheet, COLUMN_END)[0])
-        text_append(range, sizeof range, "%s-%s", sheet_cell(sheet, COLUMN_ADDRESS),
-                    sheet_cell(sheet, COLUMN_END));
-    return range[0] && parse_address(sheet, range, &written) ? written.count : 0;
+    text_append(range, sizeof range, "%s-%s", sheet_cell(sheet, COLUMN_ADDRESS),
+                sheet_cell(sheet, COLUMN_END));
+    return parse_address(sheet, range, &written) ? written.count : 0;
 }
 
 static bool settle_width(const struct sheet *sheet, const struct type_form *type,
@@ -165,7 +164,9 @@ bool sheet_read_placement(const struct sheet *sheet, const struct point *tag, en
     struct type_form type;
     struct address_text at = {.bit = UNSET};
     *place = (struct placement){0};
-    bool typed = read_type(sheet, &type);
+    bool typed =
+        parse_type(sheet_cell(sheet, COLUMN_TYPE), &type) || !sheet_cell(sheet, COLUMN_TYPE)[0] ||
+        sheet_ask_meaning(sheet, COLUMN_TYPE, TYPE_CHOICES, "is not a type that mbgate reads");
     bool located = read_address(sheet, &type, access, &at, place);
     if (typed && !type.stated && at.bit == UNSET && !space_has_bits(place->space))
         take_default_type(sheet, tag, &type);

@@ -6,7 +6,6 @@
 
 #define MESSAGE_KINDS_MAX (HEADER_CELLS_MAX + 64)
 #define NO_CELL SIZE_MAX
-#define GUESSED "guessed from its cells"
 
 struct grid_row {
     unsigned number; /* as a spreadsheet shows it */
@@ -39,7 +38,6 @@ struct sheet_findings {
     } kinds[MESSAGE_KINDS_MAX];
     size_t errors;
     bool addressing_is_open; /* later rows would only raise false questions */
-    struct report doubts;
     struct sheet_questions questions;
 };
 
@@ -97,6 +95,7 @@ struct address_text {
     enum space space;      /* that a prefix names */
     unsigned digits;       /* with leading zeros */
     unsigned decimal, hex; /* the digits read either way */
+    unsigned number;       /* and in the base that the notation suggests */
     unsigned count;        /* of a range such as 12-19; else 0 */
     int bit;               /* negative if there is none */
     unsigned width;        /* of a field such as 12:4-7; else 0 */
@@ -112,25 +111,22 @@ struct address_text {
     sheet_say(sheet, ABOUT(column, WARN_IN_A_MAP(sheet) | SAY_CELL | ASK_ROW), __VA_ARGS__)
 
 /* cells.c */
-const struct column_spelling *spelling_of(const struct sheet_kind *kind, unsigned column);
 /* The current row's name with its address. */
 struct point_name full_name(const struct sheet *sheet);
 /* header.c. Fills the grid, the header and its columns. `points` is then every row below it. */
 bool read_header(struct sheet *sheet, const char *text);
-void assign_column(struct sheet *sheet, unsigned column, size_t cell);
+/* The list is refused, but read on as the user will map it, so that one run has all questions. */
+void propose_column(struct sheet *sheet, unsigned column, size_t cell);
 /* unread.c */
 void check_unread_columns(struct sheet *sheet);
 /* keywords.c. An empty type cell gives a u16 that is not `stated`. */
 bool parse_type(const char *text, struct type_form *type);
-bool read_type(const struct sheet *sheet, struct type_form *type);
 bool read_table(const struct sheet *sheet, const struct type_form *type, enum space *table);
 bool read_order(const struct sheet *sheet, const struct type_form *type, struct placement *place);
 /* address_text.c. `hex_column`: the header says that plain digits are hexadecimal. */
 bool address_text_parse(const char *text, bool hex_column, struct address_text *address);
 /* "3", or a field with its ends in either order: "4-7", "7..4". */
 bool address_text_parse_bits(const char *text, struct address_text *address);
-/* Its digits, in the base that its notation suggests. */
-unsigned address_text_number(const struct address_text *address);
 /* address.c. Fills in the table and address; `written` gets the bits and the range. */
 bool read_address(const struct sheet *sheet, const struct type_form *type, enum access access,
                   struct address_text *written, struct placement *place);

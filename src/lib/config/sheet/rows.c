@@ -17,15 +17,17 @@ static bool repeats_header(const struct sheet *sheet)
            strcmp(sheet_cell(sheet, COLUMN_ADDRESS), sheet_title(sheet, COLUMN_ADDRESS)) == 0;
 }
 
-static bool is_heading_or_comment(const struct sheet *sheet)
+static bool is_heading_or_comment(const struct sheet *sheet, bool above_addresses)
 {
     const struct grid_row *row = sheet->row;
     const char *address = sheet_cell(sheet, COLUMN_ADDRESS);
     /* "#1 pump" is a name. */
     if (row->cells[0][0] == '#' && !isdigit((unsigned char)row->cells[0][1]))
         return true;
-    /* Titles, or the header row that options.header replaces. */
-    if (!sheet->header.count && !sheet->point_count && !strpbrk(address, DIGITS))
+    /* Titles, or the header row that options.header replaces. "4OOO1" is a mistyped point. */
+    bool is_prose =
+        !strpbrk(address, DIGITS) || (!isdigit((unsigned char)address[0]) && strchr(address, ' '));
+    if (!sheet->header.count && above_addresses && is_prose)
         return true;
     /* One cell alone, unless it is an address or a whole row with the wrong separator. */
     for (size_t i = 0; i + 1 < row->count; i++)
@@ -61,31 +63,6 @@ static bool is_for_this_slave(const struct sheet *sheet, char first[SLAVE_ID_SIZ
     return true;
 }
 
-/* Narrows `points` to the rows that are points, and learns from them how to read each. */
-static void find_points(struct sheet *sheet)
-{
-    char skipped[200] = "";
-    char first_slave[SLAVE_ID_SIZE] = "";
-    const struct grid_row *end = sheet->points + sheet->point_count;
-    sheet->point_count = 0;
-    for (sheet->row = sheet->points; sheet->row < end; sheet->row++) {
-        if (repeats_header(sheet))
-            continue;
-        if (is_heading_or_comment(sheet)) {
-            text_append(skipped, sizeof skipped, "%s%u", skipped[0] ? ", " : "",
-                        sheet->row->number);
-        } else if (is_for_this_slave(sheet, first_slave)) {
-            survey_address(sheet);
-            survey_numbers(sheet);
-            sheet->has_types |= sheet_cell(sheet, COLUMN_TYPE)[0] != '\0';
-            sheet->points[sheet->point_count++] = *sheet->row;
-        }
-    }
-    if (skipped[0])
-        report_add(sheet->report, SEVERITY_NOTE, sheet->path, 0,
-                   "these rows are taken as headings or comments, not as points: %s", skipped);
-}
-
 /* A glob matches the name as written or as in a tag. Name_40347 picks one of several Names. */
 static bool is_picked(const struct sheet *sheet, bool *matched)
 {
@@ -108,18 +85,40 @@ static bool is_picked(const struct sheet *sheet, bool *matched)
     return (picked || !has_picks) && !left_out;
 }
 
-static void pick_points(struct sheet *sheet)
+/* Narrows `points` to the rows that are points, learns from them how to read each, and picks. */
+static void find_points(struct sheet *sheet)
 {
-    const struct sheet_options *options = sheet->options;
+    char skipped[200] = "";
+    char first_slave[SLAVE_ID_SIZE] = "";
+    const struct grid_row *end = sheet->points + sheet->point_count;
     bool matched[ONLY_PATTERNS_MAX] = {false};
     sheet->picked = allocate(sheet->point_count, sizeof *sheet->picked);
-    for (sheet->row = sheet->points; sheet->row < sheet->points + sheet->point_count; sheet->row++)
-        if (!options->only_count || is_picked(sheet, matched))
-            sheet->picked[sheet->picked_count++] = *sheet->row;
-    for (size_t i = 0; i < options->only_count; i++)
+    sheet->point_count = 0;
+    bool above_addresses = true;
+    for (sheet->row = sheet->points; sheet->row < end; sheet->row++) {
+        if (repeats_header(sheet))
+            continue;
+        bool has_address = sheet_is_address(sheet, sheet_cell(sheet, COLUMN_ADDRESS));
+        if (is_heading_or_comment(sheet, above_addresses && !has_address)) {
+            text_append(skipped, sizeof skipped, "%s%u", skipped[0] ? ", " : "",
+                        sheet->row->number);
+        } else if (is_for_this_slave(sheet, first_slave)) {
+            above_addresses &= !has_address;
+            survey_address(sheet);
+            survey_numbers(sheet);
+            sheet->points[sheet->point_count++] = *sheet->row;
+            if (is_picked(sheet, matched))
+                sheet->picked[sheet->picked_count++] = *sheet->row;
+        }
+    }
+    if (skipped[0])
+        report_add(sheet->report, SEVERITY_NOTE, sheet->path, 0,
+                   "these rows are taken as headings or comments, not as points: %s", skipped);
+    for (size_t i = 0; i < sheet->options->only_count; i++)
         if (!matched[i])
             report_add(sheet->report, SEVERITY_ERROR, sheet->path, 0,
-                       "options.only has \"%.100s\", which matches no row", options->only[i]);
+                       "options.only has \"%.100s\", which matches no row",
+                       sheet->options->only[i]);
 }
 
 static void check_rows(const struct sheet *sheet)
@@ -149,21 +148,18 @@ struct sheet *sheet_open(const struct sheet_kind *kind, const char *path, const 
         return NULL;
     }
     find_points(sheet);
-    pick_points(sheet);
     check_rows(sheet);
     check_unread_columns(sheet);
+    sheet->has_types = sheet_any_cell(sheet, COLUMN_TYPE, NULL);
     return sheet;
 }
 
 void sheet_close(struct sheet *sheet)
 {
-    if (!sheet)
-        return;
     if (sheet->options->questions)
         *sheet->options->questions = sheet->findings->questions;
     else
         sheet_questions_release(&sheet->findings->questions);
-    report_release(&sheet->findings->doubts);
     grid_release(&sheet->grid);
     free(sheet->findings);
     free(sheet->points);
@@ -171,12 +167,12 @@ void sheet_close(struct sheet *sheet)
     free(sheet);
 }
 
-bool sheet_next_row(struct sheet *sheet)
+unsigned sheet_next_row(struct sheet *sheet)
 {
     while (sheet->next < sheet->picked_count) {
         const struct grid_row *row = sheet->row = &sheet->picked[sheet->next++];
         if (row->count <= sheet->width)
-            return true;
+            return row->number;
         char title[24] = "";
         text_append(title, sizeof title, "%zu", row->count);
         sheet_say(sheet, ABOUT(.row = row->number, .title = title),
@@ -184,5 +180,5 @@ bool sheet_next_row(struct sheet *sheet)
                   "cell that holds the separator, or add a header (%d at most)",
                   row->cells[row->count - 1], HEADER_CELLS_MAX);
     }
-    return false;
+    return 0;
 }

@@ -151,9 +151,8 @@ static enum cell_vote as_second_address(const struct sheet *sheet, const char *t
     if (!parse_address(sheet, sheet_cell(sheet, COLUMN_ADDRESS), &own) ||
         !address_text_parse(text, false, &other) || other.bit > 0)
         return VOTE_AGAINST;
-    int distance =
-        abs((int)address_text_number(&other) - (int)address_text_number(&own)) % REFERENCE_STEP;
-    if (distance == 0 || address_text_number(&other) <= 1)
+    int distance = abs((int)other.number - (int)own.number) % REFERENCE_STEP;
+    if (distance == 0 || other.number <= 1)
         return VOTE_NEUTRAL;
     return distance <= 3 || distance == REFERENCE_STEP - 1 ? VOTE_FOR : VOTE_AGAINST;
 }
@@ -262,15 +261,15 @@ static void doubt_column(struct sheet *sheet, size_t cell)
 static char neutral_digit(const char *title)
 {
     struct word word = word_of(title);
-    if (word_among(&word, "sf signed sign bits") ||
+    if (text_among(title, "sf signed sign bits") ||
         word_contains_any(&word, "formula formel expression equation transform conversion decimals "
                                  "decimalp precision exponent mask shift swap endian wordorder "
                                  "byteorder offset"))
         return '0';
-    bool is_factor = word_among(&word, "ratio") ||
+    bool is_factor = text_among(title, "ratio") ||
                      word_contains_any(&word, "scal skal factor faktor multipl divis divid gain "
                                               "resolution coeff slope");
-    return is_factor && !word_among(&word, "isscale scaleddatatype") ? '1' : 0;
+    return is_factor && !text_among(title, "isscale scaleddatatype") ? '1' : 0;
 }
 
 /* Where it is more than a suspicion, the list is refused. True if it was. */
@@ -291,18 +290,14 @@ static bool refuse_column(struct sheet *sheet, size_t cell)
             type.raw != TYPE_U16 && !type.is_byte && !type.bcd && !type.hex && !type.characters) {
             say_about(sheet, SAY_ONCE, row, cell,
                       "looks like a type; map the column or ignore it in options.columns", NULL);
-            sheet_ask(sheet, "columns", "type", title, GUESSED);
-            assign_column(sheet, COLUMN_TYPE, cell);
-            return sheet->has_types = true;
+            propose_column(sheet, COLUMN_TYPE, cell);
+            return true;
         }
     }
     return false;
 }
 
-/*
- * A header such as "type" often stands over tables or access. The list is refused, but read on as
- * the user will map it, so that the questions behind this one come in the same run.
- */
+/* A header such as "type" often stands over tables or access. */
 static void check_type_column(struct sheet *sheet)
 {
     const struct grid_row *first = NULL;
@@ -311,24 +306,19 @@ static void check_type_column(struct sheet *sheet)
          sheet->row++) {
         uint32_t columns = sheet_keyword_columns(sheet_cell(sheet, COLUMN_TYPE));
         suit_all &= columns ? columns : UINT32_MAX;
-        if (columns && !(columns & 1U << COLUMN_TYPE) && !first)
+        if (!first && !(suit_all & 1U << COLUMN_TYPE))
             first = sheet->row;
     }
-    if (!first || !suit_all)
+    unsigned column = suit_all ? (unsigned)__builtin_ctz(suit_all) : COLUMN_TYPE;
+    const char *key = sheet_column(sheet->kind, column)->key;
+    if (!first || !suit_all || !key)
         return;
     sheet->row = first;
-    unsigned column = (unsigned)__builtin_ctz(suit_all);
-    const char *key = sheet_column_key(sheet->kind, column);
-    if (!key)
-        return;
-    sheet_ask(sheet, "columns", key, sheet_title(sheet, COLUMN_TYPE), GUESSED);
     sheet_say(sheet, ABOUT(COLUMN_TYPE, SAY_ONCE | SAY_CELL),
               "is %s %s, not a type; map the column in options.columns", key[0] == 'a' ? "an" : "a",
               key);
-    if (sheet->cell_of[column] == NO_CELL)
-        assign_column(sheet, column, sheet->cell_of[COLUMN_TYPE]);
+    propose_column(sheet, column, sheet->cell_of[COLUMN_TYPE]);
     sheet->cell_of[COLUMN_TYPE] = NO_CELL;
-    sheet->has_types = false;
 }
 
 void check_unread_columns(struct sheet *sheet)

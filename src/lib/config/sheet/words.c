@@ -14,18 +14,6 @@ struct word word_of(const char *text)
     return word;
 }
 
-/* Every cell is held against hundreds of words, so it searches the list and does not split it. */
-bool word_among(const struct word *word, const char *list)
-{
-    for (const char *at = list; at && word->text[0] && (at = strstr(at, word->text)) != NULL;
-         at++) {
-        char next = at[strlen(word->text)];
-        if ((at == list || at[-1] == ' ') && (next == ' ' || !next))
-            return true;
-    }
-    return false;
-}
-
 bool word_contains_any(const struct word *word, const char *list)
 {
     for (size_t length; *list; list += length + (list[length] == ' ')) {
@@ -38,8 +26,7 @@ bool word_contains_any(const struct word *word, const char *list)
 
 bool text_among(const char *text, const char *list)
 {
-    struct word word = word_of(text);
-    return word_among(&word, list);
+    return list && word_listed(list, word_of(text).text);
 }
 
 bool is_blank(const char *text)
@@ -92,11 +79,8 @@ struct point_name name_of(const char *text)
         if (!continues_character(*at))
             kept = belongs_in_name(at);
         if (kept && length + after_gap >= POINT_NAME_MAX) {
-            while (continues_character(*at)) {
-                at--;
-                length--;
-            }
-            name.text[length] = '\0';
+            while (continues_character(*at--))
+                name.text[--length] = '\0';
             name.cut = true;
             break;
         }

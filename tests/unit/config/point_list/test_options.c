@@ -63,6 +63,8 @@ static void a_header_option_names_the_columns(void **state)
     static const char *const lists[] = {
         "a,input:1,0.1,f32\nb,input:3,x,i16\n",
         "Meter\na;input:1;1,2,3,4,5;f32\nb;input:3;;i16\n",
+        "Meter 3000,Modbus map v2.1\n#old,input:9\nName,Address (from 0)\na,input:1,,f32\n"
+        "b,input:3,,i16\n",
         "名\t址\t\t型\na\tinput:1\t\tf32\nb\tinput:3\t\ti16\n",
     };
     static const uint8_t header[] = {COLUMN_NAME, COLUMN_ADDRESS, SHEET_COLUMNS, COLUMN_TYPE};
@@ -73,6 +75,10 @@ static void a_header_option_names_the_columns(void **state)
         expect_doubt(NULL);
     }
     expect_errors("a,input:1,,f32,10\n", 1, "\"10\" has no header");
+    /* Neither a mistyped first point nor words below an address pass for a title. */
+    expect_errors("a,4OOO1\nb,input:2\n", 1, "is not an address");
+    expect_errors("a,40 001\nb,input:2\n", 1, "is not an address");
+    expect_errors("a,input:1\nb,see page 2\n", 1, "is not an address");
 }
 
 static void synonyms_apply_to_their_own_column(void **state)
@@ -105,6 +111,8 @@ static void only_picks_rows_by_name(void **state)
     expect_points(list, "flow@0 u16 input:2, Flow_out@1 u16 input:5");
     pick("!t_3", "!flow*");
     expect_points(list, "t@0 u16 input:4");
+    pick("!Reserved*", NULL);
+    expect_points("name,address\nReserved,1\na,2\nRESERVED,3\nReserved 4,4\n", "a@0 u16 input:2");
     pick("flow", "flwo");
     expect_errors(list, 1, "\"flwo\", which matches no row");
     pick("!*", NULL);
