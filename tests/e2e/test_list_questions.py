@@ -101,6 +101,14 @@ def test_a_map_has_the_same_reader_and_options(folder, run):
     assert re.search(r"map2\.m\.a,2,0,400001,i32,.*scale 0\.1", second.stdout)
 
 
+def test_a_maps_mistyped_first_row_is_not_taken_for_a_title(folder, run):
+    (folder / "a.csv").write_text("name,address,type\na,input:1,i16\n")
+    (folder / "map.csv").write_text("holding 0,m.a\n2,m.a\n")
+    result = run('options = { points = "a.csv"; };',
+                 rest='maps = ({ unit = 2; file = "map.csv"; header = [ "address", "tag" ]; });')
+    assert result.returncode == 78 and '"holding 0" is not an address' in result.stderr
+
+
 @pytest.mark.parametrize("option, message", [
     ('header = [ "name", "adress" ];', '"adress", which is no column'),
     ('header = [ "name", "type" ];', 'header needs "name" and "address"'),

@@ -15,8 +15,8 @@ struct word {
 };
 
 struct word word_of(const char *text);
-/* `list` holds such words between spaces. For text_among() it may be NULL. */
-bool word_contains_any(const struct word *word, const char *list);
+/* Whether the text's word contains, or is, one of those in `list`. Nothing is among NULL. */
+bool text_contains_any(const char *text, const char *list);
 bool text_among(const char *text, const char *list);
 /* Empty, "-" or "n/a". */
 bool is_blank(const char *text);

@@ -200,15 +200,6 @@ static void pin(const struct loader *loader, const struct entry **holders, struc
         place(holders, entry, offset);
 }
 
-/* UNSET if the block has no room from `offset` on. */
-static int find_room(const struct entry *const *holders, const struct entry *entry, unsigned offset)
-{
-    for (; offset + point_words(&entry->point) <= BLOCK_WORDS; offset++)
-        if (is_aligned(&entry->point, offset) && !find_rival(holders, entry, offset))
-            return (int)offset;
-    return UNSET;
-}
-
 static void assign_offsets(const struct loader *loader)
 {
     struct entry *end = loader->entries + loader->count;
@@ -219,11 +210,16 @@ static void assign_offsets(const struct loader *loader)
     unsigned first = loader->options->base ? FIRST_ADDED_OFFSET : 0;
     unsigned next = first;
     for (struct entry *entry = loader->entries; entry < end; entry++) {
-        int room = find_room(holders, entry, next);
+        unsigned words = point_words(&entry->point);
+        unsigned room = next;
+        while (room + words <= BLOCK_WORDS &&
+               (!is_aligned(&entry->point, room) || find_rival(holders, entry, room)))
+            room++;
+        bool fits = room + words <= BLOCK_WORDS;
         /* Pinning a point where it stands already must not move the rows below it. */
-        if (!entry->sound || (entry->position != UNSET && entry->position != room))
+        if (!entry->sound || (entry->position != UNSET && (!fits || entry->position != (int)room)))
             continue;
-        if (room == UNSET) {
+        if (!fits) {
             refuse_entry(loader, entry, COLUMN_NAME,
                          "the block's %u free words are used up before \"%s\"; pick the points "
                          "that you need with options.only",
@@ -231,8 +227,8 @@ static void assign_offsets(const struct loader *loader)
             sheet_ask(loader->sheet, "only", NULL, NULL, "names or globs of the points to take");
             return;
         }
-        place(holders, entry, (unsigned)room);
-        next = (unsigned)room + point_words(&entry->point);
+        place(holders, entry, room);
+        next = room + words;
     }
 }
 

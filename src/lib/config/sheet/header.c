@@ -164,8 +164,8 @@ static bool guess_column(struct sheet *sheet, unsigned column)
         bool is_free = !sheet->taken[cell] || cell == sheet->cell_of[COLUMN_DESCRIPTION];
         size_t like = !is_free ? 0 : count_like(sheet, cell, column);
         /* Of two that suit, "Register No." is likelier to hold addresses than "No." is. */
-        struct word title = word_of(row_cell(&sheet->header, cell));
-        like += like && word_contains_any(&title, sheet_column(sheet->kind, column)->titles);
+        like += like && text_contains_any(row_cell(&sheet->header, cell),
+                                          sheet_column(sheet->kind, column)->titles);
         alone = like > most || (alone && (like < most || column == COLUMN_NAME));
         best = like > most ? cell : best;
         most = like > most ? like : most;

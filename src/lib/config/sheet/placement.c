@@ -47,24 +47,6 @@ static bool settle_bits(const struct sheet *sheet, const struct type_form *type,
                              in_bit_table ? "a coil or discrete input" : "one bit of a register");
 }
 
-static bool settle_open_width(const struct sheet *sheet, const struct type_form *type, int length,
-                              struct register_form *form)
-{
-    bool is_signed = type->raw == TYPE_I16;
-    const char *choices = type->bcd   ? "bcd16 or bcd32"
-                          : is_signed ? "i16, i32 or i64"
-                                      : "u16, u32 or u64";
-    if (length == 2)
-        form->type = is_signed ? TYPE_I32 : TYPE_U32;
-    else if (length == 4 && !type->bcd)
-        form->type = is_signed ? TYPE_I64 : TYPE_U64;
-    return length ||
-           sheet_say(sheet,
-                     ABOUT(COLUMN_TYPE, WARN_IN_A_MAP(sheet) | SAY_CELL | ASK_MEANING, choices),
-                     "does not say how wide it is%s",
-                     sheet->kind->is_map ? ", and is taken as 16 bits" : "");
-}
-
 /* The N of string[N] counts characters in some programs, and registers in others. */
 static bool settle_text(const struct sheet *sheet, const struct type_form *type, int length,
                         const struct point *tag, struct placement *place)
@@ -88,9 +70,21 @@ static bool settle_text(const struct sheet *sheet, const struct type_form *type,
 static bool settle_number(const struct sheet *sheet, const struct type_form *type, int length,
                           struct register_form *form)
 {
-    if (type->width_open && !settle_open_width(sheet, type, form->mask ? 1 : length, form))
-        return false;
+    bool by_length = type->width_open && !form->mask;
+    bool is_signed = type->raw == TYPE_I16;
+    const char *widths = type->bcd   ? "bcd16 or bcd32"
+                         : is_signed ? "i16, i32 or i64"
+                                     : "u16, u32 or u64";
+    if (by_length && length == 2)
+        form->type = is_signed ? TYPE_I32 : TYPE_U32;
+    else if (by_length && length == 4 && !type->bcd)
+        form->type = is_signed ? TYPE_I64 : TYPE_U64;
     form->words = (uint16_t)type_words(form->type);
+    if (by_length && !length)
+        return sheet_say(sheet,
+                         ABOUT(COLUMN_TYPE, WARN_IN_A_MAP(sheet) | SAY_CELL | ASK_MEANING, widths),
+                         "does not say how wide it is%s",
+                         sheet->kind->is_map ? ", and is taken as 16 bits" : "");
     if (!length || form->words == length)
         return true;
     if (!sheet_is_from_iobroker(sheet) || !type->stated || type->width_open)
@@ -161,11 +155,12 @@ static void take_default_type(const struct sheet *sheet, const struct point *tag
 bool sheet_read_placement(const struct sheet *sheet, const struct point *tag, enum access access,
                           struct placement *place)
 {
+    const char *written = sheet_cell(sheet, COLUMN_TYPE);
     struct type_form type;
     struct address_text at = {.bit = UNSET};
     *place = (struct placement){0};
     bool typed =
-        parse_type(sheet_cell(sheet, COLUMN_TYPE), &type) || !sheet_cell(sheet, COLUMN_TYPE)[0] ||
+        parse_type(written, &type) || !written[0] ||
         sheet_ask_meaning(sheet, COLUMN_TYPE, TYPE_CHOICES, "is not a type that mbgate reads");
     bool located = read_address(sheet, &type, access, &at, place);
     if (typed && !type.stated && at.bit == UNSET && !space_has_bits(place->space))

@@ -24,10 +24,10 @@ static bool is_heading_or_comment(const struct sheet *sheet, bool above_addresse
     /* "#1 pump" is a name. */
     if (row->cells[0][0] == '#' && !isdigit((unsigned char)row->cells[0][1]))
         return true;
-    /* Titles, or the header row that options.header replaces. "4OOO1" is a mistyped point. */
-    bool is_prose =
-        !strpbrk(address, DIGITS) || (!isdigit((unsigned char)address[0]) && strchr(address, ' '));
-    if (!sheet->header.count && above_addresses && is_prose)
+    /* Titles, or the header row that options.header replaces. A map's lost row would read 0. */
+    bool is_prose = !isdigit((unsigned char)address[0]) && strchr(address, ' ');
+    if (!sheet->header.count && above_addresses &&
+        (!strpbrk(address, DIGITS) || (is_prose && !sheet->kind->is_map)))
         return true;
     /* One cell alone, unless it is an address or a whole row with the wrong separator. */
     for (size_t i = 0; i + 1 < row->count; i++)

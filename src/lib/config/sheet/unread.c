@@ -111,8 +111,7 @@ static enum cell_vote as_scaled_example(const struct sheet *sheet, const char *t
 /* Beside a measurement, and not as the end of a range, these patterns say that there is none. */
 static enum cell_vote as_no_value(const struct sheet *sheet, const char *text)
 {
-    struct word word = word_of(text);
-    bool names_code = word_contains_any(&word, "0x8000 0x7fff 0xffff 8000h 7fffh ffffh") &&
+    bool names_code = text_contains_any(text, "0x8000 0x7fff 0xffff 8000h 7fffh ffffh") &&
                       !strchr(text, '~') && !strstr(text, "..") && !strstr(text, "-0x") &&
                       !strstr(text, "- 0x") && !strstr(text, "to 0x");
     return names_code && sheet_cell(sheet, COLUMN_UNITS)[0] &&
@@ -159,7 +158,8 @@ static enum cell_vote as_second_address(const struct sheet *sheet, const char *t
 
 static enum cell_vote as_table(const struct sheet *sheet, const char *text)
 {
-    bool is_table = sheet_keyword_columns(text) & 1U << COLUMN_TABLE;
+    bool is_table =
+        sheet_parse_table(text, false) && sheet_keyword_columns(text) & 1U << COLUMN_TABLE;
     return is_table && sheet->cell_of[COLUMN_TABLE] == NO_CELL ? VOTE_FOR : VOTE_AGAINST;
 }
 
@@ -260,14 +260,13 @@ static void doubt_column(struct sheet *sheet, size_t cell)
 /* The number that changes nothing, '0' or '1', under a header that promises a conversion; or 0. */
 static char neutral_digit(const char *title)
 {
-    struct word word = word_of(title);
     if (text_among(title, "sf signed sign bits") ||
-        word_contains_any(&word, "formula formel expression equation transform conversion decimals "
+        text_contains_any(title, "formula formel expression equation transform conversion decimals "
                                  "decimalp precision exponent mask shift swap endian wordorder "
                                  "byteorder offset"))
         return '0';
     bool is_factor = text_among(title, "ratio") ||
-                     word_contains_any(&word, "scal skal factor faktor multipl divis divid gain "
+                     text_contains_any(title, "scal skal factor faktor multipl divis divid gain "
                                               "resolution coeff slope");
     return is_factor && !text_among(title, "isscale scaleddatatype") ? '1' : 0;
 }

@@ -14,11 +14,12 @@ struct word word_of(const char *text)
     return word;
 }
 
-bool word_contains_any(const struct word *word, const char *list)
+bool text_contains_any(const char *text, const char *list)
 {
+    struct word word = word_of(text);
     for (size_t length; *list; list += length + (list[length] == ' ')) {
         length = strcspn(list, " ");
-        if (memmem(word->text, strlen(word->text), list, length))
+        if (memmem(word.text, strlen(word.text), list, length))
             return true;
     }
     return false;

@@ -63,8 +63,7 @@ static void a_header_option_names_the_columns(void **state)
     static const char *const lists[] = {
         "a,input:1,0.1,f32\nb,input:3,x,i16\n",
         "Meter\na;input:1;1,2,3,4,5;f32\nb;input:3;;i16\n",
-        "Meter 3000,Modbus map v2.1\n#old,input:9\nName,Address (from 0)\na,input:1,,f32\n"
-        "b,input:3,,i16\n",
+        "Meter 3000,Map v2.1\n#old,input:9\nName,Address (from 0)\na,input:1,,f32\nb,input:3,,i16",
         "名\t址\t\t型\na\tinput:1\t\tf32\nb\tinput:3\t\ti16\n",
     };
     static const uint8_t header[] = {COLUMN_NAME, COLUMN_ADDRESS, SHEET_COLUMNS, COLUMN_TYPE};
