@@ -38,6 +38,7 @@ struct broker {
     struct mqtt_settings settings;
     struct mosquitto *client;
     bool mqtt5, answered, accepted;
+    bool has_ever_answered; /* so `tls` suits its port */
     uint32_t packet_limit;
     uint16_t receive_maximum;
     struct broker_failure failure; /* its cause is set once the attempt or connection has failed */
@@ -133,6 +134,15 @@ static bool set_tls(struct broker *broker)
     return result == MOSQ_ERR_SUCCESS || set_cause(broker, "TLS: %s", describe_failure(result));
 }
 
+/* A hang-up is all that a port shows when `tls` does not suit it. */
+static void note_hang_up(struct broker *broker, const char *cause)
+{
+    set_cause(broker, "%s%s", cause,
+              broker->has_ever_answered ? ""
+              : broker->settings.tls    ? "; does this port expect no TLS, or a client certificate?"
+                                        : "; does this port expect TLS?");
+}
+
 /* The library tells the details of a TLS failure only to its log. */
 static void on_log(struct mosquitto *client, void *argument, int level, const char *text)
 {
@@ -150,7 +160,7 @@ static void on_log(struct mosquitto *client, void *argument, int level, const ch
     else if (strstr(text, "alert") && last_part)
         set_cause(broker, "the broker refuses us: %s; check tls.certificate", last_part + 1);
     else if (strstr(text, "unexpected eof") || strstr(text, "wrong version"))
-        set_cause(broker, "the broker ends the handshake; does this port expect no TLS?");
+        note_hang_up(broker, "the broker ends the handshake");
     else
         set_cause(broker, "TLS: %s", strstr(text, "OpenSSL") && last_part ? last_part + 1 : text);
 }
@@ -161,7 +171,7 @@ static void on_answer(struct mosquitto *client, void *argument, int code, int fl
     (void)client;
     (void)flags;
     struct broker *broker = argument;
-    broker->answered = true;
+    broker->answered = broker->has_ever_answered = true;
     broker->accepted = code == 0;
     mosquitto_property_read_int32(properties, MQTT_PROP_MAXIMUM_PACKET_SIZE, &broker->packet_limit,
                                   false);
@@ -199,8 +209,7 @@ static void await_answer(struct broker *broker)
     if (result == MOSQ_ERR_KEEPALIVE)
         set_cause(broker, "the port is open, but no broker answers");
     else if (result != MOSQ_ERR_SUCCESS)
-        set_cause(broker, "%s; does this port expect %s?", describe_failure(result),
-                  broker->settings.tls ? "no TLS, or a client certificate" : "TLS");
+        note_hang_up(broker, describe_failure(result));
 }
 
 /* An interrupt gives up on the address that it is trying. */

@@ -44,7 +44,7 @@ struct uplink {
     usec_t allowed_until; /* 0: stay away */
     usec_t dial_at, pause, connected_at, close_by;
     bool mqtt5;
-    unsigned brief_connections;
+    unsigned brief_connections; /* in a row, with the broker there in between */
     struct mqtt_message will;
     char failure[2 * CAUSE_SIZE]; /* of the last connection or attempt */
 
@@ -84,16 +84,17 @@ static void disconnected(struct uplink *uplink, usec_t doubt, usec_t now)
  */
 static void explain_brief_connections(struct uplink *uplink, char *text, size_t size, usec_t now)
 {
-    size_t largest = outbox_suspect_size(&uplink->outbox);
-    if (!largest) {
+    struct outbox *outbox = &uplink->outbox;
+    size_t suspect = outbox_suspect_size(outbox);
+    bool repeats = uplink->brief_connections > 1, has_guessed = now < outbox->guess_ends;
+    if (suspect && (repeats || has_guessed))
+        text_append(text, size, "; is a message of %zu bytes too large for it?", suspect);
+    else if (repeats)
         text_append(text, size, "; %s",
-                    uplink->outbox.refusal[0] ? uplink->outbox.refusal
-                                              : "does another gateway have our node name?");
-        return;
-    }
-    text_append(text, size, "; is a message of %zu bytes too large for it?", largest);
-    if (uplink->brief_connections > 2 || now < uplink->outbox.guess_ends) {
-        outbox_guess_limit(&uplink->outbox, largest, now);
+                    outbox->refusal[0] ? outbox->refusal
+                                       : "does another gateway have our node name?");
+    if (suspect && (uplink->brief_connections > 2 || has_guessed)) {
+        outbox_guess_limit(outbox, suspect, now);
         uplink->pause = FIRST_PAUSE;
     }
 }
@@ -115,13 +116,10 @@ static void on_failed(void *owner, const struct broker_failure *failure)
     }
     char text[sizeof uplink->failure];
     text_copy(text, sizeof text, failure->cause);
-    if (was_connected) {
-        uplink->brief_connections =
-            now - uplink->connected_at < STEADY ? uplink->brief_connections + 1 : 0;
-        if (uplink->brief_connections > 1 ||
-            (uplink->brief_connections && now < uplink->outbox.guess_ends))
-            explain_brief_connections(uplink, text, sizeof text, now);
-    }
+    bool was_brief = was_connected && now - uplink->connected_at < STEADY;
+    uplink->brief_connections = was_brief ? uplink->brief_connections + 1 : 0;
+    if (was_brief)
+        explain_brief_connections(uplink, text, sizeof text, now);
     if (uplink->allowed_until && (was_connected || strcmp(text, uplink->failure) != 0))
         log_limited(&uplink->log_limit, now, LOG_WARNING, NO_SUBJECT, "%s %s port %u: %s",
                     was_connected ? "lost" : "cannot connect to", settings->host, settings->port,

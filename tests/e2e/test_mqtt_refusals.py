@@ -3,7 +3,7 @@
 import pytest
 
 from gateway import wait_until
-from mqtt_peers import CONNECT, PUBACK, Link
+from mqtt_peers import CONNECT, PUBACK, Link, Subscriber
 from mqtt_site import Site
 
 ALLOW_ALL = "topic readwrite #\n"
@@ -47,6 +47,28 @@ def test_a_broker_that_hangs_up_after_a_refusal_is_not_taken_for_a_rival(
     site.publish(wait=False)
     wait_until(lambda: "Not authorized" in (site.report()["cause"] or ""), "the refusal")
     assert site.report()["state"] != "online" and site.report()["delivered"] == 0
+
+
+def test_a_broker_that_stops_raises_no_doubt_about_the_settings(site):
+    """The link keeps the port open and hangs up, as a broker does while it shuts down."""
+    link, attempts = site.own(Link(site.broker)), []
+    link.serve = lambda near: attempts.append(near) or Link.serve(link, near)
+    site.start_counting(broker=link.address, protocol="5")
+    site.publish()
+    for stops in 1, 2:
+        site.broker.stop()
+        attempts.clear()
+        wait_until(lambda: len(attempts) > 1, "an attempt to fail")
+        site.broker.start()
+        wait_until(lambda: site.publisher.log().count("connected to") > stops, "a connection")
+    assert "?" not in site.publisher.log()
+
+
+def test_a_rival_of_the_same_name_is_suspected(site):
+    site.start_counting()
+    site.publish()
+    site.own(Subscriber(site.broker, name="mbgate-n"))
+    site.publisher.wait_for_log("does another gateway have our node name")
 
 
 def test_it_goes_on_after_a_lost_acknowledgement(site):
