@@ -11,7 +11,6 @@
 #include <string.h>
 
 #define CHECKSUM_SIZE sizeof(uint64_t)
-#define TIME_MAX (253402300799 * SECOND) /* the end of the year 9999 */
 
 _Static_assert(SAMPLE_GOOD == 0 && SAMPLE_STALE == 1 && SAMPLE_UNREAD == 2 &&
                    SAMPLE_NO_VALUE == 3 && SAMPLE_ABSENT == 4,
@@ -96,10 +95,15 @@ static bool unpack_change(const Stored__Change *stored, usec_t before,
                : isfinite(value_to_number(change->tag->type, stored->bits));
 }
 
-bool batch_unpack_unchecked(const uint8_t *bytes, size_t size, struct unpacked_batch *unpacked)
+bool batch_unpack(const struct batch *batch, struct unpacked_batch *unpacked)
 {
     *unpacked = (struct unpacked_batch){0};
-    Stored__Batch *message = stored__batch__unpack(NULL, size, bytes);
+    if (batch->size < CHECKSUM_SIZE)
+        return false;
+    size_t size = batch->size - CHECKSUM_SIZE;
+    uint64_t checksum = htole64(hash_of(batch->bytes, size));
+    bool intact = memcmp(&checksum, batch->bytes + size, CHECKSUM_SIZE) == 0;
+    Stored__Batch *message = intact ? stored__batch__unpack(NULL, size, batch->bytes) : NULL;
     if (!message)
         return false;
     unpacked->base = (struct time_base){message->boot, message->clock_offset};
@@ -114,18 +118,7 @@ bool batch_unpack_unchecked(const uint8_t *bytes, size_t size, struct unpacked_b
         good = unpack_change(message->changes[i], i ? unpacked->changes[i - 1].reading.time : 0,
                              unpacked);
     stored__batch__free_unpacked(message, NULL);
-    return good;
-}
-
-bool batch_unpack(const struct batch *batch, struct unpacked_batch *unpacked)
-{
-    *unpacked = (struct unpacked_batch){0};
-    if (batch->size < CHECKSUM_SIZE)
-        return false;
-    size_t size = batch->size - CHECKSUM_SIZE;
-    uint64_t checksum = htole64(hash_of(batch->bytes, size));
-    return memcmp(&checksum, batch->bytes + size, CHECKSUM_SIZE) == 0 &&
-           batch_unpack_unchecked(batch->bytes, size, unpacked) && unpacked->count == batch->count;
+    return good && unpacked->count == batch->count;
 }
 
 void batch_release_unpacked(struct unpacked_batch *unpacked)

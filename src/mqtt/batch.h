@@ -35,5 +35,3 @@ struct unpacked_batch {
 /* False if the batch is damaged. Either way, release the result. */
 bool batch_unpack(const struct batch *batch, struct unpacked_batch *unpacked);
 void batch_release_unpacked(struct unpacked_batch *unpacked);
-/* The same without the checksum, which no fuzzer would get past. */
-bool batch_unpack_unchecked(const uint8_t *bytes, size_t size, struct unpacked_batch *unpacked);

@@ -37,7 +37,7 @@ struct broker {
     /* While `dialling`, these belong to the thread. */
     struct mqtt_settings settings;
     struct mosquitto *client;
-    bool mqtt5, answered, accepted;
+    bool answered, accepted;
     bool has_ever_answered; /* so `tls` suits its port */
     uint32_t packet_limit;
     uint16_t receive_maximum;
@@ -94,9 +94,8 @@ static bool set_login(struct broker *broker)
             set_cause(broker, "the first line of %s must be a password of 1 to %d bytes",
                       settings->password_file, PASSWORD_MAX);
     }
-    if (settings->username[0] && !broker->failure.cause[0] &&
-        mosquitto_username_pw_set(broker->client, settings->username, file.text) !=
-            MOSQ_ERR_SUCCESS)
+    if (settings->username[0] && mosquitto_username_pw_set(broker->client, settings->username,
+                                                           file.text) != MOSQ_ERR_SUCCESS)
         set_cause(broker, "MQTT does not allow this username");
     free(file.text);
     return !broker->failure.cause[0];
@@ -177,8 +176,8 @@ static void on_answer(struct mosquitto *client, void *argument, int code, int fl
                                   false);
     mosquitto_property_read_int16(properties, MQTT_PROP_RECEIVE_MAXIMUM, &broker->receive_maximum,
                                   false);
-    broker->failure.lacks_mqtt5 = broker->mqtt5 && (code == MQTT_RC_UNSUPPORTED_PROTOCOL_VERSION ||
-                                                    code == CONNACK_REFUSED_PROTOCOL_VERSION);
+    broker->failure.lacks_mqtt5 =
+        code == MQTT_RC_UNSUPPORTED_PROTOCOL_VERSION || code == CONNACK_REFUSED_PROTOCOL_VERSION;
     bool login = code == CONNACK_REFUSED_BAD_USERNAME_PASSWORD ||
                  code == CONNACK_REFUSED_NOT_AUTHORIZED ||
                  code == MQTT_RC_BAD_USERNAME_OR_PASSWORD || code == MQTT_RC_NOT_AUTHORIZED;
@@ -205,7 +204,7 @@ static void await_answer(struct broker *broker)
     broker->accepted &= result == MOSQ_ERR_SUCCESS;
     /* Some brokers of 3.1.1 hang up on a packet of MQTT 5 without a word. */
     if (result != MOSQ_ERR_SUCCESS && result != MOSQ_ERR_KEEPALIVE && !broker->answered)
-        broker->failure.lacks_mqtt5 = broker->mqtt5;
+        broker->failure.lacks_mqtt5 = true;
     if (result == MOSQ_ERR_KEEPALIVE)
         set_cause(broker, "the port is open, but no broker answers");
     else if (result != MOSQ_ERR_SUCCESS)
@@ -388,7 +387,6 @@ static void on_dialled(struct blocking_call *call)
 void broker_connect(struct broker *broker, const struct mqtt_message *will, bool mqtt5, usec_t now)
 {
     broker->client = required(mosquitto_new(broker->settings.client_id, true, broker));
-    broker->mqtt5 = mqtt5;
     broker->cancelled = broker->answered = broker->accepted = false;
     broker->packet_limit = 0;
     broker->receive_maximum = WINDOW;

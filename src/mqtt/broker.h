@@ -19,7 +19,7 @@ struct mqtt_message {
 
 struct broker_failure {
     char cause[CAUSE_SIZE];
-    bool sent_connect; /* so the broker may have had the will */
+    bool sent_connect; /* of an attempt: the broker may have had the will */
     bool lacks_mqtt5;  /* it behaved as a broker does that knows only 3.1.1 */
 };
 

@@ -33,10 +33,7 @@ struct cached_batch *change_log_find_batch(const struct change_log *log, int64_t
 
 struct cached_batch *change_log_insert_batch(struct change_log *log, int64_t number)
 {
-    if (log->count == log->capacity) {
-        log->capacity = 2 * log->capacity + 16;
-        log->batches = reallocate(log->batches, log->capacity, sizeof(struct cached_batch *));
-    }
+    log->batches = reallocate(log->batches, log->count + 1, sizeof(struct cached_batch *));
     size_t i = index_from(log, number);
     memmove(log->batches + i + 1, log->batches + i,
             (log->count++ - i) * sizeof(struct cached_batch *));

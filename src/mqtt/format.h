@@ -3,6 +3,8 @@
 
 #include "outbox.h"
 
+#define CHANGES_PER_MESSAGE_MAX 256
+
 enum announcement {
     ANNOUNCED_ALL,
     ANNOUNCED_ONE,  /* call again */
@@ -28,7 +30,7 @@ struct format_kind {
 
     /* For the next CONNECT packet. Valid until the next call. */
     struct mqtt_message (*will)(struct publishing_format *format);
-    /* Optional. That packet has been sent, whatever came of it. */
+    /* Optional. That packet has been sent, but no connection came of it. */
     void (*sent_connect)(struct publishing_format *format);
     void (*connected)(struct publishing_format *format);
     /* Optional. */
@@ -45,8 +47,7 @@ struct format_kind {
      * Publishes at most one message, and returns how many changes it has dealt with, at least one.
      * A change that it leaves out goes on waiting in the log.
      */
-    size_t (*publish)(struct publishing_format *format, const struct change *changes, size_t count,
-                      enum cargo cargo);
+    size_t (*publish)(struct publishing_format *format, const struct change *changes, size_t count);
 };
 
 extern const struct format_kind json_format, sparkplug_format;

@@ -11,19 +11,16 @@
 struct json_format {
     struct publishing_format format;
     char status_topic[TOPIC_SIZE];
+    struct mqtt_message offline, online;
     /* Those that the broker may retain: true for a tag's, false for one that is to be cleared. */
     json_t *topics;
-    bool has_cleared;
+    uint64_t clearing_ends; /* in the outbox; 0 unless a topic is being cleared */
 
-    enum {
-        SAY_OFFLINE, /* a broker that has crashed may still retain "online" */
-        CLEAR_GONE,
-        TELL_VALUES,
-        SAY_ONLINE,
-        LIVE,
-    } step;
+    /* The announcement, in its order. A broker that has crashed may still retain "online". */
+    bool said_offline;
     void *next_topic;
     size_t next_tag;
+    bool said_online;
 };
 
 static struct json_format *self_of(struct publishing_format *format)
@@ -48,8 +45,7 @@ static void emit_time(struct emitter *json, usec_t time)
     emit_string(json, "time", text);
 }
 
-static size_t publish(struct publishing_format *format, const struct change *change, size_t count,
-                      enum cargo cargo)
+static size_t publish(struct publishing_format *format, const struct change *change, size_t count)
 {
     (void)count;
     const struct mqtt_tag *tag = change->tag;
@@ -58,7 +54,7 @@ static size_t publish(struct publishing_format *format, const struct change *cha
         return 1;
     char topic[TOPIC_SIZE];
     struct emitter json = {0};
-    name_topic(format, tag, cargo == CARGO_HISTORY ? "/history" : "", topic);
+    name_topic(format, tag, change->position.historical ? "/history" : "", topic);
     emit_start(&json);
     emit_open(&json, NULL, '{');
     if (reading->quality != SAMPLE_GOOD) {
@@ -76,121 +72,100 @@ static size_t publish(struct publishing_format *format, const struct change *cha
     emit_close(&json, '}');
     emit_finish(&json);
     struct mqtt_message message = {topic, json.bytes, json.length, (int)format->settings->qos,
-                                   cargo == CARGO_LIVE};
-    outbox_publish(format->outbox, &message, cargo, change, 1);
+                                   !change->position.historical};
+    outbox_publish(format->outbox, &message, change, 1);
     free(json.bytes);
     return 1;
 }
 
-static struct mqtt_message status_message(const struct json_format *self, const char *status)
-{
-    return (struct mqtt_message){self->status_topic, status, strlen(status), 1, true};
-}
-
 static struct mqtt_message will(struct publishing_format *format)
 {
-    return status_message(self_of(format), "offline");
+    return self_of(format)->offline;
 }
 
-/* So that a topic is cleared even if its tag goes while this program is not running. */
-static void remember_topics(struct json_format *self)
+/* Notes them in the spool, so that one is cleared even if its tag goes while we do not run. */
+static void list_topics(struct json_format *self)
 {
+    const struct tag_set *set = self->format.set;
+    for (size_t i = 0; i < set->count; i++) {
+        char topic[TOPIC_SIZE];
+        name_topic(&self->format, &set->tags[i], "", topic);
+        if (!set->tags[i].is_presence)
+            json_object_set_new(self->topics, topic, json_true());
+    }
     char *note = required(json_dumps(self->topics, JSON_COMPACT | JSON_SORT_KEYS));
     change_log_keep_note(self->format.log, NOTE_TOPICS, note);
     free(note);
 }
 
 /* Those of another node name are left alone, since another gateway may have taken it. */
-static void adopt_topics(struct json_format *self, json_t *earlier)
+static void mark_as_gone(struct json_format *self, json_t *topics)
 {
     size_t prefix = strlen(self->status_topic) - strlen("status");
     const char *topic;
     json_t *value;
-    json_object_foreach (earlier, topic, value)
-        if (strncmp(topic, self->status_topic, prefix) == 0 && !strpbrk(topic, "+#") &&
-            !json_object_get(self->topics, topic))
+    json_object_foreach (topics, topic, value)
+        if (strncmp(topic, self->status_topic, prefix) == 0 && !strpbrk(topic, "+#"))
             json_object_set_new(self->topics, topic, json_false());
-    json_decref(earlier);
 }
 
-static void start_over(struct json_format *self)
+/* It tells no value again: those that were refused are the outbox's to publish. */
+static void repeat_notices(struct publishing_format *format)
 {
-    char **note = &change_log_status(self->format.log)->found_notes[NOTE_TOPICS];
-    adopt_topics(self, json_loads(*note ? *note : "", 0, NULL));
+    struct json_format *self = self_of(format);
+    char **note = &change_log_status(format->log)->found_notes[NOTE_TOPICS];
+    json_t *noted = json_loads(*note ? *note : "", 0, NULL);
+    mark_as_gone(self, noted);
+    json_decref(noted);
     free(*note);
     *note = NULL;
-    remember_topics(self);
-    self->step = self->step == SAY_OFFLINE ? SAY_OFFLINE : CLEAR_GONE;
+    list_topics(self);
+    self->said_online = false;
     self->next_topic = json_object_iter(self->topics);
-    self->next_tag = 0;
 }
 
 static void tags_changed(struct publishing_format *format)
 {
     struct json_format *self = self_of(format);
-    json_t *earlier = self->topics;
-    self->topics = json_object();
-    for (size_t i = 0; i < format->set->count; i++) {
-        char topic[TOPIC_SIZE];
-        name_topic(format, &format->set->tags[i], "", topic);
-        if (!format->set->tags[i].is_presence)
-            json_object_set_new(self->topics, topic, json_true());
-    }
-    adopt_topics(self, earlier);
-    start_over(self);
+    mark_as_gone(self, self->topics);
+    self->next_tag = 0;
+    repeat_notices(format);
 }
 
 static void connected(struct publishing_format *format)
 {
-    self_of(format)->step = SAY_OFFLINE;
-    start_over(self_of(format));
-}
-
-/* The values that were refused are the outbox's to publish again. */
-static void retry(struct publishing_format *format)
-{
-    struct json_format *self = self_of(format);
-    size_t told = self->next_tag;
-    start_over(self);
-    self->next_tag = told;
-}
-
-static void forget_cleared_topics(struct json_format *self)
-{
-    const char *topic;
-    json_t *current;
-    void *next;
-    json_object_foreach_safe (self->topics, next, topic, current)
-        if (json_is_false(current))
-            json_object_del(self->topics, topic);
-    self->has_cleared = false;
-    remember_topics(self);
+    self_of(format)->said_offline = false;
+    tags_changed(format);
 }
 
 static enum announcement announce(struct publishing_format *format, usec_t now)
 {
     (void)now;
     struct json_format *self = self_of(format);
-    if (self->step == LIVE && self->has_cleared && !format->outbox->notices_in_flight &&
-        !format->outbox->notice_refused)
-        forget_cleared_topics(self);
-    if (self->step == LIVE)
-        return ANNOUNCED_ALL;
-    if (self->step == SAY_OFFLINE || self->step == SAY_ONLINE) {
-        struct mqtt_message status =
-            status_message(self, self->step++ == SAY_ONLINE ? "online" : "offline");
-        outbox_publish(format->outbox, &status, CARGO_NOTICE, NULL, 0);
-    } else if (self->step == CLEAR_GONE && self->next_topic) {
+    struct outbox *outbox = format->outbox;
+    if (!self->said_offline) {
+        outbox_publish(outbox, &self->offline, NULL, 0);
+        self->said_offline = true;
+    } else if (self->next_topic) {
         struct mqtt_message empty = {json_object_iter_key(self->next_topic), NULL, 0, 1, true};
-        if (json_is_false(json_object_iter_value(self->next_topic)))
-            self->has_cleared |= outbox_publish(format->outbox, &empty, CARGO_NOTICE, NULL, 0);
+        if (json_is_false(json_object_iter_value(self->next_topic)) &&
+            outbox_publish(outbox, &empty, NULL, 0))
+            self->clearing_ends = outbox->end;
         self->next_topic = json_object_iter_next(self->topics, self->next_topic);
-    } else if (self->step == TELL_VALUES && self->next_tag < format->set->count) {
+    } else if (self->next_tag < format->set->count) {
         struct mqtt_tag *tag = &format->set->tags[self->next_tag++];
-        publish(format, &tag->current, 1, CARGO_LIVE);
+        publish(format, &tag->current, 1);
         tag->unpublished = false;
+    } else if (!self->said_online) {
+        outbox_publish(outbox, &self->online, NULL, 0);
+        self->said_online = true;
+    } else if (self->clearing_ends && outbox->first >= self->clearing_ends &&
+               !outbox->notice_refused) {
+        self->clearing_ends = 0;
+        json_object_clear(self->topics);
+        list_topics(self);
     } else {
-        self->step++;
+        return ANNOUNCED_ALL;
     }
     return ANNOUNCED_ONE;
 }
@@ -198,9 +173,12 @@ static enum announcement announce(struct publishing_format *format, usec_t now)
 static struct publishing_format *create(const struct publishing_format *parts)
 {
     struct json_format *self = allocate(1, sizeof *self);
-    *self = (struct json_format){*parts};
+    *self = (struct json_format){*parts, .topics = json_object()};
     snprintf(self->status_topic, sizeof self->status_topic, "mbgate/%s/status",
              parts->settings->node);
+    self->offline =
+        (struct mqtt_message){self->status_topic, "offline", strlen("offline"), 1, true};
+    self->online = (struct mqtt_message){self->status_topic, "online", strlen("online"), 1, true};
     return &self->format;
 }
 
@@ -216,7 +194,7 @@ const struct format_kind json_format = {
     .will = will,
     .connected = connected,
     .tags_changed = tags_changed,
-    .retry = retry,
+    .retry = repeat_notices,
     .announce = announce,
     .publish = publish,
 };

@@ -35,14 +35,6 @@ static void on_signal(evutil_socket_t number, short what, void *publisher)
     }
 }
 
-static void feed_watchdog(evutil_socket_t fd, short what, void *argument)
-{
-    (void)fd;
-    (void)what;
-    (void)argument;
-    sd_notify(false, "WATCHDOG=1");
-}
-
 static void serve(struct event_base *base, struct publisher *publisher)
 {
     static const int numbers[] = {SIGHUP, SIGTERM, SIGINT};
@@ -51,14 +43,16 @@ static void serve(struct event_base *base, struct publisher *publisher)
         signals[i] = required(evsignal_new(base, numbers[i], on_signal, publisher));
         evsignal_add(signals[i], NULL);
     }
-    struct event *watchdog = required(event_new(base, -1, EV_PERSIST, feed_watchdog, NULL));
     uint64_t limit;
-    if (sd_watchdog_enabled(false, &limit) > 0)
-        event_add(watchdog, &(struct timeval){(time_t)(limit / 4 / SECOND),
-                                              (suseconds_t)(limit / 4 % SECOND)});
+    usec_t feed_at = sd_watchdog_enabled(false, &limit) > 0 ? 0 : NEVER;
     sd_notify(false, "READY=1");
-    event_base_dispatch(base);
-    event_free(watchdog);
+    /* The publisher's tick turns the loop several times a second. */
+    while (event_base_loop(base, EVLOOP_ONCE) == 0 && !event_base_got_break(base)) {
+        if (time_on(CLOCK_MONOTONIC) < feed_at)
+            continue;
+        sd_notify(false, "WATCHDOG=1");
+        feed_at = time_on(CLOCK_MONOTONIC) + (usec_t)(limit / 4);
+    }
     for (size_t i = 0; i < COUNT_OF(signals); i++)
         event_free(signals[i]);
 }

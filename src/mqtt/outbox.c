@@ -19,6 +19,13 @@
 /* The most that a PUBLISH packet needs beside its topic and payload. */
 #define PUBLISH_OVERHEAD 10
 
+enum cargo {
+    CARGO_NOTICE, /* no value: a status, a death, the clearing of a topic */
+    CARGO_LIVE,
+    CARGO_HISTORY,
+    CARGO_FENCE,
+};
+
 /* A change, a message without one, or a fence, that the broker has yet to answer for. */
 struct in_flight {
     struct log_position position; /* nowhere unless the log has it as in flight */
@@ -27,7 +34,7 @@ struct in_flight {
     uint32_t size;
     uint16_t packet_id; /* 0 if the next fence answers for it */
     uint8_t cargo;
-    bool is_fence : 1, answered : 1;
+    bool answered;
 };
 
 static struct in_flight *entry_at(const struct outbox *outbox, uint64_t position)
@@ -46,7 +53,7 @@ void outbox_fence(struct outbox *outbox, usec_t now)
 {
     push(outbox, (struct in_flight){.sent_at = now,
                                     .packet_id = (uint16_t)broker_fence(outbox->broker),
-                                    .is_fence = true});
+                                    .cargo = CARGO_FENCE});
     outbox->fenced_at = now;
     outbox->fence_at = NEVER;
 }
@@ -82,9 +89,6 @@ static void note_refusal(struct outbox *outbox, enum cargo cargo, struct mqtt_ta
 static void answer(struct outbox *outbox, struct in_flight *entry, const char *refusal)
 {
     entry->answered = true;
-    if (entry->is_fence)
-        return;
-    outbox->notices_in_flight -= entry->cargo == CARGO_NOTICE;
     if (refusal) {
         char text[CAUSE_SIZE];
         snprintf(text, sizeof text, "the broker refuses %s%s (%u bytes): %s",
@@ -115,9 +119,10 @@ void outbox_acknowledge(struct outbox *outbox, int packet_id, const char *refusa
     if (match == outbox->end)
         return;
     change_log_heard_broker(outbox->log);
-    for (uint64_t i = outbox->first; entry_at(outbox, match)->is_fence && i < match; i++) {
+    bool is_fence = entry_at(outbox, match)->cargo == CARGO_FENCE;
+    for (uint64_t i = outbox->first; is_fence && i < match; i++) {
         struct in_flight *entry = entry_at(outbox, i);
-        if (!entry->answered && (!entry->packet_id || entry->is_fence))
+        if (!entry->answered && (!entry->packet_id || entry->cargo == CARGO_FENCE))
             answer(outbox, entry, NULL);
     }
     answer(outbox, entry_at(outbox, match), refusal);
@@ -143,9 +148,11 @@ bool outbox_fits(const struct outbox *outbox, const struct mqtt_message *message
     return !size_limit(outbox) || packet_size(message) <= size_limit(outbox);
 }
 
-bool outbox_publish(struct outbox *outbox, const struct mqtt_message *message, enum cargo cargo,
+bool outbox_publish(struct outbox *outbox, const struct mqtt_message *message,
                     const struct change *changes, size_t count)
 {
+    bool is_history = count > 0 && changes->position.historical;
+    enum cargo cargo = !changes ? CARGO_NOTICE : is_history ? CARGO_HISTORY : CARGO_LIVE;
     if (message && !outbox_fits(outbox, message)) {
         char text[CAUSE_SIZE];
         snprintf(text, sizeof text,
@@ -161,7 +168,6 @@ bool outbox_publish(struct outbox *outbox, const struct mqtt_message *message, e
         entry.size = (uint32_t)packet_size(message);
         entry.packet_id = (uint16_t)broker_publish(outbox->broker, message);
     }
-    outbox->notices_in_flight += cargo == CARGO_NOTICE;
     if (count == 0)
         push(outbox, entry);
     for (size_t i = 0; i < count; i++) {
@@ -218,21 +224,31 @@ bool outbox_retry(struct outbox *outbox, usec_t now)
     return false;
 }
 
-size_t outbox_suspect_size(const struct outbox *outbox)
+/*
+ * A broker that names no limit on sizes may still have one, and hang up on a larger packet. So may
+ * one that has let another client in under our name.
+ */
+bool outbox_explain_hang_ups(struct outbox *outbox, unsigned count, char *text, size_t size)
 {
+    usec_t now = clock_now(outbox->clock);
     size_t largest = 0;
     for (uint64_t i = outbox->first; i < outbox->end; i++)
         largest = entry_at(outbox, i)->size > largest ? entry_at(outbox, i)->size : largest;
-    return !outbox->packet_limit && largest > outbox->largest_taken && largest > SMALLEST_LIMIT
-               ? largest
-               : 0;
-}
-
-void outbox_guess_limit(struct outbox *outbox, size_t suspect, usec_t now)
-{
-    size_t guess = suspect / 4 * 3;
-    outbox->guessed_limit = guess > outbox->largest_taken ? guess : outbox->largest_taken;
-    outbox->guess_ends = now + GUESS_LIFE;
+    bool suspect =
+        !outbox->packet_limit && largest > outbox->largest_taken && largest > SMALLEST_LIMIT;
+    bool guesses = suspect && (count > 2 || now < outbox->guess_ends);
+    if (guesses) {
+        size_t guess = largest / 4 * 3;
+        outbox->guessed_limit = guess > outbox->largest_taken ? guess : outbox->largest_taken;
+        outbox->guess_ends = now + GUESS_LIFE;
+    }
+    if (suspect && (count > 1 || guesses))
+        text_append(text, size, "; is a message of %zu bytes too large for it?", largest);
+    else if (count > 1)
+        text_append(text, size, "; %s",
+                    outbox->refusal[0] ? outbox->refusal
+                                       : "does another gateway have our node name?");
+    return guesses;
 }
 
 void outbox_forget_tags(struct outbox *outbox)
@@ -248,7 +264,7 @@ bool outbox_is_empty(const struct outbox *outbox)
 
 void outbox_connected(struct outbox *outbox, size_t packet_limit)
 {
-    outbox->first = outbox->end = outbox->notices_in_flight = 0;
+    outbox->first = outbox->end = 0;
     outbox->packet_limit = packet_limit;
     if (clock_now(outbox->clock) >= outbox->guess_ends)
         outbox->largest_taken = 0;

@@ -6,12 +6,6 @@
 
 #include <mbgate/base/log.h>
 
-enum cargo {
-    CARGO_NOTICE, /* no value: a status, a death, the clearing of a topic */
-    CARGO_LIVE,
-    CARGO_HISTORY,
-};
-
 struct outbox {
     struct clock *clock;
     struct tag_set *set;
@@ -30,7 +24,6 @@ struct outbox {
     usec_t retry_at, retried_at, retry_pause;
     bool notice_refused, took_value; /* since the last retry */
     bool flowing;                    /* the broker takes live values */
-    size_t notices_in_flight;
 
     struct log_limit log_limit;
     uint64_t published, replayed;
@@ -46,10 +39,10 @@ usec_t outbox_unanswered_for(const struct outbox *outbox, usec_t now);
 
 bool outbox_fits(const struct outbox *outbox, const struct mqtt_message *message);
 /*
- * The message delivers those changes: one at most at QoS 1. False if it is too large, which counts
- * as a refusal. Without a message, they count as told by what has been published before.
+ * The message delivers those changes: one at most at QoS 1, and NULL if it is a notice. False if it
+ * is too large, which counts as a refusal. Without a message, they count as told by an earlier one.
  */
-bool outbox_publish(struct outbox *outbox, const struct mqtt_message *message, enum cargo cargo,
+bool outbox_publish(struct outbox *outbox, const struct mqtt_message *message,
                     const struct change *changes, size_t count);
 /* Asks for an answer that confirms all that went before it at QoS 0. */
 void outbox_fence(struct outbox *outbox, usec_t now);
@@ -61,7 +54,5 @@ void outbox_resend(struct outbox *outbox);
 void outbox_forget_tags(struct outbox *outbox);
 /* True if it is time to try again what the broker has refused. The changes are then made ready. */
 bool outbox_retry(struct outbox *outbox, usec_t now);
-/* The size of a message in flight over which the broker may have hung up, or 0. */
-size_t outbox_suspect_size(const struct outbox *outbox);
-/* For a while, messages of nearly that size count as too large. */
-void outbox_guess_limit(struct outbox *outbox, size_t suspect, usec_t now);
+/* After so many brief connections, adds the likely cause. True if it now assumes a size limit. */
+bool outbox_explain_hang_ups(struct outbox *outbox, unsigned count, char *text, size_t size);

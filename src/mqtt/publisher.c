@@ -163,7 +163,7 @@ static void take_line(struct publisher *publisher, const json_t *line)
         take_tags(publisher, &parser->listed);
         tag_set_release(&parser->listed);
     } else if (event == STREAM_CHANGE) {
-        change_log_add_missed(publisher->log, parser->change.tag->is_presence ? 0 : parser->missed);
+        change_log_add_missed(publisher->log, parser->missed);
         offer(publisher, parser->change.tag, &parser->change.reading);
     } else if (event == STREAM_COMPLETE) {
         set_current_until(publisher, parser->time + CURRENT_FOR);

@@ -21,17 +21,11 @@ struct sparkplug {
     unsigned bd_seq, next_bd_seq;
     int sequence;
 
-    /* Of the primary host's STATE messages, on any connection: the latest, and the latest online.
-     */
+    /* Of the primary host's STATE, on any connection: the latest, and the latest online. */
     int64_t state_timestamp, online_timestamp;
-    enum {
-        NODE_UNBORN,
-        NODE_BORN,
-        NODE_REBIRTH_DUE,
-        NODE_TOO_LARGE,
-    } node;
-    usec_t born_at;     /* monotonic */
-    size_t next_device; /* to be checked for a birth or death that is due */
+    bool born, birth_due; /* of the node; neither, if its birth was too large */
+    usec_t born_at;       /* monotonic */
+    size_t next_device;   /* to be checked for a birth or death that is due */
     struct log_limit complaints;
 };
 
@@ -40,33 +34,33 @@ static struct sparkplug *self_of(const struct publishing_format *format)
     return CONTAINER_OF(format, struct sparkplug, format);
 }
 
-static void name_topic(const struct publishing_format *format, const char *type, const char *device,
-                       char *out)
+/* The gateway's own device, which has no presence, is the node. */
+static void name_topic(const struct publishing_format *format, const char *verb,
+                       const struct mqtt_tag *presence, char *out)
 {
-    snprintf(out, TOPIC_SIZE, "spBv1.0/%s/%s/%s%s%s", format->settings->group, type,
-             format->settings->node, device ? "/" : "", device ? device : "");
+    snprintf(out, TOPIC_SIZE, "spBv1.0/%s/%c%s/%s%s%s", format->settings->group,
+             presence ? 'D' : 'N', verb, format->settings->node, presence ? "/" : "",
+             presence ? presence->name : "");
 }
 
-/* The caller frees the message's payload. `device` is NULL, or has no presence, for the node. */
-static struct mqtt_message finish(struct sparkplug *self, const char *verb,
-                                  const struct mqtt_device *device,
-                                  struct sparkplug_payload *payload)
+/* The caller frees the message's payload. */
+static struct mqtt_message build_message(struct sparkplug *self, const char *verb,
+                                         const struct mqtt_device *device,
+                                         const struct change *metrics, size_t count)
 {
-    bool is_node = !device || !device->presence;
-    char type[8];
-    snprintf(type, sizeof type, "%c%s", is_node ? 'N' : 'D', verb);
-    name_topic(&self->format, type, is_node ? NULL : device->name, self->topic);
+    name_topic(&self->format, verb, device->presence, self->topic);
     struct mqtt_message message = {self->topic};
-    message.payload = payload_finish(payload, change_log_wall_time(self->format.log),
-                                     self->sequence, &message.size);
+    message.payload =
+        payload_pack(metrics, count, strcmp(verb, "BIRTH") == 0,
+                     change_log_wall_time(self->format.log), self->sequence, &message.size);
     return message;
 }
 
 /* Only a message that goes out uses up its number, so that the numbers have no gaps. */
-static bool send_message(struct sparkplug *self, struct mqtt_message message, enum cargo cargo,
+static bool send_message(struct sparkplug *self, struct mqtt_message message,
                          const struct change *changes, size_t count)
 {
-    bool sent = outbox_publish(self->format.outbox, &message, cargo, changes, count);
+    bool sent = outbox_publish(self->format.outbox, &message, changes, count);
     self->sequence = (self->sequence + sent) % SEQUENCE_COUNT;
     free((void *)message.payload);
     return sent;
@@ -78,35 +72,32 @@ static bool send_message(struct sparkplug *self, struct mqtt_message message, en
  */
 static bool send_birth(struct sparkplug *self, struct mqtt_device *device)
 {
-    size_t count = device ? device->count : 0, delivered = 0;
-    usec_t time = change_log_wall_time(self->format.log);
-    struct sparkplug_payload *payload = payload_begin(count + 2);
-    struct change *changes = allocate(count, sizeof *changes);
-    for (size_t i = 0; i < count; i++) {
-        struct mqtt_tag *tag = &device->tags[i];
-        payload_add(payload, tag, &tag->current.reading, time, METRIC_BIRTH);
-        if (tag->current.initial || device->was_offline)
-            changes[delivered++] = tag->current;
-        tag->unpublished = false;
+    usec_t time = device->birth_time = change_log_wall_time(self->format.log);
+    struct change *changes = allocate(device->count + 2, sizeof *changes);
+    size_t count = 0, delivered = 0;
+    for (; count < device->count; count++) {
+        changes[count] = device->tags[count].current;
+        changes[count].reading.time = time;
+        device->tags[count].unpublished = false;
     }
-    if (!device || !device->presence) {
-        payload_add(payload, &bd_seq_metric, &(struct reading){.value = self->bd_seq}, time,
-                    METRIC_LIVE);
-        payload_add(payload, &rebirth_metric, &(struct reading){0}, time, METRIC_LIVE);
+    if (!device->presence) {
+        changes[count++] = (struct change){&bd_seq_metric, {time, self->bd_seq}};
+        changes[count++] = (struct change){&rebirth_metric, {time}};
         self->sequence = 0;
     }
-    bool sent =
-        send_message(self, finish(self, "BIRTH", device, payload), CARGO_LIVE, changes, delivered);
+    struct mqtt_message message = build_message(self, "BIRTH", device, changes, count);
+    for (size_t i = 0; i < device->count; i++)
+        if (changes[i].initial || device->was_offline)
+            changes[delivered++] = changes[i];
+    bool sent = send_message(self, message, changes, delivered);
     free(changes);
-    if (device)
-        device->birth_time = time;
     return sent;
 }
 
 static void send_node_birth(struct sparkplug *self, usec_t now)
 {
     struct tag_set *set = self->format.set;
-    struct mqtt_device *own = NULL;
+    struct mqtt_device without_tags = {0}, *own = &without_tags;
     change_log_skip_live(self->format.log); /* a birth tells the present */
     for (size_t i = 0; i < set->device_count; i++) {
         struct mqtt_device *device = &set->devices[i];
@@ -114,7 +105,8 @@ static void send_node_birth(struct sparkplug *self, usec_t now)
         device->was_offline = false;
         own = device->presence ? own : device;
     }
-    self->node = send_birth(self, own) ? NODE_BORN : NODE_TOO_LARGE;
+    self->born = send_birth(self, own);
+    self->birth_due = false;
     self->born_at = now;
     self->next_device = 0;
 }
@@ -122,13 +114,12 @@ static void send_node_birth(struct sparkplug *self, usec_t now)
 static enum announcement announce(struct publishing_format *format, usec_t now)
 {
     struct sparkplug *self = self_of(format);
-    if (self->node == NODE_TOO_LARGE ||
-        (self->node == NODE_REBIRTH_DUE && now - self->born_at < REBIRTH_PAUSE))
-        return ANNOUNCE_LATER;
-    if (self->node != NODE_BORN) {
+    if (self->birth_due && (!self->born || now - self->born_at >= REBIRTH_PAUSE)) {
         send_node_birth(self, now);
         return ANNOUNCED_ONE;
     }
+    if (self->birth_due || !self->born)
+        return ANNOUNCE_LATER;
     while (self->next_device < format->set->device_count) {
         struct mqtt_device *device = &format->set->devices[self->next_device++];
         bool answers = !device->presence || device->presence->current.reading.value;
@@ -141,57 +132,43 @@ static enum announcement announce(struct publishing_format *format, usec_t now)
                 change_log_revisit(format->log); /* its history has been waiting */
         } else {
             device->born = false;
-            send_message(self, finish(self, "DEATH", device, payload_begin(0)), CARGO_NOTICE, NULL,
-                         0);
+            send_message(self, build_message(self, "DEATH", device, NULL, 0), NULL, 0);
         }
         return ANNOUNCED_ONE;
     }
     return ANNOUNCED_ALL;
 }
 
-/* Takes the first changes that belong to the device and are in order of time. */
-static struct sparkplug_payload *build_data(struct sparkplug *self,
-                                            const struct mqtt_device *device,
-                                            const struct change *changes, size_t *count,
-                                            enum cargo cargo)
+/* Takes the first changes that belong to the device, are in order of time, and fit. */
+static size_t send_data(struct sparkplug *self, const struct mqtt_device *device,
+                        const struct change *changes, size_t most)
 {
     /* Unless the clock has been set back, live data is not to look older than its birth. */
-    bool follows_birth =
-        cargo == CARGO_LIVE && device->birth_time <= change_log_wall_time(self->format.log);
+    bool follows_birth = !changes->position.historical &&
+                         device->birth_time <= change_log_wall_time(self->format.log);
     usec_t earliest = follows_birth ? device->birth_time : 0;
-    struct sparkplug_payload *payload = payload_begin(*count);
-    size_t taken = 0;
-    for (usec_t latest = 0; taken < *count; taken++) {
-        const struct change *change = &changes[taken];
-        const struct mqtt_tag *tag = tag_set_own(self->format.set, change);
-        usec_t time = usec_max(change->reading.time, earliest);
+    struct change metrics[CHANGES_PER_MESSAGE_MAX];
+    size_t count = 0;
+    for (usec_t latest = 0; count < most && count < COUNT_OF(metrics); count++) {
+        const struct mqtt_tag *tag = tag_set_own(self->format.set, &changes[count]);
+        usec_t time = usec_max(changes[count].reading.time, earliest);
         if (!tag || tag->device != device || tag->is_presence ||
             time / MILLISECOND < latest / MILLISECOND)
             break;
-        payload_add(payload, tag, &change->reading, time,
-                    cargo == CARGO_HISTORY ? METRIC_HISTORICAL : METRIC_LIVE);
-        latest = time;
+        metrics[count] = changes[count];
+        metrics[count].reading.time = latest = time;
     }
-    *count = taken;
-    return payload;
-}
-
-static size_t send_data(struct sparkplug *self, const struct mqtt_device *device,
-                        const struct change *changes, size_t count, enum cargo cargo)
-{
     for (;; count /= 2) {
-        struct mqtt_message message =
-            finish(self, "DATA", device, build_data(self, device, changes, &count, cargo));
+        struct mqtt_message message = build_message(self, "DATA", device, metrics, count);
         if (count == 1 || outbox_fits(self->format.outbox, &message)) {
-            send_message(self, message, cargo, changes, count);
+            send_message(self, message, changes, count);
             return count;
         }
         free((void *)message.payload);
     }
 }
 
-static size_t publish(struct publishing_format *format, const struct change *changes, size_t count,
-                      enum cargo cargo)
+static size_t publish(struct publishing_format *format, const struct change *changes, size_t count)
 {
     struct sparkplug *self = self_of(format);
     const struct mqtt_tag *tag = tag_set_own(format->set, changes);
@@ -200,10 +177,10 @@ static size_t publish(struct publishing_format *format, const struct change *cha
     else if (tag->is_presence)
         self->next_device = 0;
     else if (tag->device->born)
-        return send_data(self, tag->device, changes, count, cargo);
-    else if (cargo == CARGO_LIVE && tag->device->was_offline &&
+        return send_data(self, tag->device, changes, count);
+    else if (!changes->position.historical && tag->device->was_offline &&
              changes->reading.quality != SAMPLE_GOOD)
-        outbox_publish(format->outbox, NULL, cargo, changes, 1); /* its death has said as much */
+        outbox_publish(format->outbox, NULL, changes, 1); /* its death has said as much */
     return 1;
 }
 
@@ -215,10 +192,9 @@ static struct mqtt_message will(struct publishing_format *format)
         self->next_bd_seq = strtoul(noted, NULL, 10) % SEQUENCE_COUNT;
     self->bd_seq = self->next_bd_seq;
     struct mqtt_message message = {self->death_topic, .qos = 1};
-    struct sparkplug_payload *payload = payload_begin(1);
-    payload_add(payload, &bd_seq_metric, &(struct reading){.value = self->bd_seq}, 0, METRIC_LIVE);
+    struct change metric = {&bd_seq_metric, {.value = self->bd_seq}};
     free(self->death);
-    message.payload = self->death = payload_finish(payload, 0, NO_SEQUENCE, &message.size);
+    message.payload = self->death = payload_pack(&metric, 1, false, 0, NO_SEQUENCE, &message.size);
     return message;
 }
 
@@ -240,8 +216,9 @@ static void wait_for_host(struct sparkplug *self, const char *because)
 static void connected(struct publishing_format *format)
 {
     struct sparkplug *self = self_of(format);
-    self->node = NODE_UNBORN;
-    format->wants_new_connection = false;
+    sent_connect(format);
+    self->born = format->wants_new_connection = false;
+    self->birth_due = true;
     broker_subscribe(format->outbox->broker, self->command_topic);
     if (format->settings->primary_host[0]) {
         wait_for_host(self, "has published no STATE of Sparkplug 3");
@@ -249,17 +226,12 @@ static void connected(struct publishing_format *format)
     }
 }
 
-static void ask_rebirth(struct sparkplug *self)
-{
-    if (self->node == NODE_BORN)
-        self->node = NODE_REBIRTH_DUE;
-}
-
 static void take_host_state(struct sparkplug *self, const struct mqtt_message *message, usec_t now)
 {
     struct publishing_format *format = &self->format;
-    bool online, was_online = !format->waiting_for[0];
-    int64_t timestamp;
+    bool was_online = !format->waiting_for[0];
+    int online;
+    long long timestamp;
     if (!host_state_parse(message->payload, message->size, &online, &timestamp)) {
         log_limited(&self->complaints, now, LOG_WARNING, NO_SUBJECT,
                     "ignoring a message on %s that is not the JSON of Sparkplug 3", message->topic);
@@ -279,8 +251,7 @@ static void take_host_state(struct sparkplug *self, const struct mqtt_message *m
                     format->settings->primary_host, online ? "been away" : "gone offline");
     if (returned || !online)
         outbox_resend(format->outbox);
-    if (returned)
-        ask_rebirth(self);
+    self->birth_due |= self->born && returned;
     format->wants_new_connection |= was_online && !online;
     self->state_timestamp = timestamp;
     if (online) {
@@ -295,26 +266,23 @@ static void received(struct publishing_format *format, const struct mqtt_message
                      usec_t now)
 {
     struct sparkplug *self = self_of(format);
-    if (strcmp(message->topic, self->command_topic) == 0) {
-        if (command_asks_rebirth(message->payload, message->size))
-            ask_rebirth(self);
-    } else if (format->settings->primary_host[0] && strcmp(message->topic, self->host_topic) == 0) {
+    if (strcmp(message->topic, self->command_topic) == 0)
+        self->birth_due |= self->born && command_asks_rebirth(message->payload, message->size);
+    else if (format->settings->primary_host[0] && strcmp(message->topic, self->host_topic) == 0)
         take_host_state(self, message, now);
-    }
 }
 
 /* A death first, so that the host keeps no metric of the old births as live. */
 static void tags_changed(struct publishing_format *format)
 {
-    format->wants_new_connection |= self_of(format)->node != NODE_UNBORN;
+    format->wants_new_connection |= self_of(format)->born || !self_of(format)->birth_due;
 }
 
 static void retry(struct publishing_format *format)
 {
     struct sparkplug *self = self_of(format);
     self->next_device = 0;
-    if (self->node == NODE_TOO_LARGE)
-        self->node = NODE_UNBORN;
+    self->birth_due |= !self->born;
 }
 
 static struct publishing_format *create(const struct publishing_format *parts)
@@ -323,8 +291,8 @@ static struct publishing_format *create(const struct publishing_format *parts)
     self->format = *parts;
     self->state_timestamp = self->online_timestamp = INT64_MIN;
     self->complaints = LOG_LIMIT(10, MINUTE);
-    name_topic(parts, "NCMD", NULL, self->command_topic);
-    name_topic(parts, "NDEATH", NULL, self->death_topic);
+    name_topic(parts, "CMD", NULL, self->command_topic);
+    name_topic(parts, "DEATH", NULL, self->death_topic);
     snprintf(self->host_topic, sizeof self->host_topic, "spBv1.0/STATE/%s",
              parts->settings->primary_host);
     return &self->format;

@@ -34,30 +34,13 @@ struct wire_metric {
     Wire__Property values[PROPERTIES_MAX], *value_list[PROPERTIES_MAX];
 };
 
-struct sparkplug_payload {
-    Wire__Payload wire;
-    struct wire_metric metrics[];
-};
-
-struct sparkplug_payload *payload_begin(size_t metrics)
-{
-    struct sparkplug_payload *payload =
-        reallocate(NULL, 1, sizeof *payload + metrics * sizeof(struct wire_metric));
-    wire__payload__init(&payload->wire);
-    payload->wire.metrics = allocate(metrics, sizeof(Wire__Metric *));
-    return payload;
-}
-
 /* A string if there is a text, else an Int32. */
 static void add_property(struct wire_metric *metric, const char *name, char *text, uint32_t number)
 {
     Wire__Properties *properties = &metric->properties;
-    if (!metric->wire.properties) {
-        wire__properties__init(properties);
-        properties->names = metric->names;
-        properties->values = metric->value_list;
-        metric->wire.properties = properties;
-    }
+    metric->wire.properties = properties;
+    properties->names = metric->names;
+    properties->values = metric->value_list;
     metric->names[properties->n_names++] = (char *)name;
     Wire__Property *value = &metric->values[properties->n_values];
     metric->value_list[properties->n_values++] = value;
@@ -76,8 +59,8 @@ static const enum datatype datatypes[] = {
     [TYPE_TEXT] = STRING, [TYPE_BOOL] = BOOLEAN,
 };
 
-const struct mqtt_tag bd_seq_metric = {(char[]){"node.bdSeq"}, .type = TYPE_I64};
-const struct mqtt_tag rebirth_metric = {(char[]){"node.Node Control/Rebirth"}, .type = TYPE_BOOL};
+struct mqtt_tag bd_seq_metric = {(char[]){"node.bdSeq"}, .type = TYPE_I64};
+struct mqtt_tag rebirth_metric = {(char[]){"node.Node Control/Rebirth"}, .type = TYPE_BOOL};
 
 static void set_value(Wire__Metric *wire, enum type type, const struct reading *reading)
 {
@@ -109,19 +92,19 @@ static void set_value(Wire__Metric *wire, enum type type, const struct reading *
     }
 }
 
-void payload_add(struct sparkplug_payload *payload, const struct mqtt_tag *tag,
-                 const struct reading *reading, usec_t time, enum metric_role role)
+static Wire__Metric *build_metric(struct wire_metric *metric, const struct change *change,
+                                  bool is_birth)
 {
-    struct wire_metric *metric = &payload->metrics[payload->wire.n_metrics];
-    payload->wire.metrics[payload->wire.n_metrics++] = &metric->wire;
-    wire__metric__init(&metric->wire);
+    const struct mqtt_tag *tag = change->tag;
+    const struct reading *reading = &change->reading;
+    *metric = (struct wire_metric){WIRE__METRIC__INIT, WIRE__PROPERTIES__INIT};
     metric->wire.name = (char *)tag_point(tag);
-    metric->wire.has_milliseconds = time != 0;
-    metric->wire.milliseconds = (uint64_t)(time / MILLISECOND);
+    metric->wire.has_milliseconds = reading->time != 0;
+    metric->wire.milliseconds = (uint64_t)(reading->time / MILLISECOND);
     /* The datatype is optional in data, but some hosts read a metric without it as null. */
     metric->wire.has_datatype = true;
     metric->wire.datatype = datatypes[tag->type];
-    metric->wire.has_historical = metric->wire.historical = role == METRIC_HISTORICAL;
+    metric->wire.has_historical = metric->wire.historical = change->position.historical;
     if (reading->quality == SAMPLE_GOOD) {
         set_value(&metric->wire, tag->type, reading);
     } else {
@@ -129,23 +112,30 @@ void payload_add(struct sparkplug_payload *payload, const struct mqtt_tag *tag,
         add_property(metric, "Quality", NULL,
                      reading->quality == SAMPLE_STALE ? CODE_STALE : CODE_BAD);
     }
-    if (role == METRIC_BIRTH && tag->units[0])
+    if (is_birth && tag->units && tag->units[0])
         add_property(metric, "engUnit", tag->units, 0);
-    if (role == METRIC_BIRTH && tag->description[0])
+    if (is_birth && tag->description && tag->description[0])
         add_property(metric, "documentation", tag->description, 0);
+    return &metric->wire;
 }
 
-uint8_t *payload_finish(struct sparkplug_payload *payload, usec_t time, int sequence, size_t *size)
+uint8_t *payload_pack(const struct change *changes, size_t count, bool is_birth, usec_t time,
+                      int sequence, size_t *size)
 {
-    payload->wire.has_milliseconds = time != 0;
-    payload->wire.milliseconds = (uint64_t)(time / MILLISECOND);
-    payload->wire.has_sequence = sequence != NO_SEQUENCE;
-    payload->wire.sequence = (uint64_t)sequence;
-    *size = wire__payload__get_packed_size(&payload->wire);
+    Wire__Payload payload = WIRE__PAYLOAD__INIT;
+    struct wire_metric *metrics = reallocate(NULL, count, sizeof *metrics);
+    payload.metrics = allocate(count, sizeof(Wire__Metric *));
+    for (size_t i = 0; i < count; i++)
+        payload.metrics[payload.n_metrics++] = build_metric(&metrics[i], &changes[i], is_birth);
+    payload.has_milliseconds = time != 0;
+    payload.milliseconds = (uint64_t)(time / MILLISECOND);
+    payload.has_sequence = sequence != NO_SEQUENCE;
+    payload.sequence = (uint64_t)sequence;
+    *size = wire__payload__get_packed_size(&payload);
     uint8_t *bytes = allocate(*size, 1);
-    wire__payload__pack(&payload->wire, bytes);
-    free(payload->wire.metrics);
-    free(payload);
+    wire__payload__pack(&payload, bytes);
+    free(payload.metrics);
+    free(metrics);
     return bytes;
 }
 
@@ -163,14 +153,10 @@ bool command_asks_rebirth(const void *bytes, size_t size)
     return asks;
 }
 
-bool host_state_parse(const void *bytes, size_t size, bool *online, int64_t *timestamp)
+bool host_state_parse(const void *bytes, size_t size, int *online, long long *timestamp)
 {
     json_t *state = size <= RECEIVED_BYTES_MAX ? json_loadb(bytes, size, 0, NULL) : NULL;
-    const json_t *flag = json_object_get(state, "online");
-    const json_t *time = json_object_get(state, "timestamp");
-    bool valid = json_is_boolean(flag) && json_is_integer(time);
-    *online = json_is_true(flag);
-    *timestamp = json_integer_value(time);
+    bool valid = json_unpack(state, "{s:b, s:I}", "online", online, "timestamp", timestamp) == 0;
     json_decref(state);
     return valid;
 }

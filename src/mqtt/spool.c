@@ -30,8 +30,6 @@ static void discard(struct spool *spool, struct spool_job *job, bool keep_as_dam
     char name[MQTT_PATH_SIZE + 16];
     spool_close(spool);
     job->discarded = true;
-    job->discarded_changes = spool->changes;
-    spool->changes = 0;
     snprintf(name, sizeof name, "%s.damaged", path);
     if ((keep_as_damaged ? rename(path, name) : remove(path)) != 0 && errno != ENOENT) {
         text_append(job->problem, sizeof job->problem, ", and it cannot be moved away: %s",
@@ -69,13 +67,12 @@ static bool run(struct spool *spool, const char *sql)
     return sqlite3_exec(spool->database, sql, NULL, NULL, NULL) == SQLITE_OK;
 }
 
-/* Binds the number to the first parameter, if there is one. NULL on failure. */
+/* Binds the number to the first parameter, if any. NULL on failure, which SQLite's calls allow. */
 static sqlite3_stmt *prepare(struct spool *spool, const char *sql, int64_t number)
 {
     sqlite3_stmt *statement = NULL;
     sqlite3_prepare_v2(spool->database, sql, -1, &statement, NULL);
-    if (sqlite3_bind_parameter_count(statement) > 0)
-        sqlite3_bind_int64(statement, 1, number);
+    sqlite3_bind_int64(statement, 1, number);
     return statement;
 }
 
@@ -83,7 +80,7 @@ static sqlite3_stmt *prepare(struct spool *spool, const char *sql, int64_t numbe
 static bool finish(sqlite3_stmt *statement, int64_t *result)
 {
     uint64_t sum = 0;
-    while (statement && sqlite3_step(statement) == SQLITE_ROW)
+    while (sqlite3_step(statement) == SQLITE_ROW)
         sum += (uint64_t)sqlite3_column_int64(statement, 0);
     if (result)
         *result = (int64_t)sum;
@@ -110,7 +107,7 @@ static bool create_tables(struct spool *spool)
 static bool read_notes(struct spool *spool, struct spool_job *job)
 {
     sqlite3_stmt *statement = prepare(spool, "SELECT id, text FROM note", 0);
-    while (statement && sqlite3_step(statement) == SQLITE_ROW) {
+    while (sqlite3_step(statement) == SQLITE_ROW) {
         int64_t id = sqlite3_column_int64(statement, 0);
         const char *text = (const char *)sqlite3_column_text(statement, 1);
         if (id >= NOTE_TOPICS && id < NOTE_END && text && !job->found_notes[id])
@@ -157,7 +154,6 @@ static bool load(struct spool *spool, struct spool_job *job)
         return fail(spool, job);
     job->found = (uint64_t)changes;
     job->foreign = foreign ? job->found : 0;
-    spool->changes = job->found - job->foreign;
     spool->base = last > spool->base ? last : spool->base;
     return true;
 }
@@ -169,8 +165,8 @@ static bool open_file(struct spool *spool, struct spool_job *job)
     snprintf(path, sizeof path, "%s%s", spool->settings->spool[0] == '/' ? "" : "./",
              spool->settings->spool);
     struct stat file;
-    bool missing = stat(path, &file) != 0 && errno == ENOENT;
-    bool empty = stat(path, &file) == 0 && file.st_size == 0;
+    bool found = stat(path, &file) == 0;
+    bool missing = !found && errno == ENOENT, empty = found && file.st_size == 0;
     /* SQLite would take an empty file for a new one, and not notice that an open one is gone. */
     if (spool->database ? missing || empty : empty && !spool->tried)
         snprintf(job->damage, sizeof job->damage, "has been %s, and what it held is lost",
@@ -193,8 +189,7 @@ static bool write_note(struct spool *spool, enum spool_note id, const char *text
                                       "INSERT INTO note VALUES (?1, ?2) ON CONFLICT DO "
                                       "UPDATE SET text = ?2 WHERE text IS NOT ?2",
                                       id);
-    if (statement)
-        sqlite3_bind_text(statement, 2, text, -1, SQLITE_STATIC);
+    sqlite3_bind_text(statement, 2, text, -1, SQLITE_STATIC);
     return finish(statement, NULL);
 }
 
@@ -203,56 +198,42 @@ static bool delete_row(struct spool *spool, int64_t row, int64_t *count)
     return finish(prepare(spool, "DELETE FROM batch WHERE id = ? RETURNING " COUNT, row), count);
 }
 
-static bool write_batch(struct spool *spool, const struct batch *batch, uint64_t *changes)
+static bool write_batch(struct spool *spool, const struct batch *batch)
 {
-    int64_t replaced;
-    if (!delete_row(spool, spool->base + batch->number, &replaced))
-        return false;
-    *changes += batch->count - (uint64_t)replaced;
+    int64_t row = spool->base + batch->number;
     if (batch->count == 0)
-        return true;
-    sqlite3_stmt *statement =
-        prepare(spool, "INSERT INTO batch VALUES (?, ?, ?)", spool->base + batch->number);
-    if (statement) {
-        sqlite3_bind_int64(statement, 2, (int64_t)batch->count);
-        sqlite3_bind_blob64(statement, 3, batch->bytes, batch->size, SQLITE_STATIC);
-    }
+        return delete_row(spool, row, NULL);
+    sqlite3_stmt *statement = prepare(spool, "REPLACE INTO batch VALUES (?, ?, ?)", row);
+    sqlite3_bind_int64(statement, 2, (int64_t)batch->count);
+    sqlite3_bind_blob64(statement, 3, batch->bytes, batch->size, SQLITE_STATIC);
     return finish(statement, NULL);
 }
 
 /* Deletes the oldest rows until the file is within its limit. */
-static bool trim(struct spool *spool, uint64_t *displaced, int64_t *row)
+static bool trim(struct spool *spool, struct spool_job *job)
 {
     int64_t limit = ((int64_t)spool->settings->spool_mb << 20) / PAGE_BYTES;
-    for (int64_t pages, free_pages, count = 1; count > 0; *displaced += (uint64_t)count) {
+    for (int64_t pages, free_pages, row, count = 1; count > 0; job->displaced += (uint64_t)count) {
         if (!ask(spool, "PRAGMA page_count", &pages) ||
             !ask(spool, "PRAGMA freelist_count", &free_pages))
             return false;
         if (pages - free_pages <= limit)
             break;
-        if (!ask(spool, "SELECT min(id) FROM batch", row) || !delete_row(spool, *row, &count))
+        if (!ask(spool, "SELECT min(id) FROM batch", &row) || !delete_row(spool, row, &count))
             return false;
+        job->displaced_through = count ? row - spool->base : job->displaced_through;
     }
     return true;
 }
 
-static void write_all(struct spool *spool, struct spool_job *job)
+static bool write_all(struct spool *spool, struct spool_job *job)
 {
-    uint64_t changes = spool->changes, displaced = 0;
-    int64_t last_displaced = 0;
     bool good = run(spool, "BEGIN");
     for (enum spool_note id = NOTE_TOPICS; good && job->writes_notes && id < NOTE_END; id++)
         good = !job->notes[id] || write_note(spool, id, job->notes[id]);
     for (size_t i = 0; good && i < job->write_count; i++)
-        good = write_batch(spool, job->writes[i], &changes);
-    job->written = good && trim(spool, &displaced, &last_displaced) && run(spool, "COMMIT");
-    if (!job->written) {
-        fail(spool, job);
-        return;
-    }
-    spool->changes = changes - displaced;
-    job->displaced = displaced;
-    job->displaced_through = last_displaced - spool->base;
+        good = write_batch(spool, job->writes[i]);
+    return (good && trim(spool, job) && run(spool, "COMMIT")) || fail(spool, job);
 }
 
 static void read_batches(struct spool *spool, struct spool_job *job)
@@ -261,7 +242,7 @@ static void read_batches(struct spool *spool, struct spool_job *job)
         prepare(spool, "SELECT id, " COUNT ", bytes FROM batch WHERE id > ? ORDER BY id",
                 spool->base + (job->read_after < -2 * ROW_MAX ? -2 * ROW_MAX : job->read_after));
     size_t changes = 0;
-    while (statement && changes < BATCH_CHANGES_MAX && job->read_count < SPOOL_BATCHES_MAX &&
+    while (changes < BATCH_CHANGES_MAX && job->read_count < SPOOL_BATCHES_MAX &&
            sqlite3_step(statement) == SQLITE_ROW) {
         const void *bytes = sqlite3_column_blob(statement, 2);
         size_t count = (size_t)sqlite3_column_int64(statement, 1);
@@ -279,7 +260,7 @@ void spool_run(struct spool *spool, struct spool_job *job)
     if (!open_file(spool, job))
         return;
     if (job->write_count > 0 || job->writes_notes)
-        write_all(spool, job);
+        job->written = write_all(spool, job);
     if (spool->database && job->reads)
         read_batches(spool, job);
     /* On a full disk, not even a row can be deleted. But the whole file can, once it is spent. */

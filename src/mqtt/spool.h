@@ -21,7 +21,6 @@ struct spool {
     bool tried;               /* to open it */
     /* A batch's row is its number plus this, so those of earlier runs have numbers below 1. */
     int64_t base;
-    uint64_t changes; /* in the file */
 };
 
 /* One visit to the file. It owns the batches and texts, until spool_job_clear(). */
@@ -39,13 +38,12 @@ struct spool_job {
     uint64_t foreign;            /* those of them that were another node's, and are deleted */
     char *found_notes[NOTE_END]; /* in that file */
     bool written;
-    uint64_t displaced;        /* changes that made way for newer ones */
+    uint64_t displaced;        /* if so, changes that made way for newer ones */
     int64_t displaced_through; /* the last batch of those */
     struct batch *read[SPOOL_BATCHES_MAX];
     size_t read_count;
     /* The file is gone, and the next job begins a new one. */
     bool discarded;
-    uint64_t discarded_changes;
     char damage[256];  /* for the log, or empty */
     char problem[256]; /* empty if all went well */
 };

@@ -6,7 +6,6 @@
 #include <string.h>
 
 #define STREAM_VERSION 1
-#define SECONDS_MAX 253402300799.0 /* the end of the year 9999 */
 
 /* Borrowed from the record. */
 static char *text_at(const json_t *record, const char *key)
@@ -18,7 +17,7 @@ static bool read_time(const json_t *record, const char *key, usec_t *time)
 {
     const json_t *member = json_object_get(record, key);
     double seconds = json_number_value(member);
-    if (!json_is_number(member) || seconds < 0 || seconds > SECONDS_MAX)
+    if (!json_is_number(member) || seconds < 0 || seconds > (double)TIME_MAX / SECOND)
         return false;
     *time = llround(seconds * SECOND);
     return true;
@@ -67,14 +66,6 @@ static bool take_definition(struct tag_set *set, const json_t *record, size_t id
     return true;
 }
 
-static bool take_change(struct telemetry_parser *parser, const json_t *record, struct mqtt_tag *tag)
-{
-    double missed = json_number_value(json_object_get(record, "missed"));
-    parser->change = (struct change){tag};
-    parser->missed = (uint64_t)fmin(fmax(missed, 0), UINT32_MAX);
-    return read_reading(record, tag->type, &parser->change.reading);
-}
-
 static enum telemetry_event take_notice(struct telemetry_parser *parser, const json_t *record,
                                         const char *kind)
 {
@@ -113,9 +104,13 @@ enum telemetry_event stream_take(struct telemetry_parser *parser, const json_t *
     if (parser->phase == STREAM_LISTING)
         return take_definition(&parser->listed, line, (size_t)id) ? STREAM_NOTHING
                                                                   : STREAM_NONSENSE;
-    return (size_t)id < set->count && take_change(parser, line, &set->tags[(size_t)id])
-               ? STREAM_CHANGE
-               : STREAM_NONSENSE;
+    if ((size_t)id >= set->count)
+        return STREAM_NONSENSE;
+    struct mqtt_tag *tag = &set->tags[(size_t)id];
+    double missed = json_number_value(json_object_get(line, "missed"));
+    parser->change = (struct change){tag};
+    parser->missed = tag->is_presence ? 0 : (uint64_t)fmin(fmax(missed, 0), UINT32_MAX);
+    return read_reading(line, tag->type, &parser->change.reading) ? STREAM_CHANGE : STREAM_NONSENSE;
 }
 
 void stream_reset(struct telemetry_parser *parser)

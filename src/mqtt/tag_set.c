@@ -1,7 +1,6 @@
 #include "tag_set.h"
 
 #include <mbgate/base/memory.h>
-#include <mbgate/base/text.h>
 #include <mbgate/model/tags/catalogue.h>
 
 #include <math.h>
@@ -45,14 +44,11 @@ static double deadband_of(const struct mqtt_tag *tag, const struct mqtt_settings
 static bool join_device(struct tag_set *set, struct mqtt_tag *tag)
 {
     size_t length = strcspn(tag->name, ".");
-    if (length >= NAME_SIZE || tag->is_presence != (tag->name[length] == '\0'))
+    if (tag->is_presence != (tag->name[length] == '\0'))
         return false;
-    if (tag == set->tags || strlen(tag[-1].device->name) != length ||
-        strncmp(tag[-1].name, tag->name, length) != 0) {
-        struct mqtt_device *device = &set->devices[set->device_count++];
-        text_copy(device->name, length + 1, tag->name);
-        device->tags = tag;
-    }
+    if (tag == set->tags || strcspn(tag[-1].name, ".") != length ||
+        strncmp(tag[-1].name, tag->name, length) != 0)
+        set->devices[set->device_count++].tags = tag;
     tag->device = &set->devices[set->device_count - 1];
     if (tag->device->presence)
         return false;
@@ -124,19 +120,17 @@ struct mqtt_tag *tag_set_find(const struct tag_set *set, const struct mqtt_tag *
 void tag_set_republish(struct tag_set *set, struct mqtt_tag *tag)
 {
     tag->unpublished = true;
-    set->needs_round |= tag < set->tags + set->next_turn;
+    set->turns_left = set->count;
 }
 
 size_t tag_set_next_unpublished(struct tag_set *set)
 {
-    for (;;) {
-        while (set->next_turn < set->count && !set->tags[set->next_turn].unpublished)
-            set->next_turn++;
-        if (set->next_turn < set->count || !set->needs_round)
+    for (; set->turns_left > 0; set->turns_left--, set->next_turn++) {
+        set->next_turn %= set->count;
+        if (set->tags[set->next_turn].unpublished)
             return set->next_turn;
-        set->next_turn = 0;
-        set->needs_round = false;
     }
+    return set->count;
 }
 
 const char *tag_point(const struct mqtt_tag *tag)

@@ -3,7 +3,8 @@
 
 #include <mbgate/model/points/sample.h>
 #include <mbgate/model/settings/mqtt.h>
-#include <mbgate/model/settings/settings.h>
+
+#define TIME_MAX (253402300799 * SECOND) /* the end of the year 9999 */
 
 /* A tag's state at one moment. Only a good reading has a value. */
 struct reading {
@@ -32,10 +33,9 @@ struct change {
 
 /* The tags of one device, or the gateway's own. They are neighbours in the set. */
 struct mqtt_device {
-    char name[NAME_SIZE];
     struct mqtt_tag *tags;
     size_t count;
-    struct mqtt_tag *presence; /* NULL for the gateway */
+    struct mqtt_tag *presence; /* it has the device's name; NULL for the gateway */
 
     /* For Sparkplug. */
     bool born;
@@ -67,8 +67,8 @@ struct tag_set {
     struct mqtt_device *devices;
     size_t device_count;
     struct mqtt_tag **by_name;
-    size_t next_turn; /* tags are republished in turn, so that a slow link leaves none out */
-    bool needs_round; /* a tag before `next_turn` is unpublished */
+    size_t next_turn;  /* tags are republished in turn, so that a slow link leaves none out */
+    size_t turns_left; /* until all tags have been looked at since the last request */
 };
 
 /* Copies the texts and `newest`. Earlier pointers to tags are void. */

@@ -5,14 +5,12 @@
 #include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
 
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 /* The broker is asked this often to show that it lives. */
 #define HEARTBEAT SECOND
 #define STEPS_PER_TURN 1024
-#define CHANGES_PER_MESSAGE_MAX 256
 /* History goes in bursts of this much time's worth. */
 #define BURST (20 * MILLISECOND)
 #define SIGN_OFF_TIME (3 * SECOND)
@@ -66,37 +64,13 @@ bool uplink_is_idle(const struct uplink *uplink)
 
 static void disconnected(struct uplink *uplink, usec_t doubt, usec_t now)
 {
-    if (is_connected(uplink)) {
+    if (is_connected(uplink))
         change_log_rewind(uplink->log, doubt);
-        if (now - uplink->connected_at >= STEADY)
-            uplink->pause = FIRST_PAUSE;
-    }
     uplink->phase = DISCONNECTED;
     uplink->mqtt5 = uplink->settings->protocol != MQTT_PROTOCOL_311;
     /* Many gateways that lost one broker should not return in step. */
     uplink->dial_at = now + uplink->pause * (750 + now % 251) / 1000;
     uplink->pause = usec_min(2 * uplink->pause, LONGEST_PAUSE);
-}
-
-/*
- * A broker that names no limit on sizes may still have one, and hang up on a larger packet. So may
- * one that has let another client in under our name. Adds the likely cause to the text.
- */
-static void explain_brief_connections(struct uplink *uplink, char *text, size_t size, usec_t now)
-{
-    struct outbox *outbox = &uplink->outbox;
-    size_t suspect = outbox_suspect_size(outbox);
-    bool repeats = uplink->brief_connections > 1, has_guessed = now < outbox->guess_ends;
-    if (suspect && (repeats || has_guessed))
-        text_append(text, size, "; is a message of %zu bytes too large for it?", suspect);
-    else if (repeats)
-        text_append(text, size, "; %s",
-                    outbox->refusal[0] ? outbox->refusal
-                                       : "does another gateway have our node name?");
-    if (suspect && (uplink->brief_connections > 2 || has_guessed)) {
-        outbox_guess_limit(outbox, suspect, now);
-        uplink->pause = FIRST_PAUSE;
-    }
 }
 
 static void on_failed(void *owner, const struct broker_failure *failure)
@@ -105,10 +79,10 @@ static void on_failed(void *owner, const struct broker_failure *failure)
     const struct mqtt_settings *settings = uplink->settings;
     usec_t now = clock_now(uplink->clock);
     bool was_connected = is_connected(uplink);
-    if (!was_connected && failure->sent_connect && uplink->format->kind->sent_connect)
+    if (failure->sent_connect && uplink->format->kind->sent_connect)
         uplink->format->kind->sent_connect(uplink->format);
     /* At once, so that a broker which was only starting is not taken for an old one. */
-    if (failure->lacks_mqtt5 && settings->protocol == MQTT_PROTOCOL_AUTO) {
+    if (uplink->mqtt5 && failure->lacks_mqtt5 && settings->protocol == MQTT_PROTOCOL_AUTO) {
         uplink->mqtt5 = false;
         uplink->phase = DISCONNECTED;
         work(uplink);
@@ -117,9 +91,10 @@ static void on_failed(void *owner, const struct broker_failure *failure)
     char text[sizeof uplink->failure];
     text_copy(text, sizeof text, failure->cause);
     bool was_brief = was_connected && now - uplink->connected_at < STEADY;
-    uplink->brief_connections = was_brief ? uplink->brief_connections + 1 : 0;
-    if (was_brief)
-        explain_brief_connections(uplink, text, sizeof text, now);
+    unsigned count = uplink->brief_connections = was_brief ? uplink->brief_connections + 1 : 0;
+    bool adapts = was_brief && outbox_explain_hang_ups(&uplink->outbox, count, text, sizeof text);
+    if (adapts || (was_connected && !was_brief))
+        uplink->pause = FIRST_PAUSE;
     if (uplink->allowed_until && (was_connected || strcmp(text, uplink->failure) != 0))
         log_limited(&uplink->log_limit, now, LOG_WARNING, NO_SUBJECT, "%s %s port %u: %s",
                     was_connected ? "lost" : "cannot connect to", settings->host, settings->port,
@@ -140,8 +115,6 @@ static void on_connected(void *owner, size_t packet_limit)
                 "connected to %s port %u as %s, with MQTT %s%s%s", settings->host, settings->port,
                 settings->client_id, uplink->mqtt5 ? "5" : "3.1.1",
                 settings->primary_host[0] ? ", for the primary host " : "", settings->primary_host);
-    if (uplink->format->kind->sent_connect)
-        uplink->format->kind->sent_connect(uplink->format);
     uplink->format->kind->connected(uplink->format);
     work(uplink);
 }
@@ -168,7 +141,7 @@ static bool signs_off_by_will(const struct uplink *uplink)
 static void sign_off(struct uplink *uplink, usec_t now)
 {
     if (!signs_off_by_will(uplink))
-        outbox_publish(&uplink->outbox, &uplink->will, CARGO_NOTICE, NULL, 0);
+        outbox_publish(&uplink->outbox, &uplink->will, NULL, 0);
     outbox_fence(&uplink->outbox, now);
     uplink->phase = SIGNING_OFF;
 }
@@ -196,7 +169,7 @@ static bool send_unpublished(struct uplink *uplink)
          i < set->count && set->tags[i].unpublished && count < COUNT_OF(changes); i++)
         changes[count++] = set->tags[i].current;
     if (count > 0)
-        count = uplink->format->kind->publish(uplink->format, changes, count, CARGO_LIVE);
+        count = uplink->format->kind->publish(uplink->format, changes, count);
     for (size_t i = 0; i < count; i++)
         set->tags[set->next_turn++].unpublished = false;
     return count > 0;
@@ -210,9 +183,8 @@ static bool send_live(struct uplink *uplink, usec_t now)
         uplink->caught_up_at = now;
         return false;
     }
-    count = count < CHANGES_PER_MESSAGE_MAX ? count : CHANGES_PER_MESSAGE_MAX;
     change_log_pass_live(uplink->log,
-                         uplink->format->kind->publish(uplink->format, changes, count, CARGO_LIVE));
+                         uplink->format->kind->publish(uplink->format, changes, count));
     return true;
 }
 
@@ -225,12 +197,11 @@ static bool send_history(struct uplink *uplink, usec_t now)
         return false;
     const struct mqtt_tag *tag = tag_set_own(uplink->set, changes);
     size_t most = 1 + (size_t)(BURST * rate / SECOND);
-    most = most < CHANGES_PER_MESSAGE_MAX ? most : CHANGES_PER_MESSAGE_MAX;
     uint64_t end = uplink->outbox.end;
-    count = tag && tag->history_refused
-                ? 1
-                : uplink->format->kind->publish(uplink->format, changes,
-                                                count < most ? count : most, CARGO_HISTORY);
+    count =
+        tag && tag->history_refused
+            ? 1
+            : uplink->format->kind->publish(uplink->format, changes, count < most ? count : most);
     change_log_pass_history(uplink->log, count);
     uplink->replay_at = usec_max(uplink->replay_at, now - BURST) +
                         (usec_t)(uplink->outbox.end - end) * SECOND / rate;

@@ -115,7 +115,7 @@ static void take_writes(struct change_log *log, const struct spool_job *job)
         batch->in_job = 0;
     }
     log->notes_unsaved |= job->discarded || (job->writes_notes && !job->written);
-    if (job->displaced)
+    if (job->written && job->displaced)
         forget_rows(log, job->displaced_through, job->displaced, LOSS_SPOOL_FULL);
 }
 
@@ -178,7 +178,7 @@ static void finish_job(struct blocking_call *call)
     take_writes(log, job);
     take_reads(log, job);
     if (job->discarded)
-        forget_rows(log, INT64_MAX, job->discarded_changes, LOSS_SPOOL_DAMAGED);
+        forget_rows(log, INT64_MAX, log->in_spool, LOSS_SPOOL_DAMAGED);
     take_problem(log, job);
     spool_job_clear(job);
     log->progressed(log->owner);

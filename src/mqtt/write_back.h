@@ -34,7 +34,7 @@ struct change_log {
     void *owner;
 
     struct cached_batch **batches; /* by number */
-    size_t count, capacity;
+    size_t count;
     size_t bytes, bytes_max;
     int64_t last_number;
 

@@ -3,6 +3,7 @@
 import ctypes
 import errno
 import json
+import os
 import platform
 import re
 import signal
@@ -264,3 +265,14 @@ def test_bad_usage(arguments, code, folder):
     result = subprocess.run([MBGATE_MQTT.resolve(), *arguments], capture_output=True, cwd=folder,
                             timeout=PATIENCE)
     assert result.returncode == code and result.stderr
+
+
+def test_the_watchdog_is_fed_while_nothing_happens(site, folder):
+    site.start_counting()
+    site.counter.running = False
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
+        manager.bind(str(folder / "notify"))
+        manager.settimeout(PATIENCE)
+        site.publish(wait=False, env=os.environ | {
+            "NOTIFY_SOCKET": manager.getsockname(), "WATCHDOG_USEC": "900000"})
+        assert [manager.recv(64) for _ in range(4)] == [b"READY=1"] + 3 * [b"WATCHDOG=1"]

@@ -67,6 +67,8 @@ static struct mqtt_world {
     bool has_mqtt5, dialling, connected, mqtt5, hang_up, loses_ack, state_due;
     size_t limit;
     usec_t down_until, dead_link_until, history_denied_until, all_denied_until, tag_denied_until;
+    usec_t notices_denied_until;
+    unsigned onlines, clearings; /* that the broker has taken */
     struct sent_packet packets[PACKETS_MAX];
     size_t sent, answered, forwarded;
     int last_id, sequence;
@@ -196,6 +198,11 @@ static void read_json(struct sent_packet *packet, const struct mqtt_message *mes
     packet->refused = lasts(world.all_denied_until) ||
                       (history && lasts(world.history_denied_until)) ||
                       (strstr(message->topic, "/d0/p1") && lasts(world.tag_denied_until));
+    bool clears = message->size == 0;
+    bool says_online = message->size == 6 && memcmp(message->payload, "online", 6) == 0;
+    packet->refused |= (clears || says_online) && lasts(world.notices_denied_until);
+    world.clearings += clears && !packet->refused;
+    world.onlines += says_online && !packet->refused;
 }
 
 static void read_sparkplug(struct sent_packet *packet, const struct mqtt_message *message)
@@ -754,19 +761,44 @@ static void history_keeps_its_pace_and_a_healthy_link_leaves_the_disk_alone(void
     }
 }
 
+static void restart_with_note(enum spool_note id, const char *text)
+{
+    stop_publisher();
+    sqlite3 *spool;
+    sqlite3_open(machine.spool, &spool);
+    char *sql = sqlite3_mprintf("UPDATE note SET text = %Q WHERE id = %d", text, id);
+    sqlite3_exec(spool, sql, NULL, NULL, NULL);
+    sqlite3_free(sql);
+    sqlite3_close(spool);
+    world.restarts = true;
+    start_publisher();
+}
+
+static void refused_notices_are_retried_until_the_broker_takes_them(void **state)
+{
+    (void)state;
+    start_world(1, MQTT_JSON);
+    run_for(5 * SECOND, true);
+    restart_with_note(NOTE_TOPICS, "{\"mbgate/a/gone/p\":true}");
+    world.onlines = 0;
+    world.notices_denied_until = seconds_ahead(20, 20);
+    run_for(20 * SECOND, true);
+    EXPECT(strstr(json_string_value(json_object_get(world.report, "cause")), "denied"));
+    run_for(MINUTE, true);
+    EXPECT(world.onlines == 1 && world.clearings == 1);
+    end_connection();
+    run_for(5 * SECOND, true);
+    EXPECT(world.onlines == 2 && world.clearings == 1); /* a cleared topic is forgotten */
+    end_world();
+}
+
 /* tck-id-message-flow-edge-node-birth-publish-will-message-payload-bdSeq */
 static void bd_seq_wraps_after_255(void **state)
 {
     (void)state;
     start_world(1, MQTT_SPARKPLUG);
     run_for(5 * SECOND, true);
-    stop_publisher();
-    sqlite3 *spool;
-    sqlite3_open(machine.spool, &spool);
-    sqlite3_exec(spool, "UPDATE note SET text = '255' WHERE id = 3", NULL, NULL, NULL);
-    sqlite3_close(spool);
-    world.restarts = true;
-    start_publisher();
+    restart_with_note(NOTE_BD_SEQ, "255");
     run_for(5 * SECOND, true);
     assert_int_equal(world.bd_seq, 255);
     end_connection();
@@ -784,6 +816,7 @@ int main(void)
         cmocka_unit_test(a_stall_is_never_called_online_however_long_the_keep_alive),
         cmocka_unit_test(on_a_slow_link_every_tag_gets_its_turn),
         cmocka_unit_test(refusals_are_named_and_retried_at_leisure),
+        cmocka_unit_test(refused_notices_are_retried_until_the_broker_takes_them),
         cmocka_unit_test(history_keeps_its_pace_and_a_healthy_link_leaves_the_disk_alone),
         cmocka_unit_test(bd_seq_wraps_after_255),
     };

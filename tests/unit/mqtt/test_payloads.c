@@ -17,11 +17,10 @@ static struct reading good(enum type type, double number)
     return reading;
 }
 
-static void expect_bytes(struct sparkplug_payload *payload, const char *expected,
-                         size_t expected_size)
+static void expect_bytes(struct change metric, const char *expected, size_t expected_size)
 {
     size_t size;
-    uint8_t *bytes = payload_finish(payload, 0, NO_SEQUENCE, &size);
+    uint8_t *bytes = payload_pack(&metric, 1, false, 0, NO_SEQUENCE, &size);
     assert_int_equal(size, expected_size);
     assert_memory_equal(bytes, expected, size);
     free(bytes);
@@ -32,18 +31,16 @@ static void expect_bytes(struct sparkplug_payload *payload, const char *expected
 static void a_death_holds_only_its_birth_number_even_if_that_is_zero(void **state)
 {
     (void)state;
-    struct sparkplug_payload *payload = payload_begin(1);
-    payload_add(payload, &bd_seq_metric, &(struct reading){0}, 0, METRIC_LIVE);
-    expect_bytes(payload, BYTES("\x12\x0b\x0a\x05\x62\x64\x53\x65\x71\x20\x04\x58\x00"));
+    expect_bytes((struct change){&bd_seq_metric},
+                 BYTES("\x12\x0b\x0a\x05\x62\x64\x53\x65\x71\x20\x04\x58\x00"));
 }
 
 static void a_negative_int16_is_extended_to_32_bits(void **state)
 {
     (void)state;
-    struct sparkplug_payload *payload = payload_begin(1);
-    struct reading reading = good(TYPE_I16, -1);
-    payload_add(payload, &(struct mqtt_tag){name, .type = TYPE_I16}, &reading, 0, METRIC_LIVE);
-    expect_bytes(payload, BYTES("\x12\x0b\x0a\x01p\x20\x02\x50\xff\xff\xff\xff\x0f"));
+    struct mqtt_tag tag = {name, .type = TYPE_I16};
+    expect_bytes((struct change){&tag, good(TYPE_I16, -1)},
+                 BYTES("\x12\x0b\x0a\x01p\x20\x02\x50\xff\xff\xff\xff\x0f"));
 }
 
 static void only_a_true_rebirth_switch_asks_for_a_rebirth(void **state)
@@ -59,8 +56,8 @@ static void only_a_true_rebirth_switch_asks_for_a_rebirth(void **state)
 
 static void a_hosts_state_needs_both_members(void **state)
 {
-    bool online;
-    int64_t time;
+    int online;
+    long long time;
     (void)state;
     assert_true(
         host_state_parse(BYTES("{\"timestamp\":1700000000000,\"online\":true}"), &online, &time));
