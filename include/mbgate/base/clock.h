@@ -46,6 +46,7 @@ struct timer {
     void (*expired)(void *owner);
     void *owner;
     usec_t at;
+    usec_t late_from; /* being armed for a time in the past does not make it late */
     uint64_t order;
     struct timer *child, *sibling, *previous;
 };

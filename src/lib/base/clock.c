@@ -55,10 +55,16 @@ usec_t clock_next(const struct clock *clock)
     return clock->earliest ? clock->earliest->at : NEVER;
 }
 
-/* A timer for time 0 means "as soon as possible", and is never late. */
 static bool is_stalled(const struct clock *clock, usec_t now)
 {
-    return clock_next(clock) > 0 && now - clock_next(clock) > STALL;
+    return clock->earliest && now - clock->earliest->late_from > STALL;
+}
+
+/* Before the earliest timer changes, since it may be all that shows the stall. */
+static void note_stall(struct clock *clock, usec_t now)
+{
+    if (is_stalled(clock, now))
+        clock->stalled_until = now;
 }
 
 bool clock_stalled_since(const struct clock *clock, usec_t moment)
@@ -100,9 +106,12 @@ void timer_arm(struct timer *timer, usec_t at)
     if (at == timer->at)
         return;
     struct clock *clock = timer->clock;
+    usec_t now = clock_now(clock);
+    note_stall(clock, now);
     timer_cancel(timer);
     if (at != NEVER) {
         timer->at = at;
+        timer->late_from = usec_max(at, now);
         timer->order = clock->armed_count++;
         clock->earliest = meld(clock->earliest, timer);
     }
@@ -116,8 +125,7 @@ void clock_run(struct clock *clock)
     clock->running = true;
     while (clock_next(clock) <= now && clock->earliest->order < armed_before) {
         struct timer *timer = clock->earliest;
-        if (is_stalled(clock, now))
-            clock->stalled_until = now;
+        note_stall(clock, now);
         timer_cancel(timer);
         timer->expired(timer->owner);
     }

@@ -57,6 +57,37 @@ static void timers_fire_exactly_when_last_armed(void **state)
     }
 }
 
+static void do_nothing(void *owner)
+{
+    (void)owner;
+}
+
+/* Whatever time another timer is armed for, before or after the pause, and whether it has run. */
+static void only_a_pause_of_the_process_is_a_stall(void **state)
+{
+    (void)state;
+    static const usec_t other_times[] = {0, MINUTE - 5 * SECOND, MINUTE, 2 * MINUTE, NEVER};
+    for (size_t i = 0; i < 8 * COUNT_OF(other_times); i++) {
+        bool pauses = i & 1;
+        bool armed_first = i & 2;
+        bool runs = i & 4;
+        struct clock clock = {.now = fake_now};
+        struct timer poll;
+        struct timer other;
+        now = MINUTE;
+        timer_init(&poll, &clock, do_nothing, NULL);
+        timer_init(&other, &clock, do_nothing, NULL);
+        timer_arm(&poll, now + SECOND);
+        if (armed_first)
+            timer_arm(&other, other_times[i / 8]);
+        now += pauses ? 10 * SECOND : MILLISECOND;
+        timer_arm(&other, other_times[i / 8]);
+        if (runs)
+            clock_run(&clock);
+        assert_int_equal(clock_stalled_since(&clock, MINUTE), pauses);
+    }
+}
+
 static void keep_message(int priority, const struct log_subject *subject, const char *message)
 {
     (void)priority;
@@ -121,6 +152,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(timers_fire_exactly_when_last_armed),
+        cmocka_unit_test(only_a_pause_of_the_process_is_a_stall),
         cmocka_unit_test(a_flood_of_messages_is_cut_and_counted),
         cmocka_unit_test(text_cannot_act_on_a_terminal_or_forge_a_line),
         cmocka_unit_test(access_rules_cover_both_families_and_mapped_addresses),
