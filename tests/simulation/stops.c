@@ -98,7 +98,9 @@ void stops_note_request(struct simulation *simulation, const struct slave *slave
         const struct slave *own = slave_of(panel);
         panel->answers += slave == own && simulation->mishap == MISHAP_NONE &&
                           now_of(panel) < panel->unanswered_since + MINUTE - 5 * SECOND;
-        if (!panel->goes_next || slave->wire != own->wire)
+        /* A suspend outlasts the stop's deadline. */
+        if (!panel->goes_next || slave->wire != own->wire ||
+            panel->hands[STOPPER].freezes != simulation->freezes)
             continue;
         /* A read of its own device may be one that the stop needs. */
         if (slave == own && (!request->writes || request->span.address == panel->machine->address))
