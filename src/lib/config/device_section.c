@@ -9,9 +9,7 @@
 #include <string.h>
 
 #define POLL_MS_MAX 86400000
-#define TIMEOUT_MS_MAX 60000
 #define FASTEST_POLL_MS 50
-#define RETRIES_MAX 10
 
 static void read_option(struct reader *reader, const struct driver_option *option, double *value)
 {

@@ -195,7 +195,7 @@ void read_lines(struct reader *root, struct settings *settings)
     const config_setting_t *entries = read_list(root, "lines", LINES_MAX, NULL);
     unsigned count = list_length(entries);
     settings->lines = allocate(count, sizeof *settings->lines);
-    char **ports = allocate(count, sizeof *ports);
+    char *ports[LINES_MAX];
     for (unsigned i = 0; i < count; i++) {
         struct reader reader = reader_open(root->document, list_element(entries, i), "a line");
         struct line_settings *line = &settings->lines[settings->line_count++];
@@ -206,5 +206,4 @@ void read_lines(struct reader *root, struct settings *settings)
     }
     for (unsigned i = 0; i < count; i++)
         free(ports[i]);
-    free(ports);
 }

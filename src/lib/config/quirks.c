@@ -5,14 +5,6 @@
 
 #include <strings.h>
 
-static unsigned quirk_named(const char *name)
-{
-    for (unsigned bit = 0; quirk_names[bit]; bit++)
-        if (strcasecmp(name, quirk_names[bit]) == 0)
-            return 1U << bit;
-    return 0;
-}
-
 unsigned read_quirks(struct reader *reader, const struct line_settings *line)
 {
     unsigned quirks = 0;
@@ -20,10 +12,12 @@ unsigned read_quirks(struct reader *reader, const struct line_settings *line)
     for (unsigned i = 0; i < list_length(list); i++) {
         const config_setting_t *place = list_element(list, i);
         const char *name = list_text(reader, list, i);
-        unsigned quirk = name ? quirk_named(name) : 0;
+        unsigned quirk = 0;
         char known[80] = "";
-        for (unsigned bit = 0; !quirk && quirk_names[bit]; bit++)
+        for (unsigned bit = 0; name && quirk_names[bit]; bit++) {
+            quirk |= strcasecmp(name, quirk_names[bit]) == 0 ? 1U << bit : 0;
             text_append(known, sizeof known, "%s\"%s\"", bit ? ", " : "", quirk_names[bit]);
+        }
         if (name && !quirk)
             setting_error(reader, place, "unknown quirk \"%.60s\"; the quirks are %s", name, known);
         else if (quirk & ~QUIRK_UNIT_ID && line && line->framing != FRAMING_MBAP)

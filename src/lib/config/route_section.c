@@ -6,8 +6,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define TIMEOUT_MS_MAX 60000
-#define RETRIES_MAX 10
 #define REST_MS_MAX 10000
 
 static bool parse_unit(const char **text, unsigned long *unit)

@@ -3,6 +3,9 @@
 
 #include "reader.h"
 
+#define TIMEOUT_MS_MAX 60000
+#define RETRIES_MAX 10
+
 /* Sets `destroy` too. */
 typedef void sections_fn(struct reader *root, struct settings *settings);
 

@@ -54,10 +54,9 @@ static void judge_timing(const struct sim_line *line, const struct sim_device *d
         judge_gap(line, speaker, gap, line_frame_gap(line), "frame gap");
         judge_gap(line, speaker, gap, release_time(speaker), "line release time");
     }
-    if (device && device->rests_until) {
-        usec_t pause = model_traits(device->model)->pause;
-        judge_gap(line, device, arrival - (device->rests_until - pause), pause, "pause");
-    }
+    if (device && device->last_reply_at)
+        judge_gap(line, device, arrival - device->last_reply_at, model_traits(device->model)->pause,
+                  "pause");
 }
 
 static void judge_content(const struct sim_exchange *exchange)

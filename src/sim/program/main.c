@@ -147,14 +147,6 @@ static int serve_with_control(struct sim_plant *plant, const struct sim_options 
     return status;
 }
 
-static void remove_directory(const struct sim_plant *plant)
-{
-    char path[PATH_MAX];
-    unlink(path_in(plant, "mbgate.conf", path));
-    unlink(path_in(plant, "control", path));
-    rmdir(plant->directory);
-}
-
 static int serve_in_directory(struct sim_plant *plant, const struct sim_options *options)
 {
     const char *parent = getenv("TMPDIR");
@@ -169,8 +161,11 @@ static int serve_in_directory(struct sim_plant *plant, const struct sim_options 
         return failure("create", name);
     plant->directory = directory;
     int status = serve_with_control(plant, options);
-    if (!options->directory)
-        remove_directory(plant);
+    if (!options->directory) {
+        unlink(path_in(plant, "mbgate.conf", temporary));
+        unlink(path_in(plant, "control", temporary));
+        rmdir(directory);
+    }
     free(directory);
     return status;
 }

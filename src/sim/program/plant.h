@@ -22,7 +22,7 @@ struct sim_device {
     struct model *model;
     struct fault *faults;
     usec_t reply_delay;
-    usec_t rests_until;
+    usec_t last_reply_at; /* 0 if no pause is due after it */
     unsigned long requests;
     usec_t busy;
 };

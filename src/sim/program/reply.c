@@ -53,7 +53,7 @@ void replies_excuse(struct sim_line *line)
 {
     line->last_speaker = NULL;
     for (struct sim_device *device = line->devices; device; device = device->next)
-        device->rests_until = 0;
+        device->last_reply_at = 0;
     for (struct reply *reply = line->replies; reply; reply = reply->next)
         reply->excused = true;
 }
@@ -85,8 +85,7 @@ static void send_piece(struct sim_line *line, struct reply *reply)
         reply->excused = true;
     line->last_speaker = reply->excused ? NULL : reply->device;
     line->last_reply_at = now;
-    reply->device->rests_until =
-        reply->excused ? 0 : now + model_traits(reply->device->model)->pause;
+    reply->device->last_reply_at = reply->excused ? 0 : now;
     reply->sent += size;
     reply->at += reply->sent < reply->length ? reply->interval : UNPLUG_DELAY;
 }
