@@ -47,20 +47,9 @@ static void read_limits(struct reader *reader, struct point_list_options *option
     options->connect_pause_ms = read_whole(reader, "connect_pause_ms", 0, 0, CONNECT_PAUSE_MS_MAX);
 }
 
-static const struct driver *load_list(const struct reader *reader, const char *path,
-                                      struct point_list_options *options)
-{
-    struct report *report = reader->document->report;
-    char *text = read_sheet_file(reader, "points", "point list", path);
-    const struct driver *driver = text ? point_list_parse(path, text, options, report) : NULL;
-    propose_sheet_options(reader->group, &point_list_kind, &options->sheet, path, report);
-    free(text);
-    return driver;
-}
-
 /* Devices with the same list and options share one driver. Takes over `path`. */
 static const struct driver *find_list(const struct reader *reader, struct loaded_list **lists,
-                                      char *path, struct point_list_options *options)
+                                      char *path, const struct point_list_options *options)
 {
     uint64_t digest = reader_digest(reader, 0);
     for (const struct loaded_list *list = *lists; list; list = list->next) {
@@ -70,9 +59,12 @@ static const struct driver *find_list(const struct reader *reader, struct loaded
             return list->driver ? point_list_hold(list->driver) : NULL;
         }
     }
+    char *text = read_sheet_file(reader, "points", "point list", path);
+    const struct driver *driver =
+        text ? point_list_parse(path, text, options, reader->document->report) : NULL;
+    free(text);
     struct loaded_list *list = allocate(1, sizeof *list);
-    *list =
-        (struct loaded_list){*lists, path, digest, options->base, load_list(reader, path, options)};
+    *list = (struct loaded_list){*lists, path, digest, options->base, driver};
     *lists = list;
     return list->driver;
 }
@@ -84,8 +76,6 @@ const struct driver *read_listed_driver(struct reader *reader, const struct driv
     struct point_list_options options = point_list_defaults;
     const char *name = read_required_text(reader, "points", "\"meter.csv\"");
     read_sheet_options(reader, &point_list_kind, &options.sheet);
-    struct sheet_questions questions = {0};
-    options.sheet.questions = &questions;
     options.base = base;
     if (!base)
         read_limits(reader, &options);

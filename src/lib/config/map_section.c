@@ -7,26 +7,18 @@
 
 #include <stdlib.h>
 
-/* They may stand in the map itself, or under `options` as those of a point list do. */
-static const config_setting_t *read_options(struct reader *reader, struct sheet_options *options)
-{
-    struct reader inner = reader_enter(reader, "options");
-    read_sheet_options(inner.group ? &inner : reader, &map_file_kind, options);
-    reader_finish(&inner);
-    return inner.group ? inner.group : reader->group;
-}
-
 static void read_map(struct reader *reader, const struct settings *settings,
                      struct map_settings *map)
 {
     struct report *report = reader->document->report;
     read_setting(reader, "unit");
     size_t errors = report->errors;
-    struct sheet_questions questions = {0};
-    struct sheet_options options = {.order.swap_words = settings->low_word_first,
-                                    .questions = &questions};
+    struct sheet_options options = {.order.swap_words = settings->low_word_first};
     const char *name = read_required_text(reader, "file", "\"plc.csv\"");
-    const config_setting_t *group = read_options(reader, &options);
+    /* They may stand in the map itself, or under `options` as those of a point list do. */
+    struct reader inner = reader_enter(reader, "options");
+    read_sheet_options(inner.group ? &inner : reader, &map_file_kind, &options);
+    reader_finish(&inner);
     /* Read under the wrong options, a sound map would seem full of mistakes. */
     bool usable = name && report->errors == errors;
     reader_finish(reader);
@@ -36,7 +28,6 @@ static void read_map(struct reader *reader, const struct settings *settings,
     char *text = read_sheet_file(reader, "file", "map", map->path);
     if (text)
         map_file_parse(map, text, &options, settings, report);
-    propose_sheet_options(group, &map_file_kind, &options, map->path, report);
     free(text);
 }
 

@@ -152,6 +152,7 @@ static void read_notation(struct reader *reader, struct sheet_options *options)
 void read_sheet_options(struct reader *reader, const struct sheet_kind *kind,
                         struct sheet_options *options)
 {
+    options->group = reader->group;
     read_columns(reader, kind, options);
     read_header(reader, kind, options);
     read_synonyms(reader, kind, options);

@@ -11,9 +11,3 @@ void read_sheet_options(struct reader *reader, const struct sheet_kind *kind,
 /* The text of the file that `key` names, for the caller to free; NULL after an error. */
 char *read_sheet_file(const struct reader *reader, const char *key, const char *what,
                       const char *path);
-
-/* sheet_proposal.c */
-/* Reports the group again with a line for each question, to be pasted. Releases the questions. */
-void propose_sheet_options(const config_setting_t *group, const struct sheet_kind *kind,
-                           const struct sheet_options *options, const char *path,
-                           struct report *report);

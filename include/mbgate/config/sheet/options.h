@@ -1,4 +1,4 @@
-/* What the configuration says about a sheet, and what the reader asks it to say. */
+/* What the configuration says about a sheet. */
 #pragma once
 
 #include <mbgate/base/report.h>
@@ -8,7 +8,6 @@
 #define IGNORED_COLUMNS_MAX 32
 #define SYNONYMS_MAX 128
 #define ONLY_PATTERNS_MAX 256
-#define QUESTIONS_MAX 512
 
 /* clang-format off */
 enum {
@@ -40,19 +39,6 @@ struct synonym {
     const char *word, *meaning;
 };
 
-/* One line of the options that would settle a message. */
-struct sheet_question {
-    const char *option;  /* "addressing", "columns", "header", "synonyms", "only"... */
-    const char *key;     /* of the column that is meant; NULL if the user must choose it */
-    char *word;          /* the file's header, cell or name; NULL if the user must give a value */
-    const char *choices; /* the comment beside the line */
-};
-
-struct sheet_questions {
-    struct sheet_question *items;
-    size_t count;
-};
-
 /* Zeroed, it says nothing. */
 struct sheet_options {
     const char *headers[SHEET_COLUMNS];       /* NULL: found by its usual names */
@@ -70,8 +56,6 @@ struct sheet_options {
     char decimal_mark; /* 0: unstated */
     bool picks_slave;  /* only the rows with this slave id count */
     unsigned slave;
-    struct sheet_questions *questions; /* if not NULL, it takes them over when the sheet closes */
+    const struct config_setting_t *group; /* that they came from, to be proposed again; or NULL */
     struct report *doubts; /* if not NULL, it gains the warnings that stay in the status */
 };
-
-void sheet_questions_release(struct sheet_questions *questions);

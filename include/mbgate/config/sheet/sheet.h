@@ -40,6 +40,7 @@ const struct column_spelling *sheet_column(const struct sheet_kind *kind, unsign
  */
 struct sheet *sheet_open(const struct sheet_kind *kind, const char *path, const char *text,
                          const struct sheet_options *options, struct report *report);
+/* Ends the report with the options that would settle its questions. */
 void sheet_close(struct sheet *sheet);
 
 /* Headings, comments and the rows that the options leave out are neither counted nor given. */
@@ -49,6 +50,7 @@ unsigned sheet_next_row(struct sheet *sheet);
 
 /* Of the current row, after `synonyms`. Empty for "-", "n/a", and a column that is absent. */
 const char *sheet_cell(const struct sheet *sheet, unsigned column);
+const char *sheet_key(const struct sheet *sheet, unsigned column);
 /* Its header, or its key if it has none. */
 const char *sheet_title(const struct sheet *sheet, unsigned column);
 
@@ -137,7 +139,7 @@ bool sheet_say(const struct sheet *sheet, struct sheet_message message, const ch
     sheet_say(sheet, ABOUT(column, SAY_CELL | ASK_MEANING, choices), __VA_ARGS__)
 #define sheet_doubt(sheet, column, choices, ...) \
     sheet_say(sheet, ABOUT(column, SAY_DOUBT | SAY_CELL, choices), __VA_ARGS__)
-/* Adds a struct sheet_question to the options that are proposed. False if they have it already. */
+/* Adds a struct question to the options that are proposed. False if they have it already. */
 bool sheet_ask(const struct sheet *sheet, const char *option, const char *key, const char *word,
                const char *choices);
 /* So far, with those that were not shown. */

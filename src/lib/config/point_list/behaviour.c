@@ -19,8 +19,7 @@ static void leave_out(const struct sheet *sheet, unsigned column, const char *wh
     if (sheet_is_mapped(sheet, column))
         sheet_refuse_cell(sheet, column, "will not do: %s", why);
     else
-        sheet_doubt(sheet, column, sheet_column(&point_list_kind, column)->key,
-                    "is not applied: %s", why);
+        sheet_doubt(sheet, column, sheet_key(sheet, column), "is not applied: %s", why);
 }
 
 static char *trim(char *text)

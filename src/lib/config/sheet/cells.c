@@ -38,10 +38,15 @@ const struct column_spelling *sheet_column(const struct sheet_kind *kind, unsign
     return kind->own[column].key ? &kind->own[column] : &common[column];
 }
 
+const char *sheet_key(const struct sheet *sheet, unsigned column)
+{
+    return sheet_column(sheet->kind, column)->key;
+}
+
 const char *sheet_title(const struct sheet *sheet, unsigned column)
 {
     const char *title = row_cell(&sheet->header, sheet->cell_of[column]);
-    return title[0] ? title : sheet_column(sheet->kind, column)->key;
+    return title[0] ? title : sheet_key(sheet, column);
 }
 
 bool sheet_is_mapped(const struct sheet *sheet, unsigned column)

@@ -19,7 +19,7 @@ static void assign_column(struct sheet *sheet, unsigned column, size_t cell)
 void propose_column(struct sheet *sheet, unsigned column, size_t cell)
 {
     assign_column(sheet, column, cell);
-    sheet_ask(sheet, "columns", sheet_column(sheet->kind, column)->key, sheet_title(sheet, column),
+    sheet_ask(sheet, "columns", sheet_key(sheet, column), sheet_title(sheet, column),
               "guessed from its cells");
 }
 
@@ -184,10 +184,10 @@ static void guess_header(struct sheet *sheet)
     report_add(sheet->report, SEVERITY_ERROR, sheet->path, 1,
                "there is no header row: no row names the columns. Name them in options, as in "
                "header = [ \"%s\", \"address\", \"\", \"type\" ]; where \"\" skips a column",
-               sheet_column(sheet->kind, COLUMN_NAME)->key);
+               sheet_key(sheet, COLUMN_NAME));
     for (size_t i = 0; i < COUNT_OF(guessable); i++)
         if (guess_column(sheet, guessable[i]))
-            keys[sheet->cell_of[guessable[i]]] = sheet_column(sheet->kind, guessable[i])->key;
+            keys[sheet->cell_of[guessable[i]]] = sheet_key(sheet, guessable[i]);
     for (size_t cell = 0; cell < sheet->width; cell++) {
         char sample[96];
         snprintf(sample, sizeof sample, "column %zu, as in: %.40s", cell + 1,
@@ -208,7 +208,7 @@ static void ask_about_rival(struct sheet *sheet, size_t cell, const char *key)
 
 static void report_rivals(struct sheet *sheet, unsigned column, size_t cell)
 {
-    const char *key = sheet_column(sheet->kind, column)->key;
+    const char *key = sheet_key(sheet, column);
     size_t first = sheet->cell_of[column];
     sheet_say(sheet, ABOUT(.row = sheet->header.number, .title = sheet->header.cells[cell]),
               "both this column and \"%.60s\" could give the %s; choose in options.columns",
@@ -244,7 +244,7 @@ static void assign_columns(struct sheet *sheet, enum header_fit fit)
 
 static void check_column(struct sheet *sheet, unsigned column)
 {
-    const char *key = sheet_column(sheet->kind, column)->key;
+    const char *key = sheet_key(sheet, column);
     const char *wanted = sheet->options->headers[column];
     const char *title = row_cell(&sheet->header, sheet->cell_of[column]);
     bool missing = column <= COLUMN_ADDRESS && !title[0];

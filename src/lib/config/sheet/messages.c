@@ -1,11 +1,9 @@
 /* Errors, warnings and questions about a sheet. Each is said once, however many rows share it. */
 #include "reading.h"
 
-#include <mbgate/base/memory.h>
 #include <mbgate/base/text.h>
 
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 
 #define ROWS_LISTED 20
@@ -27,13 +25,13 @@ static size_t count_message(struct sheet_findings *findings, const char *format,
 static bool ask_with_message(const struct sheet *sheet, struct sheet_message message)
 {
     if (message.flags & ASK_MEANING)
-        return sheet_ask(sheet, "synonyms", sheet_column(sheet->kind, message.column)->key,
+        return sheet_ask(sheet, "synonyms", sheet_key(sheet, message.column),
                          sheet_cell(sheet, message.column), message.choices);
     if (message.choices)
         sheet_ask(sheet, "columns", NULL, message.title, message.choices);
     /* A map's row is never proposed: without it, its address would read 0. */
     if (message.flags & ASK_ROW && !sheet->kind->is_map &&
-        sheet->findings->questions.count < ROWS_TO_LEAVE_OUT)
+        sheet->findings->question_count < ROWS_TO_LEAVE_OUT)
         sheet_ask(sheet, "only", NULL, full_name(sheet).text, "leaves out a row that was refused");
     return true;
 }
@@ -72,34 +70,6 @@ bool sheet_say(const struct sheet *sheet, struct sheet_message message, const ch
     if (flags & SAY_STANDING && sheet->options->doubts)
         report_add(sheet->options->doubts, SEVERITY_NOTE, sheet->path, message.row, "%s", text);
     return severity != SEVERITY_ERROR;
-}
-
-static bool same_text(const char *a, const char *b)
-{
-    return a && b ? strcasecmp(a, b) == 0 : a == b;
-}
-
-bool sheet_ask(const struct sheet *sheet, const char *option, const char *key, const char *word,
-               const char *choices)
-{
-    struct sheet_questions *asked = &sheet->findings->questions;
-    for (size_t i = 0; i < asked->count; i++)
-        if (same_text(asked->items[i].option, option) && same_text(asked->items[i].key, key) &&
-            same_text(asked->items[i].word, word))
-            return false;
-    if (asked->count < QUESTIONS_MAX) {
-        asked->items = reallocate(asked->items, asked->count + 1, sizeof *asked->items);
-        asked->items[asked->count++] =
-            (struct sheet_question){option, key, word ? duplicate(word) : NULL, choices};
-    }
-    return true;
-}
-
-void sheet_questions_release(struct sheet_questions *questions)
-{
-    for (size_t i = 0; i < questions->count; i++)
-        free(questions->items[i].word);
-    free(questions->items);
 }
 
 size_t sheet_error_count(const struct sheet *sheet)

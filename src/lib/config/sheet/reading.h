@@ -5,6 +5,7 @@
 #include <mbgate/config/sheet/words.h>
 
 #define MESSAGE_KINDS_MAX (HEADER_CELLS_MAX + 64)
+#define QUESTIONS_MAX 512
 #define NO_CELL SIZE_MAX
 
 struct grid_row {
@@ -38,7 +39,14 @@ struct sheet_findings {
     } kinds[MESSAGE_KINDS_MAX];
     size_t errors;
     bool addressing_is_open; /* later rows would only raise false questions */
-    struct sheet_questions questions;
+    /* Each is one line of the options that would settle a message. */
+    struct question {
+        const char *option;  /* "addressing", "columns", "only"...; NULL after the last question */
+        const char *key;     /* of the column that is meant; NULL if the user must choose it */
+        char *word;          /* the file's header, cell or name; NULL if the user must give one */
+        const char *choices; /* the comment beside the line */
+    } questions[QUESTIONS_MAX + 1];
+    size_t question_count;
 };
 
 struct sheet {
@@ -117,6 +125,8 @@ struct point_name full_name(const struct sheet *sheet);
 bool read_header(struct sheet *sheet, const char *text);
 /* The list is refused, but read on as the user will map it, so that one run has all questions. */
 void propose_column(struct sheet *sheet, unsigned column, size_t cell);
+/* questions.c */
+void propose_options(const struct sheet *sheet);
 /* unread.c */
 void check_unread_columns(struct sheet *sheet);
 /* keywords.c. An empty type cell gives a u16 that is not `stated`. */

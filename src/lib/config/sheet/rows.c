@@ -156,10 +156,10 @@ struct sheet *sheet_open(const struct sheet_kind *kind, const char *path, const 
 
 void sheet_close(struct sheet *sheet)
 {
-    if (sheet->options->questions)
-        *sheet->options->questions = sheet->findings->questions;
-    else
-        sheet_questions_release(&sheet->findings->questions);
+    if (sheet->findings->question_count && sheet->options->group)
+        propose_options(sheet);
+    for (size_t i = 0; i < sheet->findings->question_count; i++)
+        free(sheet->findings->questions[i].word);
     grid_release(&sheet->grid);
     free(sheet->findings);
     free(sheet->points);

@@ -158,8 +158,7 @@ static enum cell_vote as_second_address(const struct sheet *sheet, const char *t
 
 static enum cell_vote as_table(const struct sheet *sheet, const char *text)
 {
-    bool is_table =
-        sheet_parse_table(text, false) && sheet_keyword_columns(text) & 1U << COLUMN_TABLE;
+    bool is_table = sheet_keyword_columns(text) & 1U << COLUMN_TABLE;
     return is_table && sheet->cell_of[COLUMN_TABLE] == NO_CELL ? VOTE_FOR : VOTE_AGAINST;
 }
 
@@ -309,7 +308,7 @@ static void check_type_column(struct sheet *sheet)
             first = sheet->row;
     }
     unsigned column = suit_all ? (unsigned)__builtin_ctz(suit_all) : COLUMN_TYPE;
-    const char *key = sheet_column(sheet->kind, column)->key;
+    const char *key = sheet_key(sheet, column);
     if (!first || !suit_all || !key)
         return;
     sheet->row = first;
