@@ -111,6 +111,18 @@ e2e_workers() {
     echo "$((3 * $(nproc) > 12 ? 12 : 3 * $(nproc)))"
 }
 
+apt_sources() {
+    find /etc/apt/sources.list* -name '*.list' -o -name '*.sources'
+}
+
+# dependencies PACKAGE...: the first choice of each that Debian must provide, without versions.
+dependencies() {
+    local package
+    for package; do
+        dpkg-deb --field "$package" Depends
+    done | paste -sd , | sed -E 's/ *[(|][^,]*//g; s/ //g; s/,mbgate\b//'
+}
+
 declare -A release_commits=([1.0.0]=5a4edaa [1.1.0]=bb2192e)
 # shellcheck disable=SC2034 # for the scripts that source this file
 mapfile -t releases < <(printf '%s\n' "${!release_commits[@]}" | sort -V)
