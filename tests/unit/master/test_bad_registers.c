@@ -105,6 +105,25 @@ static void however_a_register_fails_its_neighbours_are_served_and_it_returns(vo
     }
 }
 
+static bool is_longer_than_one(const struct request *request)
+{
+    return request->span.count > 1;
+}
+
+static void reads_that_are_joined_again_stay_fresh(void **state)
+{
+    (void)state;
+    start(lines[0]);
+    stage("m", MISHAP_EXCEPTION, 4, -1, is_longer_than_one);
+    world_run(world, 10 * SECOND);
+    assert_true(requests_in_a_minute() >= 60 * COUNT);
+    stage("m", MISHAP_NONE, 0, 0, NULL);
+    /* No client reads meanwhile, since that would bring on polls of its own. */
+    for (int look = 0; look < 3000; look++, world_run(world, 100 * MILLISECOND))
+        assert_in_range(device_age(plant_find_device(world->plant, "m")), 0, 2 * SECOND);
+    assert_in_range(requests_in_a_minute(), 59, 61);
+}
+
 static bool is_long(const struct request *request)
 {
     return request->span.count > 4;
@@ -166,6 +185,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         WORLD_TEST(however_a_register_fails_its_neighbours_are_served_and_it_returns),
+        WORLD_TEST(reads_that_are_joined_again_stay_fresh),
         WORLD_TEST(a_device_that_is_silent_to_long_reads_stays_served),
         WORLD_TEST(a_moment_of_exceptions_leaves_the_values_good),
         WORLD_TEST(a_device_that_stays_busy_goes_stale),

@@ -190,7 +190,8 @@ static usec_t next_due(const struct poller *poller, struct read *read, const str
     /* A poll that aimed polls have delayed keeps most of the delay, to avoid them next time. */
     if (sent_at - usual > LEEWAY(interval) && work_line_has_aims(&poller->work))
         usual = sent_at - LEEWAY(interval);
-    return usec_max(usual + interval, now);
+    /* A trial of joined reads comes before its time, and must not put off the next poll. */
+    return usec_max(usec_min(usual, sent_at) + interval, now);
 }
 
 void schedule_after_success(struct poller *poller, struct read *read, const struct bid *bid,
