@@ -89,10 +89,11 @@ static bool execute(struct slave *slave, const struct request *request, struct m
 {
     struct pdu reply = frame->pdu;
     bool executed = false;
+    bool ignored = request->writes && (mishap.kind == MISHAP_IGNORED || mishap.amount == UNHEARD);
     if (mishap.kind == MISHAP_EXCEPTION)
         reply.length =
             (uint16_t)pdu_put_exception(reply.bytes, request->function, (unsigned)mishap.amount);
-    else if (mishap.kind == MISHAP_IGNORED && request->writes)
+    else if (ignored)
         reply.length = 5;
     else if (mishap.kind != MISHAP_DEAF)
         executed = model_answer(slave->model, clock_now(slave->wire->clock), &frame->pdu, &reply);
@@ -101,9 +102,7 @@ static bool execute(struct slave *slave, const struct request *request, struct m
     if (mishap.kind == MISHAP_WRONG_ECHO && request->writes && reply.length == 5)
         put_be16(reply.bytes + 1, request->span.address == 0);
     frame->pdu = reply;
-    return executed ? mishap.kind != MISHAP_MUTE
-                    : mishap.kind == MISHAP_EXCEPTION ||
-                          (mishap.kind == MISHAP_IGNORED && request->writes);
+    return executed ? mishap.kind != MISHAP_MUTE : mishap.kind == MISHAP_EXCEPTION || ignored;
 }
 
 static size_t encode_reply(const struct slave *slave, struct frame *frame, uint8_t *bytes)

@@ -27,6 +27,9 @@ enum mishap_kind {
     MISHAP_KIND_COUNT,
 };
 
+/* As the amount of a wrong echo: the write is not executed. */
+#define UNHEARD (-1)
+
 struct mishap {
     enum mishap_kind kind;
     int amount;

@@ -350,6 +350,17 @@ EVERY_WAY(a_lost_stop_is_repeated_and_a_lost_reply_is_not, "retries=0;")
     assert_int_equal(world_status(world, "m")->alarm, ALARM_NONE);
 }
 
+/* It may be the late reply to another write, while the stop itself was lost. */
+EVERY_WAY(a_wrong_confirmation_does_not_end_a_stop, "")
+{
+    stage("m", MISHAP_WRONG_ECHO, UNHEARD, 3, is_a_stop);
+    assert_int_equal(switch_to(false), EXCEPTION_NO_ANSWER);
+    assert_int_equal(outstanding_stops("m"), 1);
+    world_run(world, 30 * SECOND);
+    assert_false(is_running());
+    assert_int_equal(outstanding_stops("m"), 0);
+}
+
 EVERY_WAY(a_lost_stop_is_not_taken_for_done_while_a_start_still_lags, "retries=0;")
 {
     assert_int_equal(switch_to(false), 0);
@@ -861,6 +872,7 @@ int main(void)
         STOP_TEST(a_start_that_follows_a_stop_on_one_connection_goes),
         STOP_TEST(equal_stops_are_one_and_a_repeated_stop_starves_no_poll),
         STOP_TEST(a_lost_stop_is_repeated_and_a_lost_reply_is_not),
+        STOP_TEST(a_wrong_confirmation_does_not_end_a_stop),
         STOP_TEST(a_lost_stop_is_not_taken_for_done_while_a_start_still_lags),
         STOP_TEST(a_stop_stands_through_an_outage_and_a_new_name),
         STOP_TEST(after_60_s_it_is_a_fault_until_it_is_seen_off_or_started),

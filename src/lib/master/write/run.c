@@ -250,7 +250,9 @@ static void blame_device(struct run *run, const struct step *step)
         text_copy(held, sizeof held, "holds ");
         describe_present(run->job->writer, run->point, held + 6, sizeof held - 6);
     }
-    outcome_fail(&run->outcome, EXCEPTION_FAILURE, "the device confirmed %s but %s%s%s",
+    bool stands = run->job->kind != JOB_WRITES && !run->job->heard;
+    outcome_fail(&run->outcome, stands ? EXCEPTION_NO_ANSWER : EXCEPTION_FAILURE,
+                 "the device confirmed %s but %s%s%s",
                  run->doubted ? "something else," : "the write", held, step->hint ? "; " : "",
                  step->hint ? step->hint : "");
 }
@@ -315,7 +317,9 @@ static void note_write(struct run *run, const struct exchange_result *result)
     struct writer *writer = run->job->writer;
     const struct point *point = run->point;
     bool is_stop = run->job->kind != JOB_WRITES;
-    run->job->heard |= station_answered(result) && !run->busy_since;
+    /* A wrong confirmation may be the late reply to another write. */
+    run->job->heard |=
+        station_answered(result) && result->result != RESULT_WRONG_ECHO && !run->busy_since;
     if (result->result == RESULT_EXCEPTION && station_answered(result))
         return;
     if (result->result != RESULT_OK)
@@ -424,7 +428,7 @@ void run_finished(struct run *run, const struct turn *turn, const struct exchang
                                               usec_max(settle_time(run), SECOND), &run->busy_since);
     if (was_write)
         note_write(run, result);
-    /* The device has heard it, so sending it again would tell no more. */
+    /* The read-back will tell more than sending it again would. */
     bool misconfirmed = was_write && result->result == RESULT_WRONG_ECHO && will_read_back(run);
     run->doubted |= misconfirmed;
     if (result->result != RESULT_OK && !misconfirmed) {
