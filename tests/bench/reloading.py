@@ -28,10 +28,7 @@ WITNESS = "witness,tcp,mbap,0,8N1,witness=shimaden-pac46@1"
 
 
 def free_ports(count):
-    ports = set()
-    while len(ports) < count:
-        ports.add(free_port())
-    return list(ports)
+    return [free_port() for _ in range(count)]
 
 
 def write_list(folder, points, bit=0):

@@ -9,6 +9,7 @@ import socket
 import struct
 import subprocess
 import time
+from collections import deque
 from pathlib import Path
 
 from pymodbus.client import ModbusTcpClient
@@ -39,16 +40,22 @@ def wait_until(condition, what="the condition", patience=PATIENCE):
     return result
 
 
+# A port stays free until its user binds it, so it must not be given out again meanwhile.
+_recent_ports = deque(maxlen=1024)
+
+
 def free_port():
     """Below the kernel's range for outgoing connections, which might take it meanwhile."""
     worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
     workers = int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", "1"))
     while True:
-        # Each parallel worker has its own share, since a port stays free until its user binds it.
-        port = random.SystemRandom().randrange(10000 + worker, 32000, workers)
+        port = random.SystemRandom().randrange(10000 + worker, 32000, workers)  # its own share
+        if port in _recent_ports:
+            continue
         with socket.socket() as probe:
             try:
                 probe.bind(("127.0.0.1", port))
+                _recent_ports.append(port)
                 return port
             except OSError:
                 continue
