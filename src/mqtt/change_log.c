@@ -50,8 +50,7 @@ static void set_fate(struct cached_batch *batch, size_t index, enum change_fate 
     batch->row_outdated |= fate == CHANGE_CLOSED && (index < batch->saved || index < batch->in_job);
 }
 
-/* Returns how many changes it has moved. */
-static size_t move_all(struct cached_batch *batch, enum change_fate from, enum change_fate to)
+size_t batch_move_all(struct cached_batch *batch, enum change_fate from, enum change_fate to)
 {
     size_t count = batch->by_fate[from];
     for (size_t i = 0; batch->by_fate[from] > 0; i++)
@@ -202,7 +201,7 @@ void change_log_restart_history(struct change_log *log)
 static void unpack_for_replay(struct change_log *log, struct cached_batch *batch)
 {
     if (!batch_unpack(batch->packed, &log->replayed)) {
-        log->lost[LOSS_SPOOL_DAMAGED] += move_all(batch, CHANGE_WAITING, CHANGE_CLOSED);
+        log->lost[LOSS_SPOOL_DAMAGED] += batch_move_all(batch, CHANGE_WAITING, CHANGE_CLOSED);
         batch_release_unpacked(&log->replayed);
     }
     usec_t correction = clock_correction(log, log->replayed.base);
@@ -294,9 +293,9 @@ bool change_log_has_confirmed(const struct change_log *log)
 void change_log_rewind(struct change_log *log, usec_t time)
 {
     for (size_t i = 0; i < log->count; i++) {
-        move_all(log->batches[i], CHANGE_IN_FLIGHT, CHANGE_WAITING);
+        batch_move_all(log->batches[i], CHANGE_IN_FLIGHT, CHANGE_WAITING);
         if (log->broker_time - log->batches[i]->confirmed_at < time)
-            move_all(log->batches[i], CHANGE_CONFIRMED, CHANGE_WAITING);
+            batch_move_all(log->batches[i], CHANGE_CONFIRMED, CHANGE_WAITING);
     }
     log->heard_at = 0;
     change_log_restart_history(log);
@@ -305,7 +304,7 @@ void change_log_rewind(struct change_log *log, usec_t time)
 void change_log_settle(struct change_log *log)
 {
     for (size_t i = 0; i < log->count; i++)
-        log->delivered += move_all(log->batches[i], CHANGE_CONFIRMED, CHANGE_CLOSED);
+        log->delivered += batch_move_all(log->batches[i], CHANGE_CONFIRMED, CHANGE_CLOSED);
 }
 
 /* Frees what the batch no longer needs. True if it can leave memory. */
@@ -313,7 +312,7 @@ static bool retire(struct change_log *log, struct cached_batch *batch, usec_t no
 {
     usec_t resend = log->bytes > log->bytes_max / 4 * 3 ? 0 : log->settings.resend_s * SECOND;
     if (log->broker_time - batch->confirmed_at >= usec_max(BROKER_DOUBT, resend))
-        log->delivered += move_all(batch, CHANGE_CONFIRMED, CHANGE_CLOSED);
+        log->delivered += batch_move_all(batch, CHANGE_CONFIRMED, CHANGE_CLOSED);
     if (batch->changes) {
         batch->sealed |= now - batch->changes[0].arrival >= BATCH_TIME;
         return false;
@@ -323,7 +322,7 @@ static bool retire(struct change_log *log, struct cached_batch *batch, usec_t no
     bool saved = batch_at_risk_since(batch) == NEVER && !batch->row_outdated;
     bool is_next = batch->number >= log->history.batch && batch->number <= log->loaded_through;
     if (!saved && log->bytes > log->bytes_max && (log->status.problem[0] || log->busy))
-        log->lost[LOSS_MEMORY_FULL] += move_all(batch, CHANGE_WAITING, CHANGE_CLOSED);
+        log->lost[LOSS_MEMORY_FULL] += batch_move_all(batch, CHANGE_WAITING, CHANGE_CLOSED);
     if (open_count(batch) == 0) {
         free_changes(log, batch);
         return batch->in_row == 0;

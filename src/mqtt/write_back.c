@@ -70,13 +70,19 @@ static void run_job(struct blocking_call *call)
     spool_run(&log->spool, &log->job);
 }
 
-/* The rows up to that number are gone. Their changes are lost, unless memory has them too. */
+/*
+ * The rows up to that number are gone. What memory still has is written again, unless the spool
+ * is full: as the oldest, it would only be displaced again.
+ */
 static void forget_rows(struct change_log *log, int64_t through, uint64_t changes,
                         enum loss_cause cause)
 {
     log->in_spool -= changes;
     for (size_t i = 0; i < log->count && log->batches[i]->number <= through; i++) {
         struct cached_batch *batch = log->batches[i];
+        if (cause == LOSS_SPOOL_FULL && batch->in_row > 0)
+            log->lost[cause] += batch_move_all(batch, CHANGE_WAITING, CHANGE_CLOSED) +
+                                batch_move_all(batch, CHANGE_IN_FLIGHT, CHANGE_CLOSED);
         changes -= batch->in_row;
         batch->in_row = batch->saved = 0;
         batch->row_outdated = false;

@@ -74,6 +74,8 @@ static inline size_t packed_bytes(const struct cached_batch *batch)
 struct cached_batch *change_log_find_batch(const struct change_log *log, int64_t number);
 struct cached_batch *change_log_insert_batch(struct change_log *log, int64_t number);
 void change_log_restart_history(struct change_log *log);
+/* Returns how many changes it has moved. */
+size_t batch_move_all(struct cached_batch *batch, enum change_fate from, enum change_fate to);
 /* The arrival of the oldest change that is neither confirmed nor in the spool, or NEVER. */
 usec_t batch_at_risk_since(const struct cached_batch *batch);
 

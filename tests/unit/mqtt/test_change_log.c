@@ -31,13 +31,21 @@ static uint64_t count_of(enum mqtt_count which)
     return counts[which];
 }
 
+/* The spool's jobs must come to an end, or they would wear out the disk. */
+static void run_jobs(void)
+{
+    for (int jobs = 0; machine_run_call(); jobs++) {
+        assert_in_range(jobs, 0, 200);
+        count_of(MQTT_TAKEN);
+    }
+}
+
 static void pass(usec_t time)
 {
     for (usec_t end = machine.now + time; machine.now < end;) {
         machine.now += TICK;
         change_log_tick(changes);
-        while (machine_run_call())
-            count_of(MQTT_TAKEN);
+        run_jobs();
     }
 }
 
@@ -51,7 +59,7 @@ static void open_log(void)
 static void close_log(void)
 {
     while (!change_log_save(changes))
-        machine_run_call();
+        run_jobs();
     assert_true(change_log_destroy(changes));
 }
 
@@ -256,6 +264,44 @@ static void when_the_spool_is_full_the_oldest_go_and_are_counted(void **state)
     assert_in_range(size_of(""), 1, (1 << 20) / 20);
 }
 
+static void a_spool_that_its_notes_fill_keeps_the_sum(void **state)
+{
+    (void)state;
+    static char topics[2 << 20];
+    memset(topics, 'x', sizeof topics - 1);
+    change_log_keep_note(changes, NOTE_TOPICS, topics);
+    for (int i = 0; i < 3; i++)
+        hold(3000);
+    replay_from(count_of(MQTT_LOST));
+}
+
+static void more_than_the_spool_takes_is_written_once_when_the_disk_returns(void **state)
+{
+    (void)state;
+    machine.disk_full = true;
+    for (int i = 0; i < 3; i++)
+        hold(100000);
+    machine.disk_full = false;
+    pass(3 * SECOND);
+    assert_in_range(count_of(MQTT_LOST), 1, next_value - 1);
+    replay_from(count_of(MQTT_LOST));
+}
+
+static void more_than_the_spool_takes_does_not_hold_up_a_stop(void **state)
+{
+    (void)state;
+    settings.resend_s = 3600;
+    restart();
+    for (int i = 0; i < 3; i++) {
+        add(100000);
+        deliver_live();
+    }
+    restart();
+    assert_in_range(machine.logged_lost, 1, next_value - 1);
+    assert_int_equal(machine.logged_lost + count_of(MQTT_HELD), next_value);
+    assert_int_equal(next_history()->reading.value, machine.logged_lost);
+}
+
 static void a_spool_on_a_full_disk_drains_once_and_gives_its_room_back(void **state)
 {
     (void)state;
@@ -450,6 +496,9 @@ int main(void)
         TEST(changes_and_notes_outlast_restarts_in_order),
         TEST(changes_that_are_left_block_no_others_and_come_again),
         TEST(when_the_spool_is_full_the_oldest_go_and_are_counted),
+        TEST(a_spool_that_its_notes_fill_keeps_the_sum),
+        TEST(more_than_the_spool_takes_is_written_once_when_the_disk_returns),
+        TEST(more_than_the_spool_takes_does_not_hold_up_a_stop),
         TEST(a_spool_on_a_full_disk_drains_once_and_gives_its_room_back),
         TEST(without_a_disk_memory_is_bounded),
         TEST(full_memory_makes_no_change_delivered_while_it_is_in_doubt),
