@@ -16,6 +16,7 @@
 #include <mbgate/base/text.h>
 #include <mbgate/model/settings/network.h>
 
+#include <errno.h>
 #include <inttypes.h>
 #include <sqlite3.h>
 #include <sys/socket.h>
@@ -70,7 +71,7 @@ static struct mqtt_world {
     usec_t notices_denied_until;
     unsigned onlines, clearings; /* that the broker has taken */
     struct sent_packet packets[PACKETS_MAX];
-    size_t sent, answered, forwarded;
+    size_t sent, answered, forwarded, signed_off; /* each counts packets */
     int last_id, sequence;
     uint64_t bd_seq;
     unsigned long messages;
@@ -144,6 +145,8 @@ void broker_flush(struct broker *broker)
 void broker_disconnect(struct broker *broker, enum disconnect how)
 {
     world.connected = false;
+    if (how != DISCONNECT_ABRUPTLY)
+        world.signed_off = world.answered;
 }
 
 bool broker_has_room(const struct broker *broker)
@@ -174,7 +177,9 @@ int broker_fence(struct broker *broker)
 static void carry(struct sent_packet *packet, uint64_t serial, char node, int64_t history_ms)
 {
     EXPECT(serial > 0 && serial <= world.serials);
-    EXPECT(!history_ms || history_ms == (world.changes[serial].at + world.offset) / MILLISECOND);
+    /* A value that ends a gap is dated a millisecond after the gap's start, at the earliest. */
+    int64_t late_ms = history_ms - (world.changes[serial].at + world.offset) / MILLISECOND;
+    EXPECT(!history_ms || late_ms == 0 || late_ms == 1);
     EXPECT(node == world.changes[serial].node);
     packet->serials[packet->count++] = (uint16_t)serial;
 }
@@ -432,7 +437,7 @@ static void run_gateway(bool busy)
         input[length] = '\0';
         take_report(input);
     }
-    if (length == 0) {
+    if (world.gateway >= 0 && (length == 0 || errno == ECONNRESET)) {
         close(world.gateway);
         world.gateway = -1;
     }
@@ -506,6 +511,20 @@ static void lose_host(usec_t until, usec_t will_at)
     world.host_is_away = true;
 }
 
+/* What it took before a sign-off and had not passed on is one of the losses that cannot be seen. */
+static void crash_broker(void)
+{
+    for (size_t i = world.forwarded; i < world.signed_off; i++) {
+        const struct sent_packet *packet = &world.packets[i % PACKETS_MAX];
+        for (size_t k = 0; k < packet->count; k++)
+            world.changes[packet->serials[k]].excused = true;
+    }
+    world.forwarded = world.answered;
+    world.down_until = seconds_ahead(0, 20);
+    lose_host(world.down_until + 10 * SECOND, NEVER); /* its stored STATE stays online */
+    end_connection();
+}
+
 static void set_clock(void)
 {
     world.offset += random_between(&world.random, -3000, 3000) * MINUTE;
@@ -533,10 +552,7 @@ static void cause_fault(void)
     int fault = random_between(&world.random, 0, 13);
     log_message(LOG_INFO, NO_SUBJECT, "fault %d, after change %zu", fault, world.serials);
     if (fault == 0) {
-        world.down_until = seconds_ahead(0, 20);
-        world.forwarded = world.answered;
-        lose_host(world.down_until + 10 * SECOND, NEVER); /* its stored STATE stays online */
-        end_connection();
+        crash_broker();
     } else if (fault == 1) {
         world.dead_link_until = seconds_ahead(1, 15);
     } else if (fault == 2) {
