@@ -12,6 +12,7 @@ import pytest
 from admin import Admin
 from gateway import FORMATS, free_port, mbgated, wait_until
 from mqtt_site import Site
+from test_sparkplug import Host
 from test_subscriptions import subscribe
 
 # They change while the test runs, so only their names and types are compared.
@@ -35,6 +36,11 @@ KEPWARE_TYPES = {"Word": "u16", "Short": "i16", "DWord": "u32", "Long": "i32", "
                  "String": "text"}
 IGNITION_TYPES = {"HRUS": "u16", "HR": "i16", "HRUI": "u32", "HRI": "i32", "HRUI_64": "u64",
                   "HRI_64": "i64", "HRF": "f32", "HRD": "f64", "C": "bool", "HRS": "text"}
+FUXA_TYPES = {"UInt16": "u16", "Int16": "i16", "UInt32": "u32", "Int32": "i32", "Int64": "i64",
+              "Float32": "f32", "Float64": "f64"}
+SPARKPLUG_TYPES = {"u16": "UInt16", "i16": "Int16", "u32": "Int64", "i32": "Int32", "u64": "UInt64",
+                   "i64": "Int64", "f32": "Float", "f64": "Double", "bool": "Boolean",
+                   "text": "String"}
 
 
 def listed(path):
@@ -125,6 +131,16 @@ def test_every_tag_has_one_name_type_and_value_on_every_way_out(plant, cleanup):
              "value": gateway.read(name) if row["source"] in steady else None}
             for name, row in gateway.tags.items() if name.startswith("map")], tags)
 
+    plant.keys.update(format="sparkplug", group="g")
+    assert gateway.reload()
+    host = Host(plant)
+    host.wait_for_devices(None, "heater", "meter")
+    metrics = {f"{device or 'gateway'}.{name}": metric for device, born in host.live.items()
+               for name, metric in born.items() if name not in ("bdSeq", "Node Control/Rebirth")}
+    agrees([{"tag": name, "value": metric["value"]} for name, metric in metrics.items()], readable)
+    assert {name: metric["type"] for name, metric in metrics.items()} == {
+        name: SPARKPLUG_TYPES[tags[name]["type"]] for name in readable}
+
 
 def test_every_export_has_every_tag_in_its_place(plant):
     admin = plant.admin
@@ -151,6 +167,13 @@ def test_every_export_has_every_tag_in_its_place(plant):
         for group in json.loads(admin.fetch("/" + path).text)["tags"] for tag in group["tags"]
         for unit, kind, address in re.findall(r"\](\d+)\.([A-Z]+(?:_64)?)(\d+)",
                                               tag["opcItemPath"])}
+    # FUXA's file has the tables alone, and FUXA has no type for text or u64.
+    assert {(name, row["unit"], row["address"], "u16" if row["type"] == "bool" else row["type"])
+            for name, row in plant.tags.items() if row["type"] not in ("text", "u64")} == {
+        (name, int(connection["property"]["slaveid"]), int(tag["address"]) - 1,
+         FUXA_TYPES[tag["type"]])
+        for connection in json.loads(admin.fetch("/export/fuxa.json").text)
+        for name, tag in connection["tags"].items()}
 
 
 @pytest.mark.parametrize("map_unit, table", [(20, 255), (255, 0)])
