@@ -55,6 +55,7 @@ struct panel {
     usec_t may_repeat_until;
     usec_t unanswered_since; /* 0 unless the device has yet to hear a stop that got 0B */
     unsigned tries, answers; /* since then */
+    bool joined;             /* an earlier such stop, whose 60 s may have been nearly over */
     struct timer audit;
 };
 
@@ -146,7 +147,7 @@ static void audit(void *owner)
     const char *name = panel->machine->device;
     if (!panel->unanswered_since || !is_running(panel))
         return;
-    if (panel->answers > 60 && !panel->tries)
+    if (panel->answers > 60 && !panel->tries && !panel->joined)
         violated(simulation, "an unanswered stop of %s was not repeated", name);
     else if (world_status(simulation->world, name)->alarm != ALARM_FAULT)
         violated(simulation, "an unanswered stop of %s was not repeated, nor shown as a fault",
@@ -218,6 +219,7 @@ static void note_stop_answered(struct hand *stopper, int outcome)
         panel->unanswered_since = 0;
     if (outcome != EXCEPTION_NO_ANSWER)
         return;
+    panel->joined = panel->unanswered_since ? panel->joined : now < panel->may_repeat_until;
     panel->may_repeat_until = now + STANDS_FOR;
     if (panel->heard || panel->unanswered_since || panel->started_at >= panel->taken_at ||
         stopper->freezes != simulation->freezes || !is_running(panel))
