@@ -186,7 +186,7 @@ static void guess_header(struct sheet *sheet)
                "header = [ \"%s\", \"address\", \"\", \"type\" ]; where \"\" skips a column",
                sheet_key(sheet, COLUMN_NAME));
     for (size_t i = 0; i < COUNT_OF(guessable); i++)
-        if (guess_column(sheet, guessable[i]))
+        if (sheet_key(sheet, guessable[i]) && guess_column(sheet, guessable[i]))
             keys[sheet->cell_of[guessable[i]]] = sheet_key(sheet, guessable[i]);
     for (size_t cell = 0; cell < sheet->width; cell++) {
         char sample[96];

@@ -63,6 +63,22 @@ static void each_kind_of_mistake_is_named(void **state)
     }
 }
 
+/* Some of these cells suit columns that only a point list has. */
+static void a_map_without_a_header_is_asked_for_one_whatever_its_cells_suit(void **state)
+{
+    (void)state;
+    static const char *const cells[] = {"7",    "oven.run", "coil", "u16", "R",    "rw",
+                                        "CDAB", "0.1",      "kW",   "yes", "0=off"};
+    for (size_t i = 0; i < COUNT_OF(cells) * COUNT_OF(cells); i++) {
+        char text[80];
+        snprintf(text, sizeof text, "0,%s,%s\n", cells[i / COUNT_OF(cells)],
+                 cells[i % COUNT_OF(cells)]);
+        const char *messages = judge_map(text, "");
+        assert_says(messages, "there is no header row");
+        assert_null(strstr(messages, "(null)"));
+    }
+}
+
 static void rows_overlap_only_within_a_table(void **state)
 {
     (void)state;
@@ -152,6 +168,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         WORLD_TEST(one_run_lists_every_mistake_with_its_row),
         WORLD_TEST(each_kind_of_mistake_is_named),
+        WORLD_TEST(a_map_without_a_header_is_asked_for_one_whatever_its_cells_suit),
         WORLD_TEST(rows_overlap_only_within_a_table),
         WORLD_TEST(what_may_mislead_earns_a_warning),
         WORLD_TEST(types_and_scales_are_read_as_in_a_point_list),
