@@ -10,15 +10,17 @@ static void on_resumed(struct session *session)
     (void)session; /* the loop below asks anyway */
 }
 
-/* A zero after a sound frame is its own last byte, since no reply has unit 0. */
+/* The output must divide into sound frames. A part of a frame may look sound by chance. */
 static void check_rtu_replies(const struct session *session)
 {
-    for (size_t at = 0, size; at < session->output_length; at += size)
-        for (size = 4; rtu_crc(session->output + at, size) != 0 ||
-                       (at + size < session->output_length && session->output[at + size] == 0);
+    bool is_boundary[sizeof session->output + 1] = {true};
+    for (size_t at = 0; at < session->output_length; at++)
+        for (size_t size = 4; is_boundary[at] && size <= MODBUS_RTU_MAX_ADU_LENGTH &&
+                              at + size <= session->output_length;
              size++)
-            if (at + size >= session->output_length)
-                abort();
+            is_boundary[at + size] |= rtu_crc(session->output + at, size) == 0;
+    if (!is_boundary[session->output_length])
+        abort();
 }
 
 static void take_replies(struct session *session)
