@@ -61,7 +61,8 @@ static void take_settings(struct device *device, struct device_settings *setting
 }
 
 struct device *device_create(const struct plant_shared *shared, struct bus *bus,
-                             struct poller *poller, struct device_settings *settings)
+                             struct poller *poller, struct health *health,
+                             struct device_settings *settings)
 {
     struct device *device = allocate(1, sizeof *device);
     device->shared = shared;
@@ -70,8 +71,8 @@ struct device *device_create(const struct plant_shared *shared, struct bus *bus,
     device->poller = poller;
     poller_attach(poller, device->station, &device->settings);
     device->image = poller_image(device->poller);
-    device->health =
-        health_create(device->station, device->poller, &device->settings, shared->history);
+    device->health = health;
+    health_attach(health, device->station, &device->settings, shared->history);
     device->view = view_create(device->station, &device->image->cache, &device->settings);
     device->writer = writer_create(device->station, device->poller, &device->settings,
                                    shared->write_log, &shared->hold);

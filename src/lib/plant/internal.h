@@ -13,9 +13,10 @@ struct plant_shared {
     void *watcher;
 };
 
-/* Takes over the poller, which was made for these settings. */
+/* Takes over the poller and the health, which were made for these settings off the loop. */
 struct device *device_create(const struct plant_shared *shared, struct bus *bus,
-                             struct poller *poller, struct device_settings *settings);
+                             struct poller *poller, struct health *health,
+                             struct device_settings *settings);
 void device_destroy(struct device *device);
 /* Only with compatible settings. */
 void device_adopt(struct device *device, struct device_settings *settings);

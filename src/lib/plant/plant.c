@@ -17,7 +17,8 @@ struct plant_change {
     struct device_change {
         const struct device_settings *before; /* the old device of that name, or NULL */
         bool kept;
-        struct poller *poller; /* for a device that is not kept */
+        struct poller *poller; /* these two grow with the points of a device that is not kept */
+        struct health *health;
     } devices[];
 };
 
@@ -291,9 +292,13 @@ struct plant_change *plant_change_create(const struct settings *old, struct sett
         plant_change_destroy(change);
         return NULL;
     }
-    for (size_t i = 0; i < next->device_count; i++)
-        if (!change->devices[i].kept)
-            change->devices[i].poller = poller_create(&next->devices[i]);
+    for (size_t i = 0; i < next->device_count; i++) {
+        struct device_change *device = &change->devices[i];
+        if (device->kept)
+            continue;
+        device->poller = poller_create(&next->devices[i]);
+        device->health = health_create(device->poller, next->devices[i].driver);
+    }
     return change;
 }
 
@@ -301,9 +306,12 @@ void plant_change_destroy(struct plant_change *change)
 {
     if (!change)
         return;
-    for (size_t i = 0; i < change->settings->device_count; i++)
-        if (change->devices[i].poller)
-            poller_destroy(change->devices[i].poller);
+    for (size_t i = 0; i < change->settings->device_count; i++) {
+        if (!change->devices[i].poller)
+            continue;
+        health_destroy(change->devices[i].health);
+        poller_destroy(change->devices[i].poller);
+    }
     free(change->kept_lines);
     free(change);
 }
@@ -332,7 +340,8 @@ static struct device *keep_or_create_device(struct plant *plant, struct device_s
         device_adopt(device, wanted);
         return device;
     }
-    struct device *fresh = device_create(&plant->shared, bus, change->poller, wanted);
+    struct device *fresh =
+        device_create(&plant->shared, bus, change->poller, change->health, wanted);
     change->poller = NULL;
     if (old)
         device_inherit_health(fresh, *old);

@@ -19,8 +19,10 @@ struct device_status {
     enum exception last_write;
 };
 
-struct health *health_create(const struct station *station, struct poller *poller,
-                             const struct device_settings *settings, struct history *history);
+/* Like poller_create(), it may run in any thread. */
+struct health *health_create(struct poller *poller, const struct driver *driver);
+void health_attach(struct health *health, const struct station *station,
+                   const struct device_settings *settings, struct history *history);
 void health_destroy(struct health *health);
 /* Takes over the count of alarms. On the same machine, an active alarm is not raised again. */
 void health_inherit(struct health *health, const struct health *predecessor, bool same_machine);

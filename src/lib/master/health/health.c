@@ -196,23 +196,27 @@ void health_notice(struct health *health, enum station_event event)
         health_refresh(health);
 }
 
-struct health *health_create(const struct station *station, struct poller *poller,
-                             const struct device_settings *settings, struct history *history)
+struct health *health_create(struct poller *poller, const struct driver *driver)
 {
     struct health *health = allocate(1, sizeof *health);
-    *health = (struct health){
-        station,
-        poller,
-        poller_image(poller),
-        settings,
-        .alarms = {allocate(settings->driver->point_count, sizeof(struct alarm_codes)),
-                   allocate(settings->driver->point_count, sizeof(usec_t)), .history = history,
-                   .limit = LOG_LIMIT(200, 10 * SECOND)},
-        .logged_state = DEVICE_STARTING,
-        .log_limit = LOG_LIMIT(12, MINUTE)};
+    *health = (struct health){.poller = poller,
+                              .image = poller_image(poller),
+                              .alarms = {allocate(driver->point_count, sizeof(struct alarm_codes)),
+                                         allocate(driver->point_count, sizeof(usec_t)),
+                                         .limit = LOG_LIMIT(200, 10 * SECOND)},
+                              .logged_state = DEVICE_STARTING,
+                              .log_limit = LOG_LIMIT(12, MINUTE)};
     health->status.raised_at = health->alarms.raised_at;
-    values_before_fault_init(&health->alarms.before_fault, settings->driver);
+    values_before_fault_init(&health->alarms.before_fault, driver);
     return health;
+}
+
+void health_attach(struct health *health, const struct station *station,
+                   const struct device_settings *settings, struct history *history)
+{
+    health->station = station;
+    health->settings = settings;
+    health->alarms.history = history;
 }
 
 void health_inherit(struct health *health, const struct health *predecessor, bool same_machine)
