@@ -6,7 +6,9 @@ from gateway import wait_until
 from mqtt_peers import CONNECT, PUBACK, Link, Subscriber
 from mqtt_site import Site
 
-ALLOW_ALL = "topic readwrite #\n"
+# After a restart, mosquitto applies only patterns to an anonymous subscriber that is not yet back.
+READ_ONLY = "pattern read #\n"
+ALLOW_ALL = READ_ONLY + "topic readwrite #\n"
 
 
 @pytest.fixture
@@ -18,7 +20,7 @@ def site(folder, cleanup, start_gateway):
 
 
 @pytest.mark.parametrize("rules, state, cause", [
-    ("topic read #\n", "blocked", "Not authorized"),
+    (READ_ONLY, "blocked", "Not authorized"),
     (ALLOW_ALL + "topic deny mbgate/n/meter/c0/history\n", "online", "the history of meter.c0"),
 ], ids=["all", "history"])
 def test_what_the_broker_refuses_is_kept_until_it_takes_it(site, rules, state, cause):
